@@ -1,6 +1,8 @@
 """Recordings that are a sequence of frames: files of text or images, or the pages of a TIFF."""
 
+import codecs
 import contextlib
+import io
 import re
 import threading
 from collections.abc import Iterator
@@ -8,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpufluct.io import columns, fixed_point, limits, table
+from gpufluct.io import columns, decimals, limits, table
 from gpufluct.io.arrays import InMemory
 from gpufluct.io.dialect import Dialect
 from gpufluct.io.stack import ALL, Stack
@@ -25,7 +27,7 @@ class Files(Stack):
 
     def __init__(self, name: str, paths: list[Path], dialect: Dialect) -> None:
         self._dialect = dialect
-        self._quick: int | None = None  # the lines above the pixels, if `fixed_point` can read them
+        self._quick: int | None = None  # the lines above the pixels, if `decimals` can read them
         if paths[0].suffix.lower() in IMAGES:
             self._first = image(paths[0])
         else:
@@ -65,10 +67,9 @@ class Files(Stack):
         if self._quick is None:
             return None
         limits.check_text(str(path), path.stat().st_size)
-        body = path.read_bytes().removeprefix(b"\xef\xbb\xbf").split(b"\n", self._quick)[-1]
-        return fixed_point.parse(
-            body, str(self._dialect.separator), str(self._dialect.decimal), self.shape[1:]
-        )
+        lines = io.BytesIO(path.read_bytes().removeprefix(codecs.BOM_UTF8)).readlines()
+        separator, decimal = map(str, self._dialect)
+        return decimals.parse(lines[self._quick :], separator, decimal, self.shape[1:])
 
     def _unlike(self) -> str:
         return f"but {self.sources[0].name} is {_size(self._first)}"

@@ -19,7 +19,8 @@ STDIN = Path("-")
 MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "?", "."])
 _CELL = "\x1f"  # the separator of lines that had to be rewritten
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")  # but not a spreadsheet's #DIV/0!
-_SAMPLE = 400
+_SAMPLE = 400  # lines that the dialect is judged from
+_WIDE_SAMPLE = 24  # if they have many cells each
 
 
 @dataclasses.dataclass
@@ -93,7 +94,7 @@ def parse(name: str, text: str, given: Dialect) -> Table:
     if not digits:
         raise ValueError(f"{name} holds no table of numbers")
     first = next(k for k, line in enumerate(lines) if _mostly_numbers(line))
-    sample = digits[:: -(-len(digits) // _SAMPLE)]
+    sample = digits[:: -(-len(digits) // (_SAMPLE if len(digits[0]) < 500 else _WIDE_SAMPLE))]
     dialect = dialects.detect(name, lines[:first], sample, given)
     separator = str(dialect.separator)
 

@@ -9,7 +9,7 @@ import tifffile
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gpufluct.io import fixed_point, frames, table
+from gpufluct.io import decimals, frames, table
 from gpufluct.io.recording import Recording
 from gpufluct.io.stack import ALL
 
@@ -150,22 +150,31 @@ def test_numbered_rows_and_columns_are_no_pixels(tmp_path):
     assert_array_equal(frames.frame(table.read(path)), FRAMES[0])
 
 
-def test_the_quick_parser_agrees_with_python_or_declines(rng):
+@pytest.mark.parametrize(
+    ("form", "offset"),
+    [(".0f", 0), (".2f", 0), (".2f", 5000), (".3f", 5000), (".4g", 5000), ("g", 0)],
+)
+def test_the_quick_parser_agrees_with_python_or_declines(rng, form, offset):
     accepted = 0
-    for trial in range(3000):
-        values = rng.normal(size=(3, 4)) * 10.0 ** rng.integers(0, 4, (3, 4))
-        body = bytearray(
-            "\n".join(";".join(f"{v:.{trial % 3}f}" for v in row) for row in values).encode()
-        )
-        if trial > 100:
-            body[rng.integers(len(body))] = rng.choice(list(b"0-.;\n xe+"))
-        found = fixed_point.parse(bytes(body), ";", ".", (3, 4))
-        assert found is not None or trial > 100
+    for trial in range(1500):
+        values = offset + (rng.normal(size=(3, 4)) * 10.0 ** rng.integers(0, 3, (3, 4))).round(3)
+        text = "\n".join(";".join(format(v, form) for v in row) for row in values)
+        body = bytearray(text.encode())
+        for _ in range(trial % 3):
+            body[rng.integers(len(body))] = rng.choice(list(b"09-.;\n xe+/:\0\xb0"))
+        lines = bytes(body).splitlines(keepends=True)
+        found = decimals.parse(lines, ";", ".", (3, 4))
+        assert found is not None or trial % 3
         if found is not None:
             accepted += 1
-            expected = [[float(cell) for cell in line.split(b";")] for line in body.splitlines()]
-            assert_array_equal(found, np.float32(expected))
-    assert accepted > 300
+            rows = [line.rstrip().removesuffix(b";").split(b";") for line in lines if line.strip()]
+            assert_array_equal(found, np.float32([list(map(float, row)) for row in rows]))
+    assert accepted > 550
+
+
+@pytest.mark.parametrize("cell", [".", "-", "-.", "", "1.2.3", "1-2", "123456789", "1e3", "nan"])
+def test_the_quick_parser_declines_what_is_no_plain_decimal(cell):
+    assert decimals.parse([f"{cell};{cell};{cell}".encode()], ";", ".", (1, 3)) is None
 
 
 def test_containers_name_their_fix(tmp_path):
