@@ -78,7 +78,7 @@ def method_calls(spelling: str, count: int, length: int, scales: str) -> tuple[i
 def process_calls(spelling: str, count: int, length: int, scales: str) -> tuple[int, Any]:
     process, group = PROCESSES.one(spelling), generated.group_size(length, "gpu")
     arrays = cast(process.plan(length), SINGLE), np.zeros(2, "u4"), np.zeros(group, "u4")
-    return group, generated.draw.lower(type(process), length, SINGLE, *abstract(arrays))
+    return group, generated.jitted_draw(GPU).lower(type(process), length, SINGLE, *abstract(arrays))
 
 
 def traffic(text: str) -> float:

@@ -47,8 +47,13 @@ def jitted(kernel: Kernel, time_first: bool, devices: tuple[Device, ...]) -> Cal
     return jax.jit(
         spread if len(devices) > 1 else tiles,
         in_shardings=(whole, split, whole),
-        compiler_options=_cpu_options() if devices[0].platform == "cpu" else None,
+        compiler_options=options(devices[0]),
     )
+
+
+def options(device: Device) -> dict[str, Any] | None:
+    """For XLA, when it compiles for this device."""
+    return _cpu_options() if device.platform == "cpu" else None
 
 
 @functools.cache

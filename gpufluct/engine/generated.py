@@ -3,13 +3,14 @@
 import dataclasses
 import functools
 import zlib
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gpufluct.engine import devices, tiling
+from gpufluct.engine import compiler, devices, tiling
 from gpufluct.engine.run import each_in_threads, settings
 from gpufluct.methods.program import cast
 from gpufluct.processes import Process
@@ -44,6 +45,7 @@ class Generated:
         first, skip = divmod(self.rows.start + start, self._group)
         last = first + (skip + count - 1) // self._group
         stream = zlib.crc32(f"{self.stream or self.process} {self.size}".encode())
+        draw = jitted_draw(self._device)
         with settings(self.dtype), jax.default_device(self._device):
             groups = [
                 draw(type(self.process), self.size, self.dtype, self._plan, *self._keys(stream, k))
@@ -74,16 +76,19 @@ def group_size(length: int, platform: str) -> int:
     return min(tiling.power_of_two(samples // length), most)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
-def draw(
+@functools.cache
+def jitted_draw(device: devices.Device) -> Callable[..., jax.Array]:
+    return jax.jit(_draw, static_argnums=(0, 1, 2), compiler_options=compiler.options(device))
+
+
+def _draw(
     kind: type[Process], length: int, dtype: np.dtype, plan: Any, seed: jax.Array, rows: jax.Array
 ) -> jax.Array:
     """The realizations numbered ``rows``."""
     key = jax.random.wrap_key_data(seed, impl="threefry2x32")
     with jax.threefry_partitionable(True):
-        return jax.vmap(lambda i: kind.sample(jax.random.fold_in(key, i), plan, length, dtype))(
-            rows
-        )
+        keys = jax.vmap(jax.random.fold_in, (None, 0))(key, rows)
+        return jax.vmap(lambda each: kind.sample(each, plan, length, dtype))(keys)
 
 
 @functools.lru_cache(maxsize=8)

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from gpufluct.processes.base import Process
+from gpufluct.processes.normal import normal
 
 _LARGEST_EMBEDDING = 2**24
 
@@ -50,7 +51,7 @@ class Gaussian(Process):
 
     @staticmethod
     def sample(key: PRNGKeyArray, plan: Embedding, length: int, dtype: np.dtype) -> Array:
-        real, imaginary = jax.random.normal(key, (2, len(plan.amplitude)), dtype) * plan.amplitude
+        real, imaginary = normal(key, (2, len(plan.amplitude)), dtype) * plan.amplitude
         imaginary = imaginary.at[:: len(imaginary) - 1].set(0)
         x = jnp.fft.irfft(jax.lax.complex(real, imaginary))[:length]
         for _ in plan.sums:

@@ -3,11 +3,11 @@
 import dataclasses
 from typing import Any, ClassVar
 
-import jax
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
 from gpufluct.processes.gaussian import Gaussian
+from gpufluct.processes.normal import normal
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,4 +28,4 @@ class White(Gaussian):
 
     @staticmethod
     def sample(key: PRNGKeyArray, plan: Any, length: int, dtype: np.dtype) -> Array:
-        return jax.random.normal(key, (length,), dtype)
+        return normal(key, (length,), dtype)

@@ -54,4 +54,4 @@ def test_processes():
     assert {each.name for each in processes} == PROCESSES.classes.keys()
     for process in processes:
         arrays = cast(process.plan(300), SINGLE), np.zeros(2, "u4"), np.zeros(4, "u4")
-        check(generated.draw, type(process), 300, SINGLE, *arrays)
+        check(generated.jitted_draw(jax.devices()[0]), type(process), 300, SINGLE, *arrays)

@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -5,6 +6,7 @@ from scipy import integrate
 
 import gpufluct as gf
 from gpufluct.processes import PROCESSES
+from gpufluct.processes.normal import normal
 
 
 def fgn_autocovariance(hurst, lag):
@@ -94,3 +96,12 @@ def test_a_realization_depends_on_its_number_alone(name):
 def test_wrong_arguments_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         gf.simulate(*arguments)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_the_normal_numbers_are_those_of_jax(dtype):
+    with jax.enable_x64(dtype == "f8"), jax.threefry_partitionable(True):
+        key = jax.random.key(7, impl="threefry2x32")
+        own = jax.jit(normal, static_argnums=(1, 2))(key, (2, 5001), np.dtype(dtype))
+        assert own.dtype == dtype
+        assert_allclose(own, jax.random.normal(key, (2, 5001), dtype), 4 * np.finfo(dtype).eps)
