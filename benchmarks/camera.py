@@ -1,21 +1,24 @@
 """Whole `gpufluct map` commands on 640 × 480 × 1,800 float32 samples, with an empty cache."""
 
+import os
+import shutil
 import tempfile
 from pathlib import Path
 
 import antropy
 import numpy as np
 
-from benchmarks.timing import GPUFLUCT, SCALES, at_least, at_most, command, loop, noise, race, table
+from benchmarks.timing import GPUFLUCT, SCALES, at_least, at_most, command, loop, race, table
 from gpufluct.engine import devices
 from gpufluct.engine.run import in_threads
 from gpufluct.io.recording import Recording
 
 FRAMES, HEIGHT, WIDTH = 1800, 480, 640
 CSV_FRAMES = 64
+PEER_ROWS = 8
 
 
-def record(path: Path, frames: int, height: int) -> None:
+def record(path: Path, frames: int, height: int) -> Path:
     """White noise about 20 °C, in steps of 0.01 K."""
     rng = np.random.default_rng(0)
     with path.open("wb") as file:
@@ -23,6 +26,16 @@ def record(path: Path, frames: int, height: int) -> None:
         np.lib.format.write_array_header_1_0(file, header)
         for _ in range(frames):
             (np.round(2000 + 5 * rng.standard_normal((height, WIDTH), "f4")) / 100).tofile(file)
+        os.fsync(file.fileno())
+    return path
+
+
+def export(folder: Path, frames: np.ndarray) -> list[Path]:
+    folder.mkdir()
+    paths = [folder / f"frame{k}.csv" for k in range(len(frames))]
+    for path, frame in zip(paths, frames, strict=True):
+        np.savetxt(path, frame, "%.2f", ",")
+    return paths
 
 
 def mapped(source: Path, method: str = "dfa") -> tuple[float, float]:
@@ -31,66 +44,58 @@ def mapped(source: Path, method: str = "dfa") -> tuple[float, float]:
         return command([*GPUFLUCT, *arguments], GPUFLUCT_CACHE=folder)
 
 
+def loading(paths: list[Path]) -> list[object]:
+    """Milliseconds a frame, with the opening of the recording included."""
+
+    def ours() -> np.ndarray:
+        source = Recording(str(paths[0].parent)).open()
+        blocks = in_threads(source.read, source.blocks(len(paths)), devices.cores())
+        return np.concatenate(list(blocks))
+
+    def theirs() -> np.ndarray:
+        return np.stack([np.loadtxt(path, "f4", delimiter=",") for path in paths])
+
+    own, other = race({"ours": ours, "theirs": theirs}, 3).values()
+    assert np.array_equal(own.value, other.value)
+    times = [1e3 * each.warm / len(paths) for each in (own, other)]
+    return [*times, at_least(other.warm / own.warm, 4)]
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
-        folder, runs = Path(name), {}
-        stack, sample = (
-            folder / "stack.npy",
-            loop(antropy.detrended_fluctuation, noise(2000).astype(float)),
-        )
-        for label, frames, height in (
-            ("a tenth", FRAMES, HEIGHT // 10),
-            ("long", 10 * FRAMES, HEIGHT // 10),
-            ("full", FRAMES, HEIGHT),
-        ):
-            record(stack, frames, height)
-            runs[label] = mapped(stack)
-        peer = race({"": sample}, 3)[""].warm / 2000 * HEIGHT * WIDTH
-        runs["dea"] = mapped(stack, "dea")
+        folder = Path(name)
+        stack = folder / "stack.npy"
+        tenth = mapped(record(stack, FRAMES, HEIGHT // 10))
+        long = mapped(record(stack, 10 * FRAMES, HEIGHT // 10))
 
-        (frames_folder := folder / "frames").mkdir()
-        paths = [frames_folder / f"frame{k}.csv" for k in range(FRAMES)]
-        for path, frame in zip(paths[:CSV_FRAMES], np.load(stack, "r"), strict=False):
-            np.savetxt(path, frame, "%.2f", ",")
+        frames = np.load(record(stack, FRAMES, HEIGHT), "r")
+        sample = np.array(frames[:, :PEER_ROWS].reshape(FRAMES, -1).T, float, order="C")
+        calls = {"ours": lambda: mapped(stack), "": loop(antropy.detrended_fluctuation, sample)}
+        ours, peer = race(calls, 3).values()
+        full, speed_up = (ours.warm, ours.value[1]), peer.warm * HEIGHT / PEER_ROWS / ours.warm
+        entropy = mapped(stack, "dea")
 
-        def ours() -> np.ndarray:
-            source = Recording(str(frames_folder)).open()
-            return np.concatenate(
-                list(in_threads(source.read, source.blocks(CSV_FRAMES), devices.cores()))
-            )
-
-        def theirs() -> np.ndarray:
-            return np.stack([np.loadtxt(path, "f4", delimiter=",") for path in paths[:CSV_FRAMES]])
-
-        loading = race({"ours": ours, "theirs": theirs}, 3)
-        assert np.array_equal(loading["ours"].value, loading["theirs"].value)
+        paths = export(folder / "frames", frames[:CSV_FRAMES])
+        uneven = export(folder / "uneven", 200 * (frames[:CSV_FRAMES] - 20))
+        loads = [["the recording", *loading(paths)], ["signed, of any width", *loading(uneven)]]
         stack.unlink()
-        for k, path in enumerate(paths[CSV_FRAMES:]):
-            path.write_bytes(paths[k % CSV_FRAMES].read_bytes())
-        runs["csv"] = mapped(frames_folder)
+        for k in range(CSV_FRAMES, FRAMES):
+            shutil.copy(paths[k % CSV_FRAMES], folder / "frames" / f"frame{k}.csv")
+        text = mapped(folder / "frames")
 
-    def row(label: str, key: str, remark: str = "") -> list[object]:
-        return [label, runs[key][0], at_most(runs[key][1], 1.5, " GB"), remark]
+    def growth(run: tuple[float, float]) -> str:
+        return f"{at_most(run[0] / tenth[0], 12)} the time of 48 rows"
 
-    def growth(key: str) -> str:
-        return f"{at_most(runs[key][0] / runs['a tenth'][0], 12)} the time of 48 rows"
-
+    rows = [
+        (".npy, DFA-1", full, f"{at_least(speed_up, 12)} antropy; {growth(full)}"),
+        (".npy, diffusion entropy", entropy, ""),
+        ("1,800 CSV frames, DFA-1", text, ""),
+        ("48 rows only", tenth, ""),
+        ("48 rows, 18,000 frames", long, growth(long)),
+    ]
     table(
         ["run", "seconds", "peak memory", "ratio"],
-        [
-            row(
-                ".npy, DFA-1",
-                "full",
-                f"{at_least(peer / runs['full'][0], 12)} antropy; {growth('full')}",
-            ),
-            row(".npy, diffusion entropy", "dea"),
-            row("1,800 CSV frames, DFA-1", "csv"),
-            row("48 rows only", "a tenth"),
-            row("48 rows, 18,000 frames", "long", growth("long")),
-        ],
+        [[label, run[0], at_most(run[1], 1.5, " GB"), remark] for label, run, remark in rows],
     )
-    own, other = (1e3 * loading[key].warm / CSV_FRAMES for key in ("ours", "theirs"))
-    print(
-        f"\nA CSV frame loads in {own:.1f} ms, and in {other:.1f} ms with numpy.loadtxt:", end=" "
-    )
-    print(f"{at_least(other / own, 4)}.")
+    print()
+    table(["CSV frames", "ms a frame", "with numpy.loadtxt", "our speed-up"], loads)

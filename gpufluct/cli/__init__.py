@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so that help is quick."""
 
+import gc
 import importlib
 import logging
 import os
@@ -71,4 +72,7 @@ def main() -> NoReturn:
     signal.signal(signal.SIGTERM, stop)
     logging.getLogger("gpufluct").setLevel(logging.INFO)
     logging.getLogger("gpufluct").addHandler(terminal.Remarks())
-    sys.exit(invoke(sys.argv[1:]))
+    gc.set_threshold(50_000)  # imports make many objects, and none of them is garbage
+    status = invoke(sys.argv[1:])
+    gc.freeze()  # nor is there any point in looking for it at exit
+    sys.exit(status)

@@ -5,7 +5,7 @@ import contextlib
 import functools
 import itertools
 import threading
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Protocol, TypeVar
 
@@ -63,7 +63,9 @@ def settings(dtype: np.dtype) -> Iterator[None]:
         yield
 
 
-def in_threads(function: Callable[[T], R], items: Iterable[T], threads: int) -> Iterator[R]:
+def in_threads(
+    function: Callable[[T], R], items: Iterable[T], threads: int
+) -> Generator[R, None, None]:
     """``map``, in order, with a bounded number of calls in flight."""
     waiting = iter(items)
     with ThreadPoolExecutor(threads) as pool:
@@ -125,8 +127,8 @@ def _run(work: Work, batch: Batch, tiles: Tiling, active: tuple[devices.Device, 
     first = call(0)  # alone, so that one thread compiles
     leaves, structure = jax.tree.flatten(first)
     results = [np.empty((*each.shape[1:-1], count), each.dtype) for each in leaves]
-    # On a GPU, one thread uploads its tiles while the other's are being computed.
-    threads = devices.cores() if active[0].platform == "cpu" else 2
+    # A thread prepares its tiles while the others' are computed, so there are more than cores.
+    threads = devices.cores() * 3 // 2 if active[0].platform == "cpu" else 2
     each_in_threads(lambda at: store(at, call(at) if at else first), range(0, count, step), threads)
     return jax.tree.unflatten(structure, results)
 

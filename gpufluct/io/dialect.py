@@ -9,6 +9,7 @@ from typing import NamedTuple
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 DECIMALS = {"point": ".", "comma": ","}
 
+MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "?", "."])
 NUMBER = re.compile(r"[-+−]?(\d[\d.,'\u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?")
 _PAIR = re.compile(r"[-+−]?\d+(,\d+([eE][-+]?\d+)?)?")
 _CELLS_READ = 64  # of each sampled line

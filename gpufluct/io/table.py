@@ -8,15 +8,13 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 
 from gpufluct.io import dialect as dialects
 from gpufluct.io import limits
 from gpufluct.io.decoding import decode
-from gpufluct.io.dialect import NUMBER, Dialect, split
+from gpufluct.io.dialect import MISSING, NUMBER, Dialect, split
 
 STDIN = Path("-")
-MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "?", "."])
 _CELL = "\x1f"  # the separator of lines that had to be rewritten
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")  # but not a spreadsheet's #DIV/0!
 _SAMPLE = 400  # lines that the dialect is judged from
@@ -87,6 +85,8 @@ def read(path: Path, dialect: Dialect = Dialect()) -> Table:  # noqa: B008 (a tu
 
 
 def parse(name: str, text: str, given: Dialect) -> Table:
+    from gpufluct.io import cells  # Polars is slow to load, and binary files do without it
+
     every = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
     numbers = [k for k, line in enumerate(every, 1) if line.strip(' \t,;|"\u00a0')]
     lines = [every[k - 1] for k in numbers]
@@ -104,7 +104,7 @@ def parse(name: str, text: str, given: Dialect) -> Table:
     lines, numbers = [lines[k] for k in kept], [numbers[k] for k in kept]
     if separator == " " or '"' in text:
         lines, separator = [_CELL.join(split(line, separator)) for line in lines], _CELL
-    values, garbled, widths = _cells(name, lines, separator, str(dialect.decimal))
+    values, garbled, widths = cells.parse(name, lines, separator, str(dialect.decimal))
     return Table(name, values, garbled, widths, headers, lines, numbers, dialect, separator)
 
 
@@ -138,41 +138,6 @@ def _body(lines: list[str], sample: list[str], separator: str) -> tuple[int, int
     while stop > start and not is_data(lines[stop - 1]) and not re.match(r"\W*\d", lines[stop - 1]):
         stop -= 1  # a closing remark
     return start, stop
-
-
-def _cells(
-    name: str, lines: list[str], separator: str, decimal: str
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    if not lines:
-        raise ValueError(f"{name} holds no table of numbers; check --separator")
-    rows = pl.Series(lines).str.split(separator)
-    widths, cells = rows.list.len().to_numpy().astype(int), rows.explode()
-    if len(lines) * widths.max() > limits.TEXT_BYTES:
-        raise ValueError(f"{name} has rows of wildly different lengths; check --separator")
-    plain = cells if decimal == "." else cells.str.replace_many([".", ","], ["!", "."])
-    flat = plain.cast(pl.Float64, strict=False)
-    odd = np.flatnonzero(flat.is_null().to_numpy())
-    values, garbled = flat.to_numpy(writable=True), np.zeros(len(flat), bool)
-    if len(odd):
-        values[odd], garbled[odd] = _second_look(cells.gather(odd), decimal)
-
-    present = np.arange(widths.max()) < widths[:, None]
-    grid, faults = np.full(present.shape, np.nan), np.zeros(present.shape, bool)
-    grid[present], faults[present] = values, garbled
-    width = np.flatnonzero((~np.isnan(grid) | faults).any(0)).max(initial=0) + 1
-    return grid[:, :width], faults[:, :width], np.minimum(widths, width)  # less trailing separators
-
-
-def _second_look(cells: pl.Series, decimal: str) -> tuple[np.ndarray, np.ndarray]:
-    """Numbers with spaces, a true minus or grouped thousands; and which cells hold none at all."""
-    cells = cells.str.strip_chars().str.replace("−", "-", literal=True)
-    group = "[{} '\u00a0\u202f]".format("," if decimal == "." else ".")
-    grouped = cells.str.contains(rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+([{decimal}]\d*)?$")
-    cells = cells.str.replace_all(group, "").zip_with(grouped, cells)
-    plain = cells if decimal == "." else cells.str.replace_many([".", ","], ["!", "."])
-    values = plain.cast(pl.Float64, strict=False)
-    garbled = values.is_null() & ~cells.str.to_lowercase().is_in(list(MISSING))
-    return values.to_numpy(), garbled.to_numpy()
 
 
 def _sheet(path: Path) -> str:

@@ -54,11 +54,15 @@ class Job(abc.ABC):
 
     @contextlib.contextmanager
     def opened(self, scratch: Path, progress: Progress) -> Iterator[None]:
-        """Hold whatever `compute` needs."""
+        """Hold whatever `load` needs."""
         yield
 
     @abc.abstractmethod
-    def compute(self, part: int) -> Part: ...
+    def load(self, part: int) -> Any:
+        """A part's input. It is fetched in a thread, while the part before is computed."""
+
+    @abc.abstractmethod
+    def compute(self, loaded: Any) -> Part: ...
 
     @classmethod
     @abc.abstractmethod

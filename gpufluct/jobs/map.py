@@ -106,16 +106,19 @@ class Map(Job):
         finally:
             self._stack, self._in_stack = source, (self._y, self._x)
 
-    def compute(self, part: int) -> Part:
+    def load(self, part: int) -> tuple[np.ndarray, tuple[int, int]]:
         rows, columns = self._plan[part]
-        block = self._read(rows, columns)
+        return self._read(rows, columns), (rows.start, columns.start)
+
+    def compute(self, loaded: tuple[np.ndarray, tuple[int, int]]) -> Part:
+        block, corner = loaded
         arrays = self._analyse(block[self._skipped :], curves_too=True)
         if self._skipped:
             whole = self._analyse(block, curves_too=False)
             arrays |= {f"{name}_whole": values for name, values in whole.items()}
         return arrays | {
             "frames": np.array([self._skipped, self._frames]),
-            "corner": np.array([rows.start, columns.start]),
+            "corner": np.array(corner),
             "y": np.array(self._y),
             "x": np.array(self._x),
         }

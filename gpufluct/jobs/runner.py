@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from gpufluct.engine import devices
+from gpufluct.engine.run import in_threads
 from gpufluct.io import files, results
 from gpufluct.jobs.base import Job, Part, Progress, quiet
 from gpufluct.jobs.map import Map
@@ -70,11 +71,16 @@ def compute(job: Job, store: Store, shard: Shard, progress: Progress = quiet) ->
     if not missing:
         return
     stage = "Computing" if len(missing) == len(share) else "Resuming"
-    with job.opened(store.folder, progress):
+    with (
+        job.opened(store.folder, progress),
+        contextlib.closing(in_threads(job.load, missing, 1)) as inputs,
+    ):
         for done, part in enumerate(missing, len(share) - len(missing)):
             progress(stage, done, len(share))
+            loaded = next(inputs)
             if store.read(part) is None:  # another run may have got there first
-                store.write(part, {**job.compute(part), "device": np.array(devices.describe())})
+                store.write(part, {**job.compute(loaded), "device": np.array(devices.describe())})
+            del loaded  # before more is read
     progress(stage, len(share), len(share))
 
 

@@ -9,7 +9,6 @@ from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
-from gpufluct import theory
 from gpufluct.analysis import curves, estimators
 from gpufluct.analysis.estimators import ESTIMATORS, Calibrated
 from gpufluct.analysis.inputs import check_choice
@@ -22,8 +21,6 @@ from gpufluct.jobs.base import PART_SAMPLES, Job, Part
 from gpufluct.methods import fit
 from gpufluct.processes import PROCESSES, Process
 from gpufluct.spelling import suggest
-from gpufluct.theory.operators import is_quadratic
-from gpufluct.theory.power import has_autocovariance
 
 Precision = Literal["float32", "float64"]
 _MOST_IN_A_PART = 2**13
@@ -80,8 +77,11 @@ class Study(Job):
     def parts(self) -> int:
         return len(self._plan)
 
-    def compute(self, part: int) -> Part:
-        process, length, rows = self._plan[part]
+    def load(self, part: int) -> tuple[Process, int, range]:
+        return self._plan[part]
+
+    def compute(self, loaded: tuple[Process, int, range]) -> Part:
+        process, length, rows = loaded
         batch = Generated(process, length, self.seed, rows, np.dtype(self.precision))
         requests = self._requests(process, length)
         measured = curves.measure_batches(
@@ -153,6 +153,11 @@ class Study(Job):
 
     def _exact(self) -> np.ndarray:
         """ln √E[F²], wherever the theory gives it."""
+        from gpufluct.theory.operators import (
+            is_quadratic,  # these load SciPy, which maps do without
+        )
+        from gpufluct.theory.power import expected_power, has_autocovariance
+
         cells = len(self.processes), len(self.lengths), len(self.methods)
         exact = np.full((*cells, len(self._scale_axis)), np.nan)
         for k, length, process in itertools.product(
@@ -162,7 +167,7 @@ class Study(Job):
             if integrate and is_quadratic(method) and has_autocovariance(process):
                 cell = self.processes.index(str(process)), self.lengths.index(length), k
                 with contextlib.suppress(ValueError):  # beyond the theory's limits of size
-                    power = theory.expected_power(method, scales, length, process)
+                    power = expected_power(method, scales, length, process)
                     exact[cell] = on_axis(self._scale_axis, scales, np.log(power) / 2)
         return exact
 

@@ -47,6 +47,13 @@ def total(terms: Iterable[Array]) -> Array:
     return functools.reduce(operator.add, terms)
 
 
+def sum_rows(x: Float[Array, "time batch"]) -> Float[Array, " batch"]:
+    """``x.sum(0)`` for an expression, of which only an eighth is then written to memory."""
+    step = len(x) // 8
+    folded = total(x[k * step : (k + 1) * step] for k in range(8))
+    return keep(folded).sum(0) + x[8 * step :].sum(0)
+
+
 def dot(weights: Iterable[Any], terms: Iterable[Array]) -> Array:
     """A short weighted `total`. It stops at the end of the shorter argument."""
     return total(weight * term for weight, term in zip(weights, terms, strict=False))

@@ -8,7 +8,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from gpufluct.methods.base import Samples
-from gpufluct.methods.ops import before, keep
+from gpufluct.methods.ops import before, keep, sum_rows
 
 PerSeries = Float[Array, " batch"]
 
@@ -76,9 +76,10 @@ class Series:
     def moments(self) -> tuple[PerSeries, PerSeries, PerSeries]:
         """The mean and the variance, in `Extent.unit`, and the share of samples at the highest."""
         count = self.length.astype(self._x.dtype)
-        mean = self.origin + self.shifted.sum(0) / count
+        mean = self.shifted.sum(0) / count
+        squares = _masked((self.shifted - mean[None]) ** 2, self.length)
         at_highest = _masked((self._x == self._range[1][None]).astype(count.dtype), self.length)
-        return mean, (self.centred**2).sum(0) / count, keep(at_highest).sum(0) / count
+        return self.origin + mean, sum_rows(squares) / count, sum_rows(at_highest) / count
 
 
 def _power_of_two(size: PerSeries) -> PerSeries:

@@ -45,7 +45,12 @@ def reference(study):
 def computed(monkeypatch):
     """The parts that this process computes."""
     seen, compute = [], Study.compute
-    monkeypatch.setattr(Study, "compute", lambda job, part: seen.append(part) or compute(job, part))
+
+    def counted(job, loaded):
+        seen.append([job.load(part) for part in range(job.parts)].index(loaded))
+        return compute(job, loaded)
+
+    monkeypatch.setattr(Study, "compute", counted)
     return seen
 
 

@@ -1,0 +1,43 @@
+"""The numbers in lines of text whose separator and decimal mark are known."""
+
+import numpy as np
+import polars as pl
+
+from gpufluct.io import limits
+from gpufluct.io.dialect import MISSING
+
+
+def parse(
+    name: str, lines: list[str], separator: str, decimal: str
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A table's values, which of them are garbled, and the width of each row."""
+    if not lines:
+        raise ValueError(f"{name} holds no table of numbers; check --separator")
+    rows = pl.Series(lines).str.split(separator)
+    widths, cells = rows.list.len().to_numpy().astype(int), rows.explode()
+    if len(lines) * widths.max() > limits.TEXT_BYTES:
+        raise ValueError(f"{name} has rows of wildly different lengths; check --separator")
+    plain = cells if decimal == "." else cells.str.replace_many([".", ","], ["!", "."])
+    flat = plain.cast(pl.Float64, strict=False)
+    odd = np.flatnonzero(flat.is_null().to_numpy())
+    values, garbled = flat.to_numpy(writable=True), np.zeros(len(flat), bool)
+    if len(odd):
+        values[odd], garbled[odd] = _second_look(cells.gather(odd), decimal)
+
+    present = np.arange(widths.max()) < widths[:, None]
+    grid, faults = np.full(present.shape, np.nan), np.zeros(present.shape, bool)
+    grid[present], faults[present] = values, garbled
+    width = np.flatnonzero((~np.isnan(grid) | faults).any(0)).max(initial=0) + 1
+    return grid[:, :width], faults[:, :width], np.minimum(widths, width)  # less trailing separators
+
+
+def _second_look(cells: pl.Series, decimal: str) -> tuple[np.ndarray, np.ndarray]:
+    """Numbers with spaces, a true minus or grouped thousands; and which cells hold none at all."""
+    cells = cells.str.strip_chars().str.replace("−", "-", literal=True)
+    group = "[{} '\u00a0\u202f]".format("," if decimal == "." else ".")
+    grouped = cells.str.contains(rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+([{decimal}]\d*)?$")
+    cells = cells.str.replace_all(group, "").zip_with(grouped, cells)
+    plain = cells if decimal == "." else cells.str.replace_many([".", ","], ["!", "."])
+    values = plain.cast(pl.Float64, strict=False)
+    garbled = values.is_null() & ~cells.str.to_lowercase().is_in(list(MISSING))
+    return values.to_numpy(), garbled.to_numpy()
