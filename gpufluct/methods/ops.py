@@ -14,6 +14,8 @@ from jaxtyping import Array, Float, Int
 einsum = functools.partial(jnp.einsum, precision=lax.Precision.HIGHEST)
 
 BLOCK = 16
+NARROW = 8
+"""In a tile of fewer series, indices and weights outweigh the data."""
 
 
 def take(x: Any, rows: Int[Array, "..."]) -> Array:
@@ -29,8 +31,8 @@ def lookup(table: Any, entry: Int[Array, "*cell #batch"]) -> Float[Array, "... #
 def weights_at(table: Array, entry: Int[Array, "*cell #batch"], batch: int) -> np.ndarray:
     """``table[entry]`` as a NumPy array of objects: one array over the cells for each weight."""
     found = np.empty(table.shape[1:], object)
-    # For one long series the weights outweigh the data, so each is fetched where it is used.
-    together = None if batch < 8 and entry.size > 2**12 else keep(take(table, entry))
+    # For a few long series, each weight is fetched where it is used.
+    together = None if batch < NARROW and entry.size > 2**12 else keep(take(table, entry))
     for index in np.ndindex(found.shape):
         found[index] = take(table[:, *index], entry) if together is None else together[..., *index]
     return found

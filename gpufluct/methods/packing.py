@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from gpufluct.methods.base import Curve, Planned, pytree, static
-from gpufluct.methods.ops import clock, einsum, keep, take, total
+from gpufluct.methods.ops import NARROW, clock, einsum, keep, take, total
 
 ROWS = 8  # few enough for a loop down a column to be written out, and kept in registers
 PerWindow = Float[Array, "row column batch"]
@@ -92,6 +92,10 @@ def in_order(values: PerWindow) -> Float[Array, "cell batch"]:
 def neighbours(fields: Float[Array, "row column field batch"], step: int) -> list[PerWindow]:
     """Each field of the window ``step`` later. Across the ends of a scale that is meaningless."""
     _, columns, count, batch = fields.shape
+    if batch < NARROW:  # on a GPU, gathers would each be kept in memory
+        head, tail = fields[:step], fields[step:]
+        moved = [tail, jnp.roll(head, -1, 1)] if step >= 0 else [jnp.roll(tail, 1, 1), head]
+        return list(jnp.unstack(jnp.concatenate(moved), axis=2))
     row = clock(ROWS)[:, None] + step
     cell = keep((row % ROWS * columns + clock(columns)[None] + row // ROWS) * count)
     return [take(fields.reshape(-1, batch)[k:], cell) for k in range(count)]
