@@ -1,4 +1,4 @@
-"""The search for a window and a slide (Ko, 2015, section 1.2.2.3)."""
+"""The search for a window and a step (Ko, 2015, section 1.2.2.3)."""
 
 import dataclasses
 import itertools

@@ -13,7 +13,7 @@ def command(
     files: options.Files,
     window: Annotated[str | None, windows(help="Samples, or a time such as 6min or 90s.")] = None,
     step: Annotated[
-        str | None, windows("--slide", "--step", help="By default, the window.")
+        str | None, windows("--step", "--slide", help="How far it slides; by default, the window.")
     ] = None,
     cumulative: Annotated[
         bool, windows("--cumulative", help="Grow the window from the start.")
@@ -24,7 +24,7 @@ def command(
     ] = None,
     search: Annotated[
         str | None,
-        windows(help="FIRST:LAST:STEP of windows and slides to try, such as 1min:10min:1min."),
+        windows(help="FIRST:LAST:STEP of windows and steps to try, such as 1min:10min:1min."),
     ] = None,
     criterion: Annotated[Literal["variance", "rmse"], windows(help="For --search.")] = "variance",
     methods: options.Methods = None,
@@ -54,7 +54,7 @@ def command(
 ) -> None:
     """Follow the exponent over time: in sliding or growing windows, or in sections."""
     if (search and (window or step or cumulative)) or (not window and (step or cumulative)):
-        raise ValueError("--slide and --cumulative go with --window, and --search takes its place")
+        raise ValueError("--step and --cumulative go with --window, and --search takes its place")
     from gpufluct.analysis.rolling import over_time
     from gpufluct.analysis.search import searched
 
@@ -62,7 +62,7 @@ def command(
     spans = [window, step, *sizes, *(end for ends in named.values() for end in ends)]
     in_time = {each.strip()[-1].isalpha() for each in spans if each and each.strip("0 ")}
     if len(in_time) > 1:
-        raise ValueError("give every window, slide and section in samples, or every one as a time")
+        raise ValueError("give every window, step and section in samples, or every one as a time")
     timed = in_time == {True}
     selection = options.selection(column, missing, separator, decimal, time_column)
     source = sources.Source(selection, rr, unit, beats == "normal", clean, rate)

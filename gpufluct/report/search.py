@@ -1,4 +1,4 @@
-"""The tables and the figure of a search for a window and a slide."""
+"""The tables and the figure of a search for a window and a step."""
 
 import functools
 from typing import TYPE_CHECKING
@@ -44,7 +44,7 @@ def _figure(result: Source) -> "Figure":
         surface.set_xticks(ticks, labels)
         surface.set_yticks(ticks, labels)
         title = f"{result['method'][cell[0]]}, {drawing.plain(result['section'][cell[1]])}"
-        surface.set(xlabel=f"window, {unit}", ylabel=f"slide, {unit}", title=title)
+        surface.set(xlabel=f"window, {unit}", ylabel=f"step, {unit}", title=title)
         trace.plot(sizes / per, result["trace"][cell], ".-")
         trace.axvline(chosen[0] / per, color="r", lw=1, ls=":")
         trace.set(xlabel=f"window, {unit}", ylabel=f"least {criterion}")
