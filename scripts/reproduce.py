@@ -77,11 +77,8 @@ def arrhythmia() -> Rows:
         kept = (times >= times[1]) & (times < times[1] + 1800 + values[1] / 1000)
         healthy.append(Record(name, values[kept], times[kept]))
     records = healthy + intervals("mitdb")
-    x, times, ill = (
-        [r.values for r in records],
-        [r.times for r in records],
-        np.arange(len(records)) >= 12,
-    )
+    x, times = [r.values for r in records], [r.times for r in records]
+    ill = np.arange(len(records)) >= len(healthy)
     pairs = {
         "aggvar": (7, 1),
         "absval": (7, 1),

@@ -90,13 +90,10 @@ class EEGFeatures(NamedTuple):
 def eeg_features(x: Any, order: int = 1, *, axis: int = -1) -> EEGFeatures:
     """Gao's three features of EEG, by AFA without integration. The windows suit about 174 Hz."""
     found = estimate(x, AFA(order), _EEG_SCALES, axis=axis, integrate=False)
-    log_f = np.log(
-        np.where(np.isfinite(found.alpha), np.moveaxis(found.fluctuation, -1, 0), np.nan),
-        dtype=float,
-    )
-    short, long = (
-        fit.line(_EEG_SCALES[part], log_f[part]).slope for part in (slice(3), slice(2, 5))
-    )
+    curves = np.moveaxis(found.fluctuation, -1, 0)
+    log_f = np.log(np.where(np.isfinite(found.alpha), curves, np.nan), dtype=float)
+    short = fit.line(_EEG_SCALES[:3], log_f[:3]).slope
+    long = fit.line(_EEG_SCALES[2:5], log_f[2:5]).slope
     return EEGFeatures(short, long, log_f[5:].mean(0) / np.log(2))
 
 

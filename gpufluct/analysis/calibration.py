@@ -70,32 +70,21 @@ class Table:
             hurst[moving] = np.clip(_GRID[at] + change, _GRID[0], _GRID[-1])
             moving = moving[np.abs(hurst[moving] - _GRID[at]) > step]
             node[moving] = np.round((hurst[moving] - _GRID[0]) / step)
-        residual = (
-            log_f
-            - self.mean[node]
-            - (hurst - _GRID[node])[:, None] * np.gradient(self.mean, step, axis=0)[node]
-        )
+        slope = np.gradient(self.mean, step, axis=0)[node]
+        residual = log_f - self.mean[node] - (hurst - _GRID[node])[:, None] * slope
         misfit = np.empty(len(log_f))
         for at in np.unique(node):
             rows = residual[node == at]
-            misfit[node == at] = np.einsum(
-                "bs,bs->b", np.einsum("bs,st->bt", rows, self.precision[at]), rows
-            )
+            weighted = np.einsum("bs,st->bt", rows, self.precision[at])
+            misfit[node == at] = np.einsum("bs,bs->b", weighted, rows)
         return hurst, misfit.clip(0)
 
 
 @functools.lru_cache(maxsize=64)
 def table(method: Method, model: Model, length: int, scales: tuple[int, ...]) -> Table:
     """The calibration, from the cache on disk or else built and put there."""
-    key = (
-        gpufluct.__version__,
-        _RECIPE,
-        devices.active()[0].platform,
-        str(method),
-        model,
-        length,
-        scales,
-    )
+    platform = devices.active()[0].platform
+    key = gpufluct.__version__, _RECIPE, platform, str(method), model, length, scales
     name = hashlib.sha256(repr(key).encode()).hexdigest()[:24]
     path = compiler.cache_folder() / "calibrations" / f"{name}.npz"
     if (kept := files.read_arrays(path)) is not None:

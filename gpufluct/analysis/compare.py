@@ -10,7 +10,6 @@ from jaxtyping import Float
 
 from gpufluct.analysis.adaptive import eeg_features
 from gpufluct.analysis.records import Records, Settings
-from gpufluct.analysis.result import stacked
 from gpufluct.engine import devices
 from gpufluct.io.results import Contents
 
@@ -24,9 +23,7 @@ def compare(records: Records, labels: Sequence[str], settings: Settings, eeg: bo
     member = np.array([groups.index(label) for label in labels])
     results = settings.sweep(records.series) if settings.methods else {}
     features = {label: result.hurst for label, result in results.items()}
-    status = stacked(list(results.values()), "status").get(
-        "status", np.zeros((1, len(labels)), np.uint8)
-    )
+    status = np.max([np.zeros(len(labels), np.uint8), *(r.status for r in results.values())], 0)
     if eeg:
         features |= {
             f"eeg {name}": each for name, each in eeg_features(records.series)._asdict().items()
@@ -43,14 +40,9 @@ def compare(records: Records, labels: Sequence[str], settings: Settings, eeg: bo
     out.axis("feature", list(features))
     out.array("label", "record", labels)
     out.array("value", "record feature", values)
-    notes = records.verdicts(status.max(0))["note"]
-    out.array(
-        "note",
-        "record",
-        np.where(
-            (notes == "") & np.isnan(values).any(1), "too short, constant or incomplete", notes
-        ),
-    )
+    notes = records.verdicts(status)["note"]
+    unexplained = (notes == "") & np.isnan(values).any(1)
+    out.array("note", "record", np.where(unexplained, "too short, constant or incomplete", notes))
     with warnings.catch_warnings(action="ignore"):  # a group may be left with no estimate
         for name, statistic in _SUMMARIES.items():
             out.array(name, "feature group", [[statistic(each) for each in row] for row in samples])
@@ -85,10 +77,8 @@ def accuracy(values: Float[np.ndarray, "record feature"], member: np.ndarray) ->
     """The accuracy of a quadratic discriminant, when each record is left out of its own fit."""
     known, groups = np.isfinite(values).all(1), np.unique(member)
     values, member = values[known], member[known]
-    if (
-        min(np.sum(member == g) for g in groups) < values.shape[1] + 2
-        or not np.ptp(values, axis=0).all()
-    ):
+    smallest = min(np.sum(member == g) for g in groups)
+    if smallest < values.shape[1] + 2 or not np.ptp(values, axis=0).all():
         return np.nan
     values, scores = (values - values.mean(0)) / values.std(0), []
     for group in groups:

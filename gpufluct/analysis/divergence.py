@@ -44,10 +44,8 @@ def kl_increment(
     with np.errstate(all="ignore"):
         steps = _increments(own, other)
         steps = (steps + _increments(other, own)) / 2 if symmetric else steps
-        early, late = (
-            steps[..., order // 4 : order // 2].mean(-1),
-            steps[..., order // 2 :].mean(-1),
-        )
+        early = steps[..., order // 4 : order // 2].mean(-1)
+        late = steps[..., order // 2 :].mean(-1)
         noise = np.sqrt(order / np.minimum(own.length, other.length))
         settled = np.abs(late - early) <= 0.1 * late + 2 * noise * (np.sqrt(np.abs(late)) + noise)
     if not np.all(settled):
@@ -74,21 +72,14 @@ class _Sample(NamedTuple):
             raise ValueError(
                 f"order={order} needs {4 * order} samples, not {inputs.longest}; lower it"
             )
-        mean, covariance = (
-            np.full(len(inputs.lengths), np.nan),
-            np.full((len(inputs.lengths), order + 1), np.nan),
-        )
+        mean = np.full(len(inputs.lengths), np.nan)
+        covariance = np.full((len(inputs.lengths), order + 1), np.nan)
         for rows, batch in inputs.batches(4 * order):
-            centre, lagged, unit = (
-                each.astype(float) for each in run.run(_Autocovariance(order), batch)
-            )
+            found = run.run(_Autocovariance(order), batch)
+            centre, lagged, unit = (each.astype(float) for each in found)
             mean[rows], covariance[rows] = centre * unit, (lagged * unit**2).T
-        return cls(
-            *(
-                each.reshape(inputs.shape + each.shape[1:])
-                for each in (mean, covariance, inputs.lengths)
-            )
-        )
+        flat = mean, covariance, inputs.lengths
+        return cls(*(each.reshape(inputs.shape + each.shape[1:]) for each in flat))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -129,8 +120,6 @@ def _predictors(sample: _Sample) -> Any:
     whitener[..., 0] = 1
     for k in range(1, covariance.shape[-1]):
         reflection = np.sum(whitener[..., :k] * covariance[..., k:0:-1], -1) / error
-        whitener[..., : k + 1] = (
-            whitener[..., : k + 1] - reflection[..., None] * whitener[..., k::-1]
-        )
+        whitener[..., : k + 1] -= reflection[..., None] * whitener[..., k::-1]
         error = error * (1 - reflection**2)
         yield whitener, error

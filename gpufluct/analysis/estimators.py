@@ -66,9 +66,7 @@ def request(
             f"{estimator} takes the kind of series from its model; for a walk, use the model fbm"
         )
     made = Request.make(method, scales, length, "walk" if walk else "noise")
-    if (
-        scales is None and method.min_scale <= 3
-    ):  # the model knows the smallest scale too, which is the most precise
+    if scales is None and method.min_scale <= 3:  # the most precise scale, given its known bias
         made = dataclasses.replace(made, task=made.task._replace(scales=(3, *made.task.scales)))
     if not _FEWEST_SCALES <= (count := made.fitted(fit).sum()) <= _MOST_SCALES:
         raise ValueError(

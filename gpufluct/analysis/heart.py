@@ -18,11 +18,8 @@ def implausible(intervals: np.ndarray) -> np.ndarray:
     from scipy.ndimage import median_filter
 
     usual = median_filter(intervals, 11, mode="reflect")
-    return (
-        (intervals < PLAUSIBLE[0])
-        | (intervals > PLAUSIBLE[1])
-        | (abs(intervals - usual) > JUMP * usual)
-    )
+    outside = (intervals < PLAUSIBLE[0]) | (intervals > PLAUSIBLE[1])
+    return outside | (abs(intervals - usual) > JUMP * usual)
 
 
 def cleaned(record: Record) -> Record:
@@ -48,11 +45,8 @@ def band_powers(intervals: np.ndarray, times: np.ndarray) -> dict[str, float]:
     if len(ends) < 4 or ends[-1] - ends[0] < 120:
         return dict.fromkeys(_BANDS, np.nan)
     values = intervals[first]
-    even = np.clip(
-        CubicSpline(ends, values)(np.arange(ends[0], ends[-1], 1 / _RATE)),
-        values.min(),
-        values.max(),
-    )
+    even = CubicSpline(ends, values)(np.arange(ends[0], ends[-1], 1 / _RATE))
+    even = even.clip(values.min(), values.max())
     frequency, density = welch(even, _RATE, nperseg=min(int(_SEGMENT * _RATE), len(even)))
     inside = {name: (frequency >= low) & (frequency < high) for name, (low, high) in _BANDS.items()}
     return {name: float(density[where].sum() * frequency[1]) for name, where in inside.items()}

@@ -44,9 +44,8 @@ def hrv(
     out.array("entropy", "record entropy_scale", entropy[:count])
     out.array("intervals", "record", [len(each.values) for each in used[:count]])
     out.array("implausible", "record", [heart.implausible(each).sum() for each in records.series])
-    gaps = np.where(
-        np.isnan(values[:count]).any(1), "too few or too even intervals for some features", ""
-    )
+    incomplete = np.isnan(values[:count]).any(1)
+    gaps = np.where(incomplete, "too few or too even intervals for some features", "")
     if reference:
         increment = _divergence([each.values for each in used])
         out.array("difference", "record feature", values[:count] - values[-1])
@@ -70,20 +69,17 @@ def _features(record: Record) -> tuple[dict[str, float], np.ndarray]:
 
 def _exponents(series: list[np.ndarray], methods: list[Method]) -> dict[str, np.ndarray]:
     """α over every whole scale of each range. A record needs two windows of the range's largest."""
-    inputs, found = (
-        gather([*series, np.zeros(2 * RANGES["long"][1] + 1)]),
-        {},
-    )  # so that no scale is an error
+    smallest, largest = RANGES["short"][0], RANGES["long"][1]
     requests = []
     for method in methods:
-        every = np.arange(max(RANGES["short"][0], method.min_scale), RANGES["long"][1] + 1)
-        requests.append(
-            curves.Request.make(method, every[every % 2 >= method.odd_scales], inputs.longest)
-        )
-    for measured in curves.measure(inputs, requests):
+        scales = np.arange(max(smallest, method.min_scale), largest + 1)
+        scales = scales[scales % 2 == 1] if method.odd_scales else scales
+        requests.append(curves.Request.make(method, scales, length=2 * largest))
+    found = {}
+    for measured in curves.measure(gather(series), requests):
         for name, ends in RANGES.items():
             alpha = np.where(measured.lengths >= 2 * ends[1], measured.result(ends).alpha, np.nan)
-            found[f"{measured.request.task.method} {name}"] = alpha[:-1]
+            found[f"{measured.request.task.method} {name}"] = alpha
     return found
 
 

@@ -46,8 +46,6 @@ def responses(
         "other": config["methods"],
         "scale": common,
         "frequency": frequencies,
-    }
-    axes |= {
         "matrix_scale": small,
         "lag": range(1 - matrix_length, matrix_length),
         "time": range(matrix_length),
@@ -62,35 +60,22 @@ def responses(
         return values.reshape(*map(len, lists), *values.shape[1:])
 
     at_length = functools.partial(each, length=length)
-    out.array(
-        "response",
-        "method scale frequency",
-        at_length(theory.response, chosen, common, frequencies=frequencies),
-    )
+    response = at_length(theory.response, chosen, common, frequencies=frequencies)
+    out.array("response", "method scale frequency", response)
     for approximation in theory.kiyono, theory.holl:
-        out.array(
-            approximation.__name__,
-            "scale frequency",
-            each(approximation, common, frequencies=frequencies),
-        )
+        values = each(approximation, common, frequencies=frequencies)
+        out.array(approximation.__name__, "scale frequency", values)
     resonance, low, high = np.moveaxis(at_length(theory.band, chosen, common), -1, 0)
-    out.arrays(
-        "method scale", {"resonance": resonance, "low": low, "high": high, "bandwidth": high - low}
-    )
-    out.array(
-        "lsd", "method other scale", at_length(theory.log_spectral_distance, chosen, chosen, common)
-    )
+    band = {"resonance": resonance, "low": low, "high": high, "bandwidth": high - low}
+    out.arrays("method scale", band)
+    distances = at_length(theory.log_spectral_distance, chosen, chosen, common)
+    out.array("lsd", "method other scale", distances)
 
-    out.array(
-        "weighting",
-        "method matrix_scale lag time",
-        each(theory.weighting, chosen, small, length=matrix_length),
-    )
+    weighting = each(theory.weighting, chosen, small, length=matrix_length)
+    out.array("weighting", "method matrix_scale lag time", weighting)
     spectra = each(theory.weighting_spectrum, chosen, small, length=matrix_length, size=_SPECTRUM)
     out.array("weighting_spectrum", "method matrix_scale v u", spectra.astype("f4"))
-    pairs = each(
-        lambda a, b: list(map(time_frequency.distances, a, b)), list(spectra), list(spectra)
-    )
+    pairs = each(lambda a, b: [*map(time_frequency.distances, a, b)], [*spectra], [*spectra])
     out.arrays("method other matrix_scale", {"lsd2": pairs[..., 0], "d": pairs[..., 1]})
     if signal is not None:
         distribution = theory.wigner_ville(signal)

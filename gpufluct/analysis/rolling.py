@@ -125,9 +125,8 @@ def over_time(
     line = timeline(records)
     groups = {"section": line.sections(named)}
     if window:
-        windows = line.sliding(
-            line.span("--window", window), line.span("--slide", step or window), cumulative
-        )
+        spans = line.span("--window", window), line.span("--step", step or window)
+        windows = line.sliding(*spans, cumulative)
         groups["window"] = np.broadcast_to(windows, (len(line.series), *windows.shape))
     results = line.estimate(np.concatenate(list(groups.values()), axis=1), settings)
     arrays = stacked(list(results.values()), *ESTIMATES, "status", axis=1)
@@ -140,9 +139,8 @@ def over_time(
     out.axis("method", list(results))
     out.axis("section", list(named) or ["whole"])
     count = len(out["section"])
-    for (axis, bounds), part in zip(
-        groups.items(), (slice(count), slice(count, None)), strict=False
-    ):
+    for axis, bounds in groups.items():
+        part = slice(count) if axis == "section" else slice(count, None)
         prefix = "section_" * (axis == "section")
         if axis == "window":
             out.axis(axis, range(bounds.shape[1]))

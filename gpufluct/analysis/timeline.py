@@ -44,11 +44,10 @@ class Timeline:
             clocks = list(map(_seconds, times))
         else:
             stacked = _seconds(times)
-            stacked = (
-                np.moveaxis(stacked, axis, -1)
-                if stacked.ndim > 1
-                else np.tile(stacked, (len(series), 1))
-            )
+            if stacked.ndim > 1:
+                stacked = np.moveaxis(stacked, axis, -1)
+            else:
+                stacked = np.tile(stacked, (len(series), 1))
             clocks = list(stacked.reshape(len(series), -1))
         if list(map(len, clocks)) != list(map(len, series)):
             raise ValueError("times must give one time for each sample; check their lengths")
@@ -95,9 +94,8 @@ class Timeline:
             return np.where(np.less(at, 0), total + at, at + 0 * total)
 
         named = (sections or {"whole": (None, None)}).items()
-        return np.array([[place(n, a, 0), place(n, b, total)] for n, (a, b) in named]).transpose(
-            2, 0, 1
-        )
+        bounds = [[place(name, start, 0), place(name, end, total)] for name, (start, end) in named]
+        return np.transpose(bounds, (2, 0, 1))
 
     def sliding(
         self, window: float, step: float, cumulative: bool = False
@@ -125,11 +123,8 @@ class Timeline:
     def estimate(self, bounds: np.ndarray, settings: Settings) -> dict[str, Result]:
         """Results of shape (record, window), from one batch in which no window appears twice."""
         bounds = np.broadcast_to(bounds, (len(self.series), *bounds.shape[-2:]))
-        pieces, where, held = (
-            [self.series[0][:0]],
-            np.zeros(bounds.shape[:2], int),
-            self.holds(bounds),
-        )
+        pieces = [self.series[0][:0]]  # an empty one stands for every window outside its record
+        where, held = np.zeros(bounds.shape[:2], int), self.holds(bounds)
         for k, (series, origin) in enumerate(zip(self.series, self.origins, strict=True)):
             ends = bounds[k, held[k]]
             if self.times is not None:

@@ -55,9 +55,8 @@ def invoke(arguments: Sequence[str]) -> int:
         if hasattr(error, "format_message"):  # the parser's own
             terminal.say(f"error: {' '.join(error.format_message().split())} See --help.")
             return 2
-        if os.environ.get("GPUFLUCT_DEBUG") or not isinstance(
-            error, ValueError | OSError | MemoryError
-        ):
+        ordinary = isinstance(error, ValueError | OSError | MemoryError)
+        if os.environ.get("GPUFLUCT_DEBUG") or not ordinary:
             raise
         from gpufluct.io.files import explain
 

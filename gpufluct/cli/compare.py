@@ -46,10 +46,8 @@ def command(
     from gpufluct.analysis.records import Records
 
     selection = options.selection(column, missing, separator, decimal)
-    source, outputs = (
-        sources.Source(selection, rr, unit, beats == "normal", clean),
-        Outputs(output, csv, force),
-    )
+    source = sources.Source(selection, rr, unit, beats == "normal", clean)
+    outputs = Outputs(output, csv, force)
     records, labels = Records(), []
     for label, paths in labelled.items():
         group = source.load(paths, outputs)

@@ -48,9 +48,8 @@ def command(
     methods = options.calibrate(methods, calibrated, model, level, kind)
     settings = options.settings(methods, scales, fit, kind, integrate, nan_policy)
     outputs = Outputs(output, csv, force)
-    records = sources.Source(options.selection(column, missing, separator, decimal)).load(
-        files, outputs
-    )
+    source = sources.Source(options.selection(column, missing, separator, decimal))
+    records = source.load(files, outputs)
     with terminal.working(device):
         contents = survey(records, settings, orders, crossover)
     if as_json:

@@ -37,14 +37,11 @@ def command(
     from gpufluct.analysis.hrv import hrv
 
     selection = options.selection(column, missing, separator, decimal)
-    source, outputs = (
-        sources.Source(selection, True, unit, beats == "normal", rate=rate),
-        Outputs(output, csv, force),
-    )
-    records = source.load(files, outputs, timed=True)
-    baseline = (
-        source.load([reference], outputs, timed=True).only("--reference") if reference else None
-    )
+    source = sources.Source(selection, rr=True, unit=unit, normal_only=beats == "normal", rate=rate)
+    outputs = Outputs(output, csv, force)
+    records, baseline = source.load(files, outputs, timed=True), None
+    if reference:
+        baseline = source.load([reference], outputs, timed=True).only("--reference")
     with terminal.working(device):
         contents = hrv(records, methods or ["dfa", "dma"], clean, baseline)
     outputs.deliver(contents)

@@ -95,7 +95,7 @@ def calibrate(
 ) -> list[str] | None:
     """The methods as the calibration options change them."""
     if not wanted:
-        if model or level:
+        if model or level is not None:
             raise ValueError("--model and --level belong to --calibrated; add that")
         return methods
     from gpufluct.analysis import estimators

@@ -99,9 +99,8 @@ class Hierarchical(Stack):
             seen = _axes(str(path), data.shape, -1 if time_axis is None else time_axis)
             self._axes = [2 - k for k in seen]
         else:
-            self._axes = _axes(
-                str(path), data.shape, _time(data) if time_axis is None else time_axis
-            )
+            time_axis = _time(data) if time_axis is None else time_axis
+            self._axes = _axes(str(path), data.shape, time_axis)
         self._missing = [
             v for k in ("_FillValue", "missing_value") for v in np.ravel(data.attrs.get(k, []))
         ]

@@ -27,7 +27,6 @@ class BeatReader:
     """If given, text and arrays are ECG at this many samples a second."""
 
     def __call__(self, path: Path) -> list[Record]:
-
         if path.suffix.lower() in _ANNOTATIONS:
             return [self._annotated(path)]
         if self.normal_only:
@@ -54,10 +53,10 @@ class BeatReader:
     def _ecg(self, path: Path) -> tuple[np.ndarray, float]:
         names = [(name or "").lower() for name in _wfdb("rdheader", path).sig_name or []]
         wanted = [each.lower() for each in self.selection.columns]
-        found = [k for k, name in enumerate(names) if {name, str(k + 1)} & set(wanted)]
-        found = (
-            found if wanted else [k for k, name in enumerate(names) if re.search("e[ck]g|ii", name)]
-        )
+        if wanted:
+            found = [k for k, name in enumerate(names) if name in wanted or str(k + 1) in wanted]
+        else:
+            found = [k for k, name in enumerate(names) if re.search("e[ck]g|ii", name)]
         if not found and (wanted or len(names) != 1):
             raise ValueError(
                 f"{path} has the signals {', '.join(names)}; name the ECG with --column"

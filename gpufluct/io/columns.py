@@ -98,11 +98,8 @@ def find(source: Table, wanted: str) -> int:
     if key.isdecimal() and 1 <= int(key) <= width:
         return int(key) - 1
     named = [name for name in source.names if name]
-    hint = (
-        suggest(wanted, named[:40])
-        if named and not key.isdecimal()
-        else f"give a number from 1 to {width}"
-    )
+    by_name = named and not key.isdecimal()
+    hint = suggest(wanted, named[:40]) if by_name else f"give a number from 1 to {width}"
     raise ValueError(f"{source.name} has no column {wanted!r}; {hint}")
 
 
@@ -158,9 +155,8 @@ def _from_array(path: Path, wanted: Sequence[str]) -> list[Record]:
     """An array's last axis is time, as in `gpufluct.estimate`."""
     array = npy.load(path)
     if wanted:
-        if array.ndim != 2 or not all(
-            w.isdecimal() and 0 < int(w) <= array.shape[1] for w in wanted
-        ):
+        width = array.shape[1] if array.ndim == 2 else 0
+        if not all(each.isdecimal() and 0 < int(each) <= width for each in wanted):
             raise ValueError(f"{path} has shape {array.shape}: --column needs a column's number")
         return [Record(f"{path}:{each}", array[:, int(each) - 1]) for each in wanted]
     array = np.atleast_1d(array.squeeze())

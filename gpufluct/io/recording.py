@@ -33,20 +33,18 @@ class Recording:
             return frames.Files(self.source, folders.sequence(paths), dialect)
         if suffix in frames.IMAGES:
             self._only("an image")
-            return (
-                frames.Pages(source)
-                if suffix in frames.TIFF
-                else frames.Files(self.source, paths, dialect)
-            )
+            if suffix in frames.TIFF:
+                return frames.Pages(source)
+            return frames.Files(self.source, paths, dialect)
         if suffix == ".npy":
             self._only("a .npy file", "time_axis")
             return arrays.open_npy(source, self.time_axis)
         if suffix in (".npz", ".mat") or h5py.is_hdf5(source):
             self._only(f"a {suffix} file", "dataset", "time_axis")
-            opener = {".npz": arrays.Zipped, ".mat": arrays.open_mat}.get(
-                suffix, arrays.Hierarchical
-            )
-            return opener(source, self.dataset, self.time_axis)  # type: ignore[operator]
+            if suffix == ".mat":
+                return arrays.open_mat(source, self.dataset, self.time_axis)
+            opener = arrays.Zipped if suffix == ".npz" else arrays.Hierarchical
+            return opener(source, self.dataset, self.time_axis)
         if suffix in _CONTAINERS:
             raise ValueError(f"{source} is not HDF5; classic NetCDF converts with nccopy -k nc4")
         self._only("a table", "shape", "columns", "separator", "decimal")

@@ -96,9 +96,8 @@ class Map(Job):
             if source.by_frame:
                 self._spool(scratch, progress)
             if self.skip == "auto":
-                every = (
-                    int(np.sqrt(len(self._y) * len(self._x) * self._frames / _WARM_UP_SAMPLES)) + 1
-                )
+                samples = len(self._y) * len(self._x) * self._frames
+                every = int(np.sqrt(samples / _WARM_UP_SAMPLES)) + 1
                 sample = self._read(*(slice(min(every, n) // 2, None, every) for n in self._size))
                 self._skipped = sensor.warm_up(sample.reshape(self._frames, -1))
                 self._requests(self._frames - self._skipped)

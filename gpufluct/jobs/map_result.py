@@ -42,8 +42,8 @@ def assemble(config: Mapping[str, Any], parts: Iterator[Part], out: Writer) -> N
 
 
 def _blank_saturated(maps: dict[str, np.ndarray], suffix: str, level: float | None) -> None:
-    evidence = (maps.pop(name + suffix) for name in ("highest", "share_at_highest", "constant"))
-    clipped = sensor.saturated(next(evidence), next(evidence), next(evidence), level)
+    highest, share = maps.pop("highest" + suffix), maps.pop("share_at_highest" + suffix)
+    clipped = sensor.saturated(highest, share, maps.pop("constant" + suffix), level)
     status = maps["status" + suffix]
     for name, values in maps.items():
         whole = name.endswith("_whole")

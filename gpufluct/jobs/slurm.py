@@ -48,12 +48,10 @@ class Resources:
 
     @property
     def minutes(self) -> int:
-        match = re.fullmatch(r"(\d+)|(?:(\d+)-)?(\d+):(\d\d):(\d\d)", self.time)
-        plain, days, hours, minutes, seconds = (
-            (int(n or 0) for n in match.groups()) if match else [0] * 5
-        )
-        if total := plain + (days * 24 + hours) * 60 + minutes + (seconds > 0):
-            return total
+        if match := re.fullmatch(r"(\d+)|(?:(\d+)-)?(\d+):(\d\d):(\d\d)", self.time):
+            plain, days, hours, minutes, seconds = map(int, match.groups("0"))
+            if total := plain + (days * 24 + hours) * 60 + minutes + (seconds > 0):
+                return total
         raise ValueError(f"--time {self.time} must be minutes, HH:MM:SS or DAYS-HH:MM:SS")
 
     def parameters(self, merging: bool) -> dict[str, Any]:

@@ -96,9 +96,8 @@ class Study(Job):
             return np.stack([on_axis(self._scale_axis, *pair) for pair in sums], axis=1)
 
         def trimmed(estimator: Any, each: curves.Curves) -> np.ndarray:
-            return each.trimmed_alphas() - (
-                np.nan if isinstance(estimator, Calibrated) else process.alpha
-            )
+            truth = np.nan if isinstance(estimator, Calibrated) else process.alpha
+            return each.trimmed_alphas() - truth
 
         return {
             "alpha": np.array([[each.alpha for each in row] for row in found]),

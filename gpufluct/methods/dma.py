@@ -21,17 +21,7 @@ from gpufluct.methods.base import (
     pytree,
     static,
 )
-from gpufluct.methods.ops import (
-    BLOCK,
-    before,
-    clock,
-    keep,
-    mirror,
-    root,
-    running_sum,
-    take,
-    total,
-)
+from gpufluct.methods.ops import BLOCK, before, clock, keep, mirror, root, running_sum, take, total
 
 _SPAN = 8  # the largest scale of a band, over its smallest
 _HOPS = 3  # windows of that largest scale from one block to the next
@@ -146,10 +136,8 @@ class DMA(Detrender):
         def residuals(scale: Array, start: int, count: int) -> Array:
             size = scale.astype(x.dtype)
             own = lax.dynamic_slice_in_dim(profile, start + 1 + self._lead(scale), count)
-            window = (
-                lax.dynamic_slice_in_dim(area, start + scale, count) - area[start : start + count]
-            )
-            values = own - window * (1 / size)
+            ends = lax.dynamic_slice_in_dim(area, start + scale, count)
+            values = own - (ends - area[start : start + count]) * (1 / size)
             return values + slope * (size - 1) / 2 if self.backward else values
 
         return residuals

@@ -83,9 +83,9 @@ def build_rounds(
         number, used = 0, 0.0
         for scale in task.scales:
             cost = task.method.memory(scale)
-            number, used = (
-                (number + 1, cost) if used and used + cost > budget else (number, used + cost)
-            )
+            if used and used + cost > budget:
+                number, used = number + 1, 0.0
+            used += cost
             rounds += [{} for _ in range(number + 1 - len(rounds))]
             earlier = rounds[number][slot].scales if slot in rounds[number] else ()
             rounds[number][slot] = task._replace(scales=(*earlier, scale))

@@ -34,9 +34,8 @@ class Walk(NamedTuple):
     def moves(self) -> Callable[[Array], Samples]:
         """A function from a lag to the sum of that many samples, from each sample on."""
         size = len(self.coarse) - 1
-        padded = [
-            keep(pad_rows(each, size + size // 2 + 1)) for each in self
-        ]  # for lags up to half
+        rows = size + size // 2 + 1  # for lags of up to half the series
+        padded = [keep(pad_rows(each, rows)) for each in self]
 
         def at(lag: Array) -> Samples:
             return total(lax.dynamic_slice_in_dim(each, lag, size) - each[:size] for each in padded)

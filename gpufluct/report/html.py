@@ -63,11 +63,8 @@ def _table(sheet: Sheet) -> str:
 
     def row(tag: str, cells: Iterable[Any]) -> str:
         pairs = zip(classes, cells, strict=True)
-        return (
-            "<tr>"
-            + "".join(f"<{tag}{kind}>{_text(cell)}</{tag}>" for kind, cell in pairs)
-            + "</tr>"
-        )
+        tagged = (f"<{tag}{kind}>{_text(cell)}</{tag}>" for kind, cell in pairs)
+        return f"<tr>{''.join(tagged)}</tr>"
 
     body = "\n".join(row("td", cells) for cells in itertools.islice(sheet.rows(), _MOST_ROWS))
     table = f'<div class="table"><table>{row("th", sheet.columns)}\n{body}</table></div>'

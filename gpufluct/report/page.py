@@ -3,6 +3,7 @@
 import csv
 import dataclasses
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
@@ -14,6 +15,8 @@ from gpufluct.status import Status
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
 class Source(Protocol):
@@ -43,9 +46,8 @@ class Sheet:
 
     def where(self, wanted: np.ndarray) -> list["Sheet"]:
         """The sheet of the wanted rows, unless there are none."""
-        return [Sheet(self.title, {k: v[wanted] for k, v in self.columns.items()})] * bool(
-            wanted.any()
-        )
+        columns = {name: values[wanted] for name, values in self.columns.items()}
+        return [Sheet(self.title, columns)] if wanted.any() else []
 
     def is_text(self, name: str) -> bool:
         return len(self) > 0 and isinstance(self.columns[name][0], str)
@@ -56,11 +58,7 @@ class Sheet:
         def cell(value: Any) -> Any:
             if not isinstance(value, str):
                 return "" if value != value else value
-            return (
-                "'" + value
-                if value.lstrip()[:1] in tuple("=+-@") or value[:1] in ("\t", "\r")
-                else value
-            )
+            return "'" + value if _FORMULA.match(value) else value
 
         with (
             files.whole(path) as temporary,

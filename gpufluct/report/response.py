@@ -95,34 +95,18 @@ def _matrices(result: Source) -> "Figure":
     scales, last = result["matrix_scale"], len(result["time"]) - 1
     picks = sorted({len(scales) // 2, len(scales) - 1})
     figure, grid = drawing.panels(len(result["method"]), 2 * len(picks), (3.9, 3.2))
-    for (m, method), (column, k) in itertools.product(
-        enumerate(result["method"]), enumerate(picks)
-    ):
+    panels = itertools.product(enumerate(result["method"]), enumerate(picks))
+    for (m, method), (column, k) in panels:
         matrix, spectrum = grid[m, 2 * column : 2 * column + 2]
-        weights, size = (
-            result["weighting"][m, k],
-            np.log10(result["weighting_spectrum"][m, k] + 1e-30),
-        )
+        weights = result["weighting"][m, k]
         top = np.abs(weights).max()
-        drawing.image(
-            matrix,
-            weights,
-            "W",
-            "RdBu_r",
-            vmin=-top,
-            vmax=top,
-            aspect="auto",
-            extent=(0, last, last, -last),
-        )
+        frame = {"vmin": -top, "vmax": top, "aspect": "auto", "extent": (0, last, last, -last)}
+        drawing.image(matrix, weights, "W", "RdBu_r", **frame)
         matrix.set(title=f"{method}, N = {scales[k]}", xlabel="time", ylabel="lag")
-        drawing.image(
-            spectrum,
-            size,
-            "log₁₀ |FT of W|",
-            vmin=size.max() - 3,
-            origin="lower",
-            extent=(-0.5, 0.5) * 2,
-        )
+
+        size = np.log10(result["weighting_spectrum"][m, k] + 1e-30)
+        frame = {"vmin": size.max() - 3, "origin": "lower", "extent": (-0.5, 0.5) * 2}
+        drawing.image(spectrum, size, "log₁₀ |FT of W|", **frame)
         spectrum.set(xlabel="u", ylabel="v")
     return figure
 
@@ -133,16 +117,7 @@ def _wigner_ville(result: Source) -> "Figure":
     signal.plot(result["signal"], lw=0.7)
     signal.set(ylabel="signal", xlim=(0, power.shape[1]))
     limits = {"vmin": 0, "vmax": np.percentile(power, 99.8)}
-    drawing.image(
-        plane,
-        power,
-        "power",
-        "magma",
-        **limits,
-        origin="lower",
-        aspect="auto",
-        interpolation="antialiased",
-        extent=(0, power.shape[1], 0, 0.5),
-    )
+    frame = {"origin": "lower", "aspect": "auto", "extent": (0, power.shape[1], 0, 0.5)}
+    drawing.image(plane, power, "power", "magma", **limits, **frame, interpolation="antialiased")
     plane.set(xlabel="sample", ylabel="frequency")
     return figure

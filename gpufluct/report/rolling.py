@@ -50,34 +50,23 @@ def _rows(result: Source, axis: str, prefix: str) -> Sheet:
 
 def _figure(result: Source) -> "Figure":
     names = result["record"][:_DRAWN]
-    figure, grid = drawing.flow(
-        len(names), 1 if len(names) < 3 else 3, (9 if len(names) < 3 else 4.6, 3.2)
-    )
-    unit, per = drawing.time_unit(
-        result.config["unit"], np.nanmax(result["section_stop"], initial=0)
-    )
+    columns, width = (1, 9) if len(names) < 3 else (3, 4.6)
+    figure, grid = drawing.flow(len(names), columns, (width, 3.2))
+    longest = np.nanmax(result["section_stop"], initial=0)
+    unit, per = drawing.time_unit(result.config["unit"], longest)
+    cumulative = result.config["cumulative"]
     for i, axes in enumerate(grid):
         for k, method in enumerate(result["method"]):
             ends = result["section_start"][i] / per, result["section_stop"][i] / per
-            axes.hlines(
-                result["section_hurst"][i, k],
-                *ends,
-                f"C{k}",
-                "--",
-                lw=1,
-                label=f"{method}, by section",
-            )
+            label = f"{method}, by section"
+            axes.hlines(result["section_hurst"][i, k], *ends, f"C{k}", "--", lw=1, label=label)
             if "window" in result:
-                start, stop = result["start"][i], result["stop"][i]
-                at = stop if result.config["cumulative"] else (start + stop) / 2
-                axes.plot(
-                    at / per, result["hurst"][i, k], ".-", color=f"C{k}", lw=1.2, label=method
-                )
+                start, stop = result["start"][i] / per, result["stop"][i] / per
+                at = stop if cumulative else (start + stop) / 2
+                axes.plot(at, result["hurst"][i, k], ".-", color=f"C{k}", lw=1.2, label=method)
         axes.axhline(0.5, color="0.8", lw=0.8, zorder=0)
-        where = "end" if result.config["cumulative"] else "middle"
-        axes.set(
-            title=drawing.plain(names[i], 36), xlabel=f"{where} of the window, {unit}", ylabel="H"
-        )
+        where = f"{'end' if cumulative else 'middle'} of the window, {unit}"
+        axes.set(title=drawing.plain(names[i], 36), xlabel=where, ylabel="H")
     drawing.legend(grid[0])
     if len(names) < len(result["record"]):
         figure.suptitle(f"The first {len(names)} of {len(result['record'])} records")

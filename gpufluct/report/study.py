@@ -128,13 +128,10 @@ def _fluctuation(axes: Axes, result: Source, cell: Cell, colours: list[Any], slo
     def tilted(log_f: np.ndarray) -> np.ndarray:
         return (log_f - slope * np.log(scales)) / np.log(10)
 
-    for k, (simulated, exact) in enumerate(
-        zip(result["log_f_rms"][cell], result["log_f_exact"][cell], strict=True)
-    ):
+    for k, method in enumerate(result["method"]):
+        simulated, exact = result["log_f_rms"][cell][k], result["log_f_exact"][cell][k]
         style = "." if np.isfinite(exact).any() else ".--"
-        drawing.curve(
-            axes, scales, tilted(simulated), style, color=colours[k], label=result["method"][k]
-        )
+        drawing.curve(axes, scales, tilted(simulated), style, color=colours[k], label=method)
         drawing.curve(axes, scales, tilted(exact), "-", color=colours[k])
     drawing.log_x(axes)
 

@@ -53,9 +53,7 @@ def kl_increment(
     >>> gf.theory.kl_increment("white", "white", means=(0, 3))
     4.5
     """
-    own, other = (
-        _factored(each, v) for each, v in zip((process, reference), variances, strict=True)
-    )
+    own, other = _factored(process, variances[0]), _factored(reference, variances[1])
     unshared = list(own.on_circle)
     for zero in other.on_circle:
         twins = [k for k, each in enumerate(unshared) if abs(each - zero) < _ON_CIRCLE]

@@ -105,9 +105,8 @@ def dense(method: Method, scale: int, length: int) -> np.ndarray:
     assert isinstance(method, DMA)
     age, decay = np.subtract.outer(np.arange(length), np.arange(length)), (scale - 1) / (scale + 1)
     trend = np.tril(decay ** np.abs(age)) * np.where(np.arange(length) > 0, 1 - decay, 1)
-    trend, lead = (
-        (trend, scale - 1) if method.backward else ((trend + trend[::-1, ::-1]) / 2, scale // 2)
-    )
+    trend = trend if method.backward else (trend + trend[::-1, ::-1]) / 2
+    lead = scale - 1 if method.backward else scale // 2
     return (np.eye(length) - trend)[lead : lead + length - scale + 1]
 
 
