@@ -69,6 +69,7 @@ def main() -> NoReturn:
         sys.exit(128 + number)  # unwinds, and so removes temporary files
 
     signal.signal(signal.SIGTERM, stop)
+    logging.getLogger("tifffile").setLevel(logging.CRITICAL)  # our own error says it in one line
     logging.getLogger("gpufluct").setLevel(logging.INFO)
     logging.getLogger("gpufluct").addHandler(terminal.Remarks())
     gc.set_threshold(50_000)  # imports make many objects, and none of them is garbage

@@ -133,10 +133,27 @@ def open_mat(path: Path, dataset: str | None, time_axis: int | None) -> Stack:
         except Exception as error:  # damage surfaces as many kinds
             raise ValueError(f"{path} is no readable MATLAB file: {error}") from None
 
-    shapes = {name: shape for name, shape, _ in reading(scipy.io.whosmat)}
+    def load(*names: str) -> dict[str, np.ndarray]:
+        return _fields(reading(scipy.io.loadmat, variable_names=names)) if names else {}
+
+    listed = reading(scipy.io.whosmat)
+    fields = load(*(name for name, _, kind in listed if kind == "struct"))
+    shapes = {name: shape for name, shape, kind in listed if kind != "struct"}
+    shapes |= {name: array.shape for name, array in fields.items()}
     key = _choose(path, shapes, dataset)
     axes = _axes(str(path), shapes[key], -1 if time_axis is None else time_axis)
-    return InMemory(path, reading(scipy.io.loadmat, variable_names=[key])[key].transpose(axes))
+    return InMemory(path, (fields if key in fields else load(key))[key].transpose(axes))
+
+
+def _fields(variables: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """The arrays among MATLAB's variables, with those in a struct named like camera.frames."""
+    found: dict[str, np.ndarray] = {}
+    for name, value in variables.items():
+        if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
+            found |= _fields({f"{name}.{key}": value[key].item() for key in value.dtype.names})
+        elif isinstance(value, np.ndarray):
+            found[name] = value
+    return found
 
 
 def _time(data: h5py.Dataset) -> int:

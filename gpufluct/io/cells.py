@@ -9,8 +9,8 @@ from gpufluct.io.dialect import MISSING
 
 def parse(
     name: str, lines: list[str], separator: str, decimal: str
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A table's values, which of them are garbled, and the width of each row."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The ``values``, ``garbled``, ``used`` and ``widths`` of a `Table`."""
     if not lines:
         raise ValueError(f"{name} holds no table of numbers; check --separator")
     rows = pl.Series(lines).str.split(separator)
@@ -21,19 +21,23 @@ def parse(
     flat = plain.cast(pl.Float64, strict=False)
     odd = np.flatnonzero(flat.is_null().to_numpy())
     values, garbled = flat.to_numpy(writable=True), np.zeros(len(flat), bool)
+    written = np.ones(len(flat), bool)
     if len(odd):
-        values[odd], garbled[odd] = _second_look(cells.gather(odd), decimal)
+        stripped = cells.gather(odd).str.strip_chars()
+        values[odd], garbled[odd] = _second_look(stripped, decimal)
+        written[odd] = (stripped != "").to_numpy()
 
     present = np.arange(widths.max()) < widths[:, None]
-    grid, faults = np.full(present.shape, np.nan), np.zeros(present.shape, bool)
-    grid[present], faults[present] = values, garbled
-    width = np.flatnonzero((~np.isnan(grid) | faults).any(0)).max(initial=0) + 1
-    return grid[:, :width], faults[:, :width], np.minimum(widths, width)  # less trailing separators
+    grid, faults, used = (np.full(present.shape, fill) for fill in (np.nan, False, False))
+    grid[present], faults[present], used[present] = values, garbled, written
+    in_use = np.count_nonzero(used, axis=0) > 0
+    width = np.flatnonzero(in_use).max(initial=0) + 1  # less trailing separators
+    return grid[:, :width], faults[:, :width], in_use[:width], np.minimum(widths, width)
 
 
 def _second_look(cells: pl.Series, decimal: str) -> tuple[np.ndarray, np.ndarray]:
     """Numbers with spaces, a true minus or grouped thousands; and which cells hold none at all."""
-    cells = cells.str.strip_chars().str.replace("−", "-", literal=True)
+    cells = cells.str.replace("−", "-", literal=True)
     group = "[{} '\u00a0\u202f]".format("," if decimal == "." else ".")
     grouped = cells.str.contains(rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+([{decimal}]\d*)?$")
     cells = cells.str.replace_all(group, "").zip_with(grouped, cells)

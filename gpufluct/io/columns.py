@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from gpufluct.spelling import suggest
 
 SUFFIXES = folders.TEXT | {".xlsx", ".xlsm", ".npy", ".rr", ".ibi"}
 
+_FEW_COLUMNS = 8
 _CLOCK = re.compile(
     r"(t|n|no|nr|#|id|idx|index|row|frame|sample|beat|step|date(time)?"
     r"|(rel|elapsed ?)?time ?(stamp)?"
@@ -52,8 +54,9 @@ def read(path: Path, selection: Selection) -> list[Record]:
     if path.suffix.lower() == ".npy":
         records = _from_array(path, selection.columns)
     else:
-        source = table.read(path, selection.dialect)
+        source = table.read(path, selection.dialect).with_numeric_header()
         records = _from_table(source, selection.columns)
+        _warn_of_gaps(source)
         if selection.time_column:
             times = source.numbers([find(source, selection.time_column)])[:, 0]
             records = [each._replace(times=times) for each in records]
@@ -85,9 +88,15 @@ def clocked(record: Record, rate: float | None) -> Record:
 def find(source: Table, wanted: str) -> int:
     """The index of a column, from its name or its number."""
     width, key = source.values.shape[1], _key(wanted)
+    if key.isdecimal() and 1 <= int(key) <= width:
+        if key in source.names and source.names[int(key) - 1] != key:
+            warnings.warn(
+                f"column {key} is counted from 1, and is not the one named {key!r}", stacklevel=2
+            )
+        return int(key) - 1
     for names in source.aliases:
-        for form in _key, _without_unit:
-            matches = [k for k, name in enumerate(names) if form(name) == key]
+        for form, sought in (str.strip, wanted.strip()), (_key, key), (_without_unit, key):
+            matches = [k for k, name in enumerate(names) if form(name) == sought]
             if len(matches) == 1:
                 return matches[0]
             if matches:
@@ -95,12 +104,22 @@ def find(source: Table, wanted: str) -> int:
                 raise ValueError(
                     f"{source.name}: columns {numbers} are named {wanted!r}; give a number"
                 )
-    if key.isdecimal() and 1 <= int(key) <= width:
-        return int(key) - 1
     named = [name for name in source.names if name]
     by_name = named and not key.isdecimal()
     hint = suggest(wanted, named[:40]) if by_name else f"give a number from 1 to {width}"
     raise ValueError(f"{source.name} has no column {wanted!r}; {hint}")
+
+
+def _warn_of_gaps(source: Table) -> None:
+    steps = np.diff(source.line_numbers)
+    gaps = np.flatnonzero(steps > steps.min()) if len(steps) else steps
+    for first in gaps[:1]:
+        warnings.warn(
+            f"{source.name}: empty rows or remarks were left out in {len(gaps)} "
+            f"place{'s' * (len(gaps) > 1)}, from line {source.line_numbers[first] + 1} on; if "
+            "samples were lost there, write NaN for them",
+            stacklevel=2,
+        )
 
 
 def _from_table(source: Table, wanted: Sequence[str]) -> list[Record]:
@@ -120,6 +139,13 @@ def _data(source: Table, several: bool) -> list[int]:
     names = source.names
     data = [k for k in numeric if not _is_clock(names[k], source.values[:, k])]
     if len(data) == 1 or (data and several):
+        for k in sorted({*numeric} - {*data}):
+            if names[k] and k > 0 and not _CLOCK.fullmatch(_key(names[k])):
+                warnings.warn(
+                    f"column {names[k]!r} never falls, and is left out as a time; to analyse it, "
+                    "name it with --column",
+                    stacklevel=2,
+                )
         return data
     listed = [f"{k + 1} ({names[k]})" if names[k] else str(k + 1) for k in data or numeric]
     shown = ", ".join(listed[:8]) + ", …" * (len(listed) > 8)
@@ -162,4 +188,9 @@ def _from_array(path: Path, wanted: Sequence[str]) -> list[Record]:
     array = np.atleast_1d(array.squeeze())
     if array.ndim == 1:
         return [Record(str(path), array)]
+    if array.ndim == 2 and array.shape[1] < _FEW_COLUMNS <= len(array):
+        raise ValueError(
+            f"{path} has shape {array.shape}, and time is its last axis; if its columns are the "
+            "series, choose with --column"
+        )
     return [Record(f"{path}{list(index)}", array[index]) for index in np.ndindex(array.shape[:-1])]

@@ -75,7 +75,7 @@ def _separator(name: str, titles: Sequence[str], sample: Sequence[str], decimal:
 
     # Lines such as 36,6 are one number or two.
     tails = [line.partition(",")[2] for line in numeric]
-    if titles and re.search("," if all(tails) else r",\S", titles[-1]):
+    if titles and re.search(r",\S", titles[-1]):  # but not "Temp, °C"
         return ","
     if not all(tails) or any(re.match(r"0\d", tail) for tail in tails):
         return ";"

@@ -11,13 +11,14 @@ from collections.abc import Collection
 from pathlib import Path
 
 TEXT = frozenset([".csv", ".txt", ".tsv", ".dat", ".asc"])
+_DAY_FIRST = re.compile(r"(?<![\d.])(\d\d)\.(\d\d)\.((?:19|20)\d\d)(?!\d)")
 _STRAY = re.compile(r"[.~]|(readme|license|licence|notes?|desktop|thumbs)\b", re.IGNORECASE)
 
 
-def natural(path: Path) -> tuple[list[str | int], str]:
-    """A sort key under which frame2 comes before frame10."""
-    pieces = re.split(r"([0-9]+)", str(path).lower())
-    return [int(piece) if k % 2 else piece for k, piece in enumerate(pieces)], str(path)
+def natural(name: Path | str) -> tuple[list[str | int], str]:
+    """A sort key under which frame2 comes before frame10, and 31.01.2024 before 01.02.2024."""
+    pieces = re.split(r"([0-9]+)", _DAY_FIRST.sub(r"\3-\2-\1", str(name).lower()))
+    return [int(piece) if k % 2 else piece for k, piece in enumerate(pieces)], str(name)
 
 
 def expand(source: Path, suffixes: Collection[str]) -> list[Path]:
@@ -53,6 +54,8 @@ def sequence(files: list[Path]) -> list[Path]:
         strays = [path.name for path in files if pattern(path) != usual]
         warnings.warn(f"left out, as not named like {usual}: {_some(strays)}", stacklevel=2)
         files = [path for path in files if pattern(path) == usual]
+    if usual.count("#") == 2 and "#.#" in usual:
+        files = _by_decimals(files)
 
     numbers = [[int(n) for n in re.findall(r"[0-9]+", path.name)] for path in files]
     for column in zip(*numbers, strict=False):
@@ -66,6 +69,17 @@ def sequence(files: list[Path]) -> list[Path]:
             )
             break
     return files
+
+
+def _by_decimals(files: list[Path]) -> list[Path]:
+    """Names such as t0.25 and t0.5 in order of time, unless the second number is a counter."""
+    texts = {path: re.findall(r"[0-9]+\.[0-9]+", path.name) for path in files}
+    if not all(texts.values()):
+        return files
+    counter = [int(found[0].partition(".")[2]) for found in texts.values()]
+    counts = 2 * sum(b == a + 1 for a, b in itertools.pairwise(counter)) >= len(files)
+    padded = any(re.search(r"\.0[0-9]", found[0]) for found in texts.values())
+    return files if counts and not padded else sorted(files, key=lambda p: float(texts[p][0]))
 
 
 def _some(names: list[str]) -> str:

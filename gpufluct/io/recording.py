@@ -5,7 +5,7 @@ from pathlib import Path
 
 import h5py
 
-from gpufluct.io import arrays, folders, frames
+from gpufluct.io import arrays, folders, frames, images
 from gpufluct.io.dialect import Dialect
 from gpufluct.io.stack import Stack
 
@@ -26,16 +26,16 @@ class Recording:
 
     def open(self) -> Stack:
         source, dialect = Path(self.source), Dialect.named(self.separator, self.decimal)
-        paths = folders.expand(source, folders.TEXT | frames.IMAGES)
+        paths = folders.expand(source, folders.TEXT | images.SUFFIXES)
         suffix = source.suffix.lower()
         if paths != [source]:
             self._only("a folder of frames", "separator", "decimal")
-            return frames.Files(self.source, folders.sequence(paths), dialect)
-        if suffix in frames.IMAGES:
+            return frames.Files.open(self.source, folders.sequence(paths), dialect)
+        if suffix in images.SUFFIXES:
             self._only("an image")
-            if suffix in frames.TIFF:
-                return frames.Pages(source)
-            return frames.Files(self.source, paths, dialect)
+            if suffix in images.TIFF:
+                return images.Pages(source)
+            return frames.Files.open(self.source, paths, dialect)
         if suffix == ".npy":
             self._only("a .npy file", "time_axis")
             return arrays.open_npy(source, self.time_axis)

@@ -1,6 +1,5 @@
 """The one reader of text and spreadsheets: a grid of numbers, with what stood above it."""
 
-import collections
 import dataclasses
 import re
 import sys
@@ -9,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
+from gpufluct.io import body, limits
 from gpufluct.io import dialect as dialects
-from gpufluct.io import limits
 from gpufluct.io.decoding import decode
-from gpufluct.io.dialect import MISSING, NUMBER, Dialect, split
+from gpufluct.io.dialect import NUMBER, Dialect, split
 
 STDIN = Path("-")
 _CELL = "\x1f"  # the separator of lines that had to be rewritten
-_COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")  # but not a spreadsheet's #DIV/0!
+_EMPTY = ' \t,;|"\u00a0'
 _SAMPLE = 400  # lines that the dialect is judged from
 _WIDE_SAMPLE = 24  # if they have many cells each
 
@@ -28,6 +27,8 @@ class Table:
     """(row, column), with NaN for a cell that is empty or holds no number."""
     garbled: np.ndarray
     """Which of those NaN hold text that is no mark of a missing value."""
+    used: np.ndarray
+    """For each column, whether anything at all is written in it."""
     widths: np.ndarray
     """The cells in each row, since short rows are padded."""
     headers: list[list[str]]
@@ -56,6 +57,32 @@ class Table:
                 break
         return found if width == 1 else found[::-1]
 
+    def cells(self, row: int) -> list[str]:
+        return [cell.strip() for cell in self.lines[row].split(self.separator)]
+
+    def with_numeric_header(self) -> "Table":
+        """The table, with its first row as the header if that row names the columns by number."""
+        if len(self.values) < 3 or not self._first_row_names():
+            return self
+        rows = "values", "garbled", "widths", "lines", "line_numbers"
+        rest = {name: getattr(self, name)[1:] for name in rows}
+        return dataclasses.replace(self, **rest, headers=[*self.headers, self.cells(0)])
+
+    def _first_row_names(self) -> bool:
+        if self.aliases and self.values.shape[1] > 1:
+            return False
+        first, below, cells = self.values[0], self.values[1:_SAMPLE], self.cells(0)
+        if len(first) > 1 and np.isnan(first[0]) and np.isfinite(below[:, 0]).all():
+            corner = not cells[0] or (self.garbled[0, 0] and cells[0][0].isalpha())
+            return bool(corner and all(map(str.isdigit, cells[1 : len(first)])))
+        if cells[: len(first)] != list(map(str, range(len(first)))):  # as pandas numbers them
+            return False
+        if len(first) > 2:
+            return not np.all(np.diff(below[0]) == 1)
+        # 0, or 0 and 1, may be samples. They are not if they lie far from all the others.
+        low, high = np.fmin.reduce(below), np.fmax.reduce(below)
+        return bool(np.any((first < 2 * low - high) | (first > 2 * high - low)))
+
     def fault(self, row: int, problem: str) -> ValueError:
         return ValueError(f"{self.name}, line {self.line_numbers[row]}: {problem}")
 
@@ -65,7 +92,7 @@ class Table:
         if garbled.any():
             row, index = np.unravel_index(garbled.argmax(), garbled.shape)
             column = np.arange(self.values.shape[1])[columns][index]
-            cell = self.lines[row].split(self.separator)[column].strip()
+            cell = self.cells(int(row))[column]
             fix = "check --decimal" if NUMBER.fullmatch(cell) else "correct or empty that cell"
             raise self.fault(int(row), f"{cell[:40]!r} in column {column + 1} is no number; {fix}")
         return self.values[:, columns]
@@ -78,6 +105,8 @@ def read(path: Path, dialect: Dialect = Dialect()) -> Table:  # noqa: B008 (a tu
         limits.check_text(name, len(data))
     elif path.suffix.lower() in (".xlsx", ".xlsm"):
         return parse(str(path), _sheet(path), dialect._replace(separator="\t"))
+    elif path.suffix.lower() in (".xls", ".ods") and not _is_text(path):
+        raise ValueError(f"{path} is a kind of workbook that is not read; save it as .xlsx")
     else:
         limits.check_text(name := str(path), path.stat().st_size)
         data = path.read_bytes()
@@ -88,56 +117,38 @@ def parse(name: str, text: str, given: Dialect) -> Table:
     from gpufluct.io import cells  # Polars is slow to load, and binary files do without it
 
     every = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
-    numbers = [k for k, line in enumerate(every, 1) if line.strip(' \t,;|"\u00a0')]
+    # Two quotes are how a CSV writer tells one empty cell from an empty row.
+    numbers = [k for k, line in enumerate(every, 1) if line.strip(_EMPTY) or line == '""']
     lines = [every[k - 1] for k in numbers]
-    digits = [line for line in lines[len(lines) // 2 :] or lines if _mostly_numbers(line)]
+    digits = [line for line in lines[len(lines) // 2 :] or lines if body.has_numbers(line)]
     if not digits:
         raise ValueError(f"{name} holds no table of numbers")
-    first = next(k for k, line in enumerate(lines) if _mostly_numbers(line))
+    first = next(k for k, line in enumerate(lines) if body.has_numbers(line))
     sample = digits[:: -(-len(digits) // (_SAMPLE if len(digits[0]) < 500 else _WIDE_SAMPLE))]
     dialect = dialects.detect(name, lines[:first], sample, given)
     separator = str(dialect.separator)
 
-    start, stop = _body(lines, sample, separator)
+    start, stop = body.extent(lines, sample, separator)
     headers = [split(line.lstrip("#% "), separator) for line in lines[:start]]
-    kept = [k for k in range(start, stop) if not _COMMENT.match(lines[k])]
+    kept = [k for k in range(start, stop) if not body.COMMENT.match(lines[k])]
     lines, numbers = [lines[k] for k in kept], [numbers[k] for k in kept]
     if separator == " " or '"' in text:
-        lines, separator = [_CELL.join(split(line, separator)) for line in lines], _CELL
-    values, garbled, widths = cells.parse(name, lines, separator, str(dialect.decimal))
-    return Table(name, values, garbled, widths, headers, lines, numbers, dialect, separator)
+        rows = [split(line, separator) for line in lines]
+        hole = body.with_hole(lines, list(map(len, rows))) if rows and separator == " " else None
+        if hole is not None:
+            raise ValueError(
+                f"{name}, line {numbers[hole]}: a cell is blank, and spaces do not tell which; "
+                "write NaN in it"
+            )
+        lines, separator = list(map(_CELL.join, rows)), _CELL
+    grid = cells.parse(name, lines, separator, str(dialect.decimal))
+    return Table(name, *grid, headers, lines, numbers, dialect, separator)
 
 
-def _mostly_numbers(line: str) -> bool:
-    """Whether some cell is a number, in whichever dialect, and the line is no comment."""
-    words = re.split(r'[\s;|,"]+', line[:200])
-    return not _COMMENT.match(line) and any(map(NUMBER.fullmatch, words))
-
-
-def _body(lines: list[str], sample: list[str], separator: str) -> tuple[int, int]:
-    """The first line of data, and the end of the last."""
-
-    def cells(line: str) -> list[str]:
-        return split(line[:4000], separator)[:64]
-
-    counts = collections.Counter(
-        k for line in sample for k, cell in enumerate(cells(line)) if NUMBER.fullmatch(cell)
-    )
-    numeric = {k for k, count in counts.items() if 2 * count >= max(counts.values())}
-
-    def is_data(line: str) -> bool:
-        seen = [cell for k, cell in enumerate(cells(line)) if k in numeric]
-        found = sum(bool(NUMBER.fullmatch(cell)) for cell in seen)
-        absent = sum(cell.lower() in MISSING for cell in seen)
-        words = len(seen) - found - absent
-        lost = not words and any(map(str.isalpha, "".join(seen)))  # NaN, but not the unit "-"
-        return (found > words or lost or line.lstrip().startswith("#")) and not _COMMENT.match(line)
-
-    start = next((k for k, line in enumerate(lines) if is_data(line)), len(lines))
-    stop = len(lines)
-    while stop > start and not is_data(lines[stop - 1]) and not re.match(r"\W*\d", lines[stop - 1]):
-        stop -= 1  # a closing remark
-    return start, stop
+def _is_text(path: Path) -> bool:
+    """Some cameras write plain text under a workbook's name."""
+    with path.open("rb") as file:
+        return not file.read(4).startswith((b"\xd0\xcf\x11\xe0", b"PK\x03\x04"))
 
 
 def _sheet(path: Path) -> str:

@@ -3,13 +3,15 @@
 import h5py
 import imageio.v3
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.io
 import tifffile
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gpufluct.io import decimals, frames, table
+from gpufluct.io import decimals, table
+from gpufluct.io.margins import Margins
 from gpufluct.io.recording import Recording
 from gpufluct.io.stack import ALL
 
@@ -95,6 +97,10 @@ def test_every_format_gives_the_same_frames(name, tmp_path):
         assert_array_equal(stack.read(*where), FRAMES[where])
 
 
+def pixels(path):
+    return Margins.of(source := table.read(path)).pixels(source)
+
+
 @pytest.fixture
 def folder(tmp_path):
     return FORMATS["csv"][0](tmp_path)
@@ -119,6 +125,7 @@ def test_gaps_and_strays_are_warned_of_and_a_glob_selects(folder):
         ),
         (lambda text: text.replace("\n", "\n1O", 1), "line 2: '1O.*' in column 1 is no number"),
         (lambda text: text.replace("\n", ",1.00\n"), "line 1: the frame is 5 rows × 8 columns"),
+        (lambda text: text[:-5], "line 5: unlike frame0.csv, the file ends within a line"),
         (lambda text: "", "no table of numbers"),
     ],
 )
@@ -132,6 +139,8 @@ def test_a_bad_frame_is_reported_with_its_file_and_line(spoil, message, folder):
 @pytest.mark.parametrize(
     "text",
     [
+        "1.033\n1.5,,3\n7,5,6\n",
+        "3\n2\n1.5,,3\n7,5,6\n",
         "3,2\n1.5,,3\n7,5,6\n",
         ",0,1,2\na,1.5,,3\nb,7,5,6\n",
         "y\\x;1;2;3;\nrow 1;1,5;;3;\nrow 2;7;5;6;\n",
@@ -140,14 +149,58 @@ def test_a_bad_frame_is_reported_with_its_file_and_line(spoil, message, folder):
 )
 def test_size_lines_and_labels_are_no_pixels(text, tmp_path):
     (path := tmp_path / "f.csv").write_text(text)
-    assert_array_equal(frames.frame(table.read(path)), [[1.5, np.nan, 3], [7, 5, 6]])
+    assert_array_equal(pixels(path), [[1.5, np.nan, 3], [7, 5, 6]])
 
 
-def test_numbered_rows_and_columns_are_no_pixels(tmp_path):
-    xr.DataArray(FRAMES[0]).to_pandas().rename_axis(index=None, columns=None).to_csv(
-        path := tmp_path / "f.csv"
-    )
-    assert_array_equal(frames.frame(table.read(path)), FRAMES[0])
+@pytest.mark.parametrize(("first", "step"), [(0, 1), (100, 1), (11, -1), (0, 0.35)])
+def test_labelled_rows_and_columns_are_no_pixels(first, step, rng, tmp_path):
+    frame, labels = rng.integers(0, 2**14, (8, 8)), (first + step * np.arange(8)).round(2)
+    pd.DataFrame(frame, labels, labels).to_csv(path := tmp_path / "f.csv")
+    assert_array_equal(pixels(path), frame)
+
+
+def test_missing_pixels_at_the_edges_keep_their_place(tmp_path):
+    frame = np.pad(FRAMES[0].astype(float), 1, constant_values=np.nan)
+    np.savetxt(path := tmp_path / "f.csv", frame, "%g", ",")
+    assert_array_equal(pixels(path), frame)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["t0.25", "t0.5", "t0.75", "t1.0"],
+        ["run1.8", "run1.9", "run1.10", "run1.11"],
+        ["30.01.2024", "31.01.2024", "01.02.2024", "01.01.2025"],
+    ],
+)
+def test_times_in_names_set_the_order(names, tmp_path):
+    for name, frame in zip(names, FRAMES, strict=False):
+        np.savetxt(tmp_path / f"{name}.csv", frame, "%d", ",")
+    assert_array_equal(Recording(str(tmp_path)).open().read(ALL), FRAMES[:4])
+
+
+@pytest.mark.parametrize("options", [{}, {"imagej": True}, {"compression": "lzw"}])
+def test_a_tiff_stack_is_read_whole_or_refused(options, tmp_path):
+    tifffile.imwrite(path := tmp_path / "stack.tif", FRAMES, **options)
+    whole = path.read_bytes()
+    assert_array_equal(Recording(str(path)).open().read(ALL), FRAMES)
+    for size in range(100, len(whole) - 40, 97):
+        path.write_bytes(whole[:size])
+        with pytest.raises(ValueError, match=r"stack\.tif.* cannot be read"):
+            Recording(str(path)).open().read(ALL)
+
+
+def test_a_struct_and_tables_from_pandas(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"camera": {"rate": 16, "frames": LAST}})
+    rows = pd.DataFrame(FRAMES.reshape(12, -1))
+    rows.to_csv(tmp_path / "numbered.csv")
+    rows.add_prefix("P").sort_index(axis=1).to_csv(tmp_path / "sorted.csv")
+    for name, options in [
+        ("a.mat", {"dataset": "camera.frames"}),
+        ("numbered.csv", {"shape": "5x7"}),
+        ("sorted.csv", {"shape": "5x7"}),
+    ]:
+        assert_array_equal(Recording(str(tmp_path / name), **options).open().read(ALL), FRAMES)
 
 
 @pytest.mark.parametrize(
@@ -206,7 +259,7 @@ def test_public_frames_and_stacks(data):
         ),
         ("plain.csv", (480, 640), {"delimiter": ","}),
     ]:
-        found = frames.frame(table.read(data / "frames" / name))
+        found = pixels(data / "frames" / name)
         assert found.shape == shape
         assert_allclose(found, np.loadtxt(data / "frames" / name, **options), rtol=1e-7)
     ceiling = np.loadtxt(data / "thermal/ceiling.csv", delimiter=",", skiprows=2)[:, 2:]

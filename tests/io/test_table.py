@@ -14,6 +14,8 @@ from gpufluct.io import columns, limits
 from gpufluct.io.columns import Selection
 from gpufluct.io.dialect import Dialect
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*empty rows or remarks")
+
 VALUES = [36.61, -0.5, 1.25e-5, 37.0, 36.05, 2.5]
 
 
@@ -60,6 +62,15 @@ def test_every_dialect_gives_the_same_numbers(encoding, read):
         ("t,x\ns,mV\n0,3\n1,1\n2,2\n", [3, 1, 2]),
         ("t,x\n0,\n1,3\n2,NA\n3,1\n4\n5,2\n", [np.nan, 3, np.nan, 1, np.nan, 2]),
         ("x\nNaN\n3\n#N/A\n1\n2\nNA\n", [np.nan, 3, np.nan, 1, 2, np.nan]),
+        ("Emissivity,0.95\n10:00:00,3\n10:00:01,1\n10:00:02,2\n\nMean,2\n", [3, 1, 2]),
+        ("Rate,16\n\nTime,T\n10:00:00,3\n10:00:01,1\n10:00:02,2\n", [3, 1, 2]),
+        ("t,x\ninf,3\n########,1\n2,2\n3,0\n", [3, 1, 2, 0]),
+        ('x\n3\n""\n1\n2\n', [3, np.nan, 1, 2]),
+        ("Temp, °C\n22,35\n22,05\n22,8\n", [22.35, 22.05, 22.8]),
+        (",0\n0,3.5\n1,1.5\n2,2.5\n", [3.5, 1.5, 2.5]),
+        ("0\n23.5\n21.5\n22.5\n", [23.5, 21.5, 22.5]),
+        ("0\n0.5\n-1.5\n2.5\n", [0, 0.5, -1.5, 2.5]),
+        ("time,450\n0,3.5\n1,1.5\n2,2.5\n", [3.5, 1.5, 2.5]),
         ("0\t3\n1\t\n2\t1\n3\t2\n", [3, np.nan, 1, 2]),
     ],
 )
@@ -77,7 +88,9 @@ def test_odd_files(text, expected, read):
         ("t,x\n0,3\n\n1,1O.5\n2,2\n3,1\n", [], "line 4: '1O.5' in column 2 is no number"),
         ("t,pupil\n0,3\n1,1\n", ["pupill"], "did you mean 'pupil'"),
         ("t,x\n0,3\n1,1\n", ["0"], "a number from 1 to 2"),
-        ("x,X\n0,3\n1,1\n", ["x"], "columns 1 and 2"),
+        ("Xy,XY\n0,3\n1,1\n", ["xy"], "columns 1 and 2"),
+        ("t   a   b\n0  3.5  1.5\n1       2.5\n2  1.5  0.5\n", ["a"], "line 3: a cell is blank"),
+        ("t a b\n0 3 1\n1  2\n2 1 0\n", ["a"], "line 3: a cell is blank"),
         ("", [], "no table of numbers"),
         ("3\n1\n\0\0\x01 and other bytes of a binary file", [], "line 3: binary data"),
     ],
@@ -87,18 +100,23 @@ def test_doubtful_files_name_the_cause_and_the_option(text, wanted, message, rea
         read(text, *wanted)
 
 
+def test_what_is_left_out_or_could_be_mistaken_is_said(read):
+    with pytest.warns(UserWarning, match="in 1 place, from line 4 on; .* write NaN"):
+        assert read("a,b\n3,1\n1,2\n,\n2,0\n", "a").tolist() == [3, 1, 2]
+    with pytest.warns(UserWarning, match="'oven' never falls"):
+        assert read("t,oven,room\n0,20,3\n1,25,1\n2,27,2\n").tolist() == [3, 1, 2]
+    with pytest.warns(UserWarning, match="not the one named '1'"):
+        assert read("0,1,2\n3,9,5\n1,7,6\n2,8,4\n", "1").tolist() == [3, 1, 2]
+    assert read("t,T\n0,3\n1,1\n", "T").tolist() == [3, 1]
+
+
 def test_options_settle_the_doubt(read):
-    assert read("1,812\n2,790\n1,801\n", dialect=Dialect(decimal=",")).tolist() == [
-        1.812,
-        2.79,
-        1.801,
-    ]
-    assert read("1,812\n2,790\n3,801\n", dialect=Dialect(separator=",")).tolist() == [812, 790, 801]
-    assert read("1\t812\n2\t1,012\n3\t801\n", dialect=Dialect(decimal=".")).tolist() == [
-        812,
-        1012,
-        801,
-    ]
+    for text, dialect, expected in [
+        ("1,812\n2,790\n1,801\n", Dialect(decimal=","), [1.812, 2.79, 1.801]),
+        ("1,812\n2,790\n3,801\n", Dialect(separator=","), [812, 790, 801]),
+        ("1\t812\n2\t1,012\n3\t801\n", Dialect(decimal="."), [812, 1012, 801]),
+    ]:
+        assert read(text, dialect=dialect).tolist() == expected
     assert_array_equal(read("3\n-1\n2\n", missing=[-1]), [3, np.nan, 2])
     assert read("t;Температура\n0;3\n1;1\n", "температура", encoding="cp1251").tolist() == [3, 1]
 
