@@ -3,10 +3,11 @@
 import warnings
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
 _FULL_SCALES = [2**bits - 1 for bits in (8, 10, 12, 14, 15, 16)]
 _PILE_UP = 0.25
+_MORE_VALUES = 1.4  # clipped Gaussian noise has about twice the variance of two values
 _FAR = 6.0
 
 
@@ -27,20 +28,23 @@ def warm_up(pixels: Float[np.ndarray, "time pixel"]) -> int:
     return int(settled.argmax()) if np.abs(drift[:half]).max() > 2 * band else 0
 
 
-def saturated(
-    highest: np.ndarray, share: np.ndarray, constant: np.ndarray, level: float | None
-) -> Bool[np.ndarray, "y x"]:
-    """The pixels that reach the top of the sensor's range.
+def saturation(
+    highest: np.ndarray, share: np.ndarray, mean: np.ndarray, variance: np.ndarray
+) -> float:
+    """The top of the sensor's range if the recording shows it, or else infinity.
 
-    Unless given, that level is the highest value of the recording, provided that it is the full
-    scale of a converter, or that a working pixel spends a quarter of the frames exactly there.
+    That is the highest value of any pixel, or of any that varies, provided that it is the full
+    scale of a converter or that some pixel is clipped there. Such a pixel spends a quarter of the
+    frames at that value, and does not merely flicker between it and the step below.
     """
-    if level is None:
-        level = highest[np.isfinite(highest)].max(initial=-np.inf)
-        piled = (highest == level) & (share >= _PILE_UP) & ~constant
-        if level not in _FULL_SCALES and not piled.any():
-            return np.zeros(highest.shape, bool)
-    return np.isfinite(highest) & (highest >= highest.dtype.type(level))
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        of_two_values = (highest - mean) ** 2 * share / (1 - share)
+    clipped = (share >= _PILE_UP) & (variance > _MORE_VALUES * of_two_values)
+    for among in share < 1, share <= 1:
+        level = highest[among & np.isfinite(highest)].max(initial=-np.inf)
+        if level in _FULL_SCALES or np.any(clipped & (highest == level)):
+            return float(level)
+    return np.inf
 
 
 def deviation(image: Float[np.ndarray, "y x"]) -> Float[np.ndarray, "y x"]:

@@ -22,7 +22,6 @@ from gpufluct.io.results import Writer
 from gpufluct.io.stack import spool
 from gpufluct.jobs import map_result
 from gpufluct.jobs.base import PART_SAMPLES, Job, Part, Progress
-from gpufluct.status import Status
 
 _WARM_UP_SAMPLES = 2**22
 
@@ -61,7 +60,13 @@ class Map(Job):
             )
         self._y, self._x = _region(self.roi, self.stride, height, width)
         self._in_stack = self._y, self._x
-        self._requests(self._frames - self._skipped)
+        try:
+            self._requests(self._frames - self._skipped)
+        except ValueError as error:
+            if count >= max(height, width) or not re.search(r"\d samples", str(error)):
+                raise
+            seen = f"{self._stack.name} is read as {count} frames of {height}×{width}"
+            raise ValueError(f"{error} ({seen}; in an array, --time-axis changes that)") from None
 
         pixels = max(PART_SAMPLES // self._frames, 1)
         down, across = max(pixels // len(self._x), 1), min(pixels, len(self._x))
@@ -164,7 +169,6 @@ class Map(Job):
         arrays |= {
             name: values.reshape(inputs.shape) for name, values in measured[0].moments.items()
         }
-        arrays["constant"] = (arrays["status"] == Status.CONSTANT).all(0)
         if curves_too:
             arrays["scale"] = axis = scale_axis(found)
             arrays["fluctuation"] = np.stack(

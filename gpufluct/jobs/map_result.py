@@ -32,8 +32,9 @@ def assemble(config: Mapping[str, Any], parts: Iterator[Part], out: Writer) -> N
         for name, values in maps.items():
             values[..., y, x] = part[name]
 
-    for suffix in ["", "_whole"][: 1 + ("mean_whole" in maps)]:
-        _blank_saturated(maps, suffix, config["saturation"])
+    if "mean_whole" in maps:
+        _blank_saturated(maps, "_whole", config["saturation"])
+    out.attrs["saturation"] = _blank_saturated(maps, "", config["saturation"])
     healthy = (maps["status"] == Status.OK).any(0)
     maps |= sensor.outliers(maps["alpha"], np.where(healthy, maps["variance"], np.nan))
     for name, values in maps.items():
@@ -41,12 +42,16 @@ def assemble(config: Mapping[str, Any], parts: Iterator[Part], out: Writer) -> N
         out.array(name, "y x" if values.ndim == 2 else "method y x", stored)
 
 
-def _blank_saturated(maps: dict[str, np.ndarray], suffix: str, level: float | None) -> None:
+def _blank_saturated(maps: dict[str, np.ndarray], suffix: str, level: float | None) -> float:
+    """Mark the pixels that reach the level, which is found if it is not given, and return it."""
     highest, share = maps.pop("highest" + suffix), maps.pop("share_at_highest" + suffix)
-    clipped = sensor.saturated(highest, share, maps.pop("constant" + suffix), level)
+    if level is None:
+        level = sensor.saturation(highest, share, maps["mean" + suffix], maps["variance" + suffix])
+    clipped = np.isfinite(highest) & (highest >= highest.dtype.type(level))
     status = maps["status" + suffix]
     for name, values in maps.items():
         whole = name.endswith("_whole")
         if values.ndim == 3 and values is not status and whole == bool(suffix):
             values[:, clipped] = np.nan
     status[:, clipped] = Status.SATURATED
+    return level

@@ -95,15 +95,19 @@ def test_mistakes(arguments, message, frames, cli):
     cli("map", "frames", *arguments, fails=message)
 
 
-def test_saturation_needs_evidence():
-    highest, never, rare = (
-        np.array([[16383.0, 9000.0]]),
-        np.zeros((1, 2), bool),
-        np.full((1, 2), 0.01),
-    )
-    assert sensor.saturated(highest, rare, never, None).tolist() == [[True, False]]
-    assert not sensor.saturated(highest - 1, rare, never, None).any()
-    assert sensor.saturated(highest - 1, rare, never, 8000).all()
+def test_saturation_needs_evidence(rng):
+    def level(*pixels):
+        x = np.array(pixels, float)
+        return sensor.saturation(x.max(1), (x == x.max(1)[:, None]).mean(1), x.mean(1), x.var(1))
+
+    noise = rng.normal(size=500)
+    clipped, stuck = np.minimum(150 + noise, 150), np.full(500, 500)
+    assert level(noise, np.append(noise[1:], 16383)) == 16383
+    assert level(noise, np.append(noise[1:], 16382)) == np.inf
+    assert level(noise, clipped) == level(noise, clipped, stuck) == 150
+    assert level(noise, stuck) == np.inf
+    assert level(noise, np.full(500, 65535)) == 65535
+    assert level(noise, np.round(35.05 + 0.02 * noise, 1)) == np.inf
 
 
 def test_a_steady_sensor_has_no_warm_up():
