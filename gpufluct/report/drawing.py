@@ -69,7 +69,7 @@ def log_log(axes: Axes, scales: np.ndarray, curves: Sequence[tuple[str, np.ndarr
 
 def legend(axes: Axes, **options: Any) -> None:
     if 0 < len(axes.get_legend_handles_labels()[0]) <= 14:
-        axes.legend(**{"fontsize": 7, "frameon": False} | options)
+        axes.legend(**{"fontsize": 8, "frameon": False} | options)
 
 
 def image(
@@ -80,14 +80,20 @@ def image(
 
     palette = colormaps[colours].with_extremes(bad="0.75")
     shown = axes.imshow(values, cmap=palette, **{"interpolation": "nearest"} | options)
-    axes.figure.colorbar(shown, ax=axes, label=label, shrink=0.9)
+    low, high = shown.get_clim()
+    beyond = np.any(values < low) + 2 * np.any(values > high)
+    arrows = ("neither", "min", "max", "both")[beyond]
+    axes.figure.colorbar(shown, ax=axes, label=label, shrink=0.9, extend=arrows)
 
 
 def span(*arrays: np.ndarray) -> dict[str, float]:
     """Colour limits that a few extreme values do not stretch."""
     known = np.concatenate([each[np.isfinite(each)] for each in arrays])
-    low, high = np.percentile(known, [0.5, 99.5]) if known.size else (0, 1)
-    return {"vmin": float(low), "vmax": float(high)}
+    if not known.size:
+        return {"vmin": 0, "vmax": 1}
+    low, lower, upper, high = map(float, np.percentile(known, [0.5, 10, 90, 99.5]))
+    reach = 3 * (upper - lower) or np.inf
+    return {"vmin": max(low, lower - reach), "vmax": min(high, upper + reach)}
 
 
 def time_unit(unit: str, longest: float) -> tuple[str, float]:

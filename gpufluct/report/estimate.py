@@ -3,6 +3,9 @@
 import functools
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from gpufluct.methods import fit
 from gpufluct.report import drawing
 from gpufluct.report.page import Page, Source, long_form
 
@@ -27,22 +30,36 @@ def page(result: Source) -> Page:
 
 
 def _figure(result: Source) -> "Figure":
-    names, methods = result["record"][:_DRAWN], result["method"]
-    figure, grid = drawing.flow(len(methods) * (3 if "q" in result else 1), size=(5.5, 4))
-    panels = iter(grid)
-    for k, axes in zip(range(len(methods)), panels, strict=False):
-        labels = (
-            f"{drawing.plain(n, 30)}: α = {a:.3f}"
-            for n, a in zip(names, result["alpha"][:, k], strict=False)
-        )
-        drawing.log_log(
-            axes, result["scale"], list(zip(labels, result["fluctuation"][:, k], strict=False))
-        )
-        axes.set_title(drawing.plain(methods[k]))
-        if "q" in result:
-            exponents, spectrum = next(panels), next(panels)
+    count = len(result["method"])
+    figure, grid = drawing.flow(count * (3 if "q" in result else 1), size=(5.5, 4))
+    for k, (fluctuation, *spectra) in enumerate(grid.reshape(count, -1)):
+        _fluctuation(fluctuation, result, k)
+        if spectra:
+            exponents, spectrum = spectra
             exponents.plot(result["q"], result["h"][:_DRAWN, k].T, ".-")
             exponents.set(xlabel="q", ylabel="h(q)")
             spectrum.plot(result["strength"][:_DRAWN, k].T, result["spectrum"][:_DRAWN, k].T, ".-")
             spectrum.set(xlabel="singularity strength", ylabel="spectrum")
     return figure
+
+
+def _fluctuation(axes: drawing.Axes, result: Source, method: int) -> None:
+    """Each record's curve as dots, with its least-squares line and any crossover."""
+    scales, (low, high) = result["scale"], fit.bounds(result.config["fit"])
+    for record, name in enumerate(result["record"][:_DRAWN]):
+        cell, curve = (record, method), result["fluctuation"][record, method]
+        label = f"{drawing.plain(name, 30)}: α = {result['alpha'][cell]:.3f}"
+        if "stderr" in result and np.isfinite(result["stderr"][cell]):
+            label += f" ± {result['stderr'][cell]:.3f}"
+        log_f = np.log10(np.where(curve > 0, curve, np.nan))
+        colour = drawing.curve(axes, scales, log_f, "o", label=label).get_color()
+        fitted = (scales >= low) & (scales <= high) & np.isfinite(log_f)
+        if fitted.sum() > 1:
+            line = fit.line(scales[fitted], log_f[fitted])
+            ends = scales[fitted][[0, -1]]
+            axes.plot(ends, line.intercept + line.slope * np.log(ends), color=colour, lw=1)
+        if "crossover_scale" in result and np.isfinite(result["crossover_scale"][cell]):
+            axes.axvline(result["crossover_scale"][cell], color=colour, ls=":", lw=1)
+    drawing.log_x(axes)
+    drawing.legend(axes)
+    axes.set(ylabel="log₁₀ F", title=drawing.plain(result["method"][method]))

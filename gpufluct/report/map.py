@@ -18,6 +18,10 @@ def page(result: Stored) -> Page:
     notes = [f"{height} rows × {width} columns; frames {skip} to {stop - 1}."]
     if result.config["skip"] == "auto":
         notes.append(f"The warm-up ends at frame {skip}." if skip else "No warm-up was found.")
+    if np.isfinite(level := result.attrs.get("saturation", np.inf)):
+        notes.append(
+            f"Pixels that reach {level:g} count as saturated; --saturation sets that level."
+        )
     odd = _odd_pixels(result)
     if len(odd):
         first = ", ".join(f"({y}, {x})" for y, x, *_ in list(odd.rows())[:6])
@@ -79,7 +83,7 @@ def _extent(result: Stored) -> dict[str, object]:
 
 
 def _panel_size(result: Stored) -> tuple[float, float]:
-    return 5.0, float(np.clip(3.7 * len(result["y"]) / len(result["x"]), 1.6, 4.5)) + 0.6
+    return 5.0, float(np.clip(3.7 * len(result["y"]) / len(result["x"]), 1.6, 4.5)) + 0.8
 
 
 def _maps(result: Stored) -> "Figure":
@@ -97,9 +101,11 @@ def _maps(result: Stored) -> "Figure":
     panels = iter(grid)
     for label, colours, images in rows:
         for title, values in zip(spans.values(), images, strict=True):
-            axes = next(panels)
-            drawing.image(axes, values, label, colours, **drawing.span(values), **_extent(result))
-            axes.set_title(f"{label}\n{title}", fontsize=10)
+            # A warm-up can multiply the variance by a hundred, so that one has scales of its own.
+            limits = drawing.span(values) if label == "variance" else drawing.span(*images)
+            drawing.image(axes := next(panels), values, "", colours, **limits, **_extent(result))
+            axes.set_title(f"{label}: {title}", fontsize=10)
+    figure.supxlabel("x across and y down, in pixels; grey has no value", fontsize=9)
     return figure
 
 
@@ -137,10 +143,10 @@ def _health(result: Stored) -> "Figure":
         if len(y):
             faults.plot(result["x"][x], result["y"][y], "s", ms=3, label=f"{label}: {len(y)}")
     drawing.legend(faults, loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=4)
-    faults.set_title("faulty pixels", fontsize=10)
+    faults.set_title("faulty pixels, over the mean image", fontsize=10)
     name = "misfit_p" if "misfit_p" in result else "r2"
     values = result.dataset(name)[0]
-    drawing.image(fit, values, name, "cividis", **drawing.span(values), **_extent(result))
+    drawing.image(fit, values, name, "viridis", **drawing.span(values), **_extent(result))
     fit.set_title(
         f"how well one power law fits, by {drawing.plain(result['method'][0])}", fontsize=10
     )
