@@ -18,8 +18,10 @@ def panels(
 ) -> tuple["Figure", Axes]:
     """A figure, and a 2-D array of its axes."""
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-    figure = Figure((size[0] * columns, size[1] * rows), dpi=100, layout="constrained")
+    layout = ConstrainedLayoutEngine(h_pad=0.1)  # with less, a title over an image can be cut
+    figure = Figure((size[0] * columns, size[1] * rows), dpi=100, layout=layout)
     grid = figure.subplots(rows, columns, squeeze=False)
     for axes in grid.flat:
         axes.spines[["top", "right"]].set_visible(False)

@@ -101,11 +101,12 @@ def _maps(result: Stored) -> "Figure":
     panels = iter(grid)
     for label, colours, images in rows:
         for title, values in zip(spans.values(), images, strict=True):
-            # A warm-up can multiply the variance by a hundred, so that one has scales of its own.
-            limits = drawing.span(values) if label == "variance" else drawing.span(*images)
-            drawing.image(axes := next(panels), values, "", colours, **limits, **_extent(result))
+            axes = next(panels)
+            drawing.image(axes, values, "", colours, **drawing.span(values), **_extent(result))
             axes.set_title(f"{label}: {title}", fontsize=10)
-    figure.supxlabel("x across and y down, in pixels; grey has no value", fontsize=9)
+    figure.supxlabel(
+        "x across and y down, in pixels. Each map has its own scale; grey is NaN.", fontsize=9
+    )
     return figure
 
 
