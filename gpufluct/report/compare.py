@@ -31,6 +31,8 @@ def page(result: Source) -> Page:
     notes = [f"Accuracy is leave-one-out, by a quadratic discriminant; guessing gets {chance:.1%}."]
     if len(result["feature"]) > 1 and np.isfinite(result["joint_accuracy"]):
         notes.append(f"All features together: {result['joint_accuracy']:.1%}.")
+    if result["count"].min() < 2:
+        notes.append("The tests need at least two records with an estimate in each group.")
     values = dict(zip(result["feature"], result["value"].T, strict=True))
     return Page(
         "Comparison of groups",
@@ -58,6 +60,7 @@ def _figure(result: Source) -> "Figure":
         )
         for place, each in enumerate(samples, 1):
             axes.plot(place + np.linspace(-0.2, 0.2, len(each)), each, ".", ms=3, alpha=0.5)
+        axes.set_ylabel("" if result["feature"][k].startswith("eeg") else "H")
         axes.set_title(
             f"{result['feature'][k]}\np = {result['anova_p'][k]:.2g}, AUC = {result['auc'][k]:.2f}",
             fontsize=10,

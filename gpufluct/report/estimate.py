@@ -19,14 +19,18 @@ _COLUMNS = """length alpha hurst stderr low high misfit_p r2 crossover_scale cro
 
 def page(result: Source) -> Page:
     sheets = [long_form("Estimates", result, "record method", _COLUMNS)]
+    notes = []
     if "q" in result:
+        smallest = max(result["scale"][0], fit.bounds(result.config["fit"])[0])
+        if result["q"][0] < 0 and smallest < 16:
+            notes.append("Scales below 16 raise h(q) for q < 0; --fit 16: leaves them out.")
         names = ["h", "tau", "strength", "spectrum"]
         sheets.append(long_form("Multifractal spectra", result, "record method q", names))
     figures = {"Fluctuation": functools.partial(_figure, result)}
     everything = functools.partial(
         long_form, "", result, "record method q", [*_COLUMNS, "h", "tau", "strength", "spectrum"]
     )
-    return Page("Estimates", [], sheets, figures, export=everything if "q" in result else None)
+    return Page("Estimates", notes, sheets, figures, export=everything if "q" in result else None)
 
 
 def _figure(result: Source) -> "Figure":
@@ -50,7 +54,7 @@ def _fluctuation(axes: drawing.Axes, result: Source, method: int) -> None:
         cell, curve = (record, method), result["fluctuation"][record, method]
         label = f"{drawing.plain(name, 30)}: α = {result['alpha'][cell]:.3f}"
         if "stderr" in result and np.isfinite(result["stderr"][cell]):
-            label += f" ± {result['stderr'][cell]:.3f}"
+            label += f" ± {result['stderr'][cell]:.3f}, misfit p = {result['misfit_p'][cell]:.2g}"
         log_f = np.log10(np.where(curve > 0, curve, np.nan))
         colour = drawing.curve(axes, scales, log_f, "o", label=label).get_color()
         fitted = (scales >= low) & (scales <= high) & np.isfinite(log_f)

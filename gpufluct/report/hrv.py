@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NAMED = 30
+_UNITS = {"mean_rr": "ms", "rmssd": "ms", "lf": "ms²", "hf": "ms²"}
 
 
 def page(result: Source) -> Page:
@@ -54,6 +55,10 @@ def _figure(result: Source) -> "Figure":
         labels = [drawing.plain(name, 18) if k % 5 == 0 else "" for name in names]
         if len(names) <= _NAMED:
             axes.set_yticks(range(len(names)), labels, fontsize=7)
-        axes.set(title=result["feature"][k], ylim=(len(names) - 0.5, -0.5))
+        feature = result["feature"][k]
+        # A fixed range keeps a small difference from filling the panel.
+        axes.update_datalim([(0.5, 0), (1.5, 0)] if " " in feature else [(0, 0)])
+        axes.autoscale_view()
+        axes.set(title=feature, xlabel=_UNITS.get(feature, ""), ylim=(len(names) - 0.5, -0.5))
     drawing.legend(grid[0])
     return figure

@@ -13,6 +13,8 @@ from gpufluct.report.page import Page, Source, long_form
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_PAIR_COLOURS = ["black", "purple", "grey", "brown", "olive", "teal"]  # unlike any method's
+
 
 def page(result: Source) -> Page:
     figures = {"Frequency responses": _responses, "Weighting matrices": _matrices}
@@ -53,7 +55,9 @@ def _responses(result: Source) -> "Figure":
         for method, values in zip(methods, result["response"][:, k], strict=True):
             axes.plot(frequency, values, label=method)
         axes.plot(frequency, result["kiyono"][k], "k--", lw=1, label="Kiyono's approximation")
-        axes.plot(frequency, result["holl"][k], "k:", lw=1, label="Höll's, as printed")
+        axes.plot(
+            frequency, result["holl"][k], "k:", lw=1, label="Höll's approximation, as printed"
+        )
         axes.set(
             title=f"N = {scales[k]}",
             xlabel="frequency",
@@ -61,7 +65,7 @@ def _responses(result: Source) -> "Figure":
             xlim=(0, min(0.5, 5 / scales[k])),
         )
         axes.set_ylim(0, 1.25 * max(result["response"][:, k].max(), result["kiyono"][k].max()))
-    drawing.legend(grid[0])
+    drawing.legend(grid[len(picks) - 1])
     rest = grid[len(picks) :]
     for axes, name, label in zip(
         rest, ["resonance", "bandwidth"], ["resonance", "−3 dB bandwidth"], strict=False
@@ -74,12 +78,9 @@ def _responses(result: Source) -> "Figure":
         ("d", "matrix_scale", "D"),
     )
     for axes, (name, axis, label) in zip(rest[2:], distances, strict=False):
-        _by_scale(
-            axes,
-            result[axis],
-            {f"{methods[a]}, {methods[b]}": result[name][a, b] for a, b in pairs},
-            label,
-        )
+        axes.set_prop_cycle(color=_PAIR_COLOURS)
+        curves = {f"{methods[a]} against {methods[b]}": result[name][a, b] for a, b in pairs}
+        _by_scale(axes, result[axis], curves, label)
     return figure
 
 

@@ -1,5 +1,6 @@
 """The tables and the figure of exponents over time."""
 
+import collections
 import functools
 from typing import TYPE_CHECKING
 
@@ -28,6 +29,8 @@ def page(result: Source) -> Page:
     if "window" not in result:
         return Page("Sections", notes, [sections, shares], figures)
     windows = _rows(result, "window", "")
+    for why, count in collections.Counter(filter(None, windows.columns["note"])).items():
+        notes.append(f"{count:,} of {len(windows):,} windows have no estimate: {why}.")
     if len(windows) <= _PRINTED:
         return Page("Rolling estimates", notes, [windows, sections, shares], figures)
     notes.append(f"The {len(windows):,} windows are in the files that -o and --csv write.")
@@ -54,19 +57,25 @@ def _figure(result: Source) -> "Figure":
     figure, grid = drawing.flow(len(names), columns, (width, 3.2))
     longest = np.nanmax(result["section_stop"], initial=0)
     unit, per = drawing.time_unit(result.config["unit"], longest)
-    cumulative = result.config["cumulative"]
+    cumulative, named = result.config["cumulative"], result.config["sections"]
     for i, axes in enumerate(grid):
         for k, method in enumerate(result["method"]):
             ends = result["section_start"][i] / per, result["section_stop"][i] / per
-            label = f"{method}, by section"
+            label = f"{method}, {'by section' if named else 'whole record'}"
             axes.hlines(result["section_hurst"][i, k], *ends, f"C{k}", "--", lw=1, label=label)
             if "window" in result:
                 start, stop = result["start"][i] / per, result["stop"][i] / per
                 at = stop if cumulative else (start + stop) / 2
                 axes.plot(at, result["hurst"][i, k], ".-", color=f"C{k}", lw=1.2, label=method)
         axes.axhline(0.5, color="0.8", lw=0.8, zorder=0)
-        where = f"{'end' if cumulative else 'middle'} of the window, {unit}"
-        axes.set(title=drawing.plain(names[i], 36), xlabel=where, ylabel="H")
+        middles = (result["section_start"][i] + result["section_stop"][i]) / (2 * per)
+        for name, *place in zip(named, middles, result["section_hurst"][i, 0], strict=False):
+            axes.annotate(drawing.plain(name, 16), place, ha="center", va="bottom", fontsize=8)
+        axes.margins(y=0.15)
+        where = (
+            f"{'end' if cumulative else 'middle'} of the window" if "window" in result else "time"
+        )
+        axes.set(title=drawing.plain(names[i], 36), xlabel=f"{where}, {unit}", ylabel="H")
     drawing.legend(grid[0])
     if len(names) < len(result["record"]):
         figure.suptitle(f"The first {len(names)} of {len(result['record'])} records")

@@ -37,15 +37,20 @@ def _figure(result: Source) -> "Figure":
     figure, grid = drawing.panels(len(cells), 2, (5, 3.6))
     for (surface, trace), cell in zip(grid, cells, strict=True):
         drawing.image(surface, result["surface"][cell].T, criterion, origin="lower")
-        surface.plot(ticks, np.interp(result["trace_step"][cell], sizes, ticks), "w.-", lw=1)
+        best = np.interp(result["trace_step"][cell], sizes, ticks)
+        surface.plot(ticks, best, "w.-", lw=1, label="best step of each window")
         chosen = [result[name][cell] for name in ("chosen_window", "chosen_step")]
-        surface.plot(*np.interp(chosen, sizes, ticks), "r*", ms=12)
+        surface.plot(
+            *np.interp(chosen, sizes, ticks), "r*", ms=12, label="smallest pair near the best"
+        )
+        drawing.legend(surface, loc="upper left")
         labels = [f"{size / per:g}" for size in sizes]
         surface.set_xticks(ticks, labels)
         surface.set_yticks(ticks, labels)
         title = f"{result['method'][cell[0]]}, {drawing.plain(result['section'][cell[1]])}"
         surface.set(xlabel=f"window, {unit}", ylabel=f"step, {unit}", title=title)
         trace.plot(sizes / per, result["trace"][cell], ".-")
-        trace.axvline(chosen[0] / per, color="r", lw=1, ls=":")
+        trace.axvline(chosen[0] / per, color="r", lw=1, ls=":", label="chosen window")
+        drawing.legend(trace)
         trace.set(xlabel=f"window, {unit}", ylabel=f"least {criterion}")
     return figure

@@ -89,7 +89,8 @@ def _figure(result: Source, cells: list[Cell]) -> "Figure":
         tilted.set_ylabel("log₁₀ (F / N^α), flat if unbiased")
         _rmse(rmse, result, cell, swept if len(swept) > 1 else np.arange(len(lam)))
     drawing.legend(grid[0, 0])
-    drawing.legend(grid[0, 1], ncols=1 + (len(lam) > 6), fontsize=6)
+    methods = grid[0, 1].get_legend_handles_labels()
+    figure.legend(*methods, loc="outside upper center", ncols=10, fontsize=9, frameon=False)
     return figure
 
 
@@ -102,7 +103,8 @@ def _bias_by_lambda(axes: Axes, result: Source, cell: Cell, colours: list[Any]) 
             lam[swept], bias[swept, k], 2 * stderr[swept, k], label=f"rdfa, fit {fit}", **style
         )
     for k in np.flatnonzero(np.isnan(lam)).tolist():
-        axes.axhline(bias[k, 0], color=colours[k], ls="--", lw=1, label=result["method"][k])
+        label = f"{result['method'][k]}, fit {result['fit'][0]}"
+        axes.axhline(bias[k, 0], color=colours[k], ls="--", lw=1, label=label)
     axes.axhline(0, color="0.8", lw=0.8, zorder=0)
     axes.set_ylabel("bias of α")
     if lam[swept[0]] > 0:
@@ -110,7 +112,7 @@ def _bias_by_lambda(axes: Axes, result: Source, cell: Cell, colours: list[Any]) 
     else:
         axes.set_xscale("symlog", linthresh=lam[swept[1]], linscale=0.3)
         axes.set_xticks(lam[swept], [f"{each:g}" for each in lam[swept]], fontsize=7, rotation=90)
-        axes.set_xlabel("λ")
+        axes.set(xlabel="λ", xlim=(-lam[swept[1]] / 3, 1.3 * lam[swept[-1]]))
 
 
 def _bias_by_method(axes: Axes, result: Source, cell: Cell, colours: list[Any]) -> None:
