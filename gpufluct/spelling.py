@@ -57,7 +57,7 @@ class Table(Generic[S]):
 
     def one(self, spelling: S | str) -> S:
         """The single object that ``spelling`` names."""
-        found = self.many([spelling])
+        found = self.many(spelling if isinstance(spelling, list | tuple) else [spelling])
         if len(found) != 1:
             raise ValueError(
                 f"{spelling!r} is a sweep of {len(found)}, but one {self.kind} is expected here: "
@@ -79,6 +79,10 @@ class Table(Generic[S]):
     def _expand(self, spelling: Any) -> list[S]:
         if isinstance(spelling, tuple(self.classes.values())):
             return [typing.cast(S, spelling)]
+        if isinstance(spelling, type) and spelling in self.classes.values():
+            raise ValueError(
+                f"{spelling.__name__} is a class; call it, as {spelling.__name__}(...)"
+            )
         if not isinstance(spelling, str):
             raise ValueError(
                 f"{spelling!r} is no {self.kind}; choose from {', '.join(self.classes)}"
@@ -108,6 +112,20 @@ def suggest(word: str, known: Iterable[str]) -> str:
     known = list(known)
     near = difflib.get_close_matches(word, known, n=1)
     return f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(known)}"
+
+
+def number_list(name: str, text: str) -> list[float]:
+    """A list such as -4,0,4, or evenly spaced values such as -4:4:9."""
+    try:
+        if ":" not in text:
+            return [float(each) for each in text.strip("[]").replace(",", " ").split()]
+        first, last, count = text.split(":")
+        step = (float(last) - float(first)) / (int(count) - 1)
+        return [round(float(first) + k * step, 12) for k in range(int(count))]
+    except (ValueError, ZeroDivisionError):
+        raise ValueError(
+            f"{name} {text} must be a list such as 1,2,4, or FIRST:LAST:COUNT"
+        ) from None
 
 
 def _parse(text: str, kind: str) -> tuple[str, list[Any], dict[str, Any]]:

@@ -39,7 +39,7 @@ def test_coefficients_are_a_sweep_only_when_nested():
         ("cdfa(knot=middle)", "one of first, last"),
         ("rdfa(lam=2**3)", "cannot read"),
         ("os.getcwd()", "cannot read"),
-        (gf.DFA, "is no method"),
+        (gf.DFA, "call it, as DFA"),
     ],
 )
 def test_mistakes_name_their_fix(spelling, message):

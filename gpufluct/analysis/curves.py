@@ -38,6 +38,8 @@ class Request:
         integrate: bool = True,
     ) -> "Request":
         check_choice("kind", kind, Kind)
+        if integrate not in (True, False):
+            raise ValueError(f"integrate={integrate!r} must be True or False")
         walk = kind == "walk" or not integrate
         task = Task(method, (), bool(integrate) and (method.measures_walks or not walk))
         found = scales.resolve(chosen, method, length - task.lost)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import warnings
 from collections.abc import Iterator
 from typing import Any, Literal, get_args
 
@@ -68,6 +69,12 @@ def gather(x: Any, axis: int = -1, nan_policy: NanPolicy = "propagate") -> Input
         array = numeric(x)
         if not -array.ndim <= axis < array.ndim:
             raise ValueError(f"axis={axis} is no axis of an array of shape {array.shape}")
+        if axis == -1 and hasattr(x, "columns") and array.ndim == 2 and len(array) > array.shape[1]:
+            warnings.warn(
+                "each row of this data frame is taken as a series; pass axis=0 if its columns "
+                "are the series, or axis=1 to confirm",
+                stacklevel=4,
+            )
         array = np.moveaxis(array, axis, -1)
         inputs = Inputs(array.shape[:-1], precision(array.dtype), array.shape[-1], array)
     return inputs if nan_policy == "propagate" else _mend(inputs, nan_policy)

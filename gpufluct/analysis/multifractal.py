@@ -14,6 +14,7 @@ from gpufluct.methods import fit as fitting
 from gpufluct.methods.base import Grid, Method
 from gpufluct.methods.moments import Moments
 from gpufluct.methods.scales import Scales
+from gpufluct.spelling import number_list
 from gpufluct.status import Status
 
 Form = Literal["windows", "samples"]
@@ -61,7 +62,10 @@ def multifractal(
 
     With ``form="windows"``, σ is the RMS residual in each window of N samples. With ``"samples"``
     it is the size of each residual (Gao et al., equation 8), whose mean diverges for q ≤ −1. The
-    other arguments are those of `estimate`.
+    other arguments are those of `estimate`, and ``q`` may be a range such as ``"-4:4:9"``.
+
+    Windows of a few samples raise h(q) for q < 0, and so widen even a monofractal's spectrum. With
+    negative q, pass ``fit=(16, None)``.
 
     >>> import gpufluct as gf
     >>> x = gf.simulate("cascade(weight=0.7)", length=4096, dtype=float)[0]
@@ -112,6 +116,7 @@ def multifractal(
 
 
 def _orders(q: ArrayLike, form: Form) -> np.ndarray:
+    q = number_list("q", q) if isinstance(q, str) else q
     try:
         orders = np.unique(np.asarray(q, float))
     except (TypeError, ValueError):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpufluct import theory
+from gpufluct.analysis.simulate import check_whole
 from gpufluct.io.results import Contents
 from gpufluct.methods import METHODS
 from gpufluct.methods.scales import resolve
@@ -21,6 +22,7 @@ def responses(
     methods: Sequence[str], scales: str, length: int, matrix_length: int, signal: np.ndarray | None
 ) -> Contents:
     """The result of ``gpufluct response``. All methods take the same scales: odd, if one must."""
+    check_whole("--length", length, 4)
     chosen = METHODS.many(methods)
     strictest = max(chosen, key=lambda method: method.odd_scales)
     common = resolve(scales, strictest, length)

@@ -14,6 +14,7 @@ from gpufluct.io.results import Contents
 from gpufluct.methods import METHODS, Method
 from gpufluct.methods.fit import FitRange
 from gpufluct.methods.scales import Scales
+from gpufluct.status import Status
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -29,7 +30,7 @@ class Rolling(Result):
 def rolling(
     x: Any,
     window: Duration,
-    step: Duration,
+    step: Duration | None = None,
     method: Method | str = "dfa",
     times: Any = None,
     *,
@@ -46,7 +47,7 @@ def rolling(
     Args:
         x: As in `estimate`, like the arguments after ``cumulative``.
         window: Samples; or, with ``times``, seconds or a spelling such as ``"6min"``.
-        step: How far the window slides, in the same way.
+        step: How far the window slides, in the same way. By default it is the window.
         method: A method or its spelling.
         times: Each sample's time in seconds, for all series or for each. It may be uneven.
         cumulative: Keep each window's start at the record's, so that it grows by ``step``.
@@ -57,6 +58,7 @@ def rolling(
     [0.0, 240.0, 480.0]
     """
     line = Timeline.of(x, times, axis)
+    step = window if step is None else step
     bounds = line.sliding(line.span("window", window), line.span("step", step), cumulative)
     return _over(
         line, bounds, Settings([METHODS.one(method)], scales, fit, kind, integrate, nan_policy)
@@ -133,7 +135,7 @@ def over_time(
     arrays |= records.verdicts(arrays["status"])
 
     config = {"window": window, "step": step, "cumulative": cumulative, "sections": named}
-    unit = {"unit": "samples" if line.times is None else "s"}
+    unit = {"unit": line.unit}
     out = Contents("rolling", settings.without() | config | unit, devices.describe())
     out.axis("record", records.names)
     out.axis("method", list(results))
@@ -148,7 +150,10 @@ def over_time(
         out.arrays(
             f"record {axis}", {prefix + "start": ends[..., 0], prefix + "stop": ends[..., 1]}
         )
-        out.arrays(f"record method {axis}", {prefix + k: v[..., part] for k, v in arrays.items()})
+        found = {name: values[..., part] for name, values in arrays.items()}
+        beyond = ~line.holds(bounds)[:, None] & (found["status"] == Status.TOO_SHORT)
+        found["note"] = np.where(beyond, "does not lie within the record", found["note"])
+        out.arrays(f"record method {axis}", {prefix + name: each for name, each in found.items()})
     out.array("section_lrd_percent", "method section", lrd_percent(out["section_hurst"][..., None]))
     if window:
         out.array("lrd_percent", "method", lrd_percent(out["hurst"]))

@@ -81,7 +81,7 @@ def searched(
     config = {
         "criterion": criterion,
         "sections": sections,
-        "unit": "samples" if line.times is None else "s",
+        "unit": line.unit,
     }
     out = Contents("search", settings.without() | config, devices.describe())
     each = list(found.values())

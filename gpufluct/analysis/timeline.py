@@ -56,6 +56,10 @@ class Timeline:
         return cls(series, clocks, inputs.shape)
 
     @property
+    def unit(self) -> str:
+        return "samples" if self.times is None else "s"
+
+    @property
     def origins(self) -> Float[np.ndarray, " record"]:
         if self.times is None:
             return np.zeros(len(self.series))
@@ -103,7 +107,12 @@ class Timeline:
         """The ⌊(T − window)/step⌋ + 1 windows of the longest record."""
         longest = self.durations.max(initial=0)
         count = np.floor((longest - window) / step + _SLACK) + 1
-        unit = "samples" if self.times is None else "s"
+        unit, samples = self.unit, max(map(len, self.series), default=0)
+        if window * samples < longest:
+            raise ValueError(
+                f"a window of {window:g} s is shorter than the {longest / samples:g} s between "
+                "samples; lengthen it, and check that the times are in seconds"
+            )
         if count < 1:
             raise ValueError(
                 f"a window of {window:g} {unit} exceeds the record's {longest:g}; shorten it"
@@ -135,7 +144,8 @@ class Timeline:
             pieces += [series[span // radix : span % radix] for span in spans.tolist()]
         if not held.any():
             raise ValueError(
-                "no window lies within a record; check the sections against their lengths"
+                "no section or window lies within a record, of which the longest lasts "
+                f"{self.durations.max():g} {self.unit}; check their ends"
             )
         return {label: _pick(result, where) for label, result in settings.sweep(pieces).items()}
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from gpufluct.cli import options, sources, terminal
 from gpufluct.cli.outputs import Outputs
+from gpufluct.spelling import number_list
 
 if TYPE_CHECKING:
     from gpufluct.io.results import Contents
@@ -42,7 +43,7 @@ def command(
     """Estimate the scaling exponent of the series in some files."""
     if crossover not in (None, "auto") and not str(crossover).isdecimal():
         raise ValueError(f"--crossover {crossover} must be a scale, or auto")
-    orders = options.numbers("--q", q) if q else []
+    orders = number_list("--q", q) if q else []
     from gpufluct.analysis.survey import survey
 
     methods = options.calibrate(methods, calibrated, model, level, kind)

@@ -46,7 +46,7 @@ Model = Annotated[
 Level = Annotated[float | None, method(help="For --calibrated: the interval's coverage, 0.95.")]
 
 Files = Annotated[
-    list[Path], Argument(help="Text, .xlsx or .npy files; folders; or - for standard input.")
+    list[Path], Argument(help="Text, .xlsx, .npy or WFDB files; folders; or - for standard input.")
 ]
 Column = Annotated[
     list[str] | None,
@@ -118,17 +118,3 @@ def selection(
     from gpufluct.io.dialect import Dialect
 
     return Selection(column or (), missing or (), Dialect.named(separator, decimal), time_column)
-
-
-def numbers(option: str, text: str) -> list[float]:
-    """A list such as -4,0,4, or evenly spaced values such as -4:4:9."""
-    try:
-        if ":" not in text:
-            return [float(each) for each in text.strip("[]").replace(",", " ").split()]
-        first, last, count = text.split(":")
-        step = (float(last) - float(first)) / (int(count) - 1)
-        return [round(float(first) + k * step, 12) for k in range(int(count))]
-    except (ValueError, ZeroDivisionError):
-        raise ValueError(
-            f"{option} {text} must be a list such as 1,2,4, or FIRST:LAST:COUNT"
-        ) from None

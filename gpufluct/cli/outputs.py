@@ -13,11 +13,16 @@ if TYPE_CHECKING:
     from gpufluct.jobs.base import Job
 
 
+_OTHER_FORMATS = {
+    ".png": "a .png is saved beside it",
+    ".csv": "--csv writes a table",
+    ".html": "gpufluct report makes a page of it",
+}
+
+
 def picture_of(output: Path) -> Path:
-    if output.suffix.lower() == ".png":
-        raise ValueError(
-            f"-o {output} names the HDF5 result; end it in .h5, and a .png is saved beside it"
-        )
+    if other := _OTHER_FORMATS.get(output.suffix.lower()):
+        raise ValueError(f"-o {output} names the HDF5 result; end it in .h5, and {other}")
     return output.with_suffix(".png")
 
 

@@ -25,6 +25,8 @@ def command(
     force: options.Force = False,
 ) -> None:
     """Compute and draw each method's exact frequency response and weighting matrix."""
+    if (column or separator or decimal) and not signal:
+        raise ValueError("--column, --separator and --decimal belong to --signal; add that")
     from gpufluct.analysis.responses import responses
 
     outputs, series = Outputs(output, csv, force), None

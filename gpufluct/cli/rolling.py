@@ -55,6 +55,10 @@ def command(
     """Follow the exponent over time: in sliding or growing windows, or in sections."""
     if (search and (window or step or cumulative)) or (not window and (step or cumulative)):
         raise ValueError("--step and --cumulative go with --window, and --search takes its place")
+    if criterion != "variance" and not search:
+        raise ValueError("--criterion belongs to --search; add that")
+    if rate and time_column:
+        raise ValueError("--rate and --time-column both give the times; choose one")
     from gpufluct.analysis.rolling import over_time
     from gpufluct.analysis.search import searched
 

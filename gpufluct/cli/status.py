@@ -26,6 +26,6 @@ def command(output: options.Pending) -> None:
         )
     states = {row.state for row in rows}
     if missing and ("failed" in states or not states & {"pending", "running"}):
-        print("Repeat the command that started it, which computes only the missing parts.")
+        print("Repeat its command, with the other shards or none: only missing parts are computed.")
     elif not states & {"pending", "running"}:
         print(f"To finish: gpufluct merge {shlex.quote(str(output))}")

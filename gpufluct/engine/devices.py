@@ -42,7 +42,7 @@ def require(kind: str) -> None:
         ]
         raise ValueError(
             "--device gpu: JAX sees no GPU. Install an NVIDIA driver and the cuda extra "
-            f"(pip install '.[cuda]' in the checkout), or use --device cpu.{''.join(hidden)}"
+            f"(pip install 'jax[cuda13]'), or use --device cpu.{''.join(hidden)}"
         )
 
 

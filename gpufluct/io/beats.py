@@ -97,6 +97,8 @@ def as_intervals(record: Record, unit: str | None) -> Record:
             f"{record.name}: a median of {usual:g} is no RR interval in ms or s; give --unit if it "
             "is one, or --rate for a signal"
         )
+    if usual > 0 and not 0.02 <= usual / (1 if unit == "s" else 1000) <= 20:
+        raise ValueError(f"{record.name}: no heart beats every {usual:g} {unit}; check --unit")
     seconds = np.where(known, values, usual).clip(0) / (1 if unit == "s" else 1000)
     times = np.cumsum(seconds) - seconds if record.times is None else record.times
     return Record(record.name, values[known] * (1000 if unit == "s" else 1), times[known])
@@ -133,6 +135,6 @@ def _physio(name: str) -> Any:
         return importlib.import_module(name)
     except ImportError:
         raise ValueError(
-            f"WFDB files and raw ECG need {name}; install the physio extra, with "
-            "pip install '.[physio]' in the checkout"
+            f"WFDB files and raw ECG need {name}; pip install wfdb sleepecg, which are the "
+            "physio extra"
         ) from None

@@ -103,7 +103,7 @@ def merge(store: Store, force: bool = False, progress: Progress = quiet) -> None
     if absent:
         raise ValueError(
             f"{len(absent)} of {store.parts} parts of {store.output.name} are missing, the first "
-            f"being part {absent[0]}; run or submit the job again, which computes only those"
+            f"being part {absent[0]}; run the other shards, or the job again, to compute those"
         )
     if store.missing():
         compute(rebuild(store), store, Shard(0, 1), progress)

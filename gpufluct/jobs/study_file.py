@@ -5,6 +5,7 @@ import re
 import tomllib
 from pathlib import Path
 
+from gpufluct.analysis.simulate import check_whole
 from gpufluct.io.decoding import decode
 from gpufluct.jobs.study import Study
 from gpufluct.spelling import suggest
@@ -31,7 +32,12 @@ def load(source: str, **overrides: int | None) -> Study:
     """A checked study, with any of its keys replaced."""
     contents = text(source)
     given = {key: value for key, value in overrides.items() if value is not None}
+    for key, value in given.items():
+        check_whole(f"--{key}", value, 2 if key == "realizations" else 0)
     try:
         return Study.from_config(tomllib.loads(contents) | given)
+    except tomllib.TOMLDecodeError as error:
+        hint = '; text needs quotes, as in methods = ["dfa"]' * ("Invalid value" in str(error))
+        raise ValueError(f"{source}: {error}{hint}") from None
     except ValueError as error:
         raise ValueError(f"{source}: {error}") from None

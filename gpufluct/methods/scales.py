@@ -38,9 +38,10 @@ def resolve(scales: Scales, method: Method, length: int) -> tuple[int, ...]:
         )
     even = chosen[chosen % 2 == 0]
     if method.odd_scales and len(even):
+        rounded = f", or a range such as '{chosen[0]}:{chosen[-1]}:{len(chosen)}', which is rounded"
         raise ValueError(
-            f"{method} needs odd scales, and {even[0]} is even; use {even[0] + 1}, or a range "
-            f"such as '{chosen[0]}:{chosen[-1]}:{max(len(chosen), 2)}', which is rounded"
+            f"{method} needs odd scales, and {even[0]} is even; use {even[0] + 1}"
+            + rounded * (len(chosen) > 1)
         )
     return tuple(chosen.tolist())
 

@@ -91,7 +91,7 @@ def test_annotations_leave_out_marks_that_are_no_beats(tmp_path):
 def test_without_the_extra_the_message_says_what_to_install(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "sleepecg", None)
     np.save("ecg.npy", np.zeros(5000))
-    cli("hrv", "ecg.npy", "--rate", 250, fails=r"pip install '\.\[physio\]'")
+    cli("hrv", "ecg.npy", "--rate", 250, fails="pip install wfdb sleepecg")
 
 
 def test_mit_bih_record_100(data, cli):

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gpufluct as gf
+from gpufluct.analysis.inputs import gather
 from gpufluct.engine.tiling import padded_sizes
 
 import dense
@@ -79,3 +80,10 @@ def test_a_missing_sample_is_seen_in_a_wide_tile(rng):
 def test_what_is_no_series_is_refused(x):
     with pytest.raises(ValueError, match=r"real numbers|one-dimensional|no axis"):
         gf.estimate(x)
+
+
+def test_a_tall_data_frame_asks_for_its_axis(rng):
+    frame = pd.DataFrame(rng.normal(size=(64, 32)))
+    with pytest.warns(UserWarning, match="axis=0"):
+        assert gather(frame).shape == (64,)
+    assert (gather(frame, 0).shape, gather(frame, 1).shape) == ((32,), (64,))

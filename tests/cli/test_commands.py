@@ -110,3 +110,22 @@ def test_devices_are_checked_and_a_missing_gpu_is_an_error(cli):
     assert cli("devices").split()[-1] == "ok"
     if jax.default_backend() == "cpu":
         cli("study", "--device", "gpu", fails="no GPU. Install .* cuda extra")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("estimate rr.txt -o table.csv", "--csv writes a table"),
+        ("hrv rr.txt --unit s", "check --unit"),
+        ("rolling rr.txt --window 100 --criterion rmse", "belongs to --search"),
+        ("rolling rr.txt --window 1s --rate 0.01", "shorter than the 100 s between samples"),
+        ("rolling rr.txt --rr --section late=1h:2h", "the longest lasts 24"),
+        ("response --column 2", "belong to --signal"),
+        ("study --realizations 0", "--realizations=0 must"),
+        ("study bare.toml", "needs quotes"),
+    ],
+)
+def test_a_misunderstanding_names_its_fix(arguments, message, cli, rng):
+    np.savetxt("rr.txt", 810 + 20 * rng.normal(size=300))
+    Path("bare.toml").write_text("methods = [dfa]")
+    assert cli(*arguments.split(), fails=message) == ""
