@@ -8,6 +8,7 @@ from gpufluct.io.dialect import MISSING, NUMBER, split
 COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t]))")
 """But not a spreadsheet's #DIV/0!, or the #### of too narrow a column."""
 
+_STAMP = re.compile(r"\d{1,4}[-/:.]\w{1,3}\b")  # how a date or a clock time begins
 _VALUE = re.compile(rf"{NUMBER.pattern}|[-+]?inf(inity)?", re.IGNORECASE)
 
 
@@ -24,12 +25,14 @@ def extent(lines: list[str], sample: list[str], separator: str) -> tuple[int, in
         return split(line[:4000], separator)[:64]
 
     numbers: collections.Counter[int] = collections.Counter()
-    stamps: collections.Counter[int] = collections.Counter()  # such as dates and clock times
+    stamps: collections.Counter[int] = collections.Counter()
     for line in sample:
         for k, cell in enumerate(cells(line)):
-            numbers[k] += (number := bool(NUMBER.fullmatch(cell)))
-            stamps[k] += cell[:1].isdigit() and not number
-    numeric = {k for k, count in numbers.items() if 2 * count >= max(*numbers.values(), 1)}
+            if NUMBER.fullmatch(cell):
+                numbers[k] += 1
+            elif _STAMP.match(cell):
+                stamps[k] += 1
+    numeric = {k for k, count in numbers.items() if 2 * count >= max(numbers.values())}
     stamped = {k for k, count in stamps.items() if 2 * count > len(sample)}
 
     def is_data(line: str) -> bool:

@@ -129,7 +129,7 @@ def _pixel_columns(source: Table, chosen: str | None, needed: int) -> list[int]:
     alike = [pattern for pattern in set(patterns) if patterns.count(pattern) == needed]
     if len(alike) != 1:
         return list(range(width))
-    names = source.names
-    named = (k for k in range(width) if patterns[k] == alike[0])
-    # Names with one number are put in its order, in case they were sorted as P1, P10, P2.
-    return sorted(named, key=lambda k: folders.natural(names[k]) if alike[0].count("#") == 1 else k)
+    named = {k: name for k, name in enumerate(source.names) if patterns[k] == alike[0]}
+    if alike[0].count("#") == 1:  # they may have been sorted as P1, P10, P2
+        return sorted(named, key=lambda k: folders.natural(named[k]))
+    return list(named)

@@ -63,6 +63,7 @@ def test_every_dialect_gives_the_same_numbers(encoding, read):
         ("t,x\n0,\n1,3\n2,NA\n3,1\n4\n5,2\n", [np.nan, 3, np.nan, 1, np.nan, 2]),
         ("x\nNaN\n3\n#N/A\n1\n2\nNA\n", [np.nan, 3, np.nan, 1, 2, np.nan]),
         ("Emissivity,0.95\n10:00:00,3\n10:00:01,1\n10:00:02,2\n\nMean,2\n", [3, 1, 2]),
+        ("id,x\nab12,3\n12ab,1\n9f00,2\n3c3c,0\n", [3, 1, 2, 0]),
         ("Rate,16\n\nTime,T\n10:00:00,3\n10:00:01,1\n10:00:02,2\n", [3, 1, 2]),
         ("t,x\ninf,3\n########,1\n2,2\n3,0\n", [3, 1, 2, 0]),
         ('x\n3\n""\n1\n2\n', [3, np.nan, 1, 2]),
