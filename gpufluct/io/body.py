@@ -40,6 +40,8 @@ def extent(lines: list[str], sample: list[str], separator: str) -> tuple[int, in
         seen = [cell for k, cell in enumerate(row) if k in numeric]
         found = sum(bool(_VALUE.fullmatch(cell)) for cell in seen)
         words = len(seen) - found - sum(cell.lower() in MISSING for cell in seen)
+        if found:  # a mistyped number is to be reported, and must not make its row a header
+            words -= sum(map(_is_mistyped, seen))
         labels = (cell for k, cell in enumerate(row) if k in stamped and cell[:1].isalpha())
         if COMMENT.match(line) or any(label.lower() not in MISSING for label in labels):
             return False
@@ -51,6 +53,11 @@ def extent(lines: list[str], sample: list[str], separator: str) -> tuple[int, in
     while stop > start and not is_data(lines[stop - 1]) and not re.match(r"\W*\d", lines[stop - 1]):
         stop -= 1  # a closing remark
     return start, stop
+
+
+def _is_mistyped(cell: str) -> bool:
+    mostly_digits = 2 * sum(map(str.isdigit, cell)) > len(cell) and cell[0].isdigit()
+    return mostly_digits and not NUMBER.fullmatch(cell) and not re.search("[-/: ]", cell)
 
 
 def with_hole(lines: list[str], widths: list[int]) -> int | None:

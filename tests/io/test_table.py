@@ -87,6 +87,7 @@ def test_odd_files(text, expected, read):
         ("a,b\n3,1\n1,2\n2,0\n", [], r"2 columns of data: 1 \(a\), 2 \(b\); choose with --column"),
         ("0.0\n0.1\n0.2\n", [], "looks like a time or an index"),
         ("t,x\n0,3\n\n1,1O.5\n2,2\n3,1\n", [], "line 4: '1O.5' in column 2 is no number"),
+        ("t,x\n0,1O.55\n1,1\n2,2\n3,1\n", [], "line 2: '1O.55' in column 2 is no number"),
         ("t,pupil\n0,3\n1,1\n", ["pupill"], "did you mean 'pupil'"),
         ("t,x\n0,3\n1,1\n", ["0"], "a number from 1 to 2"),
         ("Xy,XY\n0,3\n1,1\n", ["xy"], "columns 1 and 2"),
