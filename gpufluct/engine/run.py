@@ -128,7 +128,7 @@ def _run(work: Work, batch: Batch, tiles: Tiling, active: tuple[devices.Device, 
     leaves, structure = jax.tree.flatten(first)
     results = [np.empty((*each.shape[1:-1], count), each.dtype) for each in leaves]
     # A thread prepares its tiles while the others' are computed, so there are more than cores.
-    threads = devices.cores() * 3 // 2 if active[0].platform == "cpu" else 2
+    threads = 2 * devices.cores() if active[0].platform == "cpu" else 2
     each_in_threads(lambda at: store(at, call(at) if at else first), range(0, count, step), threads)
     return jax.tree.unflatten(structure, results)
 

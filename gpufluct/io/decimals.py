@@ -5,73 +5,81 @@ byte is checked and any doubt declines, so the general reader has the last word 
 and every error.
 """
 
+import io
+
 import numpy as np
 
 _WORD = 8
 _ZERO, _MINUS = b"0-"
-_CELLS_AT_ONCE = 2**19  # fewer would spend more time in passing the GIL between threads
+_ZEROS = np.frombuffer(b"0" * _WORD, "<u8")
 _DIVISORS = np.array([1e7, 1e6, 1e5, 1e4, 1e3, 1e2, 1e1, 1, 1], np.float32)
 """By the byte that holds the mark. The last is for no mark."""
 
+Cells = tuple[np.ndarray, np.ndarray | None]
+"""Each cell's digits at the end of a word, after zeros; and which cells had a minus, if any."""
 
-def parse(
-    lines: list[bytes], separator: str, decimal: str, shape: tuple[int, ...]
-) -> np.ndarray | None:
-    """The float32 frame in these lines, or ``None``."""
+
+def parse(body: bytes, separator: str, decimal: str, shape: tuple[int, ...]) -> np.ndarray | None:
+    """The float32 frame in the lines of ``body``, or ``None``."""
     between = separator.encode()
-    rows = [line.rstrip().removesuffix(between) for line in lines if not line.isspace()]
-    if len(rows) != shape[0]:
-        return None
-    frame, step = np.empty(shape, np.float32), -(-_CELLS_AT_ONCE // shape[1])
-    for top in range(0, len(rows), step):
-        some = slice(top, top + step)
-        if not _fill(frame[some], rows[some], between, ord(decimal)):
-            return None
-    return frame
-
-
-def _fill(out: np.ndarray, rows: list[bytes], between: bytes, mark: int) -> bool:
-    cells = _cells(rows, between, out.shape[1])
+    cells = _of_one_width(body, between, *shape) or _of_any_width(body, between, *shape)
     if cells is None:
-        return False
+        return None
     words, negative = cells
-    divisor = _drop_marks(words, mark ^ _ZERO)
+    divisor = _drop_marks(words, ord(decimal) ^ _ZERO)
     if divisor is None or words.view(np.uint8).max() > 9:
-        return False
+        return None
     for size in 1, 2, 4:  # neighbouring groups of so many digits become one number
         pairs = words.view(f"<u{2 * size}")
         pairs *= 1 + (10**size << 8 * size)
         pairs >>= 8 * size
     if negative is not None:
         divisor = divisor * (1 - 2 * negative.view(np.int8))
-    np.divide(words.view("<i4")[::2], divisor, out.reshape(-1), dtype=np.float32)
-    return True
+    values = words.view("<i8").astype(np.float32)
+    return np.divide(values, divisor, values).reshape(shape)
 
 
-def _cells(
-    rows: list[bytes], between: bytes, width: int
-) -> tuple[np.ndarray, np.ndarray | None] | None:
-    """A word for each cell, with a digit's value in each byte, and which cells had a minus."""
-    joined = between.join([b"", *rows, bytes(_WORD)])
-    text = np.frombuffer(joined, np.uint8)
-    word_after = np.ndarray(len(text) - _WORD, "<u8", text ^ _ZERO, offset=1, strides=(1,))
-    row_bounds = np.cumsum([0, *(len(row) + 1 for row in rows)])
-    pitch, signed = row_bounds[1] // width, _MINUS in joined
-
-    even = 1 < pitch <= _WORD + 1 and (np.diff(row_bounds) == pitch * width).all()
-    if even and not signed and (text[:-_WORD:pitch] == between[0]).all():
-        return word_after[:-1:pitch] << np.uint64(8 * (_WORD + 1 - pitch)), None
-
-    bounds = np.flatnonzero(text == between[0])
-    if len(bounds) != len(rows) * width + 1 or (bounds[::width] != row_bounds).any():
+def _of_one_width(body: bytes, between: bytes, height: int, width: int) -> Cells | None:
+    """Cells that lie on a grid, and so need no search."""
+    line = body[: body.find(b"\n") + 1]
+    filled = len(line.rstrip().removesuffix(between))
+    pitch, rest = divmod(filled + 1, width)
+    if rest or not 1 < pitch <= _WORD + 1 or _MINUS in body:
         return None
-    negative = text[1:].take(bounds[:-1]) == _MINUS if signed else None
-    before = bounds[:-1] if negative is None else bounds[:-1] + negative
-    spare = before - bounds[1:] + (_WORD + 1)
+    size, ending = height * len(line), line[filled:]
+    last = size - len(ending)
+    if len(body) < last or body[last:].strip().removesuffix(between):
+        return None
+    text = b"".join([memoryview(body)[:last], ending, bytes(_WORD)])
+    grid = np.frombuffer(text, np.uint8, size).reshape(height, -1)
+    separated = (grid[:, pitch - 1 : filled : pitch] == between[0]).all()
+    if not separated or grid[:, filled:].tobytes() != ending * height:
+        return None
+    words = np.ndarray((height, width), "<u8", text, strides=(len(line), pitch)).flatten()
+    words ^= _ZEROS
+    words <<= 8 * (_WORD + 1 - pitch)
+    return words, None
+
+
+def _of_any_width(body: bytes, between: bytes, height: int, width: int) -> Cells | None:
+    rows = [line.rstrip().removesuffix(between) for line in io.BytesIO(body) if not line.isspace()]
+    text = np.frombuffer(between.join([b"", *rows, bytes(_WORD)]), np.uint8)
+    bounds = np.flatnonzero(text == between[0])
+    row_bounds = np.cumsum([0, *(len(row) + 1 for row in rows)])
+    if len(rows) != height or not np.array_equal(bounds[::width], row_bounds):
+        return None
+    before, negative = bounds[:-1], None
+    if _MINUS in body:
+        negative = text[1:].take(before) == _MINUS
+        before = before + negative
+    spare = before - bounds[1:]
+    spare += _WORD + 1
     if spare.min() < 0 or spare.max() >= _WORD:
         return None
-    words = word_after[before]
-    words <<= (8 * spare).view(np.uint64)  # out go the next cells; in come zeros
+    words = np.ndarray(len(text) - _WORD, "<u8", text, offset=1, strides=(1,))[before]
+    words ^= _ZEROS
+    spare *= 8
+    words <<= spare.view(np.uint64)
     return words, negative
 
 

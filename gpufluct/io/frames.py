@@ -2,7 +2,6 @@
 
 import abc
 import codecs
-import io
 import re
 from pathlib import Path
 
@@ -89,9 +88,9 @@ class _Texts(Files):
         return found
 
     def _parse_quickly(self, data: bytes) -> np.ndarray | None:
-        lines = io.BytesIO(data.removeprefix(codecs.BOM_UTF8)).readlines()
+        body = data.removeprefix(codecs.BOM_UTF8).split(b"\n", self._lines_above)[-1]
         separator, decimal = map(str, self._dialect)
-        return decimals.parse(lines[self._lines_above :], separator, decimal, self.shape[1:])
+        return decimals.parse(body, separator, decimal, self.shape[1:])
 
 
 def rows_as_frames(path: Path, dialect: Dialect, shape: str | None, chosen: str | None) -> Stack:

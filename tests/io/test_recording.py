@@ -211,12 +211,13 @@ def test_the_quick_parser_agrees_with_python_or_declines(rng, form, offset):
     accepted = 0
     for trial in range(1500):
         values = offset + (rng.normal(size=(3, 4)) * 10.0 ** rng.integers(0, 3, (3, 4))).round(3)
-        text = "\n".join(";".join(format(v, form) for v in row) for row in values)
-        body = bytearray(text.encode())
+        end = rng.choice(["\n", "\r\n", ";\n"])
+        text = end.join(";".join(format(v, form) for v in row) for row in values)
+        body = bytearray((text + end * (trial % 2)).encode())
         for _ in range(trial % 3):
             body[rng.integers(len(body))] = rng.choice(list(b"09-.;\n xe+/:\0\xb0"))
-        lines = bytes(body).splitlines(keepends=True)
-        found = decimals.parse(lines, ";", ".", (3, 4))
+        lines = bytes(body).split(b"\n")
+        found = decimals.parse(bytes(body), ";", ".", (3, 4))
         assert found is not None or trial % 3
         if found is not None:
             accepted += 1
@@ -227,7 +228,7 @@ def test_the_quick_parser_agrees_with_python_or_declines(rng, form, offset):
 
 @pytest.mark.parametrize("cell", [".", "-", "-.", "", "1.2.3", "1-2", "123456789", "1e3", "nan"])
 def test_the_quick_parser_declines_what_is_no_plain_decimal(cell):
-    assert decimals.parse([f"{cell};{cell};{cell}".encode()], ";", ".", (1, 3)) is None
+    assert decimals.parse(f"{cell};{cell};{cell}\n".encode(), ";", ".", (1, 3)) is None
 
 
 def test_containers_name_their_fix(tmp_path):
