@@ -20,4 +20,5 @@ print(timing.hardware())
 for name in NAMES if "all" in names else names:
     module = importlib.import_module(f"benchmarks.{name}")
     print(f"\n### {name}\n\n{module.__doc__}\n", flush=True)
-    module.main()
+    with timing.noting_theft():
+        module.main()

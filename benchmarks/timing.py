@@ -1,11 +1,12 @@
 """Clocks and tables."""
 
+import contextlib
 import os
 import platform
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -80,6 +81,21 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
             for cell in row
         )
         print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+@contextlib.contextmanager
+def noting_theft() -> Iterator[None]:
+    """Say how much CPU time a virtual machine's host withheld, if that could move a ratio."""
+
+    def ticks() -> np.ndarray:
+        stat = Path("/proc/stat")
+        return np.array(stat.read_text().split()[1:9] if stat.exists() else [0] * 8, int)
+
+    before = ticks()
+    yield
+    user, _, system, *_, stolen = ticks() - before
+    if stolen > (user + system) / 50:
+        print(f"\nThe host withheld {stolen / (user + system + stolen):.0%} of the CPU time.")
 
 
 def hardware() -> str:
