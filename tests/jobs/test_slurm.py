@@ -16,7 +16,8 @@ on_slurm = pytest.mark.skipif(
     "gpufluct-slurm" not in os.environ.get("SLURM_CONF", ""), reason="needs scripts/slurm run"
 )
 AWKWARD = 'it\'s a "bias" $HOME; study'
-STUDY = 'realizations = 196608\nlengths = [1024]\nprocesses = ["fgn(0.7)"]\nmethods = ["dfa"]\n'
+# 96 parts: a cancelled task works on for some seconds, and must not get to the end of its 32.
+STUDY = 'realizations = 786432\nlengths = [1024]\nprocesses = ["fgn(0.7)"]\nmethods = ["dfa"]\n'
 
 
 def test_a_dry_run_shows_the_script_and_writes_nothing(cli):
@@ -73,10 +74,10 @@ def test_a_study_survives_a_cancelled_and_a_pre_empted_task(cli):
 
     rows = cli("status", output).splitlines()
     assert all(word in rows[2] for word in ["failed", "CANCELLED", f"{tasks[0]}_0_log.err"])
-    assert [row.split()[2:4] for row in rows[3:5]] == [["8/8", "done"]] * 2
+    assert [row.split()[2:4] for row in rows[3:5]] == [["32/32", "done"]] * 2
     kept = len(parts_of(output))
-    assert 16 < kept < 24
-    assert f"{24 - kept} of 24 parts are to do, in 1 new shards" in cli(*submit)
+    assert 64 < kept < 96
+    assert f"{96 - kept} of 96 parts are to do, in 1 new shards" in cli(*submit)
     idle(output)
     assert "finished study" in cli("status", output)
     assert output.with_suffix(".png").exists()
