@@ -40,7 +40,7 @@ def saturation(
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         of_two_values = (highest - mean) ** 2 * share / (1 - share)
     clipped = (share >= _PILE_UP) & (variance > _MORE_VALUES * of_two_values)
-    for among in share < 1, share <= 1:
+    for among in variance > 0, True:
         level = highest[among & np.isfinite(highest)].max(initial=-np.inf)
         if level in _FULL_SCALES or np.any(clipped & (highest == level)):
             return float(level)

@@ -152,9 +152,8 @@ class Study(Job):
 
     def _exact(self) -> np.ndarray:
         """ln √E[F²], wherever the theory gives it."""
-        from gpufluct.theory.operators import (
-            is_quadratic,  # these load SciPy, which maps do without
-        )
+        # The theory loads SciPy, which a map does without.
+        from gpufluct.theory.operators import is_quadratic
         from gpufluct.theory.power import expected_power, has_autocovariance
 
         cells = len(self.processes), len(self.lengths), len(self.methods)
