@@ -88,9 +88,9 @@ def image(
     axes.figure.colorbar(shown, ax=axes, label=label, shrink=0.9, extend=arrows)
 
 
-def span(*arrays: np.ndarray) -> dict[str, float]:
+def span(values: np.ndarray) -> dict[str, float]:
     """Colour limits that a few extreme values do not stretch."""
-    known = np.concatenate([each[np.isfinite(each)] for each in arrays])
+    known = values[np.isfinite(values)]
     if not known.size:
         return {"vmin": 0, "vmax": 1}
     low, lower, upper, high = map(float, np.percentile(known, [0.5, 10, 90, 99.5]))

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DRAWN = 100
+_PLOTTED = "fluctuation", "alpha", "stderr", "misfit_p", "crossover_scale"
 _COLUMNS = """length alpha hurst stderr low high misfit_p r2 crossover_scale crossover_short
     crossover_long width flat status note""".split()  # noqa: SIM905
 
@@ -50,11 +51,14 @@ def _figure(result: Source) -> "Figure":
 def _fluctuation(axes: drawing.Axes, result: Source, method: int) -> None:
     """Each record's curve as dots, with its least-squares line and any crossover."""
     scales, (low, high) = result["scale"], fit.bounds(result.config["fit"])
+    drawn = filter(result.__contains__, _PLOTTED)
+    found = {name: result[name][:_DRAWN, method] for name in drawn}  # each look-up reads the file
     for record, name in enumerate(result["record"][:_DRAWN]):
-        cell, curve = (record, method), result["fluctuation"][record, method]
-        label = f"{drawing.plain(name, 30)}: α = {result['alpha'][cell]:.3f}"
-        if "stderr" in result and np.isfinite(result["stderr"][cell]):
-            label += f" ± {result['stderr'][cell]:.3f}, misfit p = {result['misfit_p'][cell]:.2g}"
+        own = {key: values[record] for key, values in found.items()}
+        label = f"{drawing.plain(name, 30)}: α = {own['alpha']:.3f}"
+        if np.isfinite(own.get("stderr", np.nan)):
+            label += f" ± {own['stderr']:.3f}, misfit p = {own['misfit_p']:.2g}"
+        curve = own["fluctuation"]
         log_f = np.log10(np.where(curve > 0, curve, np.nan))
         colour = drawing.curve(axes, scales, log_f, "o", label=label).get_color()
         fitted = (scales >= low) & (scales <= high) & np.isfinite(log_f)
@@ -62,8 +66,8 @@ def _fluctuation(axes: drawing.Axes, result: Source, method: int) -> None:
             line = fit.line(scales[fitted], log_f[fitted])
             ends = scales[fitted][[0, -1]]
             axes.plot(ends, line.intercept + line.slope * np.log(ends), color=colour, lw=1)
-        if "crossover_scale" in result and np.isfinite(result["crossover_scale"][cell]):
-            axes.axvline(result["crossover_scale"][cell], color=colour, ls=":", lw=1)
+        if np.isfinite(crossover := own.get("crossover_scale", np.nan)):
+            axes.axvline(crossover, color=colour, ls=":", lw=1)
     drawing.log_x(axes)
     drawing.legend(axes)
     axes.set(ylabel="log₁₀ F", title=drawing.plain(result["method"][method]))

@@ -130,8 +130,8 @@ def _fluctuation(axes: Axes, result: Source, cell: Cell, colours: list[Any], slo
     def tilted(log_f: np.ndarray) -> np.ndarray:
         return (log_f - slope * np.log(scales)) / np.log(10)
 
-    for k, method in enumerate(result["method"]):
-        simulated, exact = result["log_f_rms"][cell][k], result["log_f_exact"][cell][k]
+    curves = zip(result["log_f_rms"][cell], result["log_f_exact"][cell], strict=True)
+    for k, (method, (simulated, exact)) in enumerate(zip(result["method"], curves, strict=True)):
         style = "." if np.isfinite(exact).any() else ".--"
         drawing.curve(axes, scales, tilted(simulated), style, color=colours[k], label=method)
         drawing.curve(axes, scales, tilted(exact), "-", color=colours[k])
