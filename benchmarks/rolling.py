@@ -1,4 +1,4 @@
-"""The window × slide search, from 1 to 10 minutes, over the 48 MIT-BIH records."""
+"""The window × step search, from 1 to 10 minutes, over the 48 MIT-BIH records."""
 
 import functools
 import os
@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 import gpufluct as gf
-from benchmarks.timing import at_least, loop, race, table
+from benchmarks.timing import at_least, at_most, loop, race, table
 from gpufluct.io import beats
 
 SIZES = 60 * np.arange(1, 11)
@@ -46,7 +46,7 @@ def main() -> None:
         rows.append(
             [
                 dtype,
-                f"{compilations} (≤ 8)",
+                at_most(compilations, 8, ""),
                 ours.first,
                 ours.warm,
                 peer.warm,
