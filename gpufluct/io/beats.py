@@ -97,11 +97,12 @@ def as_intervals(record: Record, unit: str | None) -> Record:
             f"{record.name}: a median of {usual:g} is no RR interval in ms or s; give --unit if it "
             "is one, or --rate for a signal"
         )
-    if usual > 0 and not 0.02 <= usual / (1 if unit == "s" else 1000) <= 20:
+    per_second = 1 if unit == "s" else 1000
+    if usual > 0 and not 0.02 <= usual / per_second <= 20:
         raise ValueError(f"{record.name}: no heart beats every {usual:g} {unit}; check --unit")
-    seconds = np.where(known, values, usual).clip(0) / (1 if unit == "s" else 1000)
+    seconds = np.where(known, values, usual).clip(0) / per_second
     times = np.cumsum(seconds) - seconds if record.times is None else record.times
-    return Record(record.name, values[known] * (1000 if unit == "s" else 1), times[known])
+    return Record(record.name, values[known] * (1000 // per_second), times[known])
 
 
 def r_peaks(ecg: np.ndarray, rate: float) -> np.ndarray:

@@ -17,8 +17,7 @@ def parse(
     widths, cells = rows.list.len().to_numpy().astype(int), rows.explode()
     if len(lines) * widths.max() > limits.TEXT_BYTES:
         raise ValueError(f"{name} has rows of wildly different lengths; check --separator")
-    plain = cells if decimal == "." else cells.str.replace_many([".", ","], ["!", "."])
-    flat = plain.cast(pl.Float64, strict=False)
+    flat = _floats(cells, decimal)
     odd = np.flatnonzero(flat.is_null().to_numpy())
     values, garbled = flat.to_numpy(writable=True), np.zeros(len(flat), bool)
     written = np.ones(len(flat), bool)
@@ -35,13 +34,18 @@ def parse(
     return grid[:, :width], faults[:, :width], in_use[:width], np.minimum(widths, width)
 
 
+def _floats(cells: pl.Series, decimal: str) -> pl.Series:
+    """Null for each cell that is no plain number with this decimal mark."""
+    plain = cells if decimal == "." else cells.str.replace_many([".", ","], ["!", "."])
+    return plain.cast(pl.Float64, strict=False)
+
+
 def _second_look(cells: pl.Series, decimal: str) -> tuple[np.ndarray, np.ndarray]:
     """Numbers with spaces, a true minus or grouped thousands; and which cells hold none at all."""
     cells = cells.str.replace("−", "-", literal=True)
     group = "[{} '\u00a0\u202f]".format("," if decimal == "." else ".")
     grouped = cells.str.contains(rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+([{decimal}]\d*)?$")
     cells = cells.str.replace_all(group, "").zip_with(grouped, cells)
-    plain = cells if decimal == "." else cells.str.replace_many([".", ","], ["!", "."])
-    values = plain.cast(pl.Float64, strict=False)
+    values = _floats(cells, decimal)
     garbled = values.is_null() & ~cells.str.to_lowercase().is_in(list(MISSING))
     return values.to_numpy(), garbled.to_numpy()

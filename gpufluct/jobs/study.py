@@ -23,6 +23,7 @@ from gpufluct.processes import PROCESSES, Process
 from gpufluct.spelling import suggest
 
 Precision = Literal["float32", "float64"]
+LEAST = {"realizations": 2, "seed": 0}
 _MOST_IN_A_PART = 2**13
 _LONGEST = 2**27
 
@@ -50,8 +51,8 @@ class Study(Job):
         return cls(**config)
 
     def __post_init__(self) -> None:
-        check_whole("realizations", self.realizations, 2)
-        check_whole("seed", self.seed, 0)
+        for key, least in LEAST.items():
+            check_whole(key, getattr(self, key), least)
         check_choice("precision", self.precision, Precision)
         with _key("lengths"):
             for length in _listed(self.lengths):

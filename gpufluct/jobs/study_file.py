@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gpufluct.analysis.simulate import check_whole
 from gpufluct.io.decoding import decode
-from gpufluct.jobs.study import Study
+from gpufluct.jobs.study import LEAST, Study
 from gpufluct.spelling import suggest
 
 NAMED = {
@@ -33,7 +33,7 @@ def load(source: str, **overrides: int | None) -> Study:
     contents = text(source)
     given = {key: value for key, value in overrides.items() if value is not None}
     for key, value in given.items():
-        check_whole(f"--{key}", value, 2 if key == "realizations" else 0)
+        check_whole(f"--{key}", value, LEAST[key])
     try:
         return Study.from_config(tomllib.loads(contents) | given)
     except tomllib.TOMLDecodeError as error:

@@ -1,4 +1,4 @@
-"""The numbers of ``jax.random.normal``, several times faster on a CPU.
+"""The numbers of ``jax.random.normal``, about twice as fast on a CPU.
 
 There JAX runs the Threefry rounds (Salmon et al., 2011) as a loop over whole arrays. Written out,
 they fuse into one pass.
