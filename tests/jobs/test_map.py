@@ -110,6 +110,14 @@ def test_saturation_needs_evidence(rng):
     assert level(noise, np.round(35.05 + 0.02 * noise, 1)) == np.inf
 
 
+def test_a_given_saturation_level_needs_no_evidence(cli, rng):
+    frames = rng.normal(size=(64, 1, 3)) + np.array([9000, 8100, 7000])
+    np.save("frames.npy", frames)
+    assert "reach 8000" in cli("map", "frames.npy", "--saturation", 8000)
+    saturated = arrays("map.h5")["status"][0] == gf.Status.SATURATED
+    assert saturated.tolist() == [[True, True, False]]
+
+
 def test_a_steady_sensor_has_no_warm_up():
     assert {sensor.warm_up(gf.simulate("fgn(0.8)", 1800, 50, seed).T) for seed in range(10)} == {0}
 
