@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.timing import GPUFLUCT, SCALES, at_least, at_most, command, loop, race, table
 from gpufluct.engine import devices
-from gpufluct.engine.run import in_threads
+from gpufluct.engine.threads import in_threads
 from gpufluct.io.recording import Recording
 
 FRAMES, HEIGHT, WIDTH = 1800, 480, 640

@@ -1,23 +1,31 @@
-"""What XLA's GPU compiler makes of each kernel. Run it through scripts/gpu-compile.
+"""What XLA's GPU compiler makes of each kernel and named study. Run it through scripts/gpu-compile.
 
-Arguments are spellings to compile in place of the whole table.
+Arguments are spellings, or names of studies, to compile in place of the whole tables.
 """
 
+import os
 import re
 import sys
+import time
 from collections.abc import Iterator
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax.experimental import topologies
 
-from gpufluct.analysis.curves import Measure, Request
+from gpufluct.analysis import estimation
+from gpufluct.analysis.estimation import Estimation, Prepared
 from gpufluct.engine import compiler, generated, run, tiling
+from gpufluct.engine.batches import Dense
+from gpufluct.engine.tiling import Tiling
+from gpufluct.jobs import study_file
+from gpufluct.jobs.study_sums import summarise
+from gpufluct.kernels import choice
+from gpufluct.kernels.base import cast
 from gpufluct.methods import METHODS
-from gpufluct.methods.program import cast
-from gpufluct.processes import PROCESSES
+from gpufluct.processes import PROCESSES, Process
 
 MEMORY, BANDWIDTH = 80 * 2**30, 2_039 * 10**9
 A100 = f"""
@@ -50,35 +58,79 @@ DRAWN = [
 ]
 MOST_TEMPORARY, MOST_STEPS = 8, 256
 SINGLE = np.dtype("f4")
+TRIPS = r'known_trip_count":\{"n":"(\d+)'
 
 (GPU,) = topologies.get_topology_desc("a100", "cuda", target_config=A100, topology="1x1x1").devices
+CPU = jax.devices()[0]
 EMPTY_GPU = SimpleNamespace(
     platform="gpu", memory_stats=lambda: {"bytes_limit": MEMORY, "bytes_in_use": 0}
 )
 
 
-def abstract(tree: Any, split: bool = False) -> Any:
-    where = compiler.sharding((GPU,), split)
-    return jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=where), tree)
+class Compiled(NamedTuple):
+    """One program, for one call."""
+
+    seconds: float
+    temporary: float
+    """Over the size of the call's samples."""
+    loops: list[int | None]
+    """The steps of each, where they are known."""
+    traffic: float
+    output: Any
 
 
-def method_calls(spelling: str, count: int, length: int, scales: str) -> tuple[int, Any]:
-    """The series in one call, and the kernel that the engine would run on them."""
-    lanes, tiles = tiling.choose(count, 4 * length, [EMPTY_GPU])
-    work = Measure(
-        (Request.make(METHODS.one(spelling), scales, length).task,),
-        budget=tiling.budget([EMPTY_GPU]),
-    )
-    x = abstract(jax.ShapeDtypeStruct((tiles, length, lanes), SINGLE), split=True)
-    kernel = compiler.jitted(work.kernel, True, (GPU,))
-    plan = cast(work.plan(length, (length,)), SINGLE)
-    return lanes * tiles, kernel.lower(abstract(plan), x, abstract(np.array([length], "i4")))
+class Compiler:
+    """Compiles each distinct program once, as the engine would."""
+
+    def __init__(self) -> None:
+        self.done: dict[Any, Compiled] = {}
+
+    def __call__(self, jitted: compiler.Jitted, samples: int, *arguments: Any) -> Compiled:
+        where = jax.sharding.SingleDeviceSharding(GPU)
+
+        def abstract(leaf: Any) -> Any:
+            is_array = isinstance(leaf, np.ndarray | jax.ShapeDtypeStruct)
+            return jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=where) if is_array else leaf
+
+        arguments = jax.tree.map(abstract, arguments)
+        leaves, structure = jax.tree.flatten(arguments)
+        if (key := (jitted, structure, *leaves)) not in self.done:
+            start = time.perf_counter()
+            compiled = jitted.function.lower(*arguments).compile()
+            seconds, text = time.perf_counter() - start, compiled.as_text()
+            temporary = compiled.memory_analysis().temp_size_in_bytes / (4 * samples)
+            counts = [re.search(TRIPS, line) for line in text.splitlines() if " while(" in line]
+            loops = [count and int(count[1]) for count in counts]
+            if os.environ.get('DBG'): print(jitted.function.__name__,round(seconds,1),temporary,text.count(' fusion(')); open(f'/tmp/x/gpu{len(self.done)}.txt','w').write(text)  # DBG
+            self.done[key] = Compiled(seconds, temporary, loops, traffic(text), compiled.out_info)
+        return self.done[key]
+
+    def draw(self, process: Process, length: int, series: int) -> Compiled:
+        group = generated.group_size(length, EMPTY_GPU)
+        shape = generated.Shape(-(-series // group), group, series, length, SINGLE)
+        arrays = cast(process.plan(length), SINGLE), np.zeros(2, "u4"), np.zeros(2, "u4")
+        with run.settings(CPU, x64=False):
+            samples = length * max(series, group)
+            return self(generated.jitted_draw(GPU), samples, type(process), shape, *arrays)
+
+    def estimate(
+        self, prepared: Prepared, length: int, tiles: Tiling, time_first: bool, *last_step: Any
+    ) -> list[Compiled]:
+        """The curves, and then a function of them with any further arguments."""
+        work, (finish, *more) = prepared.work, last_step
+        plan = cast(work.plan(length, False, tiling.budget(tiles, EMPTY_GPU)), SINGLE)
+        layout = compiler.Layout(tiles, time_first, SINGLE)
+        shape = (length, tiles.series) if time_first else (tiles.series, length)
+        samples, lengths = length * tiles.series, np.array([length], "i4")
+        kernel = compiler.tiled(work.kernel, choice.choose(EMPTY_GPU), layout, GPU)
+        with run.settings(CPU):
+            curves = self(kernel, samples, plan, jax.ShapeDtypeStruct(shape, SINGLE), lengths)
+            arguments = prepared.plan, curves.output, lengths, *more
+            return [curves, self(compiler.jit(finish, GPU), samples, *arguments)]
 
 
-def process_calls(spelling: str, count: int, length: int, scales: str) -> tuple[int, Any]:
-    process, group = PROCESSES.one(spelling), generated.group_size(length, "gpu")
-    arrays = cast(process.plan(length), SINGLE), np.zeros(2, "u4"), np.zeros(group, "u4")
-    return group, generated.jitted_draw(GPU).lower(type(process), length, SINGLE, *abstract(arrays))
+def prepared_for(asked: Estimation, length: int) -> Prepared:
+    return asked.prepared(Dense(np.empty((1, length), SINGLE)))
 
 
 def traffic(text: str) -> float:
@@ -103,37 +155,65 @@ def traffic(text: str) -> float:
     return sum(within(re.findall(r"^ENTRY %(\S+)", text, re.MULTILINE)[0]))
 
 
-def inspect(spelling: str, count: int, length: int, scales: str) -> tuple[list[str], bool]:
-    calls = process_calls if spelling.partition("(")[0] in PROCESSES.classes else method_calls
-    with run.settings(SINGLE):
-        series, lowered = calls(spelling, count, length, scales)
-    compiled = lowered.compile()
-    tile, text = 4 * series * length, compiled.as_text()
-    temporary = compiled.memory_analysis().temp_size_in_bytes / tile
-    trips = [int(n) for n in re.findall(r'known_trip_count":\{"n":"(\d+)', text)]
-    bounded = len(trips) == text.count(" while(") and max(trips, default=0) <= MOST_STEPS
-    moved = (tile + traffic(text)) * count / series
-    cells = [
-        f"{temporary:.1f}×",
-        str(max(trips, default=0)),
-        f"{1e3 * moved / BANDWIDTH:.{0 if count > 1 else 2}f}",
-    ]
-    return cells, bounded and temporary <= MOST_TEMPORARY
+def kernel_cells(spelling: str, count: int, length: int, scales: str) -> tuple[list[str], bool]:
+    if spelling.partition("(")[0] in PROCESSES.classes:
+        series = generated.group_size(length, EMPTY_GPU)
+        programs = [Compiler().draw(PROCESSES.one(spelling), length, series)]
+    else:
+        prepared = prepared_for(Estimation.of([METHODS.one(spelling)], length, scales), length)
+        tiles = tiling.choose(count, 4 * length, [EMPTY_GPU], prepared.work.memory)
+        programs = Compiler().estimate(prepared, length, tiles, True, estimation.kept)
+        series = tiles.series
+    temporary = max(program.temporary for program in programs)
+    loops = [steps for program in programs for steps in program.loops]
+    longest = max(filter(None, loops), default=0)
+    moved = (4 * series * length + sum(program.traffic for program in programs)) * count / series
+    milliseconds = 1e3 * moved / BANDWIDTH
+    cells = [f"{temporary:.1f}×", str(longest), f"{milliseconds:.{0 if count > 1 else 2}f}"]
+    return cells, None not in loops and longest <= MOST_STEPS and temporary <= MOST_TEMPORARY
+
+
+def study_cells(name: str) -> tuple[list[str], bool]:
+    study, compile_ = study_file.load(name), Compiler()
+    for length in study.lengths:
+        for process in PROCESSES.many(study.processes):
+            prepared, part = prepared_for(study.estimation(process, length), length), study.part_size(length)
+            tiles = tiling.choose(part, 4 * length, [EMPTY_GPU], prepared.work.memory, part)
+            compile_.draw(process, length, tiles.series)
+            compile_.estimate(prepared, length, tiles, False, summarise, np.array(1), np.array(0.5))
+    programs = compile_.done.values()
+    temporary = max(program.temporary for program in programs)
+    seconds = sum(program.seconds for program in programs)
+    cells = [str(len(study.lengths)), str(len(programs)), f"{seconds:.0f}", f"{temporary:.1f}×"]
+    return cells, temporary <= MOST_TEMPORARY
+
+
+def print_row(*cells: str) -> None:
+    print("|", " | ".join(cells), "|", flush=True)
 
 
 def main() -> None:
     assert {each.partition("(")[0] for each in DRAWN} == PROCESSES.classes.keys()
-    columns = "temporary", "longest loop", "estimate, ms"
-    print(
-        "| kernel |",
-        *(f"{case}: {c} |" for case in ("frame", "10⁶") for c in columns),
-        "\n|" + " --- |" * 7,
-    )
+    names = sys.argv[1:] or [*METHODS.classes, *VARIANTS, *DRAWN, *sorted(study_file.NAMED)]
     failed = []
-    for spelling in sys.argv[1:] or [*METHODS.classes, *VARIANTS, *DRAWN]:
-        cells, within_limits = zip(*(inspect(spelling, *case) for case in CASES), strict=True)
-        print(f"| `{spelling}` |", *(f"{cell} |" for case in cells for cell in case), flush=True)
-        failed += [spelling] * (not all(within_limits))
+    if spellings := [name for name in names if name not in study_file.NAMED]:
+        columns = "temporary", "longest loop", "estimate, ms"
+        print_row("kernel", *(f"{case}: {name}" for case in ("frame", "10⁶") for name in columns))
+        print_row(*["---"] * 7)
+    for spelling in spellings:
+        (frame, frame_fits), (long, long_fits) = (kernel_cells(spelling, *case) for case in CASES)
+        print_row(f"`{spelling}`", *frame, *long)
+        if not (frame_fits and long_fits):
+            failed.append(spelling)
+    if studies := [name for name in names if name in study_file.NAMED]:
+        print()
+        print_row("study", "lengths", "programs", "seconds to compile", "temporary")
+        print_row(*["---"] * 5)
+    for name in studies:
+        cells, fits = study_cells(name)
+        print_row(f"`{name}`", *cells)
+        if not fits:
+            failed.append(name)
     if failed:
         sys.exit(
             f"over {MOST_TEMPORARY}× the tile, or over {MOST_STEPS} steps: {', '.join(failed)}"

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from gpufluct.cli import invoke
+from gpufluct.engine import devices, run
+from gpufluct.kernels.choice import Kernel
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -22,6 +24,20 @@ def cache(tmp_path_factory):
 @pytest.fixture
 def rng():
     return np.random.default_rng(2026)
+
+
+@pytest.fixture(params=Kernel, ids=lambda kernel: kernel.name.lower())
+def kernel(request, monkeypatch):
+    """Runs a test once on each kernel, whichever the device would get."""
+    monkeypatch.setattr(run, "kernel_on", lambda device: request.param)
+    return request.param
+
+
+@pytest.fixture
+def as_gpu(monkeypatch):
+    """Makes the engine treat the CPU as a GPU: its kernel, its tiles and its calls."""
+    monkeypatch.setattr(run, "kernel_on", lambda device: Kernel.PARALLEL)
+    monkeypatch.setattr(devices, "is_cpu", lambda device: False)
 
 
 @pytest.fixture
@@ -54,18 +70,18 @@ def cli(capsys, tmp_path, monkeypatch):
     """
     monkeypatch.chdir(tmp_path)
 
-    def run(*arguments, fails=None):
+    def command(*arguments, fails=None):
         status = invoke([str(each) for each in arguments])
-        out, run.err = capsys.readouterr()
+        out, command.err = capsys.readouterr()
         errors = [
-            line for line in run.err.splitlines() if not re.match(r"[A-Z][\w ]*: \d+ of", line)
+            line for line in command.err.splitlines() if not re.match(r"[A-Z][\w ]*: \d+ of", line)
         ]
         if fails is None:
-            assert status == 0, run.err
+            assert status == 0, command.err
         else:
             assert status != 0
             assert len(errors) == 1
             assert re.search(f"^error: .*{fails}", errors[0]), errors
         return out
 
-    return run
+    return command

@@ -11,10 +11,11 @@ import numpy as np
 from gpufluct.analysis.estimate import estimate
 from gpufluct.analysis.inputs import Inputs, gather
 from gpufluct.engine import run
-from gpufluct.methods import AFA, Detrender, Method, detrender, fit, polynomials
-from gpufluct.methods import scales as scaling
-from gpufluct.methods.base import Grid
-from gpufluct.methods.series import Series
+from gpufluct.kernels import fit, polynomials
+from gpufluct.kernels import scales as scaling
+from gpufluct.kernels.base import Grid, with_length
+from gpufluct.kernels.series import Series
+from gpufluct.methods import AFA, Detrender, Method, detrender
 from gpufluct.theory import operators
 
 _EEG_SCALES = 2 ** np.arange(2, 10) + 1
@@ -108,14 +109,15 @@ class _Residuals:
     def kernel(self) -> Any:
         return _kernel(self.method)
 
-    def plan(self, size: int, lengths: tuple[int, ...]) -> Any:
-        return self.method.residual_plan(Grid((self.scale,), size, lengths))
+    def plan(self, size: int, padded: bool, budget: float) -> Any:
+        return self.method.residual_plan(Grid((self.scale,), size, padded))
 
 
 @functools.cache
 def _kernel(method: Detrender) -> Any:
     def residuals(plan: Any, series: Series) -> Any:
         """In the data's units, with NaN where there is no trend."""
+        plan = with_length(plan, series.length)
         (values,), (known,) = method.each_residual(series.profile, plan, lambda found, _: found)
         return jnp.where(known > 0, values * series.unit[None], jnp.nan)
 

@@ -1,103 +1,120 @@
-"""What ln F looks like under a model, learnt by simulation, and the fit of H to it.
+"""What ln F looks like under a model, learnt by simulation.
 
-ln F is close to a Gaussian vector with mean μ(H) + c and covariance Σ(H), where c carries the
-units. With P the inverse of Σ once c is projected out, the estimate solves μ′ᵀP·(ln F − μ) = 0.
-The simulations are then put through that same fit, which gives its remaining bias, its standard
-error and the null distribution of its misfit.
+The simulations are put through the fit of `kernels/calibrated.py`, which gives its remaining bias,
+its standard error and the null distribution of its misfit. Only lengths that are powers of two are
+simulated, and the fit interpolates between them, unless that would be inexact or slow.
 """
 
 import contextlib
-import dataclasses
 import functools
 import hashlib
 import logging
-from typing import Literal, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Float
 
 import gpufluct
-from gpufluct.analysis import curves
-from gpufluct.engine import compiler, devices
+from gpufluct.analysis.estimators import FEWEST_SCALES, Model
+from gpufluct.analysis.request import Bounds, Request
+from gpufluct.engine import compiler, devices, run, tiling
 from gpufluct.engine.generated import Generated
+from gpufluct.engine.threads import once
 from gpufluct.io import files
+from gpufluct.kernels.calibrated import GRID, NODES, Calibration, Table
+from gpufluct.kernels.judge import NEVER
+from gpufluct.kernels.measure import Measure
+from gpufluct.kernels.program import Task
 from gpufluct.methods import Method
-from gpufluct.methods.program import Task
 from gpufluct.processes import ARFIMA, FBM, FGN, Process
 
-Model = Literal["fgn", "fbm", "arfima"]
-
-_NODES = np.array([0.02, 0.07, 0.15, 0.27, 0.42, 0.58, 0.73, 0.85, 0.93, 0.99])
-# The curve runs on past both ends: cutting estimates off at 0 and 1 would bias those near them.
-_GRID = np.linspace(-0.25, 1.25, 301)
 _SAMPLES = 2**23
 _REALIZATIONS = 2**11, 2**14
-_ROUNDS = 12
-_RECIPE = 1  # part of the cache's key; raise it with any change to how tables are made
+_LONGEST_SHARED = 2**14  # beyond it, two simulations cost far more than one of the very length
+_FEWEST_WINDOWS = 4  # with fewer, ln F is no smooth function of the length
+_RECIPE = 2  # part of the cache's key; raise it with any change to how tables are made
 
 
-class Fit(NamedTuple):
-    hurst: np.ndarray
-    stderr: np.ndarray
-    misfit_p: np.ndarray
+class Simulation(NamedTuple):
+    length: int
+    scales: tuple[int, ...]
 
 
-@dataclasses.dataclass(frozen=True)
-class Table:
-    mean: Float[np.ndarray, "grid scale"]
-    weights: Float[np.ndarray, "grid scale"]
-    """P·μ′ / μ′ᵀPμ′: what a change of ln F does to H."""
-    precision: Float[np.ndarray, "grid scale scale"]
-    nulls: Float[np.ndarray, "4 node"]
-    """The estimate's bias and standard deviation, and the misfit's mean and variance."""
+class Span(NamedTuple):
+    """Lengths that are fitted over the same scales, with the same two tables."""
 
-    def fit(self, log_f: Float[np.ndarray, "batch scale"]) -> Fit:
-        from scipy.special import gammaincc
-
-        hurst, misfit = self.solve(log_f)
-        bias, stderr, mean, variance = (np.interp(hurst, _NODES, each) for each in self.nulls)
-        return Fit(hurst - bias, stderr, gammaincc(mean**2 / variance, misfit * mean / variance))
-
-    def solve(self, log_f: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """H by Gauss–Newton steps, and the weighted sum of squares that is left."""
-        step = _GRID[1] - _GRID[0]
-        log_f = log_f - log_f.mean(1, keepdims=True)
-        node = np.full(len(log_f), len(_GRID) // 2)
-        hurst, moving = _GRID[node], np.arange(len(log_f))
-        for _ in range(_ROUNDS):
-            at = node[moving]
-            change = np.einsum("bs,bs->b", self.weights[at], log_f[moving] - self.mean[at])
-            hurst[moving] = np.clip(_GRID[at] + change, _GRID[0], _GRID[-1])
-            moving = moving[np.abs(hurst[moving] - _GRID[at]) > step]
-            node[moving] = np.round((hurst[moving] - _GRID[0]) / step)
-        slope = np.gradient(self.mean, step, axis=0)[node]
-        residual = log_f - self.mean[node] - (hurst - _GRID[node])[:, None] * slope
-        misfit = np.empty(len(log_f))
-        for at in np.unique(node):
-            rows = residual[node == at]
-            weighted = np.einsum("bs,st->bt", rows, self.precision[at])
-            misfit[node == at] = np.einsum("bs,bs->b", weighted, rows)
-        return hurst, misfit.clip(0)
+    start: int
+    scales: tuple[int, ...]
+    sides: tuple[Simulation, Simulation]
 
 
-@functools.lru_cache(maxsize=64)
-def table(method: Method, model: Model, length: int, scales: tuple[int, ...]) -> Table:
-    """The calibration, from the cache on disk or else built and put there."""
+def spans(request: Request, fit: Bounds, lengths: np.ndarray) -> tuple[Span, ...]:
+    """Those that hold the lengths, in order."""
+    found = {_span(request, fit, length) for length in np.unique(lengths).tolist()}
+    return tuple(sorted(span for span in found if span is not None))
+
+
+def tables(
+    method: Method, model: Model, spans: Sequence[Span], scale_axis: np.ndarray
+) -> Calibration:
+    """The spans' tables, over the rows of a curve. With no span, every series is too short."""
+    count, rows = max(len(spans), 1), len(scale_axis)
+    start, used = np.full(count, NEVER), np.zeros((count, rows), bool)
+    lengths = np.ones((count, 2))
+    mean, slope, weights = np.zeros((3, count, 2, len(GRID), rows))
+    precision, nulls = np.zeros((*mean.shape, rows)), np.ones((count, 2, len(NODES), 4))
+    stacked = Table(mean, slope, weights, precision, nulls)
+    for k, span in enumerate(spans):
+        start[k], used[k] = span.start, np.isin(scale_axis, span.scales)
+        own = slice(used[k].argmax(), used[k].argmax() + len(span.scales))
+        for side, simulation in enumerate(span.sides):
+            table = _table(method, model, simulation, span.scales)
+            lengths[k, side] = simulation.length
+            for target, values in zip(stacked[:3], table[:3], strict=True):
+                target[k, side, :, own] = values
+            stacked.precision[k, side, :, own, own] = table.precision
+            stacked.nulls[k, side] = table.nulls
+    return Calibration(start, used, lengths, stacked)
+
+
+@functools.lru_cache(maxsize=4096)
+def _span(request: Request, fit: Bounds, length: int) -> Span | None:
+    """``None`` if the series is too short."""
+    scales = np.array(request.task.scales)
+    inside, supported = (fit[0] <= scales) & (scales <= fit[1]), request.needs <= length
+    complete = request.default_scales or supported[inside].all()
+    used = tuple(scales[inside & supported].tolist())
+    if not complete or len(used) < FEWEST_SCALES or length < request.shortest:
+        return None
+
+    def simulation(size: int) -> Simulation:
+        """Default scales are all measured at once, for the spans on both sides."""
+        shared = request.default_scales and size == tiling.power_of_two(size)
+        return Simulation(size, request.for_size(2 * size).task.scales if shared else used)
+
+    shorter = tiling.power_of_two(length)
+    least = _FEWEST_WINDOWS * used[-1] + request.task.lost
+    if length == shorter or not least <= length <= _LONGEST_SHARED:
+        return Span(length, used, (simulation(length),) * 2)
+    return Span(max(shorter + 1, least), used, (simulation(shorter), simulation(2 * shorter)))
+
+
+@once(64)
+def _table(method: Method, model: Model, simulation: Simulation, scales: tuple[int, ...]) -> Table:
+    """From the cache on disk, or else built and put there."""
     platform = devices.active()[0].platform
-    key = gpufluct.__version__, _RECIPE, platform, str(method), model, length, scales
+    key = gpufluct.__version__, _RECIPE, platform, str(method), model, tuple(simulation), scales
     name = hashlib.sha256(repr(key).encode()).hexdigest()[:24]
     path = compiler.cache_folder() / "calibrations" / f"{name}.npz"
     if (kept := files.read_arrays(path)) is not None:
         return Table(**kept)
-    logging.getLogger("gpufluct").info(
-        "Calibrating %s on %s for %d samples, once", method, model, length
-    )
-    built = _build(
-        np.stack([_simulate(method, _process(model, h), length, scales) for h in _NODES])
-    )
+    log_f = _simulate(method, model, simulation)[..., np.isin(simulation.scales, scales)]
+    built = _build(log_f - log_f.mean(-1, keepdims=True))
     with contextlib.suppress(OSError):  # a read-only home costs time, and nothing else
         path.parent.mkdir(parents=True, exist_ok=True)
-        files.write_arrays(path, vars(built))
+        files.write_arrays(path, built._asdict())
     return built
 
 
@@ -105,39 +122,57 @@ def _process(model: Model, hurst: float) -> Process:
     return ARFIMA(hurst - 0.5) if model == "arfima" else {"fgn": FGN, "fbm": FBM}[model](hurst)
 
 
-def _simulate(method: Method, process: Process, length: int, scales: tuple[int, ...]) -> np.ndarray:
-    """All nodes share random numbers, so that μ(H) is smooth. No user's seed gives them."""
-    rows = range(int(np.clip(_SAMPLES // length, *_REALIZATIONS)))
-    batch = Generated(process, length, 0, rows, np.dtype("f4"), stream="calibration")
-    task = Task(method, scales, integrate=method.measures_walks or not process.walk)
-    request = curves.Request(task, process.walk, default_scales=False)
-    (measured,) = curves.measure_batches(
-        [(slice(None), batch)], batch.lengths, batch.dtype, [request]
+@functools.lru_cache(maxsize=8)
+def _simulate(
+    method: Method, model: Model, simulation: Simulation
+) -> Float[np.ndarray, "node realization scale"]:
+    """ln F. All nodes share random numbers, so that μ(H) is smooth. No user's seed gives them."""
+    length, scales = simulation
+    logging.getLogger("gpufluct").info(
+        "Calibrating %s on %s for %d samples, once", method, model, length
     )
+    rows = range(int(np.clip(_SAMPLES // length, *_REALIZATIONS)))
+    work = Measure((Task(method, scales, integrate=method.measures_walks or model != "fbm"),))
+
+    def curves(call: run.Call) -> np.ndarray:
+        return call.fetch(call.measure(work).curves)[0, : len(scales)].T
+
+    found = []
+    for hurst in NODES:
+        batch = Generated(_process(model, hurst), length, 0, rows, np.dtype("f4"), "calibration")
+        found.append(np.concatenate(run.each_call(batch, curves, work.memory)))
     # A single window can by chance be fitted to within rounding error.
-    log_f = np.log(measured.fluctuation.T.clip(np.finfo("f4").eps), dtype=float)
-    return log_f - log_f.mean(1, keepdims=True)
+    return np.log(np.clip(found, np.finfo("f4").eps, None), dtype=float)
 
 
 def _build(log_f: Float[np.ndarray, "node realization scale"]) -> Table:
     from scipy.interpolate import CubicSpline, make_interp_spline
 
-    _, count, scales = log_f.shape
-    inside = _GRID.clip(_NODES[0], _NODES[-1])
-    spline = CubicSpline(_NODES, log_f.mean(1))
+    nodes, count, scales = log_f.shape
+    inside = GRID.clip(NODES[0], NODES[-1])
+    spline = CubicSpline(NODES, log_f.mean(1))
     slope = spline(inside, 1)
-    mean = spline(inside) + (_GRID - inside)[:, None] * slope
-    covariance = make_interp_spline(_NODES, [np.cov(each.T) for each in log_f], k=1)(inside)
+    mean = spline(inside) + (GRID - inside)[:, None] * slope
+    covariance = make_interp_spline(NODES, [np.cov(each.T) for each in log_f], k=1)(inside)
     precision = np.linalg.pinv(covariance, rtol=1e-10, hermitian=True)  # centring left c out
     weights = np.einsum("gst,gt->gs", precision, slope)
-    draft = Table(mean, weights / np.sum(weights * slope, 1, keepdims=True), precision, np.empty(0))
+    weights /= np.sum(weights * slope, 1, keepdims=True)
+    draft = Table(mean, slope, weights, precision, np.zeros((nodes, 4)))
 
-    hurst, misfit = np.stack([draft.solve(each) for each in log_f], axis=1)
+    hurst, misfit = np.reshape(_solve(draft, log_f.reshape(-1, scales).T), (2, nodes, count))
     fresh = count / (count - scales)  # a fit does better on the series that it was made from
     nulls = (
-        hurst.mean(1) - _NODES,
-        fresh * hurst.std(1),
+        hurst.mean(1) - NODES,
+        fresh**2 * hurst.var(1),
         fresh * misfit.mean(1),
         fresh**2 * misfit.var(1),
     )
-    return dataclasses.replace(draft, nulls=np.array(nulls))
+    return draft._replace(nulls=np.stack(nulls, axis=1))
+
+
+def _solve(table: Table, log_f: Float[np.ndarray, "scale batch"]) -> np.ndarray:
+    """The device's own fit, with one table."""
+    both = jax.tree.map(lambda values: np.stack([values, values])[None], table)
+    alone = Calibration(np.ones(1), np.ones((1, len(log_f)), bool), np.ones((1, 2)), both)
+    with run.settings(device := devices.active()[0]):
+        return np.array(compiler.jit(Calibration.solve, device)(alone, log_f, np.ones(1)))

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from gpufluct.analysis.result import Result
-from gpufluct.methods import fit
+from gpufluct.kernels import fit
 from gpufluct.status import Status
 
 _FEWEST = 3

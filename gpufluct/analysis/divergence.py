@@ -12,8 +12,8 @@ from jaxtyping import Float
 from gpufluct.analysis.inputs import gather
 from gpufluct.analysis.simulate import check_whole
 from gpufluct.engine import run
-from gpufluct.methods.ops import clock, keep, take
-from gpufluct.methods.series import Series
+from gpufluct.kernels.ops import clock, keep, take
+from gpufluct.kernels.series import Series
 
 _TAPER = 0.05  # of the series, at each end
 
@@ -77,7 +77,7 @@ class _Sample(NamedTuple):
         for rows, batch in inputs.batches(4 * order):
             found = run.run(_Autocovariance(order), batch)
             centre, lagged, unit = (each.astype(float) for each in found)
-            mean[rows], covariance[rows] = centre * unit, (lagged * unit**2).T
+            mean[rows], covariance[rows] = centre, (lagged * unit**2).T
         flat = mean, covariance, inputs.lengths
         return cls(*(each.reshape(inputs.shape + each.shape[1:]) for each in flat))
 
@@ -98,7 +98,7 @@ class _Autocovariance:
         sums = lax.map(lambda lag: keep(x * take(x, clock(len(x)) + lag)).sum(0), lags)
         return series.moments()[0], sums / (taper**2).sum(0)[None], series.unit
 
-    def plan(self, size: int, lengths: tuple[int, ...]) -> np.ndarray:
+    def plan(self, size: int, padded: bool, budget: float) -> np.ndarray:
         return np.arange(self.order + 1)
 
 

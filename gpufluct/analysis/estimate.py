@@ -8,17 +8,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gpufluct.analysis import curves, estimators
-from gpufluct.analysis.calibration import Model
-from gpufluct.analysis.estimators import ESTIMATORS, Calibrated, Estimator
+from gpufluct.analysis.estimation import Estimation
+from gpufluct.analysis.estimators import ESTIMATORS, Calibrated, Estimator, Model
 from gpufluct.analysis.inputs import Kind, NanPolicy, gather
+from gpufluct.analysis.request import Request
 from gpufluct.analysis.result import CalibratedResult, Result
 from gpufluct.engine.batches import precision
-from gpufluct.methods import METHODS, Method, program
-from gpufluct.methods.base import Direct
-from gpufluct.methods.fit import FitRange
-from gpufluct.methods.scales import Scales
-from gpufluct.methods.series import Series
+from gpufluct.kernels import program
+from gpufluct.kernels.base import cast
+from gpufluct.kernels.fit import FitRange
+from gpufluct.kernels.method import Direct
+from gpufluct.kernels.scales import Scales
+from gpufluct.kernels.series import Series
+from gpufluct.methods import METHODS, Method
 
 
 def estimate(
@@ -97,13 +99,9 @@ def sweep(
     ['dfa', 'rdfa(lam=0.5)', 'rdfa(lam=1)']
     """
     chosen, inputs = ESTIMATORS.many(methods), gather(x, axis, nan_policy)
-    requests = [
-        estimators.request(each, scales, inputs.longest, fit, kind, integrate) for each in chosen
-    ]
-    measured = zip(chosen, curves.measure(inputs, requests), strict=True)
-    return Results(
-        (str(each), estimators.result(each, found, fit, inputs.shape)) for each, found in measured
-    )
+    estimation = Estimation.of(chosen, inputs.longest, scales, fit, kind, integrate)
+    results = estimation.results(estimation.run(inputs), inputs.shape)
+    return Results((result.method, result) for result in results)
 
 
 def calibrated(
@@ -121,7 +119,7 @@ def calibrated(
 
     The observed ln F is fitted to the curve that the model itself gives with this method, length
     and scales, weighted by its covariance across scales. That calibration is simulated on first
-    use, which takes some seconds for each length, and is then kept on disk.
+    use, which takes some seconds for each octave of lengths, and is then kept on disk.
 
     Args:
         x: As in `estimate`, like the arguments after ``method``.
@@ -159,8 +157,8 @@ def fluctuation(
     """
     x = jnp.moveaxis(jnp.asarray(x), axis, 0)
     x = x.astype(jax.dtypes.canonicalize_dtype(precision(x.dtype)))
-    task = curves.Request.make(METHODS.one(method), scales, len(x), integrate=integrate).task
-    plan = program.cast(program.build([task], len(x), (len(x),)), x.dtype)
+    task = Request.make(METHODS.one(method), scales, len(x), integrate=integrate).task
+    plan = cast(program.build([task], len(x)), x.dtype)
     curve, unit = _curve(plan, x.reshape(len(x), -1))
     curve = curve * unit[None] if task.method.has_units else curve
     return curve.T.reshape(*x.shape[1:], len(task.scales))

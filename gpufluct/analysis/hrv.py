@@ -6,12 +6,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpufluct.analysis import curves, heart
+from gpufluct.analysis import heart
 from gpufluct.analysis.divergence import kl_increment
+from gpufluct.analysis.estimation import Estimation
 from gpufluct.analysis.inputs import gather
 from gpufluct.analysis.records import Records
+from gpufluct.analysis.request import Request
 from gpufluct.engine import devices
-from gpufluct.engine.run import in_threads
+from gpufluct.engine.threads import in_threads
 from gpufluct.io.columns import Record
 from gpufluct.io.results import Contents
 from gpufluct.methods import METHODS, Method
@@ -74,12 +76,16 @@ def _exponents(series: list[np.ndarray], methods: list[Method]) -> dict[str, np.
     for method in methods:
         scales = np.arange(max(smallest, method.min_scale), largest + 1)
         scales = scales[scales % 2 == 1] if method.odd_scales else scales
-        requests.append(curves.Request.make(method, scales, length=2 * largest))
+        requests.append(Request.make(method, scales, length=2 * largest))
+    inputs = gather(series)
+    estimation = Estimation(tuple(methods), tuple(requests), tuple(RANGES.values()))
+    estimates = estimation.run(inputs)
+    by_range = [estimation.results(estimates, inputs.shape, fit) for fit in range(len(RANGES))]
     found = {}
-    for measured in curves.measure(gather(series), requests):
-        for name, ends in RANGES.items():
-            alpha = np.where(measured.lengths >= 2 * ends[1], measured.result(ends).alpha, np.nan)
-            found[f"{measured.request.task.method} {name}"] = alpha
+    for results in zip(*by_range, strict=True):
+        for (name, (_, high)), result in zip(RANGES.items(), results, strict=True):
+            enough = inputs.lengths >= 2 * high
+            found[f"{result.method} {name}"] = np.where(enough, result.alpha, np.nan)
     return found
 
 

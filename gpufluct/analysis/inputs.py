@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 import warnings
 from collections.abc import Iterator
 from typing import Any, Literal, get_args
@@ -13,6 +14,7 @@ from gpufluct.engine.batches import Batch, Dense, Padded, precision
 
 NanPolicy = Literal["propagate", "omit", "interpolate", "raise"]
 Kind = Literal["noise", "walk"]
+Rows = range | np.ndarray
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,22 +30,31 @@ class Inputs:
     @functools.cached_property
     def lengths(self) -> np.ndarray:
         if isinstance(self.data, list):
-            return np.array([len(each) for each in self.data], int)
-        return Dense(self.data).lengths
+            return np.fromiter(map(len, self.data), int, len(self.data))
+        return np.broadcast_to(self.data.shape[-1], math.prod(self.data.shape[:-1]))
 
-    def batches(self, shortest: int) -> Iterator[tuple[slice | np.ndarray, Batch]]:
+    def batches(self, shortest: int) -> Iterator[tuple[Rows, Batch]]:
         """Batches of the series that have ``shortest`` samples, each with its flat indices."""
-        lengths = self.lengths
-        kept = np.flatnonzero(lengths >= shortest)
+        data, lengths = self.data, self.lengths
+        if not isinstance(data, list):
+            count, length = len(lengths), data.shape[-1]
+            if count and length >= shortest:
+                size = tiling.size_for_few(count, length)
+                if size is None:
+                    yield range(count), Dense(data)
+                else:
+                    yield range(count), Padded(data.reshape(-1, length), lengths, size, self.dtype)
+            return
+        by_length = np.argsort(lengths, kind="stable")  # so that a tile's series end together
+        kept = by_length[lengths[by_length] >= shortest]
         if not len(kept):
             return
-        if not isinstance(self.data, list):
-            yield slice(None), Dense(self.data)
-            return
-        sizes = tiling.padded_sizes(lengths[kept])
+        size = tiling.size_for_few(len(kept), int(lengths[kept[-1]]))
+        sizes = tiling.padded_sizes(lengths[kept]) if size is None else np.full(len(kept), size)
         for size in np.unique(sizes).tolist():
             rows = kept[sizes == size]
-            yield rows, Padded([self.data[row] for row in rows], size, self.dtype)
+            series = [data[row] for row in rows.tolist()]
+            yield rows, Padded(series, lengths[rows], size, self.dtype)
 
 
 def check_choice(name: str, value: Any, choices: Any) -> None:

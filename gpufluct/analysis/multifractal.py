@@ -1,19 +1,24 @@
 """Generalised Hurst exponents and the singularity spectrum."""
 
 import dataclasses
-from typing import Any, Literal
+import functools
+from typing import Any, Literal, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpufluct.analysis import curves
 from gpufluct.analysis.inputs import Kind, NanPolicy, check_choice, gather
+from gpufluct.analysis.request import Request, rules
 from gpufluct.engine import run
+from gpufluct.kernels import fit as fitting
+from gpufluct.kernels.base import Grid, Lengths, cast
+from gpufluct.kernels.judge import Rules, judge
+from gpufluct.kernels.measure import Measured
+from gpufluct.kernels.method import Method
+from gpufluct.kernels.moments import Moments, Orders
+from gpufluct.kernels.scales import Scales
 from gpufluct.methods import detrender
-from gpufluct.methods import fit as fitting
-from gpufluct.methods.base import Grid, Method
-from gpufluct.methods.moments import Moments
-from gpufluct.methods.scales import Scales
 from gpufluct.spelling import number_list
 from gpufluct.status import Status
 
@@ -75,25 +80,26 @@ def multifractal(
     check_choice("form", form, Form)
     orders = _orders(q, form)
     chosen, inputs = detrender(method, "multifractal analysis"), gather(x, axis, nan_policy)
-    request = curves.Request.make(chosen, scales, inputs.longest, kind, integrate)
-    task, inside = request.task, request.fitted(fit)
+    request = Request.make(chosen, scales, inputs.longest, kind, integrate)
+    request.fitted(fit)
+    task = request.task
     kernel = Moments(chosen, task.integrate, form == "samples")
 
-    plain = curves.Curves.empty(request, inputs.lengths, inputs.dtype)
-    log_f = np.full((len(task.scales), len(orders), len(plain.lengths)), np.nan)
-    flat = np.zeros(plain.fluctuation.shape, int)
-    for rows, batch in inputs.batches(request.shortest):
-        usable = curves.within(request, batch.size).scales
-        found, extent = run.run(_Work(kernel, usable, tuple(orders.tolist())), batch)
-        plain.fill(rows, found.rms, curves.Measured([], extent, None, None))
-        log_f[: len(usable), :, rows] = found.log_f.swapaxes(0, 1)
-        flat[: len(usable), rows] = np.nan_to_num(found.flat)
+    count, rows = len(inputs.lengths), len(task.scales)
+    found = _Found(
+        h=np.full((len(orders), count), np.nan),
+        status=np.full(count, Status.TOO_SHORT, np.uint8),
+        fluctuation=np.full((rows, len(orders), count), np.nan, inputs.dtype),
+        flat=np.zeros((rows, count), int),
+    )
+    for series, batch in inputs.batches(request.shortest):
+        own = request.for_size(batch.size)
+        work = _Work(kernel, own.within(batch.size).scales, tuple(orders.tolist()))
+        own_rules = cast(rules([own], [fitting.bounds(fit)], batch.size), np.float64)
+        store = functools.partial(_store, work, own_rules, np.asarray(series), found)
+        run.each_call(batch, store)
 
-    known = np.isfinite(plain.log)
-    log_f = np.where(known[:, None], log_f + np.log(plain.unit, dtype=float), np.nan)
-    slope = fitting.line(np.array(task.scales)[inside], log_f[inside]).slope
-    status = plain.fit_status(inside, slope.sum(0))
-    h = np.where(status == Status.OK, slope + (not task.integrate) - request.walk, np.nan).T
+    h = found.h.T
     tau = orders * h - 1
     strength = np.gradient(tau, orders, axis=-1) if len(orders) > 1 else np.full_like(h, np.nan)
 
@@ -108,10 +114,10 @@ def multifractal(
         strength=shaped(strength),
         spectrum=shaped(orders * strength - tau),
         width=shaped(np.ptp(strength, axis=-1)),
-        status=shaped(status, np.uint8),
+        status=shaped(found.status, np.uint8),
         scales=np.array(task.scales),
-        fluctuation=shaped(np.exp(log_f.T)),
-        flat=shaped((flat * plain.supported).T, int),
+        fluctuation=shaped(found.fluctuation.T),
+        flat=shaped(found.flat.T, int),
     )
 
 
@@ -136,5 +142,40 @@ class _Work:
     scales: tuple[int, ...]
     q: tuple[float, ...]
 
-    def plan(self, size: int, lengths: tuple[int, ...]) -> Any:
-        return self.kernel.plan(Grid(self.scales, size, lengths), self.q)
+    def plan(self, size: int, padded: bool, budget: float) -> Any:
+        return self.kernel.plan(Grid(self.scales, size, padded), self.q)
+
+
+class _Found(NamedTuple):
+    """With the batch as the last axis."""
+
+    h: Any
+    status: Any
+    fluctuation: Any
+    flat: Any
+
+
+def _store(work: _Work, own_rules: Rules, rows: np.ndarray, found: _Found, call: run.Call) -> None:
+    own = call.apply(_exponents, own_rules, *call.run(work), call.length)
+    h, status, fluctuation, flat = map(call.fetch, own)
+    rows, scales = rows[call.rows], min(len(flat), len(found.flat))
+    found.h[:, rows], found.status[rows] = h, status
+    found.fluctuation[:scales, :, rows] = fluctuation[:scales]
+    found.flat[:scales, rows] = flat[:scales]
+
+
+def _exponents(own_rules: Rules, orders: Orders, measured: Measured, length: Lengths) -> _Found:
+    """h(q), over the scales at which the plain curve is a measurement."""
+    judged, rows = judge(own_rules, measured, length), slice(len(orders.flat))
+    _, _, unit, _ = measured.extent
+    log_f = orders.log_f.swapaxes(0, 1).astype(float) + jnp.log(unit.astype(float))
+    log_f = jnp.where(jnp.isnan(judged.log_f[0, rows, None]), jnp.nan, log_f)
+    fitted = jnp.where(own_rules.inside[0, 0, rows, None], log_f, jnp.nan)
+    slope = fitting.line(own_rules.scale.value[0, rows], fitted).slope
+    h = slope + jnp.where(own_rules.integrated, 0, 1) - jnp.where(own_rules.walk, 1, 0)
+    status = judged.status[0, 0]
+    vanished = (status == Status.OK) & jnp.isnan(slope).any(0)
+    status = jnp.where(vanished, np.uint8(Status.CONSTANT), status)
+    flat = jnp.where(length >= own_rules.needs[0, rows], jnp.nan_to_num(orders.flat), 0)
+    fluctuation = jnp.exp(log_f).astype(orders.log_f.dtype)
+    return _Found(jnp.where(status == Status.OK, h, jnp.nan), status, fluctuation, flat)

@@ -12,9 +12,9 @@ from gpufluct.analysis.inputs import Kind, NanPolicy
 from gpufluct.analysis.result import Result
 from gpufluct.io import files
 from gpufluct.io.columns import Record
+from gpufluct.kernels.fit import FitRange
+from gpufluct.kernels.scales import Scales
 from gpufluct.methods import Method
-from gpufluct.methods.fit import FitRange
-from gpufluct.methods.scales import Scales
 from gpufluct.status import Status
 
 _WHY = {

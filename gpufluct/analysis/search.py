@@ -15,9 +15,9 @@ from gpufluct.analysis.rolling import timeline
 from gpufluct.analysis.timeline import Duration, Sections, Timeline
 from gpufluct.engine import devices
 from gpufluct.io.results import Contents
+from gpufluct.kernels.fit import FitRange
+from gpufluct.kernels.scales import Scales
 from gpufluct.methods import METHODS, Method
-from gpufluct.methods.fit import FitRange
-from gpufluct.methods.scales import Scales
 
 Criterion = Literal["variance", "rmse"]
 _CLOSE = 0.1

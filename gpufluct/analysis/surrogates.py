@@ -9,6 +9,7 @@ import numpy as np
 from gpufluct.analysis.inputs import check_choice, gather
 from gpufluct.analysis.simulate import check_whole
 from gpufluct.engine import devices, run, tiling
+from gpufluct.engine.threads import all_in_threads
 from gpufluct.processes import surrogates as makers
 
 Surrogate = Literal["shuffle", "iaaft"]
@@ -42,16 +43,18 @@ def _draw(
     kind: str, x: np.ndarray, first: int, count: int, seed: int, dtype: np.dtype
 ) -> np.ndarray:
     out = np.empty((count * len(x), x.shape[1]), dtype)
-    lanes, tiles = tiling.choose(len(out), out[:1].nbytes or 1, active := devices.active()[:1])
+    device = devices.active()[0]
+    tiles = tiling.choose(len(out), out[:1].nbytes or 1, [device])
+    step = tiles.lanes * tiles.tiles
 
     def fill(start: int) -> None:
-        copy, row = np.divmod(np.arange(start, start + lanes * tiles), len(x))
+        copy, row = np.divmod(np.arange(start, start + step), len(x))
         numbers = np.stack([row + first, copy], axis=1).astype(np.uint32)
-        with run.settings(dtype), jax.default_device(active[0]):
+        with run.settings(device, x64=dtype == np.float64):
             drawn = _kernel(kind, np.array([seed, 0], np.uint32), numbers, x[row].astype(dtype))
         out[start : start + len(row)] = np.asarray(drawn)[: len(out) - start]
 
-    run.each_in_threads(fill, range(0, len(out), lanes * tiles), devices.cores())
+    all_in_threads(fill, range(0, len(out), step), devices.cores())
     out = out.reshape(count, *x.shape)
     out[:, ~np.isfinite(x).all(1)] = np.nan
     return out

@@ -2,10 +2,15 @@
 
 import contextlib
 import dataclasses
+import math
 from collections.abc import Sequence
 from typing import Any, Protocol
 
 import numpy as np
+
+from gpufluct.engine.devices import Device
+
+_ALIGNMENT = 64
 
 
 class Batch(Protocol):
@@ -22,15 +27,15 @@ class Batch(Protocol):
         """The length of the time axis, padding included."""
 
     @property
-    def ragged(self) -> bool:
-        """Whether there may be padding."""
+    def padded(self) -> bool:
+        """Whether a series may be shorter than that."""
 
     @property
     def time_first(self) -> bool:
         """Whether `block` returns (time, series) rather than (series, time)."""
 
-    def block(self, start: int, count: int) -> Any:
-        """Exactly ``count`` series from ``start`` on. Any past the last are ignored."""
+    def block(self, start: int, count: int, device: Device) -> Any:
+        """Exactly ``count`` series from ``start`` on, for a device, with filler past the last."""
 
 
 def precision(*dtypes: Any) -> np.dtype:
@@ -41,42 +46,58 @@ def precision(*dtypes: Any) -> np.dtype:
 class Dense:
     """An array of any rank, strides and real type, with time as its last axis."""
 
-    ragged = False
+    padded = False
 
     def __init__(self, x: np.ndarray) -> None:
         self.size, self.dtype = x.shape[-1], precision(x.dtype)
-        self.lengths = np.broadcast_to(self.size, int(np.prod(x.shape[:-1])))
+        self.lengths = np.broadcast_to(self.size, math.prod(x.shape[:-1]))
         with contextlib.suppress(ValueError):  # with no such view, `block` picks series by index
             x = np.reshape(x, (len(self.lengths), self.size), copy=False)
         self._x = x
         self.time_first = x.ndim == 2 and len(x) > 1 and abs(x.strides[0]) < abs(x.strides[1])
+        # A camera's counts travel as they are, and the device converts them.
+        self._sent = x.dtype if x.dtype in (np.uint8, np.uint16, np.int16) else self.dtype
 
-    def block(self, start: int, count: int) -> np.ndarray:
-        if self._x.ndim == 2 and start + count <= len(self._x):
-            rows = self._x[start : start + count]
+    def block(self, start: int, count: int, device: Device) -> np.ndarray:
+        stop = min(start + count, len(self.lengths))
+        if self._x.ndim == 2:
+            rows = self._x[start:stop]
         else:
-            picks = np.minimum(np.arange(start, start + count), len(self.lengths) - 1)
-            rows = self._x[np.unravel_index(picks, self._x.shape[:-1])]
-        return np.ascontiguousarray(rows.T if self.time_first else rows, self.dtype)
+            rows = self._x[np.unravel_index(np.arange(start, stop), self._x.shape[:-1])]
+        given = rows.T if self.time_first else rows
+        if len(rows) == count and given.flags.c_contiguous and given.dtype == self._sent:
+            return given
+        block = _empty((self.size, count) if self.time_first else (count, self.size), self._sent)
+        by_series = block.T if self.time_first else block
+        by_series[: len(rows)] = rows
+        by_series[len(rows) :] = 0
+        return block
 
 
 @dataclasses.dataclass
 class Padded:
-    """Series of unequal length, each padded with its first sample."""
+    """Series of any length, each padded with its first sample."""
 
-    series: Sequence[np.ndarray]
+    series: Sequence[np.ndarray] | np.ndarray
+    lengths: np.ndarray
     size: int
     dtype: np.dtype
-    ragged = True
+    padded = True
     time_first = False
 
-    def __post_init__(self) -> None:
-        self.lengths = np.array([len(each) for each in self.series])
-
-    def block(self, start: int, count: int) -> np.ndarray:
+    def block(self, start: int, count: int, device: Device) -> np.ndarray:
         chosen = self.series[start : start + count]
-        out = np.empty((count, self.size), self.dtype)
-        out[:] = np.resize([each[0] for each in chosen], count)[:, None]
-        for k, each in enumerate(chosen):
-            out[k, : len(each)] = each
-        return out
+        block = _empty((count, self.size), self.dtype)
+        for row, series in zip(block, chosen, strict=False):
+            row[: len(series)] = series
+            row[len(series) :] = row[0]
+        block[len(chosen) :] = 0
+        return block
+
+
+def _empty(shape: tuple[int, int], dtype: np.dtype) -> np.ndarray:
+    """An array that a CPU device can use where it lies."""
+    size = math.prod(shape) * dtype.itemsize
+    space = np.empty(size + _ALIGNMENT, np.uint8)
+    start = -space.ctypes.data % _ALIGNMENT
+    return space[start : start + size].view(dtype).reshape(shape)

@@ -1,21 +1,28 @@
 """Compile each kernel once for a shape, and keep the result between runs."""
 
 import contextlib
-import functools
 import os
+import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
 
 from gpufluct.engine.devices import Device
-from gpufluct.methods.series import Series
+from gpufluct.engine.threads import once
+from gpufluct.engine.tiling import Tiling
+from gpufluct.kernels import choice
+from gpufluct.kernels.choice import Kernel
+from gpufluct.kernels.series import Series
 
-Kernel = Callable[[Any, Series], Any]
+OfTile = Callable[[Any, Series], Any]
 """Takes a plan and a tile, and returns arrays whose last axis is the batch."""
 
+_ARRAYS = np.ndarray, jax.Array
 _CPU_OPTIONS: dict[str, Any] = {
     # The first would drop the barriers of `ops.keep` before loops are fused, and so redo work in
     # each loop. The second would split loops between cores that have tiles of their own.
@@ -27,39 +34,92 @@ _CPU_OPTIONS: dict[str, Any] = {
 }
 
 
-@functools.cache
-def jitted(kernel: Kernel, time_first: bool, devices: tuple[Device, ...]) -> Callable[..., Any]:
-    """The kernel, vmapped over a stack of tiles that is split between the devices."""
+class Layout(NamedTuple):
+    """How the series of a call come, and are computed."""
+
+    tiles: Tiling
+    time_first: bool
+    dtype: np.dtype
+
+
+class Jitted:
+    """A jitted function that threads share. With a bare one, each would compile it for itself."""
+
+    def __init__(self, function: Any) -> None:
+        self.function = function
+        self._compiled: set[Any] = set()
+        self._compiling = threading.Lock()
+
+    def __call__(self, *arguments: Any) -> Any:
+        leaves, structure = jax.tree.flatten(arguments)
+        key = structure, *((a.shape, a.dtype) if isinstance(a, _ARRAYS) else a for a in leaves)
+        if key in self._compiled:
+            return self.function(*arguments)
+        with self._compiling:
+            result = self.function(*arguments)
+            self._compiled.add(key)
+            return result
+
+
+@once()
+def jit(function: Callable[..., Any], device: Device, static: tuple[int, ...] = ()) -> Jitted:
+    """Everything that the engine runs is compiled here."""
+    options = _cpu_options() if device.platform == "cpu" else None
+    return Jitted(jax.jit(function, static_argnums=static, compiler_options=options))
+
+
+@once()
+def tiled(function: OfTile, kernel: Kernel, layout: Layout, device: Device) -> Jitted:
+    """A function of a tile, as a compiled one of a plan and a call's samples and lengths."""
+    (series, lanes, stack), turns = layout.tiles, layout.tiles.turns
+    together, axis = lanes * stack, 1 if layout.time_first else 0
 
     def tile(plan: Any, x: jax.Array, length: jax.Array) -> Any:
-        return kernel(plan, Series(x if time_first else x.T, length))
+        x = x.astype(layout.dtype)
+        with choice.using(kernel):
+            return function(plan, Series(x if layout.time_first else x.T, length))
+
+    def stacked(plan: Any, x: jax.Array, length: jax.Array) -> Any:
+        if stack == 1:  # under vmap an in-place update becomes a scatter, which a CPU pays for
+            return tile(plan, x, length)
+        x = x.reshape(*x.shape[:axis], stack, lanes, *x.shape[axis + 1 :])
+        lengths, length_axis = (
+            (length, None) if len(length) == 1 else (length.reshape(-1, lanes), 0)
+        )
+        found = jax.vmap(tile, (None, axis, length_axis))(plan, x, lengths)
+        return jax.tree.map(_side_by_side, found)
 
     def tiles(plan: Any, x: jax.Array, length: jax.Array) -> Any:
-        if len(x) == 1:  # under vmap an in-place update becomes a scatter, which a CPU pays for
-            return jax.tree.map(lambda each: each[None], tile(plan, x[0], length))
-        return jax.vmap(tile, (None, 0, None))(plan, x, length)
+        def turn(first: Any) -> Any:
+            own = length if len(length) == 1 else _some(length, first, together, 0)
+            return stacked(plan, _some(x, first, together, axis), own)
 
-    whole, split = sharding(devices, False), sharding(devices, True)
-    specs = whole.spec, split.spec, whole.spec
-    spread = jax.shard_map(
-        tiles, mesh=split.mesh, in_specs=specs, out_specs=split.spec, check_vma=False
-    )
-    return jax.jit(
-        spread if len(devices) > 1 else tiles,
-        in_shardings=(whole, split, whole),
-        compiler_options=options(devices[0]),
-    )
+        if turns == 1:
+            return jax.tree.map(lambda found: found[..., :series], turn(0))
+        firsts = np.minimum(np.arange(turns) * together, series - together)
+        found = jax.tree.map(_side_by_side, lax.map(turn, firsts))
+        if turns * together == series:
+            return found
+        # The last turn ends with the call, and so begins with some series of the turn before.
+        last = (turns - 1) * together
+        repeated = slice(last, last + turns * together - series)
+        return jax.tree.map(lambda array: jnp.delete(array, repeated, axis=-1), found)
 
-
-def options(device: Device) -> dict[str, Any] | None:
-    """For XLA, when it compiles for this device."""
-    return _cpu_options() if device.platform == "cpu" else None
+    return jit(tiles, device)
 
 
-@functools.cache
-def sharding(devices: tuple[Device, ...], split: bool) -> NamedSharding:
-    """An array's first axis split between the devices, or the whole array on each."""
-    return NamedSharding(Mesh(devices, ("tile",)), PartitionSpec(*["tile"] * split))
+def _some(array: jax.Array, first: Any, count: int, axis: int) -> jax.Array:
+    """Some series. If there are too few, the last is repeated."""
+    if array.shape[axis] < count:
+        widths = [(0, 0)] * array.ndim
+        widths[axis] = 0, count - array.shape[axis]
+        return jnp.pad(array, widths, mode="edge")
+    return lax.dynamic_slice_in_dim(array, first, count, axis)
+
+
+def _side_by_side(stack: jax.Array) -> jax.Array:
+    """The results of tiles along a first axis, as those of one batch."""
+    return jnp.moveaxis(stack, 0, -2).reshape(*stack.shape[1:-1], -1)
 
 
 def cache_folder() -> Path:
@@ -79,7 +139,7 @@ def keep_compilations() -> None:
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 
-@functools.cache
+@once()
 def _cpu_options() -> dict[str, Any]:
     """Those options that this version of XLA knows. They change speed, and not results."""
     lowered, known = jax.jit(lambda: None).lower(), {}

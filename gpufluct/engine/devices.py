@@ -1,11 +1,18 @@
 """Which devices do the work."""
 
+import collections
+import contextlib
 import os
+import threading
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import jax
 
 Device = Any  # jax.Device cannot be used in annotations
+
+_calls_in_flight: collections.Counter[Device] = collections.Counter()
+_counting = threading.Lock()
 
 
 def active() -> list[Device]:
@@ -14,6 +21,28 @@ def active() -> list[Device]:
     if chosen is None or isinstance(chosen, str):
         return jax.local_devices(backend=chosen)
     return [chosen]
+
+
+def is_cpu(device: Device) -> bool:
+    return device.platform == "cpu"
+
+
+@contextlib.contextmanager
+def least_busy(devices: Sequence[Device]) -> Iterator[Device]:
+    """The device with the fewest calls in flight, for one more. A lone call gets the first."""
+    with _counting:
+        device = min(devices, key=_calls_in_flight.__getitem__)
+        _calls_in_flight[device] += 1
+    try:
+        yield device
+    finally:
+        with _counting:
+            _calls_in_flight[device] -= 1
+
+
+def threads(devices: Sequence[Device]) -> int:
+    """How many calls keep the devices busy: a GPU computes one while two come and go."""
+    return cores() + 1 if is_cpu(devices[0]) else 3 * len(devices)
 
 
 def cores() -> int:

@@ -1,49 +1,94 @@
-"""Run a kernel over a batch, tile by tile, in bounded memory."""
+"""Run kernels over a batch, call by call, on every device and in bounded memory."""
 
-import collections
 import contextlib
-import functools
-import itertools
-import threading
-from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+import dataclasses
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any, Protocol, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from gpufluct.engine import compiler, devices, tiling
 from gpufluct.engine.batches import Batch
+from gpufluct.engine.devices import Device
+from gpufluct.engine.threads import all_in_threads, once
 from gpufluct.engine.tiling import Tiling
-from gpufluct.methods.program import cast
+from gpufluct.kernels import choice
+from gpufluct.kernels.base import cast
+from gpufluct.kernels.choice import Kernel
+from gpufluct.kernels.measure import Measure, Measured
 
-T = TypeVar("T")
 R = TypeVar("R")
 
 
 class Work(Hashable, Protocol):
-    """A kernel, with the means to plan it."""
+    """A function of a tile, with the means to plan it."""
 
     @property
-    def kernel(self) -> compiler.Kernel: ...
+    def kernel(self) -> compiler.OfTile: ...
 
-    def plan(self, size: int, lengths: tuple[int, ...]) -> Any: ...
+    def plan(self, size: int, padded: bool, budget: float) -> Any:
+        """``budget`` is the memory that the scales computed together may take, in tiles."""
 
 
-def run(work: Work, batch: Batch, tiles: Tiling | None = None) -> Any:
-    """The kernel's results for every series, as NumPy arrays whose last axis is the batch."""
-    active = tuple(devices.active())
-    count = len(batch.lengths)
-    tiles = tiles or tiling.choose(count, batch.size * batch.dtype.itemsize, active)
-    if batch.ragged:  # each tile has a plan of its own
-        tiles, active = Tiling(tiles.lanes * tiles.tiles, 1), active[:1]
+@dataclasses.dataclass(frozen=True)
+class Call:
+    """The series that one device gets at once. What is computed from them stays on the device."""
+
+    batch: Batch
+    rows: slice
+    """Of the batch. Any further series of the call are padding."""
+    x: Any
+    length: np.ndarray
+    device: Device
+    tiles: Tiling
+
+    @property
+    def count(self) -> int:
+        return self.rows.stop - self.rows.start
+
+    def run(self, work: Work, kernel: Kernel = Kernel.PARALLEL) -> Any:
+        batch, budget = self.batch, tiling.budget(self.tiles, self.device)
+        plan = _placed(work, batch.size, batch.padded, budget, kernel, batch.dtype, self.device)
+        layout = compiler.Layout(self.tiles, batch.time_first, batch.dtype)
+        return compiler.tiled(work.kernel, kernel, layout, self.device)(plan, self.x, self.length)
+
+    def measure(self, work: Measure) -> Measured:
+        """Curves by the device's faster kernel, and by the parallel one where that is in doubt."""
+        kernel = kernel_on(self.device)
+        measured = self.run(work, kernel)
+        if kernel is Kernel.SERIAL and np.asarray(measured.doubtful)[: self.count].any():
+            return self.apply(_mended, measured, self.run(work))
+        return measured
+
+    def apply(self, function: Callable[..., R], *arguments: Any) -> R:
+        """Any other JAX function, compiled for the device."""
+        return compiler.jit(function, self.device)(*arguments)
+
+    def fetch(self, array: Any) -> np.ndarray:
+        """An array whose last axis is the batch, on the host and without the padding."""
+        return np.asarray(array)[..., : self.count]
+
+
+def each_call(
+    batch: Batch, action: Callable[[Call], R], memory: float = 0, part: int | None = None
+) -> list[R]:
+    """Act on the batch a call at a time, and return what each action gave, in order.
+
+    Each call is prepared, computed and fetched by one of several threads, so these stages overlap.
+    If a device runs out of memory, all starts again with smaller calls. `tiling.choose` explains
+    the other arguments.
+    """
+    active, count = devices.active(), len(batch.lengths)
+    tiles = tiling.choose(count, batch.size * batch.dtype.itemsize, active, memory, part)
     while True:
         try:
-            return _run(work, batch, tiles, active)
+            return _each_call(batch, action, tiles, active)
         except jax.errors.JaxRuntimeError as error:
             if "RESOURCE_EXHAUSTED" not in str(error):
                 raise
-            if tiles == (1, 1):
+            if tiles.series == 1:
                 raise MemoryError(
                     f"one series of {batch.size} samples does not fit on the device; use fewer "
                     "methods at once, float32, or the CPU"
@@ -51,88 +96,62 @@ def run(work: Work, batch: Batch, tiles: Tiling | None = None) -> Any:
             tiles = tiles.halved()
 
 
+def run(work: Work, batch: Batch) -> Any:
+    """The work's results for every series, as NumPy arrays whose last axis is the batch."""
+    calls = each_call(batch, lambda call: jax.tree.map(call.fetch, call.run(work)))
+    return jax.tree.map(lambda *arrays: np.concatenate(arrays, axis=-1), *calls)
+
+
 @contextlib.contextmanager
-def settings(dtype: np.dtype) -> Iterator[None]:
+def settings(device: Device, x64: bool = True) -> Iterator[None]:
     """JAX settings that hold in this thread only, whatever the caller's are."""
     with (
-        jax.enable_x64(dtype.itemsize == 8),
+        jax.default_device(device),
+        jax.enable_x64(x64),
         jax.numpy_dtype_promotion("standard"),
         jax.numpy_rank_promotion("allow"),
         jax.debug_nans(False),
+        jax.debug_infs(False),
     ):
         yield
 
 
-def in_threads(
-    function: Callable[[T], R], items: Iterable[T], threads: int
-) -> Generator[R, None, None]:
-    """``map``, in order, with a bounded number of calls in flight."""
-    waiting = iter(items)
-    with ThreadPoolExecutor(threads) as pool:
-        flying: collections.deque[Future[R]] = collections.deque()
-        while True:
-            more = itertools.islice(waiting, 2 * threads - len(flying))
-            flying.extend(pool.submit(function, item) for item in more)
-            if not flying:
-                return
-            yield flying.popleft().result()
+def _each_call(
+    batch: Batch, action: Callable[[Call], R], tiles: Tiling, active: list[Device]
+) -> list[R]:
+    count = len(batch.lengths)
+
+    def act(start: int) -> R:
+        rows = slice(start, min(start + tiles.series, count))
+        length = batch.lengths[:1]
+        if batch.padded:
+            length = batch.lengths.take(np.arange(start, start + tiles.series), mode="clip")
+        with devices.least_busy(active) as device, settings(device):
+            x = batch.block(start, tiles.series, device)
+            return action(Call(batch, rows, x, length.astype(np.int32), device, tiles))
+
+    return all_in_threads(act, range(0, count, tiles.series), devices.threads(active))
 
 
-def each_in_threads(action: Callable[[int], None], items: range, threads: int) -> None:
-    """Act on every item. The first error, or an interrupt, stops the rest."""
-    waiting, stopped = iter(items), threading.Event()
-
-    def work() -> None:
-        try:
-            for item in waiting:
-                if not stopped.is_set():
-                    action(item)
-        except BaseException:
-            stopped.set()
-            raise
-
-    with ThreadPoolExecutor(threads) as pool:
-        helpers = [pool.submit(work) for _ in range(min(threads, len(items)) - 1)]
-        work()
-        for helper in helpers:
-            helper.result()
+@once()
+def kernel_on(device: Device) -> Kernel:
+    return choice.choose(device)
 
 
-def _run(work: Work, batch: Batch, tiles: Tiling, active: tuple[devices.Device, ...]) -> Any:
-    count, stack = len(batch.lengths), tiles.tiles * len(active)
-    step = stack * tiles.lanes
-    kernel = compiler.jitted(work.kernel, batch.time_first, active)
-
-    def call(start: int) -> Any:
-        with settings(batch.dtype):
-            if batch.ragged:
-                lengths = batch.lengths.take(np.arange(start, start + step), mode="clip")
-                plan = cast(work.plan(batch.size, tuple(lengths.tolist())), batch.dtype)
-            else:
-                lengths, plan = batch.lengths[:1], _placed(work, batch.size, batch.dtype, active)
-            x = batch.block(start, step)
-            if batch.time_first:
-                x = x.reshape(batch.size, stack, tiles.lanes).swapaxes(0, 1)
-            else:
-                x = x.reshape(stack, tiles.lanes, batch.size)
-            if isinstance(x, jax.Array):
-                x = jax.device_put(x, compiler.sharding(active, True))
-            return kernel(plan, x, lengths.astype(np.int32))
-
-    def store(start: int, stacks: Any) -> None:
-        for out, stacked in zip(results, jax.tree.leaves(stacks), strict=True):
-            joined = np.concatenate(np.asarray(stacked), axis=-1)
-            out[..., start : start + step] = joined[..., : count - start]
-
-    first = call(0)  # alone, so that one thread compiles
-    leaves, structure = jax.tree.flatten(first)
-    results = [np.empty((*each.shape[1:-1], count), each.dtype) for each in leaves]
-    # A thread prepares its tiles while the others' are computed, so there are more than cores.
-    threads = 2 * devices.cores() if active[0].platform == "cpu" else 2
-    each_in_threads(lambda at: store(at, call(at) if at else first), range(0, count, step), threads)
-    return jax.tree.unflatten(structure, results)
+@once(32)
+def _placed(
+    work: Work,
+    size: int,
+    padded: bool,
+    budget: float,
+    kernel: Kernel,
+    dtype: np.dtype,
+    device: Device,
+) -> Any:
+    with choice.using(kernel):
+        return jax.device_put(cast(work.plan(size, padded, budget), dtype), device)
 
 
-@functools.lru_cache(maxsize=8)
-def _placed(work: Work, size: int, dtype: np.dtype, active: tuple[devices.Device, ...]) -> Any:
-    return jax.device_put(cast(work.plan(size, (size,)), dtype), compiler.sharding(active, False))
+def _mended(measured: Measured, exact: Measured) -> Measured:
+    """Series by series, so that none depends on its neighbours."""
+    return measured._replace(curves=jnp.where(measured.doubtful, exact.curves, measured.curves))

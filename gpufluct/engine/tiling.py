@@ -1,55 +1,101 @@
-"""How many series go to a device at once."""
+"""How many series go to a device at once, and to what size they are padded."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from gpufluct.engine.devices import Device, free_memory
+from gpufluct.engine import devices
+from gpufluct.engine.devices import Device
 
-_CPU_TILE_BYTES = 2**20  # about a core's L2 cache
-_CPU_LANES = 16, 256  # fewer leave the SIMD units idle, and more gain nothing
+_CPU_TILE_BYTES = 2**19  # about a core's L2 cache
+_CPU_LANES = 64, 128  # fewer leave the SIMD units idle, and more gain nothing
 _LARGEST_TILE_BYTES = 2**25
+_CPU_CALL = 512, 1024  # series, in a batch of few calls and of many
+_CPU_CALL_BYTES = 2**23  # enough work to hide the cost of a call
 _GPU_LANES = 256
 _GPU_CALL_BYTES = 2**28
-_GPU_HEADROOM = 32  # free memory over the input: its temporaries, for two calls in flight
+_GPU_HEADROOM = 32  # free memory over the input: its temporaries, for three calls in flight
 _GPU_BUDGET = 5.0
 _MOST_SIZES = 4
+_SMALLEST_SIZE = 256
 _CHEAP_PADDING = 2**20  # samples, which take far less time than a compilation
+_FEW = 8
 
 
 class Tiling(NamedTuple):
+    series: int
+    """In one call."""
     lanes: int
     """The series in a tile."""
     tiles: int
-    """The tiles that one device gets in one call."""
+    """How many are vmapped together. A call takes as many turns at that as it needs."""
+
+    @property
+    def turns(self) -> int:
+        return math.ceil(self.series / (self.lanes * self.tiles))
 
     def halved(self) -> "Tiling":
-        return (
-            self._replace(tiles=self.tiles // 2) if self.tiles > 1 else Tiling(self.lanes // 2, 1)
-        )
+        series = math.ceil(self.series / 2)
+        if self.tiles > 1:
+            return Tiling(series, self.lanes, math.ceil(self.tiles / 2))
+        return Tiling(series, math.ceil(self.lanes / 2), 1)
 
 
-def choose(count: int, series_bytes: int, devices: Sequence[Device]) -> Tiling:
-    """Tiles that fit the cache of a CPU or the memory of a GPU, in a few distinct shapes."""
-    few = 8 ** -(-(count - 1).bit_length() // 3)  # 1, 8, 64, …: similar batches compile once
-    if devices[0].platform == "cpu":
-        lanes = int(np.clip(_CPU_TILE_BYTES // series_bytes, *_CPU_LANES))
-        return Tiling(power_of_two(min(few, lanes, _LARGEST_TILE_BYTES // series_bytes)), 1)
-    free = min(free_memory(device) or _GPU_CALL_BYTES * _GPU_HEADROOM for device in devices)
-    fitting = min(free // _GPU_HEADROOM, _GPU_CALL_BYTES) // series_bytes
-    series = power_of_two(min(fitting, 2 * -(-count // len(devices)) - 1))
-    lanes = min(series, _GPU_LANES)
-    return Tiling(lanes, series // lanes)
+def choose(
+    count: int,
+    series_bytes: int,
+    active: Sequence[Device],
+    memory: float = 0,
+    part: int | None = None,
+) -> Tiling:
+    """Tiles that fit the cache of a CPU or the memory of a GPU, in a few distinct shapes.
+
+    Args:
+        count: The series in the batch.
+        series_bytes: The size of one.
+        active: The devices that share the batch.
+        memory: What the work needs beyond the usual, in copies of the series.
+        part: The series in a whole part, if the batch is one of a job's many.
+    """
+    if devices.is_cpu(active[0]):
+        return _for_cpu(count, series_bytes)
+    free = min(devices.free_memory(device) or _GPU_CALL_BYTES * _GPU_HEADROOM for device in active)
+    fitting = max(min(free // _GPU_HEADROOM, _GPU_CALL_BYTES) // series_bytes, 1)
+    if part is None:
+        series = min(power_of_two(fitting), next_power(math.ceil(count / len(active))))
+    else:
+        series = math.ceil(part / next_power(math.ceil(part / fitting)))
+    together = math.ceil(series / (1 + math.ceil(memory / _GPU_BUDGET)))
+    lanes = min(together, _GPU_LANES)
+    return Tiling(series, lanes, math.ceil(together / lanes))
 
 
-def budget(devices: Sequence[Device]) -> float:
+def _for_cpu(count: int, series_bytes: int) -> Tiling:
+    few = next_power(count, base=_FEW)  # similar batches compile once
+    lanes = int(np.clip(_CPU_TILE_BYTES // series_bytes, *_CPU_LANES))
+    lanes = power_of_two(min(few, lanes, _LARGEST_TILE_BYTES // series_bytes))
+    most = _CPU_CALL[1] if count >= _FEW * _CPU_CALL[1] else _CPU_CALL[0]
+    series = power_of_two(min(few, most, _CPU_CALL_BYTES // series_bytes))
+    return Tiling(max(series, lanes), lanes, 1)
+
+
+def budget(tiles: Tiling, device: Device) -> float:
     """How many tiles of memory the scales that are computed together may take."""
-    return np.inf if devices[0].platform == "cpu" else _GPU_BUDGET
+    return math.inf if devices.is_cpu(device) else _GPU_BUDGET * tiles.turns
+
+
+def size_for_few(count: int, longest: int) -> int | None:
+    """One of a few sizes to pad to, if the series are too few to be worth a size of their own."""
+    size = next_power(max(longest, _SMALLEST_SIZE), base=4)
+    if next_power(count, base=_FEW) * size <= _CHEAP_PADDING:
+        return size
+    return next_power(longest) if count <= _FEW else None
 
 
 def padded_sizes(lengths: np.ndarray) -> np.ndarray:
-    """For each series, the size it is padded to. There are at most four sizes."""
+    """For each of many series, the size it is padded to. There are at most four sizes."""
     step = 2 ** np.maximum(np.frexp(lengths - 1)[1] - 2, 4)
     rounded = np.maximum(-(-lengths // step), 1) * step
     sizes, counts = (list(each) for each in np.unique(rounded, return_counts=True))
@@ -66,3 +112,11 @@ def padded_sizes(lengths: np.ndarray) -> np.ndarray:
 def power_of_two(limit: int) -> int:
     """The largest that is not above the limit, and at least 1."""
     return 1 << max(limit, 1).bit_length() - 1
+
+
+def next_power(least: int, base: int = 2) -> int:
+    """The smallest power of the base that is not below ``least``."""
+    power = 1
+    while power < least:
+        power *= base
+    return power

@@ -59,7 +59,7 @@ class Job(abc.ABC):
 
     @abc.abstractmethod
     def load(self, part: int) -> Any:
-        """A part's input. It is fetched in a thread, while the part before is computed."""
+        """A part's input. Several parts are loaded and computed at once, each in a thread."""
 
     @abc.abstractmethod
     def compute(self, loaded: Any) -> Part: ...

@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 
 from gpufluct.engine import devices
-from gpufluct.engine.run import in_threads
+from gpufluct.engine.threads import in_threads
 from gpufluct.io import files, folders, images
 from gpufluct.io.stack import Stack
 from gpufluct.jobs.base import Progress, quiet

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import math
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -9,13 +10,14 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from gpufluct.analysis import curves, estimators, sensor
+from gpufluct.analysis import sensor
+from gpufluct.analysis.estimation import MOMENTS, Estimation
 from gpufluct.analysis.estimators import ESTIMATORS
 from gpufluct.analysis.inputs import NanPolicy, check_choice, gather
 from gpufluct.analysis.records import Settings
 from gpufluct.analysis.result import ESTIMATES, on_axis, scale_axis, stacked
 from gpufluct.engine import devices
-from gpufluct.engine.run import in_threads
+from gpufluct.engine.threads import in_threads
 from gpufluct.io.columns import blank
 from gpufluct.io.recording import Recording
 from gpufluct.io.results import Writer
@@ -61,7 +63,7 @@ class Map(Job):
         self._y, self._x = _region(self.roi, self.stride, height, width)
         self._in_stack = self._y, self._x
         try:
-            self._requests(self._frames - self._skipped)
+            self._estimation(self._frames - self._skipped)
         except ValueError as error:
             if count >= max(height, width) or not re.search(r"\d samples", str(error)):
                 raise
@@ -69,7 +71,9 @@ class Map(Job):
             raise ValueError(f"{error} ({seen}; in an array, --time-axis changes that)") from None
 
         pixels = max(PART_SAMPLES // self._frames, 1)
-        down, across = max(pixels // len(self._x), 1), min(pixels, len(self._x))
+        down = _even_share(len(self._y), max(pixels // len(self._x), 1))
+        across = _even_share(len(self._x), pixels)
+        self.part_size = down * across
         self._plan = [
             (slice(y, y + down), slice(x, x + across))
             for y in range(0, len(self._y), down)
@@ -105,7 +109,7 @@ class Map(Job):
                 every = int(np.sqrt(samples / _WARM_UP_SAMPLES)) + 1
                 sample = self._read(*(slice(min(every, n) // 2, None, every) for n in self._size))
                 self._skipped = sensor.warm_up(sample.reshape(self._frames, -1))
-                self._requests(self._frames - self._skipped)
+                self._estimation(self._frames - self._skipped)
             yield
         finally:
             self._stack, self._in_stack = source, (self._y, self._x)
@@ -135,9 +139,9 @@ class Map(Job):
     def _size(self) -> tuple[int, int]:
         return len(self._y), len(self._x)
 
-    def _requests(self, length: int) -> list[curves.Request]:
+    def _estimation(self, length: int) -> Estimation:
         options = self.settings.without("methods", "nan_policy")
-        return [estimators.request(each, length=length, **options) for each in self._methods]
+        return Estimation.of(self._methods, length, **options, moments=True)
 
     def _spool(self, scratch: Path, progress: Progress) -> None:
         source, region = self._stack, [_as_slice(each) for each in self._in_stack]
@@ -161,20 +165,27 @@ class Map(Job):
         return blank(block, self.missing)
 
     def _analyse(self, block: np.ndarray, curves_too: bool) -> dict[str, np.ndarray]:
-        inputs, requests = gather(block, 0, self.settings.nan_policy), self._requests(len(block))
-        measured = curves.measure(inputs, requests, moments=True)
-        pairs = zip(self._methods, measured, strict=True)
-        found = [estimators.result(*pair, self.settings.fit, inputs.shape) for pair in pairs]
+        inputs, estimation = (
+            gather(block, 0, self.settings.nan_policy),
+            self._estimation(len(block)),
+        )
+        estimates = estimation.run(inputs, self.part_size)
+        found = estimation.results(estimates, inputs.shape)
         arrays = stacked(found, *ESTIMATES, "status")
-        arrays |= {
-            name: values.reshape(inputs.shape) for name, values in measured[0].moments.items()
-        }
+        arrays |= dict(
+            zip(MOMENTS, np.reshape(estimates.moments, (-1, *inputs.shape)), strict=True)
+        )
         if curves_too:
             arrays["scale"] = axis = scale_axis(found)
             arrays["fluctuation"] = np.stack(
                 [on_axis(axis, r.scales, r.fluctuation) for r in found]
             )
         return arrays
+
+
+def _even_share(count: int, most: int) -> int:
+    """The size of the fewest shares of at most ``most``, with the last as full as can be."""
+    return math.ceil(count / math.ceil(count / most))
 
 
 def _as_slice(indices: range) -> slice:

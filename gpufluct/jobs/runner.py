@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple, Self
 
+import jax
 import numpy as np
 
 from gpufluct.engine import devices
-from gpufluct.engine.run import in_threads
+from gpufluct.engine.threads import in_threads
 from gpufluct.io import files, results
 from gpufluct.jobs.base import Job, Part, Progress, quiet
 from gpufluct.jobs.map import Map
@@ -18,6 +19,7 @@ from gpufluct.jobs.store import Store
 from gpufluct.jobs.study import Study
 
 JOBS: dict[str, type[Job]] = {job.kind: job for job in (Study, Map)}
+_PARTS_AT_ONCE = 2  # for each device
 
 
 class Shard(NamedTuple):
@@ -71,16 +73,24 @@ def compute(job: Job, store: Store, shard: Shard, progress: Progress = quiet) ->
     if not missing:
         return
     stage = "Computing" if len(missing) == len(share) else "Resuming"
+    device, chosen = np.array(devices.describe()), jax.default_device.value
+
+    def computed(part: int) -> Part | None:
+        if store.read(part) is not None:  # another run has got there first
+            return None
+        with jax.default_device(chosen):
+            return job.compute(job.load(part))
+
+    # While one thread reads its part, another's is on a device, and this one writes.
+    threads = _PARTS_AT_ONCE * len(devices.active())
     with (
         job.opened(store.folder, progress),
-        contextlib.closing(in_threads(job.load, missing, 1)) as inputs,
+        contextlib.closing(in_threads(computed, missing, threads)) as parts,
     ):
         for done, part in enumerate(missing, len(share) - len(missing)):
             progress(stage, done, len(share))
-            loaded = next(inputs)
-            if store.read(part) is None:  # another run may have got there first
-                store.write(part, {**job.compute(loaded), "device": np.array(devices.describe())})
-            del loaded  # before more is read
+            if (arrays := next(parts)) is not None:
+                store.write(part, {**arrays, "device": device})
     progress(stage, len(share), len(share))
 
 

@@ -4,27 +4,34 @@ import contextlib
 import dataclasses
 import functools
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, Literal, Self
 
+import jax
 import numpy as np
 
-from gpufluct.analysis import curves, estimators
+from gpufluct.analysis import estimators
+from gpufluct.analysis.estimation import Estimation
 from gpufluct.analysis.estimators import ESTIMATORS, Calibrated
 from gpufluct.analysis.inputs import check_choice
-from gpufluct.analysis.result import CalibratedResult, Result, on_axis
+from gpufluct.analysis.request import Request
+from gpufluct.analysis.result import on_axis
 from gpufluct.analysis.simulate import check_whole
+from gpufluct.engine import run
 from gpufluct.engine.generated import Generated
-from gpufluct.engine.tiling import power_of_two
+from gpufluct.engine.tiling import next_power, power_of_two
 from gpufluct.io.results import Writer
 from gpufluct.jobs.base import PART_SAMPLES, Job, Part
-from gpufluct.methods import fit
+from gpufluct.jobs.study_sums import Sums, statistics, summarise
+from gpufluct.kernels import fit
 from gpufluct.processes import PROCESSES, Process
 from gpufluct.spelling import suggest
 
 Precision = Literal["float32", "float64"]
 LEAST = {"realizations": 2, "seed": 0}
-_MOST_IN_A_PART = 2**13
+_PARTS = 8  # in a cell, before they grow
+_PART = 2**13, 2**17  # realizations
+_MOST_SAMPLES = 2**28
 _LONGEST = 2**27
 
 
@@ -68,6 +75,7 @@ class Study(Job):
             self.fits = list(dict.fromkeys(fit.label(each) for each in _listed(self.fits)))
             for cell, each in itertools.product(self._cells, self.fits):
                 self._requests(*cell, each)
+        self._estimations: dict[tuple[Process, int], Estimation] = {}
         self._scale_axis = sorted({scale for each in requests for scale in each.task.scales})
 
     @property
@@ -84,29 +92,50 @@ class Study(Job):
     def compute(self, loaded: tuple[Process, int, range]) -> Part:
         process, length, rows = loaded
         batch = Generated(process, length, self.seed, rows, np.dtype(self.precision))
-        requests = self._requests(process, length)
-        measured = curves.measure_batches(
-            [(slice(None), batch)], batch.lengths, batch.dtype, requests
-        )
+        estimation = self.estimation(process, length)
+        prepared = estimation.prepared(batch)
 
-        pairs = list(zip(self._estimators, measured, strict=True))
-        found = [[estimators.result(*pair, each) for each in self.fits] for pair in pairs]
+        def summarised(call: run.Call) -> tuple[np.ndarray, Sums]:
+            plan, measured = prepared.plan_on(call.device), call.measure(prepared.work)
+            alpha, sums = call.apply(
+                summarise,
+                plan,
+                measured,
+                call.length,
+                np.array(call.count),
+                np.array(process.alpha),
+            )
+            return call.fetch(alpha), jax.device_get(sums)
 
-        def by_scale(quantity: Callable[[Any, curves.Curves], np.ndarray]) -> np.ndarray:
-            sums = ((each.request.task.scales, _sums(quantity(by, each))) for by, each in pairs)
-            return np.stack([on_axis(self._scale_axis, *pair) for pair in sums], axis=1)
-
-        def trimmed(estimator: Any, each: curves.Curves) -> np.ndarray:
-            truth = np.nan if isinstance(estimator, Calibrated) else process.alpha
-            return each.trimmed_alphas() - truth
-
-        return {
-            "alpha": np.array([[each.alpha for each in row] for row in found]),
-            "verdicts": np.array([[_verdicts(each, process) for each in row] for row in found]),
-            "log_f": by_scale(lambda _, each: each.log),
-            "f": by_scale(lambda _, each: np.exp(each.log)),
-            "trimmed": by_scale(trimmed),
+        calls = run.each_call(batch, summarised, prepared.work.memory, self.part_size(length))
+        alphas, sums = zip(*calls, strict=True)
+        part = {
+            name: np.sum(values, axis=0)
+            for name, values in zip(Sums._fields, zip(*sums, strict=True), strict=True)
         }
+        for name in "log_f", "f", "trimmed":
+            by_method = zip(estimation.requests, part[name].swapaxes(0, 1), strict=True)
+            spread = [
+                on_axis(self._scale_axis, request.task.scales, own[:, : len(request.task.scales)])
+                for request, own in by_method
+            ]
+            part[name] = np.stack(spread, axis=1)
+        return part | {"alpha": np.concatenate(alphas, axis=-1)}
+
+    def estimation(self, process: Process, length: int) -> Estimation:
+        """What is computed of one cell's realizations."""
+        if (process, length) not in self._estimations:
+            requests, fits = self._requests(process, length), map(fit.bounds, self.fits)
+            made = Estimation(tuple(self._estimators), tuple(requests), tuple(fits))
+            self._estimations[process, length] = made
+        return self._estimations[process, length]
+
+    def part_size(self, length: int) -> int:
+        """Enough parts to share out, and then parts large enough to keep a GPU busy."""
+        least = min(power_of_two(PART_SAMPLES // length), _PART[0])
+        most = min(power_of_two(_MOST_SAMPLES // length), _PART[1])
+        wanted = min(max(power_of_two(self.realizations // _PARTS), least), most)
+        return min(wanted, next_power(self.realizations))
 
     @classmethod
     def merge(cls, config: Mapping[str, Any], parts: Iterator[Part], out: Writer) -> None:
@@ -125,30 +154,29 @@ class Study(Job):
 
         cells = tuple(map(len, axes.values()))
         errors = np.zeros((3, *cells, len(study.fits)))
-        verdicts = np.zeros((*errors.shape[1:], 2))
+        verdicts = np.zeros((2, *errors.shape[1:]))
         log_f, f, trimmed = np.zeros((3, 3, *cells, len(study._scale_axis)))
         for part, (process, length, rows) in zip(parts, study._plan, strict=True):
             cell = study.processes.index(str(process)), study.lengths.index(length)
             alpha[*cell, :, :, rows.start : rows.stop] = part["alpha"]
-            errors[:, *cell] += _sums(part["alpha"].astype(float) - process.alpha)
+            errors[:, *cell] += part["errors"]
             log_f[:, *cell] += part["log_f"]
             f[:, *cell] += part["f"]
-            verdicts[cell] += part["verdicts"]
+            verdicts[:, *cell] += part["verdicts"]
             trimmed[:, *cell] += part["trimmed"]
 
-        bias, std, rmse = _statistics(errors)
+        bias, std, rmse = statistics(errors)
         stderr, valid = std / np.sqrt(errors[0]), errors[0].astype(int)
         out.arrays(
             by_fit, {"bias": bias, "bias_stderr": stderr, "std": std, "rmse": rmse, "valid": valid}
         )
-        mean, spread, _ = _statistics(log_f)
+        mean, spread, _ = statistics(log_f)
         out.arrays(by_scale, {"log_f_mean": mean, "log_f_std": spread})
-        out.array("rmse_from_scale", by_scale, _statistics(trimmed)[2])
-        out.arrays(
-            by_scale, {"log_f_rms": np.log(_statistics(f)[2]), "log_f_exact": study._exact()}
-        )
-        if not np.isnan(verdicts).all():
-            coverage, rejected = np.moveaxis(verdicts, -1, 0) / np.maximum(valid, 1)
+        calibrated = np.array([isinstance(each, Calibrated) for each in study._estimators])[:, None]
+        out.array("rmse_from_scale", by_scale, np.where(calibrated, np.nan, statistics(trimmed)[2]))
+        out.arrays(by_scale, {"log_f_rms": np.log(statistics(f)[2]), "log_f_exact": study._exact()})
+        if calibrated.any():
+            coverage, rejected = np.where(calibrated, verdicts / np.maximum(valid, 1), np.nan)
             out.arrays(by_fit, {"coverage": coverage, "rejected": rejected})
 
     def _exact(self) -> np.ndarray:
@@ -179,13 +207,11 @@ class Study(Job):
     def _plan(self) -> list[tuple[Process, int, range]]:
         everything, plan = range(self.realizations), []
         for process, length in self._cells:
-            step = min(power_of_two(PART_SAMPLES // length), _MOST_IN_A_PART)
+            step = self.part_size(length)
             plan += [(process, length, everything[k : k + step]) for k in everything[::step]]
         return plan
 
-    def _requests(
-        self, process: Process, length: int, fit: str | None = None
-    ) -> list[curves.Request]:
+    def _requests(self, process: Process, length: int, fit: str | None = None) -> list[Request]:
         def kind(estimator: Any) -> Any:
             return "walk" if process.walk and not isinstance(estimator, Calibrated) else "noise"
 
@@ -212,26 +238,3 @@ def _listed(value: Any) -> list[Any]:
     if value == []:
         raise ValueError("the list is empty; give at least one value")
     return value if isinstance(value, list) else [value]
-
-
-def _verdicts(result: Result, process: Process) -> tuple[float, float]:
-    """How many intervals hold the true α, and how many fits are rejected at the 5% level."""
-    if not isinstance(result, CalibratedResult):
-        return np.nan, np.nan
-    covered = np.abs(result.alpha - process.alpha) <= (result.high - result.low) / 2
-    return covered.sum(), (result.misfit_p < 0.05).sum()
-
-
-def _sums(values: np.ndarray) -> np.ndarray:
-    """The count, sum and sum of squares of the finite values along the last axis."""
-    known = np.isfinite(values)
-    values = np.where(known, values, 0)
-    return np.stack([known.sum(-1), values.sum(-1), (values**2).sum(-1)])
-
-
-def _statistics(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The mean, the standard deviation and the root mean square."""
-    count, first, second = sums
-    with np.errstate(invalid="ignore", divide="ignore"):
-        variance = np.maximum(second - first**2 / count, 0) / (count - 1)
-        return first / count, np.sqrt(variance), np.sqrt(second / count)

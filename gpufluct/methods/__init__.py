@@ -1,8 +1,8 @@
 """The estimators, as pure JAX. A new one is a file in this folder and a line in `METHODS`."""
 
+from gpufluct.kernels.method import Detrender, Method
 from gpufluct.methods.afa import AFA
 from gpufluct.methods.aggregated import AbsVal, AggVar, DiffVar
-from gpufluct.methods.base import Detrender, Method
 from gpufluct.methods.cdfa import CDFA
 from gpufluct.methods.dea import DEA
 from gpufluct.methods.dfa import DFA

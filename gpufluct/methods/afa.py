@@ -1,41 +1,24 @@
 """Adaptive fractal analysis."""
 
 import dataclasses
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Array, Float, Int
 
-from gpufluct.methods import polynomials
-from gpufluct.methods.base import Grid, Planned, pytree
-from gpufluct.methods.ops import dot, weights_at
-from gpufluct.methods.packing import PerWindow, Pool, neighbours
-from gpufluct.methods.piecewise import Piecewise
-from gpufluct.methods.windows import WindowPlan, Windows, WindowTensor
+from gpufluct.kernels import polynomials
+from gpufluct.kernels.base import Curve, Grid, Samples
+from gpufluct.kernels.cells import Cells, Vector, add_up, evaluate, matrix_at
+from gpufluct.kernels.halves import Halved, Halves, WholeHalves
+from gpufluct.kernels.ops import dot, keep, root, total
+from gpufluct.kernels.packing import Summary
+from gpufluct.kernels.piecewise import Piecewise, Trend
+from gpufluct.kernels.recurrence import apply
 
-
-@dataclasses.dataclass(frozen=True)
-class Halves(Windows):
-    """The view of AFA's half windows: n samples each from sample 1 on, the last maybe fewer."""
-
-    first: ClassVar[int] = 1
-
-    def widths(self, scales: np.ndarray) -> np.ndarray:
-        return scales // 2
-
-    def count(self, scales: np.ndarray, length: Any) -> Int[np.ndarray, "..."]:
-        return -(-(length - 1) // self.widths(scales))
-
-    def plan(self, grid: Grid) -> WindowPlan:
-        pool = Pool.plan(self.packing(grid), self.count(grid.scale, grid.length))
-        samples = np.maximum(grid.length[None], 1.0)
-        return WindowPlan(self.parts(grid), pool, samples)
-
-
-@pytree
-class Blend:
-    entry: Int[Planned, "row column #batch"]
-    weights: Float[Planned, "entry output input"]
+Blend = Float[Array, "scale output input"]
+"""The weights of `_misfit` for a half between two whole ones."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,62 +54,129 @@ class AFA(Piecewise):
         return True
 
     @property
-    def windows(self) -> Halves:
-        return Halves(self.order + 1)
+    def windows(self) -> WholeHalves:
+        return WholeHalves(self.order + 1)
+
+    @property
+    def view(self) -> Halves:
+        return Halves(self.windows)
 
     def memory(self, scale: int) -> float:
         return 2 * (self.order + 4) / min(scale // 2, 32)
 
-    def plan(self, grid: Grid) -> Blend:
-        # The first half, the last two and all the others: four matrices for a scale and length.
-        packing, half = self.windows.packing(grid), grid.scale // 2
-        count = self.windows.count(grid.scale, grid.length)
-        roles = np.stack([0 * count, 0 * count + 1, count - 2, count - 1])
-        sizes = (np.clip(grid.length - 1 - (roles + k) * half, 0, half) for k in (0, 1))
-        weights = _misfit_weights(self.order, half * (roles > 0), *sizes)
-        window = packing.window[..., None]
-        role = np.where(window == 0, 0, np.clip(window - count[packing.scale] + 4, 1, 3))
-        where = role, packing.scale[:, None], np.arange(len(grid.lengths))
-        entry = np.ravel_multi_index(where, roles.shape)
-        return Blend(entry, weights.reshape(*weights.shape[:2], -1).transpose(2, 0, 1))
+    def plan(self, grid: Grid) -> np.ndarray:
+        fields = self.order + 3
+        units = np.eye(3 * fields).reshape(3, fields, -1, 1, 1)
+        size = self.windows.widths(grid.scale).astype(float)
+        misfit, _ = _misfit(*(_Half(size, unit) for unit in units))
+        unused = [fields - 1, 2 * fields, 3 * fields - 1]
+        return np.delete(misfit, unused, axis=1)[..., 0].transpose(2, 0, 1)
 
-    def misfit(self, halves: WindowTensor, plan: Blend) -> list[PerWindow]:
-        """Each half's coefficients less the trend's, and then the residual of sample 0."""
-        before, own, after = (neighbours(halves.summary.fit, step) for step in (-1, 0, 1))
-        inputs = [*before[:-1], *own, *after[1:-1]]
-        return [dot(row, inputs) for row in weights_at(plan.weights, plan.entry, own[0].shape[-1])]
+    def curve(self, viewed: Halved, plan: Blend) -> Curve:
+        summary, pool = viewed.whole.summary, viewed.whole.pool
+        inner = dataclasses.replace(pool, count=pool.count - 1)
+        power = summary.rss + viewed.last.rss
+        power += add_up(_inner_squares, inner, plan, summary.fields)
+        _, at_ends, origin = _outer_misfit(viewed, summary)
+        power += total(misfit**2 for misfit in at_ends).sum(0) + origin**2
+        length = 1 + viewed.whole.samples + viewed.last_width
+        return root(power / jnp.maximum(length, 1).astype(power.dtype))
+
+    def trend_plan(self, grid: Grid) -> Any:
+        return self.view.plan(grid), self.plan(grid)
+
+    def trend(self, x: Samples, plan: Any) -> Trend:
+        halves_plan, blend = plan
+        halves = self.view.read(x, halves_plan)
+        summary, pool = halves.whole.summary, halves.whole.pool
+        ends, at_ends, origin = _outer_misfit(halves, summary)
+        window, coefficients = pool.window[:, None], []
+        for degree, misfit in enumerate(evaluate(_inner_misfit, pool, blend, summary.fields)):
+            last = pool.spread(halves.last.fields[1 + degree])
+            own = jnp.where(window == pool.spread(pool.count), last, summary.fields[1 + degree])
+            for end, at_end in zip(ends, at_ends[degree], strict=True):
+                misfit = jnp.where(window == pool.spread(end), pool.spread(at_end), misfit)
+            coefficients.append(keep(own - misfit))
+        return Trend(coefficients, 1 + halves.whole.samples + halves.last_width, origin)
 
 
-def _misfit_weights(
-    order: int, before: np.ndarray, own: np.ndarray, after: np.ndarray
-) -> np.ndarray:
-    """The matrix of `AFA.misfit` for a half of ``own`` samples, given its neighbours' sizes.
+class _Half(NamedTuple):
+    size: Any
+    """0 for the missing neighbour of the first or the last."""
+    fields: Any
+    """As in a `Summary`."""
 
-    Every quantity here is a linear form: its axis 0 or 1 runs over the inputs of `AFA.misfit`.
+
+def _inner_misfit(cells: Cells, blend: Blend, fields: Vector) -> Vector:
+    """`_misfit` of halves between two whole ones, which lend no highest degree."""
+    before = [cells.of(field, -1) for field in fields[:-1]]
+    after = [cells.of(field, 1) for field in fields[1:-1]]
+    return apply(matrix_at(blend, cells.scale), (*before, *map(cells.of, fields), *after))
+
+
+def _inner_squares(cells: Cells, blend: Blend, fields: Vector) -> Array:
+    squares = total(misfit**2 for misfit in _inner_misfit(cells, blend, fields))
+    return (cells.window > 0).astype(squares.dtype)[..., None] * squares
+
+
+def _outer_misfit(
+    halves: Halved, summary: Summary
+) -> tuple[Int[Array, "3 scale #batch"], list[Array], Curve]:
+    """The numbers of the first half and the last two, their `_misfit`, and that of sample 0.
+
+    Of only two halves, the second last is the first, and is given as −1 with no misfit.
     """
-    terms = order + 1
-    unit = np.eye(3 * terms + 3).reshape(3 * terms + 3, -1, *[1] * own.ndim) + 0 * own
-    rise_before, coefs_before, rise, coefs, coefs_after = np.split(
-        unit, np.cumsum([1, terms, 1, terms + 1])
-    )
+    pool, dtype = halves.whole.pool, summary.rss.dtype
+    last = pool.count
+    ends = jnp.stack([jnp.zeros_like(last), jnp.where(last > 1, last - 1, -1), last])
 
-    def raised(coefs: np.ndarray, by: np.ndarray, size: np.ndarray) -> np.ndarray:
-        return np.concatenate([coefs[:1] + by * np.sqrt(size), coefs[1:]])
+    def half(number: Array) -> _Half:
+        whole, is_last = (number >= 0) & (number < last), number == last
+        size = jnp.where(whole, halves.width, jnp.where(is_last, halves.last_width, 0))
+        fields = [
+            keep(jnp.where(whole, pool.pick(cells, number), jnp.where(is_last, of_last, 0)))
+            for cells, of_last in zip(summary.fields, halves.last.fields, strict=True)
+        ]
+        return _Half(keep(size.astype(dtype)), fields)
 
-    def window(sizes: tuple[Any, Any], halves: tuple[Any, Any]) -> list[np.ndarray]:
-        """A window's fit on its first sample and on its two halves, one degree to spare."""
-        spans = (0, 1), (1, sizes[0]), (1 + sizes[0], sizes[1])
-        lifts = [polynomials.restriction(terms, 1 + sum(sizes), *span)[:-1] for span in spans]
-        fit = sum(
-            np.einsum("kj...,ji...->ki...", lift[:, :-1], half[:terms])
-            for lift, half in zip(lifts[1:], halves, strict=True)
-        )
-        return [np.einsum("kj...,ki...->ji...", lift, fit) for lift in lifts]
+    misfit, origin = _misfit(half(ends - 1), half(ends), half(ends + 1))
+    return ends, [jnp.where(ends >= 0, values, 0) for values in misfit], origin[0]
 
-    ending = window((before, own), (coefs_before, raised(coefs, rise_before, own)))[2]
-    ending = raised(ending, -rise_before, own)
-    origin, starting, _ = window((own, after), (coefs, raised(coefs_after, rise, after)))
-    change = starting - ending
-    faded = polynomials.divide(polynomials.times_time(change, own) + (own + 1) / 2 * change, own)
-    trend = np.where(before == 0, starting, np.where(after == 0, ending, ending + faded))
-    return np.concatenate([coefs - trend, -origin[:1] * (before == 0)])
+
+def _misfit(before: _Half, own: _Half, after: _Half) -> tuple[list[Any], Any]:
+    """A half's coefficients less the trend's, and the residual of the sample before the half.
+
+    The latter holds only for the first half. This is linear in the fields, of NumPy or of JAX.
+    """
+    xp = own.size.__array_namespace__()
+    ending = _raised(_window(before, own)[2], -before.fields[0], own.size)
+    (origin, *_), starting, _ = _window(own, after)
+    change = [start - end for start, end in zip(starting, ending, strict=True)]
+    ramped = polynomials.times_time(change, own.size)
+    misfit = []
+    for fitted, start, end, ramp in zip(
+        own.fields[1:], [*starting, 0], [*ending, 0], ramped, strict=True
+    ):
+        blended = end + polynomials.divide(ramp + (own.size + 1) / 2 * (start - end), own.size)
+        trend = xp.where(before.size == 0, start, xp.where(after.size == 0, end, blended))
+        misfit.append(fitted - trend)
+    return misfit, -origin
+
+
+def _window(first: _Half, second: _Half) -> list[list[Any]]:
+    """A window's fit, on its first sample and on each half, counted from that first sample."""
+    order = len(first.fields) - 3
+    size = 1 + first.size + second.size
+    spans = (0, size**0), (1, first.size), (1 + first.size, second.size)
+    parts = [polynomials.on_part(order, size, *span) for span in spans]
+    halves = first.fields[1:], _raised(second.fields[1:], first.fields[0], second.size)
+    fit = [dot(parts[1][k], halves[0]) + dot(parts[2][k], halves[1]) for k in range(order + 1)]
+    return [
+        [total(part[k][j] * fit[k] for k in range(j, order + 1)) for j in range(order + 1)]
+        for part in parts
+    ]
+
+
+def _raised(polynomial: Sequence[Any], by: Any, size: Any) -> list[Any]:
+    level, *others = polynomial
+    return [level + by * size**0.5, *others]

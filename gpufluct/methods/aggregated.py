@@ -10,9 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from gpufluct.methods.base import Curve, Grid, Method
-from gpufluct.methods.ops import root
-from gpufluct.methods.windows import Windows, WindowTensor
+from gpufluct.kernels.base import Curve, Grid
+from gpufluct.kernels.method import Method
+from gpufluct.kernels.ops import root
+from gpufluct.kernels.windows import Windows, WindowTensor
 
 
 @dataclasses.dataclass(frozen=True)

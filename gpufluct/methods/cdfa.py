@@ -5,8 +5,8 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from gpufluct.methods.joined import Joined, Ties
-from gpufluct.methods.windows import line_at
+from gpufluct.kernels.joined import Joined, Ties
+from gpufluct.kernels.windows import line_at
 
 
 @dataclasses.dataclass(frozen=True)

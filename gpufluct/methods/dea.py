@@ -4,15 +4,18 @@ import dataclasses
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.scipy.special import entr
 from jaxtyping import Array, Float
 
-from gpufluct.methods.base import Curve, Samples
-from gpufluct.methods.ops import before, clock, keep
-from gpufluct.methods.walk import Displacements, Walk
+from gpufluct.kernels import histogram
+from gpufluct.kernels.base import Curve, Lengths, Samples
+from gpufluct.kernels.histogram import BINS
+from gpufluct.kernels.ops import clipped, keep
+from gpufluct.kernels.rows import LOWEST, SUM, Rows, reduce_rows
+from gpufluct.kernels.walk import Displacements, Walk
 
-BINS = 64
 WIDTH = 0.5
 """A bin's width, over the spread of the displacements."""
 CLIP = 3.0
@@ -43,40 +46,44 @@ class DEA(Displacements):
 
     def curve(self, viewed: tuple[Samples, Walk], plan: Any) -> Curve:
         (x, walk), (scales, length) = viewed, plan
-        change = jnp.abs(jnp.diff(x, axis=0)) * before(len(x) - 1, length - 1, x.dtype)
-        rounding = 4 * jnp.finfo(x.dtype).eps
-        step = keep(jnp.where(change > rounding, change, 4)).min(0)
-
-        moves_at, lanes = walk.moves(), clock(x.shape[1])[None]
+        (step,) = reduce_rows(_changes, [LOWEST], len(x) - 1, x, length)
+        walk, every = walk.extended(), Rows(0, len(x))
 
         def one(scale: Array) -> Float[Array, " batch"]:
-            moves, count = keep(moves_at(scale)), jnp.maximum(length - scale + 1, 1)
-            known = before(len(x), count, x.dtype)
-            centre, spread = _locate(moves, known, count.astype(x.dtype))
-            width, edge = _bins(centre, spread, step, moves[0])
-            index = ((moves - edge[None]) * (1 / width)[None] + BINS // 2).clip(0, BINS - 1)
-            cell = keep(index.astype(lanes.dtype) * lanes.size + lanes)
-            ones = jnp.broadcast_to(known.astype(lanes.dtype), cell.shape)
-            counts = (
-                jnp.zeros(BINS * lanes.size, lanes.dtype)
-                .at[cell.ravel()]
-                .add(ones.ravel(), mode="promise_in_bounds", wrap_negative_indices=False)
-            )
-            entropy = entr(counts.reshape(BINS, -1).astype(x.dtype) / count[None].astype(x.dtype))
+            moves, count = keep(walk.moves(every, scale)), jnp.maximum(length - scale + 1, 1)
+            centre, spread = _locate(moves, count)
+            width, edge = map(keep, _bins(centre, spread, step, moves[0]))
+            index = (moves - edge[None]) * keep(1 / width)[None] + BINS // 2
+            index = clipped(index, 0, BINS - 1).astype(np.int32)
+            counts = histogram.count(index, count)
+            entropy = entr(counts.astype(x.dtype) / count[None].astype(x.dtype))
             return jnp.where(spread > 0, width * jnp.exp(entropy.sum(0)), 0)
 
         return lax.map(one, scales)
 
 
-def _locate(moves: Samples, known: Array, count: Array) -> tuple[Array, Array]:
+def _changes(rows: Rows, x: Samples, length: Lengths) -> list[Array]:
+    """The size of each change that is above rounding error. The others count as large."""
+    change = jnp.abs(rows.of(x, 1) - rows.of(x)) * rows.before(length - 1, x.dtype)
+    return [jnp.where(change > 4 * jnp.finfo(x.dtype).eps, change, 4)]
+
+
+def _locate(moves: Samples, count: Lengths) -> tuple[Array, Array]:
     """The mean and the mean deviation, refined with far values clipped."""
-    centre, limit = jnp.zeros_like(moves[0]), jnp.full_like(moves[0], jnp.inf)
-    for _ in range(ROUNDS):
-        deviation = keep(jnp.clip(moves - centre[None], -limit[None], limit[None]) * known)
-        centre += deviation.sum(0) / count
-        spread = jnp.abs(deviation).sum(0) / count
-        limit = CLIP * spread
-    return centre, spread
+
+    def deviations(rows: Rows, moves: Samples, count: Array, centre: Array, limit: Array) -> Any:
+        deviation = clipped(rows.of(moves) - centre[None], -limit[None], limit[None])
+        deviation *= rows.before(count, moves.dtype)
+        return deviation, jnp.abs(deviation)
+
+    def refine(_: int, found: tuple[Array, Array]) -> tuple[Array, Array]:
+        centre, spread = found
+        arguments = moves, count, centre, CLIP * spread
+        shift, size = reduce_rows(deviations, [SUM, SUM], len(moves), *arguments, stop=count)
+        return centre + shift / count.astype(moves.dtype), size / count.astype(moves.dtype)
+
+    start = jnp.zeros_like(moves[0]), jnp.full_like(moves[0], jnp.inf)
+    return lax.fori_loop(0, ROUNDS, refine, start)
 
 
 def _bins(centre: Array, spread: Array, step: Array, possible: Array) -> tuple[Array, Array]:

@@ -3,15 +3,9 @@
 import dataclasses
 from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
-from jaxtyping import Array, Int
-
-from gpufluct.methods.base import Grid, Samples, View
-from gpufluct.methods.ops import mirror
-from gpufluct.methods.packing import Pool
-from gpufluct.methods.piecewise import Piecewise
-from gpufluct.methods.windows import WindowPlan, Windows, WindowTensor
+from gpufluct.kernels.base import Grid, View
+from gpufluct.kernels.piecewise import Piecewise
+from gpufluct.kernels.windows import BothEnds, Windows
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,23 +57,3 @@ class DFA(Piecewise):
         if self.both_ends or self.overlap:
             raise ValueError(f"{self} has several trends at a sample; use {DFA(self.order)}")
         return super().residual_plan(grid)
-
-
-@dataclasses.dataclass(frozen=True)
-class BothEnds:
-    """The view of the windows of the series, with those of its mirror image beside them."""
-
-    windows: Windows
-
-    def plan(self, grid: Grid) -> tuple[WindowPlan, Any]:
-        return self.windows.plan(grid), grid.length
-
-    def read(self, x: Samples, plan: tuple[WindowPlan, Int[Array, " #batch"]]) -> WindowTensor:
-        windows, length = plan
-        # Backwards, the profile's step into sample t is −x[length − t]; the sign drops out.
-        both = jnp.stack([x, mirror(x, length)])
-        summaries = jax.lax.map(lambda each: self.windows.read(each, windows).summary, both)
-        summary = jax.tree.map(lambda field: jnp.concatenate(list(field), axis=1), summaries)
-        scale, filled = jnp.tile(windows.pool.scale, 2), jnp.tile(windows.pool.filled, (2, 1))
-        pool = Pool(scale, filled, 2 * windows.pool.windows, windows.pool.bundle)
-        return WindowTensor(summary, pool, 2 * windows.samples)

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,18 +10,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from gpufluct.methods.base import (
-    Curve,
-    Detrender,
-    Grid,
-    Planned,
-    Residual,
-    Samples,
-    T,
-    pytree,
-    static,
-)
-from gpufluct.methods.ops import BLOCK, before, clock, keep, mirror, root, running_sum, take, total
+from gpufluct.kernels.base import Curve, Grid, Planned, Samples, T, pytree, static
+from gpufluct.kernels.method import Detrender, Residual
+from gpufluct.kernels.ops import BLOCK, before, clock, keep, mirror, root, running_sum, take
+from gpufluct.kernels.rows import Rows, sum_rows
 
 _SPAN = 8  # the largest scale of a band, over its smallest
 _HOPS = 3  # windows of that largest scale from one block to the next
@@ -40,6 +32,14 @@ class Band:
 
     def time(self, rows: int) -> Int[Array, "row block"]:
         return keep(clock(rows)[:, None] + clock(self.blocks)[None] * self.hop)
+
+
+class Sums(NamedTuple):
+    """Of each block of a band, less a line."""
+
+    slope: Float[Array, "1 block batch"]
+    profile: Float[Array, "row block batch"]
+    area: Float[Array, "row block batch"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -109,10 +109,11 @@ class DMA(Detrender):
             return reduce(Residual(values * known, known), scale)
 
         def each_in(band: Band) -> T:
-            residuals = self._residuals(x, band)
+            sums = self._sums(x, band)
 
             def one(scale: Array) -> T:
-                values = residuals(scale, 0, band.hop).swapaxes(0, 1).reshape(-1, x.shape[1])
+                values = self._residuals(Rows(0, band.hop), sums, scale)
+                values = values.swapaxes(0, 1).reshape(-1, x.shape[1])
                 return finish(take(values, clock(len(x)) - self._lead(scale)), scale, band.length)
 
             return lax.map(one, band.scales)
@@ -126,31 +127,30 @@ class DMA(Detrender):
         """How many samples of a window come before the one that it detrends."""
         return scale - 1 if self.backward else scale // 2
 
-    def _residuals(self, x: Samples, band: Band) -> Callable[[Array, int, int], Array]:
-        """A function that gives, for a scale, the residuals of some windows in every block."""
+    def _sums(self, x: Samples, band: Band) -> Sums:
         time = band.time(-(-(band.hop + band.reach) // BLOCK) * BLOCK)
         slope = keep(take(x, time[0]))[None]  # each block drops its own, to keep its sums small
         profile = running_sum(take(x, time - 1) - slope)
-        area = running_sum(profile)
+        return Sums(slope, profile, running_sum(profile))
 
-        def residuals(scale: Array, start: int, count: int) -> Array:
-            size = scale.astype(x.dtype)
-            own = lax.dynamic_slice_in_dim(profile, start + 1 + self._lead(scale), count)
-            ends = lax.dynamic_slice_in_dim(area, start + scale, count)
-            values = own - (ends - area[start : start + count]) * (1 / size)
-            return values + slope * (size - 1) / 2 if self.backward else values
-
-        return residuals
+    def _residuals(self, rows: Rows, sums: Sums, scale: Array) -> Array:
+        """Of the windows that begin at some rows of every block."""
+        size = scale.astype(sums.area.dtype)
+        mean = (rows.of(sums.area, scale) - rows.of(sums.area)) * (1 / size)
+        values = rows.of(sums.profile, 1 + self._lead(scale)) - mean
+        return values + sums.slope * (size - 1) / 2 if self.backward else values
 
     def _power(self, x: Samples, band: Band) -> Curve:
-        residuals, rows, time = self._residuals(x, band), band.hop // _FOLD, band.time(band.hop)
+        sums = self._sums(x, band)
+
+        def squares(rows: Rows, sums: Sums, scale: Array, stop: Array) -> Array:
+            return rows.before(stop, x.dtype) * self._residuals(rows, sums, scale) ** 2
 
         def one(scale: Array) -> Float[Array, " batch"]:
             count = band.length - scale + 1
-            known = keep((time[..., None] < count[None, None]).astype(x.dtype))
-            starts = range(0, band.hop, rows)
-            folded = total(known[at : at + rows] * residuals(scale, at, rows) ** 2 for at in starts)
-            return keep(folded).sum((0, 1)) / jnp.maximum(count, 1).astype(x.dtype)
+            stop = count[None] - band.time(1).T
+            by_block = sum_rows(squares, band.hop, sums, scale, stop, stop=stop)
+            return sum_rows(Rows.of, band.blocks, by_block) / jnp.maximum(count, 1).astype(x.dtype)
 
         return lax.map(one, band.scales)
 

@@ -7,9 +7,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from gpufluct.methods.base import Curve, Samples
-from gpufluct.methods.ops import before, keep, root
-from gpufluct.methods.walk import Displacements, Walk
+from gpufluct.kernels.base import Curve, Samples
+from gpufluct.kernels.ops import root
+from gpufluct.kernels.rows import Rows, sum_rows
+from gpufluct.kernels.walk import Displacements, Walk
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,12 +25,15 @@ class FA(Displacements):
 
     def curve(self, viewed: tuple[Samples, Walk], plan: Any) -> Curve:
         (x, walk), (scales, length) = viewed, plan
+        walk = walk.extended()
 
-        moves = walk.moves()
+        def squares(rows: Rows, walk: Walk, scale: Array, pairs: Array) -> Array:
+            later = Rows(rows.start + 1, rows.size)  # the profile begins after the first sample
+            return rows.before(pairs, x.dtype) * walk.moves(later, scale) ** 2
 
         def power(scale: Array) -> Array:
-            pairs = length - scale  # the profile begins after the first sample
-            squares = moves(scale)[1:] ** 2 * before(len(x) - 1, pairs, x.dtype)
-            return keep(squares).sum(0) / jnp.maximum(pairs, 1).astype(x.dtype)
+            pairs = length - scale
+            found = sum_rows(squares, len(x) - 1, walk, scale, pairs, stop=pairs)
+            return found / jnp.maximum(pairs, 1).astype(x.dtype)
 
         return root(lax.map(power, scales))

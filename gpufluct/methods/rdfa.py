@@ -5,8 +5,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from gpufluct.methods.joined import Joined, Ties
-from gpufluct.methods.windows import line_at
+from gpufluct.kernels.joined import Joined, Ties
+from gpufluct.kernels.windows import line_at
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,8 +30,12 @@ class RDFA(Joined):
         self.require(0 <= self.lam <= 1e8, "lam", "from 0 to 1e8")
 
     @property
+    def long_memory(self) -> bool:
+        return self.lam > 100
+
+    @property
     def family(self) -> Self:
-        return type(self)()
+        return type(self)(1e8 if self.long_memory else 1)
 
     def ties(self, scales: np.ndarray) -> tuple[Ties, Ties]:
         # Only the two second differences across a boundary are non-zero. Their squares add up to

@@ -8,13 +8,13 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from gpufluct.methods.base import Curve, Grid, Method, Samples
-from gpufluct.methods.ops import clock, keep, root
-from gpufluct.methods.piecewise import Layout
-from gpufluct.methods.walk import Walk, Walked
-from gpufluct.methods.windows import Windows
+from gpufluct.kernels.base import Curve, Grid, Samples
+from gpufluct.kernels.method import Method
+from gpufluct.kernels.ops import clock, keep, root
+from gpufluct.kernels.walk import Walk, Walked
+from gpufluct.kernels.windows import Windows
 
-_BLOCKS = Windows(order=0)
+_BLOCKS = Windows(order=0, exact=True)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,28 +47,27 @@ class RS(Method):
 
     def plan(self, grid: Grid) -> Any:
         gain = [np.sqrt(n) / _expected(n) if self.corrected else 1.0 for n in grid.scales]
-        layout = Layout.plan(_BLOCKS, grid._replace(lengths=(grid.size,)))
-        return _BLOCKS.plan(grid), layout, (np.array(gain)[:, None] * np.sqrt(grid.scale))
+        return _BLOCKS.plan(grid), np.array(gain)[:, None] * np.sqrt(grid.scale)
 
     def curve(self, viewed: tuple[Samples, Walk], plan: Any) -> Curve:
-        (x, walk), (windows, layout, gain) = viewed, plan
+        (x, walk), (windows, gain) = viewed, plan
         # The running sum of the differences is x itself, so its RSS about a constant is N·S².
         blocks = _BLOCKS.read(keep(jnp.diff(x, axis=0, prepend=x[:1])), windows)
-        squares, (_, level) = blocks.summary.rss, blocks.summary.fields
-        rows, columns, batch = squares.shape
+        squares, (_, level) = blocks.summary.window_rss, blocks.summary.fields
         time = clock(len(x))
 
-        def widen(ends: tuple[Array, Array], at: Layout) -> tuple[tuple[Array, Array], None]:
-            start = time // at.width * at.width
-            share = ((time - start + 1).astype(x.dtype) / at.width.astype(x.dtype))[:, None]
-            bridge = walk.between(start, time + 1) - share * walk.between(start, start + at.width)
-            cell = jnp.where(time < at.covered[0], at.first_cell + time // at.width, rows * columns)
+        def widen(ends: tuple[Array, Array], of_scale: Any) -> tuple[tuple[Array, Array], None]:
+            width, first_cell = of_scale
+            start = time // width * width
+            share = ((time - start + 1).astype(x.dtype) / width.astype(x.dtype))[:, None]
+            bridge = walk.between(start, time + 1) - share * walk.between(start, start + width)
+            cell = jnp.where(start + width <= len(x), first_cell + time // width, len(squares))
             low, high = (each.at[cell] for each in ends)
             return (low.min(keep(bridge), mode="drop"), high.max(keep(bridge), mode="drop")), None
 
-        zeros = jnp.zeros((columns * rows, batch), x.dtype)
-        (low, high), _ = lax.scan(widen, (zeros, zeros), layout)
-        ranges = (high - low).reshape(columns, rows, batch).swapaxes(0, 1)
+        zeros = jnp.zeros_like(squares)
+        (low, high), _ = lax.scan(widen, (zeros, zeros), (windows.scale[:, 0], blocks.pool.first))
+        ranges = high - low
         eps = jnp.finfo(x.dtype).eps
         varied = squares > (4 * eps * level) ** 2
         ratios = jnp.where(varied, ranges / root(jnp.where(varied, squares, 1)), 0)

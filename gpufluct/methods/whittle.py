@@ -6,10 +6,11 @@ from typing import ClassVar, Literal
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 
-from gpufluct.methods.base import Direct, Grid, Method, Planned, Samples, pytree
-from gpufluct.methods.ops import before, clock, dot, keep
+from gpufluct.kernels.base import Grid, Lengths, Planned, Samples, pytree, static
+from gpufluct.kernels.method import Direct, Method
+from gpufluct.kernels.ops import before, clock, dot, keep
 
 _ALPHAS = {"fgn": np.linspace(0.01, 0.99, 64), "arfima": np.linspace(0.01, 1.49, 38)}
 _ALIASES = 24
@@ -20,11 +21,10 @@ _QUARTIC = np.linalg.inv(np.vander(np.arange(-2.0, 3)))  # five values to the co
 @pytree
 class Spectra:
     scales: Float[Planned, " scale"]
-    length: Int[Planned, " #batch"]
+    length: Lengths
     aliases: Float[Planned, "alpha term"]
     """fGn's aliased power, as a polynomial in ω²."""
-    chirp: Float[Planned, "time batch"] | None
-    """π·t²/M, for a series that is shorter than its padding."""
+    padded: bool = static()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,13 +59,11 @@ class Whittle(Method):
             / (2 * np.pi) ** power
             / 2.0**even
         )
-        chirp = np.pi * (np.arange(grid.size)[:, None] ** 2 % (2 * grid.length)) / grid.length
-        padded = grid.lengths != (grid.size,)
-        return Spectra(grid.scale[:, 0] * 1.0, grid.length, aliases, chirp if padded else None)
+        return Spectra(grid.scale[:, 0] * 1.0, grid.length, aliases, grid.padded)
 
     def curve(self, viewed: Samples, plan: Spectra) -> Direct:
         dtype, length = viewed.dtype, plan.length[None].astype(viewed.dtype)
-        periodogram = keep(_power(viewed, plan.chirp)[1 : (len(viewed) + 1) // 2] / length)
+        periodogram = keep(_power(viewed, plan)[1 : (len(viewed) + 1) // 2] / length)
         known = before(len(periodogram), (plan.length - 1) // 2, dtype)
         omega = np.pi * jnp.minimum(2 * (clock(len(known))[:, None] + 1).astype(dtype) / length, 1)
         log_omega, log_sine = keep(jnp.log(omega)), keep(jnp.log(2 * jnp.sin(omega / 2)))
@@ -95,11 +93,13 @@ class Whittle(Method):
         return Direct(lax.map(band, plan.scales), first + step * position)
 
 
-def _power(x: Samples, chirp: Array | None) -> Array:
+def _power(x: Samples, plan: Spectra) -> Array:
     """|DFT|² of each series at its own length; with padding, by Bluestein's convolution."""
-    if chirp is None:
+    if not plan.padded:
         spectrum = jnp.fft.rfft(x, axis=0)
     else:
+        time, length = jnp.arange(len(x), dtype=np.int64)[:, None], plan.length[None]
+        chirp = (np.pi * (time**2 % (2 * length)) / length).astype(x.dtype)
         wave = lax.complex(jnp.cos(chirp), jnp.sin(chirp))
         kernel = jnp.fft.fft(jnp.concatenate([wave, wave[:1], wave[:0:-1]]), axis=0)
         spectrum = jnp.fft.ifft(jnp.fft.fft(x * wave.conj(), 2 * len(x), axis=0) * kernel, axis=0)

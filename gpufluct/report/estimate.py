@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpufluct.methods import fit
+from gpufluct.kernels import fit
 from gpufluct.report import drawing
 from gpufluct.report.page import Page, Source, long_form
 

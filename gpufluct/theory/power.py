@@ -5,8 +5,8 @@ from jaxtyping import Float
 from numpy.typing import ArrayLike
 from scipy.linalg import toeplitz
 
+from gpufluct.kernels.scales import Scales, resolve
 from gpufluct.methods import METHODS, Method
-from gpufluct.methods.scales import Scales, resolve
 from gpufluct.processes import PROCESSES, Gaussian, Process
 from gpufluct.theory.quadratic import diagonal_sums, gamma
 

@@ -6,7 +6,8 @@ import numpy as np
 import scipy.fft
 from jaxtyping import Float
 
-from gpufluct.methods import Method, polynomials
+from gpufluct.kernels import polynomials
+from gpufluct.methods import Method
 from gpufluct.theory import operators
 from gpufluct.theory.operators import Filter, Segments
 

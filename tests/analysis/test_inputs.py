@@ -24,7 +24,7 @@ def test_48_lengths_cost_at_most_four_compilations(compilations, rng):
     assert np.all(sizes >= many)
 
 
-def test_every_remainder_of_a_padded_window_is_right(rng):
+def test_every_remainder_of_a_padded_window_is_right(rng, kernel):
     series = [rng.normal(size=length) for length in range(21, 64)]
     for method in gf.AFA(2), gf.RDFA(30):
         expected = [dense.fluctuation(method, each, SCALES) for each in series]

@@ -6,15 +6,23 @@ import jax
 import numpy as np
 import pytest
 
-from gpufluct.analysis.curves import Measure, Request
-from gpufluct.engine import compiler, generated
+import gpufluct as gf
+from gpufluct.analysis import estimation
+from gpufluct.analysis.estimation import Estimation
+from gpufluct.engine import compiler, generated, run
+from gpufluct.engine.batches import Dense
+from gpufluct.engine.tiling import Tiling
+from gpufluct.jobs.study_sums import summarise
+from gpufluct.kernels.base import Grid, cast
+from gpufluct.kernels.choice import Kernel
+from gpufluct.kernels.measure import Measure
+from gpufluct.kernels.moments import Moments
+from gpufluct.kernels.program import Task
 from gpufluct.methods import METHODS
-from gpufluct.methods.base import Grid
-from gpufluct.methods.moments import Moments
-from gpufluct.methods.program import cast
 from gpufluct.processes import PROCESSES
 
 SINGLE = np.dtype("f4")
+LENGTH = np.array([300], "i4")
 DRAWN = [
     "white",
     "fgn(0.7)",
@@ -26,32 +34,47 @@ DRAWN = [
 ]
 
 
-def check(function, *arguments):
-    text = jax.export.export(function, platforms=["cuda"])(*arguments).mlir_module()
-    assert not re.search("callback|infeed|outfeed|stablehlo.(send|recv)", text)
+def check(jitted, *arguments):
+    """The shapes of the results, and the module's text."""
+    with run.settings(jax.devices()[0]):
+        text = jax.export.export(jitted.function, platforms=["cuda"])(*arguments).mlir_module()
+        shapes = jitted.function.eval_shape(*arguments)
+    assert not re.search("callback|infeed|outfeed|stablehlo.(send|recv)|small_call", text)
     for product in re.findall(r"stablehlo\.(?:dot_general|convolution).*", text):
         assert "HIGHEST, HIGHEST" in product
+    return shapes, text
 
 
-def check_kernel(kernel, plan):
-    function = compiler.jitted(kernel, True, tuple(jax.devices()[:1]))
-    check(function, cast(plan, SINGLE), np.zeros((2, 300, 4), SINGLE), np.array([300], "i4"))
+def check_kernel(function, plan):
+    layout = compiler.Layout(Tiling(series=8, lanes=4, tiles=2), True, SINGLE)
+    jitted = compiler.tiled(function, Kernel.PARALLEL, layout, jax.devices()[0])
+    return check(jitted, cast(plan, SINGLE), np.zeros((300, 8), SINGLE), LENGTH)
 
 
 @pytest.mark.parametrize("name", [*METHODS.classes, "dfa(both_ends=true)", "dma(weighted=true)"])
 def test_methods(name):
-    work = Measure((Request.make(METHODS.one(name), [5, 9, 41], 300).task,), moments=True, budget=2)
-    check_kernel(work.kernel, work.plan(300, (300,)))
+    work = Measure((Task(METHODS.one(name), (5, 9, 41)),), moments=True)
+    _, text = check_kernel(work.kernel, work.plan(300, padded=False, budget=2))
+    assert not re.search(r"x4xf64>", text), "a tile is promoted to float64"
 
 
 def test_multifractal_moments():
     kernel = Moments(METHODS.one("afa"), integrate=True, by_sample=False)
-    check_kernel(kernel, kernel.plan(Grid((5, 9, 41), 300, (300,)), (-2.0, 2.0)))
+    check_kernel(kernel, kernel.plan(Grid((5, 9, 41), 300), (-2.0, 2.0)))
+
+
+def test_the_fits_and_a_studys_sums():
+    asked = Estimation.of([METHODS.one("dfa"), gf.Calibrated()], 256)
+    prepared, device = asked.prepared(Dense(np.zeros((8, 256), SINGLE))), jax.devices()[0]
+    measured, _ = check_kernel(prepared.work.kernel, prepared.work.plan(300, padded=False))
+    check(compiler.jit(estimation.kept, device), prepared.plan, measured, LENGTH)
+    check(compiler.jit(summarise, device), prepared.plan, measured, LENGTH, 8, 0.5)
 
 
 def test_processes():
     processes = PROCESSES.many(DRAWN)
     assert {each.name for each in processes} == PROCESSES.classes.keys()
+    shape = generated.Shape(groups=2, group=4, series=8, length=300, dtype=SINGLE)
     for process in processes:
-        arrays = cast(process.plan(300), SINGLE), np.zeros(2, "u4"), np.zeros(4, "u4")
-        check(generated.jitted_draw(jax.devices()[0]), type(process), 300, SINGLE, *arrays)
+        arrays = cast(process.plan(300), SINGLE), np.zeros(2, "u4"), np.zeros(2, "u4")
+        check(generated.jitted_draw(jax.devices()[0]), type(process), shape, *arrays)

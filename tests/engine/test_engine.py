@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 import tracemalloc
 from types import SimpleNamespace
 
@@ -7,13 +10,20 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gpufluct as gf
-from gpufluct.analysis.curves import Measure
-from gpufluct.engine import run, tiling
+from gpufluct.engine import devices, run, tiling
 from gpufluct.engine.batches import Dense
 from gpufluct.engine.tiling import Tiling
-from gpufluct.methods.program import Task
+from gpufluct.kernels import choice, loops
+from gpufluct.kernels.choice import Kernel
+from gpufluct.kernels.measure import Measure
+from gpufluct.kernels.program import Task
+from gpufluct.methods import METHODS
 
 WORK = Measure((Task(gf.DFA(), (4, 9, 30)),))
+
+
+def tiled(monkeypatch, tiles):
+    monkeypatch.setattr(tiling, "choose", lambda *arguments: tiles)
 
 
 def test_one_compilation_serves_any_batch_size_and_any_lambda(compilations, rng):
@@ -32,51 +42,127 @@ def test_memory_does_not_grow_with_the_batch(rng):
     assert peak < x.nbytes / 3
 
 
-def test_tiles_stacked_under_vmap_match_single_tiles(rng):
+def test_a_loop_over_lengths_compiles_for_few_sizes(compilations, rng):
+    series = [rng.normal(size=length).astype("f4") for length in range(900, 2500, 67)]
+    alone = [gf.estimate(x, "dfa(order=0)").alpha for x in series]
+    assert len(compilations) <= 2
+    assert_allclose(alone, gf.estimate(series, "dfa(order=0)").alpha, atol=1e-6)
+
+
+def test_threads_share_one_compilation(compilations, rng):
+    gf.estimate(rng.normal(size=(9000, 131)).astype("f4"), scales=[4, 8])
+    assert len(compilations) == 1
+
+
+def test_a_cpu_gets_the_serial_kernel_unless_xla_ignores_the_tag(monkeypatch):
+    cpu = jax.devices("cpu")[0]
+    assert choice.choose(cpu) is Kernel.SERIAL
+    assert choice.choose(SimpleNamespace(platform="gpu")) is Kernel.PARALLEL
+    monkeypatch.setattr(loops, "set_xla_metadata", lambda result, **tags: result)
+    assert choice.choose(cpu) is Kernel.PARALLEL
+
+
+@pytest.mark.parametrize("tiles", [Tiling(16, 4, 4), Tiling(37, 4, 3), Tiling(19, 5, 4)])
+def test_any_tiling_gives_the_same_curves(tiles, rng, monkeypatch):
     x = rng.normal(size=(37, 120))
+    expected = run.run(WORK, Dense(x)).curves
+    tiled(monkeypatch, tiles)
     for batch in Dense(x), Dense(np.asfortranarray(x)):
-        stacked = run.run(WORK, batch, Tiling(lanes=4, tiles=4))
-        assert_allclose(stacked.curves, run.run(WORK, Dense(x)).curves, rtol=1e-12)
+        assert_allclose(run.run(WORK, batch).curves, expected, rtol=1e-12)
 
 
-def test_scales_in_rounds_match_scales_at_once(rng):
-    tasks = Task(gf.DFA(), (4, 9, 30)), Task(gf.AFA(), (5, 9, 31))
-    batch, frugal = Dense(rng.normal(size=(3, 120))), Measure(tasks, budget=5)
-    assert frugal.plan(120, (120,)).slots == ((0, 1), (1,))
-    assert_allclose(
-        run.run(frugal, batch).curves, run.run(Measure(tasks), batch).curves, rtol=1e-12
-    )
+def test_the_gpus_path_gives_every_method_of_unequal_lengths(rng, request):
+    series = [rng.normal(size=length) for length in rng.integers(150, 256, 11)]
+    expected = gf.sweep(series, METHODS.classes, [5, 9, 21])
+    request.getfixturevalue("as_gpu")
+    tiled(request.getfixturevalue("monkeypatch"), Tiling(series=7, lanes=2, tiles=2))
+    for label, result in gf.sweep(series, METHODS.classes, [5, 9, 21]).items():
+        assert_allclose(result.fluctuation, expected[label].fluctuation, rtol=1e-9, err_msg=label)
+        assert_allclose(result.alpha, expected[label].alpha, atol=1e-9, err_msg=label)
 
 
-def test_running_out_of_memory_halves_the_tile(monkeypatch, rng):
-    tried, real = [], run._run
+def test_scales_in_rounds_match_scales_at_once(rng, monkeypatch):
+    work = Measure((Task(gf.DFA(), (4, 9, 30)), Task(gf.AFA(), (5, 9, 31))))
+    batch = Dense(rng.normal(size=(3, 120)))
+    expected = run.run(work, batch).curves
+    assert work.plan(120, False, budget=5).rounds.slots == ((0, 1), (1,))
+    monkeypatch.setattr(tiling, "budget", lambda tiles, device: 5)
+    assert_allclose(run.run(work, batch).curves, expected, rtol=1e-12)
 
-    def cramped(work, batch, tiles, active):
+
+def test_running_out_of_memory_halves_the_call(monkeypatch, rng):
+    tried, real = [], run._each_call
+
+    def cramped(batch, action, tiles, active):
         tried.append(tiles)
-        if tiles.lanes * tiles.tiles > room:
+        if tiles.series > room:
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: out of memory")
-        return real(work, batch, tiles, active)
+        return real(batch, action, tiles, active)
 
     batch = Dense(rng.normal(size=(37, 120)))
     expected = run.run(WORK, batch).curves
-    monkeypatch.setattr(run, "_run", cramped)
+    monkeypatch.setattr(run, "_each_call", cramped)
+    tiled(monkeypatch, Tiling(16, 8, 2))
     room = 4
-    assert_allclose(run.run(WORK, batch, Tiling(8, 2)).curves, expected, rtol=1e-12)
-    assert tried == [(8, 2), (8, 1), (4, 1)]
+    assert_allclose(run.run(WORK, batch).curves, expected, rtol=1e-12)
+    assert tried == [(16, 8, 2), (8, 8, 1), (4, 4, 1)]
     room = 0
     with pytest.raises(MemoryError, match="120 samples"):
         run.run(WORK, batch)
 
 
-def test_gpu_tiles_follow_free_memory():
-    def gpu(free):
-        stats = {"bytes_limit": 2**34, "bytes_in_use": 2**34 - free}
-        return SimpleNamespace(platform="gpu", memory_stats=lambda: stats)
+def gpu(free=2**33):
+    stats = {"bytes_limit": 2**34, "bytes_in_use": 2**34 - free}
+    return SimpleNamespace(platform="gpu", memory_stats=lambda: stats)
 
-    assert tiling.choose(10**6, 8192, [gpu(2**33)]) == (256, 128)
-    assert tiling.choose(10**6, 8192, [gpu(2**33), gpu(2**30)]) == (256, 16)
-    assert tiling.choose(3000, 8192, [gpu(2**33)] * 4) == (256, 4)
-    assert tiling.choose(1, 4 * 10**6, [gpu(2**33)]) == (1, 1)
+
+def test_gpu_tiles_follow_free_memory():
+    assert tiling.choose(10**6, 8192, [gpu()]) == (2**15, 256, 128)
+    assert tiling.choose(10**6, 8192, [gpu(), gpu(2**30)]) == (2**12, 256, 16)
+    assert tiling.choose(3000, 8192, [gpu()] * 4) == (1024, 256, 4)
+    assert tiling.choose(1, 4 * 10**6, [gpu()]) == (1, 1, 1)
+    assert tiling.choose(10**6, 8192, [gpu()], memory=9).turns == 3
+
+
+@pytest.mark.parametrize("free", [2**33, 2**30])
+def test_a_maps_part_is_hardly_padded(free):
+    part = 29 * 640
+    tiles = tiling.choose(part, 4 * 1800, [gpu(free)], part=part)
+    assert part % tiles.series == 0
+    assert tiles.turns * tiles.tiles * tiles.lanes < 1.11 * tiles.series
+
+
+def test_calls_in_flight_go_to_different_devices():
+    cards = ["first", "second"]
+    with devices.least_busy(cards) as one, devices.least_busy(cards) as other:
+        assert [one, other] == cards
+    with devices.least_busy(cards) as alone:
+        assert alone == "first"
+
+
+SHARING = """
+import numpy as np
+from gpufluct import FGN
+from gpufluct.engine import run
+from gpufluct.engine.batches import Padded
+from gpufluct.engine.generated import Generated
+from gpufluct.kernels.measure import Measure
+from gpufluct.kernels.program import Task
+from gpufluct.methods import DFA
+
+work, dtype = Measure((Task(DFA(), (4, 9)),)), np.dtype("f4")
+lengths = np.arange(6000) % 30 + 30
+ragged = Padded([np.arange(n) % 7 for n in lengths], lengths, 64, dtype)
+drawn = Generated(FGN(0.7), 64, 0, range(6000), dtype)
+print(len({str(d) for found in run.each_call(drawn, lambda c: c.x.devices()) for d in found}))
+print(len(set().union(*run.each_call(ragged, lambda c: c.measure(work).curves.devices()))))
+"""
+
+
+def test_every_device_draws_and_takes_unequal_lengths():
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2", "JAX_PLATFORMS": "cpu"}
+    used = subprocess.check_output([sys.executable, "-c", SHARING], env=environment, text=True)
+    assert used.split() == ["2", "2"]
 
 
 def test_the_callers_settings_are_left_alone(rng):

@@ -94,7 +94,7 @@ def test_damaged_and_foreign_parts_are_recomputed(study, reference, cli, compute
     path(4).write_bytes(path(5).read_bytes())
     computed.clear()
     cli("merge", "bias.h5")
-    assert computed == [1, 2, 3, 4]
+    assert sorted(computed) == [1, 2, 3, 4]
     assert_same_bits("bias.h5", reference)
 
 
@@ -124,15 +124,16 @@ def test_a_run_overtaken_by_its_twin_ends_well(study, reference, tmp_path):
 
 def test_a_failed_write_loses_no_finished_part(study, reference, cli, computed, monkeypatch):
     def full(descriptor):
-        if len(computed) > 4:
+        if len(parts_of(Path("bias.h5"))) == 4:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     with monkeypatch.context() as patch:
         patch.setattr(os, "fsync", full)
         cli("study", study, fails="No space left on device; free some space and repeat")
     assert not list(Path().rglob("*.tmp"))
+    computed.clear()
     cli("study", study)
-    assert computed == [*range(5), *range(4, PARTS)]
+    assert sorted(computed) == list(range(4, PARTS))
     assert_same_bits("bias.h5", reference)
 
 

@@ -9,6 +9,8 @@ from gpufluct.methods import METHODS
 
 import dense
 
+pytestmark = pytest.mark.usefixtures("kernel")
+
 # 401 is prime; 199 gives two windows, and 289 and 401 give one.
 SCALES = [7, 13, 19, 37, 99, 199, 289, 401]
 

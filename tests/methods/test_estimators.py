@@ -10,6 +10,7 @@ import gpufluct as gf
 
 import plain
 
+pytestmark = pytest.mark.usefixtures("kernel")
 SCALES = [3, 4, 7, 16, 25, 60, 250]
 
 

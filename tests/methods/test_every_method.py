@@ -6,12 +6,15 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpufluct as gf
-from gpufluct.analysis.curves import Request
+from gpufluct.analysis.request import Request
 from gpufluct.methods import METHODS
 
 VARIANTS = ["dfa(order=2, both_ends=true)", "dma(weighted=true)"]
 SCALES = [5, 7, 21, 45]
-pytestmark = pytest.mark.parametrize("method", METHODS.many([*METHODS.classes, *VARIANTS]), ids=str)
+pytestmark = [
+    pytest.mark.parametrize("method", METHODS.many([*METHODS.classes, *VARIANTS]), ids=str),
+    pytest.mark.usefixtures("kernel"),
+]
 
 
 @pytest.fixture(scope="module")

@@ -1,39 +1,45 @@
-"""The straight line through log F against log N. It is small, so it runs in float64 NumPy."""
+"""The straight line through log F against log N. It takes NumPy or JAX arrays, in float64."""
 
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool
 
 FitRange = str | Sequence[float] | None
 """``(lo, hi)`` or ``"lo:hi"``, both ends included; ``None`` or ``"all"`` takes every scale."""
 
 
 class Line(NamedTuple):
-    slope: np.ndarray
-    intercept: np.ndarray
-    r2: np.ndarray
-    residual: np.ndarray
+    slope: Any
+    intercept: Any
+    r2: Any
+    residual: Any
     """The sum of squares."""
 
 
-def line(scales: Sequence[int] | np.ndarray, log_f: Float[np.ndarray, "scale ..."]) -> Line:
-    """Least squares over the finite points. Fewer than two give NaN."""
-    used = np.isfinite(log_f)
-    log_n = np.log(scales).reshape(-1, *[1] * (log_f.ndim - 1))
+def line(scales: Any, log_f: Any, axis: int = 0) -> Line:
+    """Least squares over the finite points along an axis. Fewer than two give NaN.
+
+    ``scales`` is a list along the first axis, or an array that broadcasts against ``log_f``.
+    """
+    xp = log_f.__array_namespace__()
+    log_n = xp.log(xp.asarray(scales))
+    if log_n.ndim == 1:
+        log_n = log_n.reshape(-1, *[1] * (log_f.ndim - 1))
+    used = xp.isfinite(log_f)
+    count = used.sum(axis)
+
+    def centred(values: Any) -> tuple[Any, Any]:
+        mean = xp.where(used, values, 0).sum(axis) / count
+        return mean, xp.where(used, values - xp.expand_dims(mean, axis), 0)
+
     with np.errstate(invalid="ignore", divide="ignore"):
-        if used.all():
-            count, mean_x, mean_y = np.int64(len(log_f)), log_n.mean(), log_f.mean(0)
-            x, y = log_n - mean_x, log_f - mean_y
-        else:
-            count = used.sum(0)
-            mean_x, mean_y = (np.where(used, each, 0).sum(0) / count for each in (log_n, log_f))
-            x, y = np.where(used, log_n - mean_x, 0), np.where(used, log_f - mean_y, 0)
-        xx, xy, yy = (np.einsum("s...,s...->...", a, b) for a, b in ((x, x), (x, y), (y, y)))
-        slope = np.where(count > 1, xy / xx, np.nan)
-        explained = np.minimum(slope * xy, yy)
+        (mean_x, x), (mean_y, y) = centred(log_n), centred(log_f)
+        xx, xy, yy = (x * x).sum(axis), (x * y).sum(axis), (y * y).sum(axis)
+        slope = xp.where(count > 1, xy / xx, np.nan)
+        explained = xp.minimum(slope * xy, yy)
         return Line(slope, mean_y - slope * mean_x, explained / yy, yy - explained)
 
 
@@ -55,14 +61,6 @@ def label(fit: FitRange) -> str:
     """The spelling of a fit range."""
     low, high = bounds(fit)
     return "all" if (low, high) == bounds(None) else f"{low:.12g}:{high:.12g}".removesuffix("inf")
-
-
-def trimmed_slopes(scales: Sequence[int], log_f: Float[np.ndarray, "scale batch"]) -> np.ndarray:
-    """For each scale, the slope from that scale on, if that leaves three finite points."""
-    used = np.isfinite(log_f)
-    x, y = np.log(scales)[:, None] * used, np.where(used, log_f, 0)
-    n, sx, sy, sxx, sxy = (np.cumsum(each[::-1], 0)[::-1] for each in (used, x, y, x * x, x * y))
-    return (n * sxy - sx * sy) / np.where(n >= 3, n * sxx - sx * sx, np.nan)
 
 
 def select(scales: Sequence[int] | np.ndarray, fit: FitRange) -> Bool[np.ndarray, " scale"]:

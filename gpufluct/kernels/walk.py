@@ -1,15 +1,16 @@
 """The running sum of a whole series, kept to twice the working precision."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from gpufluct.methods.base import Grid, Method, Samples
-from gpufluct.methods.ops import clock, keep, pad_rows, running_sum, take, total
+from gpufluct.kernels.base import Grid, Samples
+from gpufluct.kernels.method import Method
+from gpufluct.kernels.ops import clock, keep, pad_rows, running_sum, take, total
+from gpufluct.kernels.rows import Rows
 
 
 class Walk(NamedTuple):
@@ -31,16 +32,14 @@ class Walk(NamedTuple):
         coarse, fine = (take(each, stop) - take(each, start) for each in self)
         return keep(coarse + fine)
 
-    def moves(self) -> Callable[[Array], Samples]:
-        """A function from a lag to the sum of that many samples, from each sample on."""
-        size = len(self.coarse) - 1
-        rows = size + size // 2 + 1  # for lags of up to half the series
-        padded = [keep(pad_rows(each, rows)) for each in self]
+    def extended(self) -> Self:
+        """With room for `moves` of up to half the series."""
+        rows = len(self.coarse) + len(self.coarse) // 2
+        return type(self)(*(keep(pad_rows(sums, rows)) for sums in self))
 
-        def at(lag: Array) -> Samples:
-            return total(lax.dynamic_slice_in_dim(each, lag, size) - each[:size] for each in padded)
-
-        return at
+    def moves(self, rows: Rows, lag: Array) -> Array:
+        """The sum of ``lag`` samples, from each of some samples on."""
+        return total(rows.of(sums, lag) - rows.of(sums) for sums in self)
 
 
 @dataclasses.dataclass(frozen=True)

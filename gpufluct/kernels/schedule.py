@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpufluct.methods.summaries import Leaves, Merges, merge_weights
+from gpufluct.kernels.pyramid import Leaves, Merges, Pyramid, merge_weights
 
 BLOCK = 8
+_WIDTHS = (4, 8, 16)  # windows up to these sizes are read straight from their samples
 _MIN_CHUNK = 32
 _STEPS = 128  # full chunks; with the part-filled ones, a program stays under 256 steps
 
@@ -27,14 +28,23 @@ class _Round(NamedTuple):
     stop: np.ndarray
 
 
-def leaves(start: np.ndarray, stop: np.ndarray, limit: np.ndarray, width: int) -> Leaves:
-    """Plan short segments, cut off at ``limit``: one bound, or one for each series."""
-    return Leaves(np.add.outer(np.arange(width), start), _size(start, stop, limit))
+def plan(start: np.ndarray, stop: np.ndarray, width: np.ndarray, order: int) -> Pyramid:
+    """Plan segments that are empty or ``width`` long. The widths must ascend."""
+    kinds = np.searchsorted(_WIDTHS, width)
+    runs: list[Leaves | Merges] = []
+    for kind in np.unique(kinds):
+        ends = start[kinds == kind], stop[kinds == kind]
+        short = kind < len(_WIDTHS)
+        runs.append(_leaves(*ends, _WIDTHS[kind]) if short else _merges(*ends, order))
+    return Pyramid(tuple(runs), order)
 
 
-def merges(start: np.ndarray, stop: np.ndarray, limit: np.ndarray, order: int) -> Merges:
-    """Plan segments that are empty or reach a block boundary, cut off at ``limit``."""
-    shape, start, stop = start.shape, start.ravel(), stop.ravel()
+def _leaves(start: np.ndarray, stop: np.ndarray, width: int) -> Leaves:
+    return Leaves(np.add.outer(np.arange(width), start), stop - start)
+
+
+def _merges(start: np.ndarray, stop: np.ndarray, order: int) -> Merges:
+    """Plan segments that are empty or reach a block boundary."""
     used = np.flatnonzero(stop > start)
     first = np.minimum(-(-start[used] // BLOCK) * BLOCK, stop[used])
     pieces = np.zeros(len(used), int)
@@ -72,16 +82,12 @@ def merges(start: np.ndarray, stop: np.ndarray, limit: np.ndarray, order: int) -
         np.concatenate(column) for column in zip(*steps, strict=True)
     )
     radix = stop.max() + 1
-    sizes = _size(begin, middle, limit) * radix + _size(middle, end, limit)
+    sizes = (middle - begin) * radix + (end - middle)
     pairs, entry = np.unique(sizes, return_inverse=True)
     weights = merge_weights(order, *np.divmod(pairs, radix))
     room = 0, level_rows[-1] + chunk - len(leaf_start)  # empty leaves, for the pyramid to fill
-    table = leaves(np.pad(leaf_start, room), np.pad(leaf_stop, room), limit, BLOCK)
-    return Merges(table, target, np.stack([left, right], 1), entry, weights, result.reshape(shape))
-
-
-def _size(start: np.ndarray, stop: np.ndarray, limit: np.ndarray) -> np.ndarray:
-    return np.maximum(np.minimum(stop[..., None], limit) - start[..., None], 0)
+    table = _leaves(np.pad(leaf_start, room), np.pad(leaf_stop, room), BLOCK)
+    return Merges(table, target, np.stack([left, right], 1), entry, weights, result)
 
 
 def _pieces(at: np.ndarray, stop: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:

@@ -10,6 +10,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
+from gpufluct.kernels.choice import is_serial
+from gpufluct.kernels.loops import one_function
+
 # Anything lower lets an NVIDIA GPU multiply float32 matrices with 10-bit mantissas.
 einsum = functools.partial(jnp.einsum, precision=lax.Precision.HIGHEST)
 
@@ -23,19 +26,19 @@ def take(x: Any, rows: Int[Array, "..."]) -> Array:
     return jnp.take(x, rows, axis=0, mode="clip")
 
 
-def lookup(table: Any, entry: Int[Array, "*cell #batch"]) -> Float[Array, "... #batch"]:
-    """``table[entry]``, with the batch still the last axis."""
-    return jnp.moveaxis(take(table, entry), entry.ndim - 1, -1)
+def pick(x: Array, rows: Int[Array, "..."]) -> Array:
+    """``x[rows]`` for rows that a plan has kept within bounds, which compiles sooner."""
+    return x.at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def weights_at(table: Array, entry: Int[Array, "*cell #batch"], batch: int) -> np.ndarray:
-    """``table[entry]`` as a NumPy array of objects: one array over the cells for each weight."""
-    found = np.empty(table.shape[1:], object)
-    # For a few long series, each weight is fetched where it is used.
-    together = None if batch < NARROW and entry.size > 2**12 else keep(take(table, entry))
-    for index in np.ndindex(found.shape):
-        found[index] = take(table[:, *index], entry) if together is None else together[..., *index]
-    return found
+def row(x: Any, index: Array) -> Array:
+    """``x[index]`` inside a loop. An index past either end is clipped."""
+    return lax.dynamic_index_in_dim(x, index, keepdims=False, allow_negative_indices=False)
+
+
+def put_row(x: Array, index: Array, values: Array) -> Array:
+    """``x`` with one row replaced, in place."""
+    return lax.dynamic_update_index_in_dim(x, values, index, 0, allow_negative_indices=False)
 
 
 def keep(x: Array) -> Array:
@@ -49,16 +52,15 @@ def total(terms: Iterable[Array]) -> Array:
     return functools.reduce(operator.add, terms)
 
 
-def sum_rows(x: Float[Array, "time batch"]) -> Float[Array, " batch"]:
-    """``x.sum(0)`` for an expression, of which only an eighth is then written to memory."""
-    step = len(x) // 8
-    folded = total(x[k * step : (k + 1) * step] for k in range(8))
-    return keep(folded).sum(0) + x[8 * step :].sum(0)
-
-
 def dot(weights: Iterable[Any], terms: Iterable[Array]) -> Array:
     """A short weighted `total`. It stops at the end of the shorter argument."""
     return total(weight * term for weight, term in zip(weights, terms, strict=False))
+
+
+def clipped(x: Array, low: Any, high: Any) -> Array:
+    """``clip`` in two instructions, since it takes no care of NaN."""
+    x = jnp.where(x > low, x, low)
+    return jnp.where(x < high, x, high)
 
 
 def root(power: Array) -> Array:
@@ -73,7 +75,22 @@ def pad_rows(x: Array, size: int) -> Array:
 
 
 def running_sum(x: Float[Array, "time ..."], rate: Array | None = None) -> Array:
-    """s[t] = exp(−rate)·s[t−1] + x[t], as small matrix products with no sequential loop."""
+    """s[t] = exp(−rate)·s[t−1] + x[t]."""
+    return _sum_in_turn(x, rate) if is_serial() else _sum_in_blocks(x, rate)
+
+
+@one_function
+def _sum_in_turn(x: Array, rate: Array | None) -> Array:
+    def step(before: Array, added: Array) -> tuple[Array, Array]:
+        after = before + added if fade is None else fade * before + added
+        return after, after.astype(x.dtype)
+
+    fade = None if rate is None else jnp.exp(-rate.astype(np.float64))
+    return lax.scan(step, jnp.zeros_like(x[0], np.float64), x)[1]
+
+
+def _sum_in_blocks(x: Array, rate: Array | None) -> Array:
+    """As small matrix products, with no sequential loop."""
     block = len(x) if len(x) <= 2 * BLOCK else BLOCK
     count, steps = -(-len(x) // block), np.arange(block + 1, dtype=x.dtype)
     fade = np.ones_like(steps) if rate is None else jnp.exp(-rate * steps)
@@ -88,7 +105,7 @@ def running_sum(x: Float[Array, "time ..."], rate: Array | None = None) -> Array
         ends = jnp.pad(sums[:-1, -1], [(1, 0), (0, 0)])
         sums += (
             fade[None, 1:, None]
-            * running_sum(ends, None if rate is None else rate * block)[:, None]
+            * _sum_in_blocks(ends, None if rate is None else rate * block)[:, None]
         )
     return keep(sums).reshape(-1, *x.shape[1:])[: len(x)]
 

@@ -1,12 +1,13 @@
 """Which scales a method is run at."""
 
+import functools
 import re
 from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Int
 
-from gpufluct.methods.base import Method
+from gpufluct.kernels.method import Method
 
 Scales = str | Sequence[int] | np.ndarray | None
 """A list of whole numbers, a range such as ``"4:450:20"``, or ``None`` for the default."""
@@ -46,6 +47,7 @@ def resolve(scales: Scales, method: Method, length: int) -> tuple[int, ...]:
     return tuple(chosen.tolist())
 
 
+@functools.lru_cache(maxsize=256)
 def default(method: Method, length: int) -> tuple[int, ...]:
     """Three scales an octave from 4 on. A short series' scales are the first of a long one's."""
     ladder = _ladder(method)
@@ -58,6 +60,7 @@ def shortest(method: Method) -> int:
     return int(enough) * method.default_windows
 
 
+@functools.lru_cache(maxsize=64)
 def _ladder(method: Method) -> Int[np.ndarray, " scale"]:
     ladder = _rounded(_LADDER, method)
     return ladder[ladder >= method.min_scale]

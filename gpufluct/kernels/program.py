@@ -1,6 +1,5 @@
 """Several methods over one tile of series, with their common work done once."""
 
-import functools
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,10 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from numpy.typing import DTypeLike
 
-from gpufluct.methods.base import Curve, Direct, Grid, Method, View, pytree, static
-from gpufluct.methods.series import Reading, Series
+from gpufluct.kernels.base import Curve, Grid, Lengths, View, pytree, static, with_length
+from gpufluct.kernels.method import Direct, Method
+from gpufluct.kernels.series import Reading, Series, lost
 
 
 class Task(NamedTuple):
@@ -30,8 +29,7 @@ class Task(NamedTuple):
 
     @property
     def lost(self) -> int:
-        """By how many samples the reading is shorter than the series."""
-        return int(self.reading == "steps")
+        return lost(self.reading)
 
 
 @pytree
@@ -62,21 +60,19 @@ class Rounds:
     """The tasks that each program has a part of."""
 
 
-def build(tasks: Sequence[Task], size: int, lengths: tuple[int, ...]) -> Program:
-    """Plan the tasks for series padded to ``size``."""
+def build(tasks: Sequence[Task], size: int, padded: bool = False) -> Program:
+    """Plan the tasks for series of ``size`` samples, or padded to that."""
     grouped: dict[tuple[Reading, Grid], list[_Route]] = defaultdict(list)
     for slot, task in enumerate(tasks):
-        grid = Grid(task.scales, size - task.lost, tuple(np.subtract(lengths, task.lost).tolist()))
-        grouped[task.reading, grid].append(_Route(_chain(task.method.view), task.method, slot))
+        grid = Grid(task.scales, size - task.lost, padded)
+        grouped[task.reading, grid].append(_Route(views(task.method), task.method, slot))
     stages: dict[Reading, tuple[Any, ...]] = defaultdict(tuple)
     for (reading, grid), routes in grouped.items():
         stages[reading] += _branch(routes, grid)
     return dict(stages)
 
 
-def build_rounds(
-    tasks: Sequence[Task], size: int, lengths: tuple[int, ...], budget: float
-) -> Rounds:
+def build_rounds(tasks: Sequence[Task], size: int, padded: bool, budget: float) -> Rounds:
     """Share each task's scales between programs whose `Method.memory` is within the budget."""
     rounds: list[dict[int, Task]] = []
     for slot, task in enumerate(tasks):
@@ -89,42 +85,42 @@ def build_rounds(
             rounds += [{} for _ in range(number + 1 - len(rounds))]
             earlier = rounds[number][slot].scales if slot in rounds[number] else ()
             rounds[number][slot] = task._replace(scales=(*earlier, scale))
-    programs = [build(list(each.values()), size, lengths) for each in rounds]
+    programs = [build(list(each.values()), size, padded) for each in rounds]
     return Rounds(programs, tuple(map(tuple, rounds)))
 
 
-def run_rounds(plan: Rounds, series: Series) -> list[Curve | Direct]:
-    """Each task's curve. A round waits for the one before, so that it can reuse its memory."""
+def run_rounds(plan: Rounds, series: Series) -> dict[int, Curve | Direct]:
+    """Curves by their task's place. A round waits for the one before, to reuse its memory."""
     pieces: dict[int, list[Any]] = defaultdict(list)
     curves: Any = None
     for program, slots in zip(plan.programs, plan.slots, strict=True):
         curves = run(program, series, after=curves)
         for slot, curve in zip(slots, curves, strict=True):
             pieces[slot].append(curve)
-    return [
-        jax.tree.map(lambda *each: jnp.concatenate(each), *pieces[slot]) for slot in sorted(pieces)
-    ]
-
-
-def cast(plan: Any, dtype: DTypeLike) -> Any:
-    """A plan with its weights in ``dtype`` and its indices in 32 bits."""
-    kinds: dict[str, DTypeLike] = {"f": dtype, "i": np.int32, "b": bool}
-    return jax.tree.map(lambda a: np.asarray(a, kinds[np.asarray(a).dtype.kind], order="C"), plan)
+    return {
+        slot: jax.tree.map(lambda *parts: jnp.concatenate(parts), *own)
+        for slot, own in pieces.items()
+    }
 
 
 def run(program: Program, series: Series, after: Any = None) -> list[Curve | Direct]:
     """Each task's curve, in the series' unit."""
     curves: dict[int, Curve | Direct] = {}
 
-    def descend(node: Stage | Family, data: Any) -> None:
+    def descend(node: Stage | Family, data: Any, length: Lengths) -> None:
         if isinstance(node, Stage):
-            viewed = node.view.read(data, node.plan)
+            viewed = node.view.read(data, with_length(node.plan, length))
             for child in node.children:
-                descend(child, viewed)
-        elif len(node.slots) == 1:
-            curves[node.slots[0]] = node.method.curve(data, node.plans)
+                descend(child, viewed, length)
+            return
+
+        def curve(plan: Any) -> Curve | Direct:
+            return node.method.curve(data, with_length(plan, length))
+
+        if len(node.slots) == 1:
+            curves[node.slots[0]] = curve(node.plans)
         else:
-            stacked = lax.map(functools.partial(node.method.curve, data), node.plans)
+            stacked = lax.map(curve, node.plans)
             curves.update((slot, _member(stacked, k)) for k, slot in enumerate(node.slots))
 
     for reading, stages in program.items():
@@ -132,7 +128,7 @@ def run(program: Program, series: Series, after: Any = None) -> list[Curve | Dir
         if after is not None:
             x, _ = lax.optimization_barrier((x, after))
         for stage in stages:
-            descend(stage, x)
+            descend(stage, x, series.length - lost(reading))
     return [curves[slot] for slot in sorted(curves)]
 
 
@@ -146,20 +142,24 @@ class _Route(NamedTuple):
     slot: int
 
 
-def _chain(view: View) -> tuple[View, ...]:
-    return (*_chain(view.base), view) if hasattr(view, "base") else (view,)
+def views(method: Method) -> tuple[View, ...]:
+    """Those between the samples and a method."""
+    chain = [method.view]
+    while hasattr(chain[0], "base"):
+        chain.insert(0, chain[0].base)
+    return tuple(chain)
 
 
 def _branch(routes: list[_Route], grid: Grid) -> tuple[Stage | Family, ...]:
     """Group routes by their next view, or by family once no view is left."""
-    views: dict[View, list[_Route]] = defaultdict(list)
+    by_view: dict[View, list[_Route]] = defaultdict(list)
     families: dict[Method, list[_Route]] = defaultdict(list)
     for route in routes:
         if route.views:
-            views[route.views[0]].append(route._replace(views=route.views[1:]))
+            by_view[route.views[0]].append(route._replace(views=route.views[1:]))
         else:
             families[route.method.family].append(route)
-    stages = [Stage(view.plan(grid), _branch(rest, grid), view) for view, rest in views.items()]
+    stages = [Stage(view.plan(grid), _branch(rest, grid), view) for view, rest in by_view.items()]
     return *stages, *(_family(method, members, grid) for method, members in families.items())
 
 

@@ -1,9 +1,9 @@
-"""Reduce any set of segments of a series to their polynomial fits.
+"""The parallel kernel's windows: any segments of a series, reduced to their polynomial fits.
 
-A short segment is summarised straight from its samples. A long one is merged from the summaries of
-O(log N) pieces, nearly all of which it shares with other segments, so a long window costs far less
-than its samples. Every running sum starts inside its own segment, and every residual is a sum of
-squares rather than a difference of them: float32 stays accurate at any length.
+A short segment is fitted straight from its samples. A long one is merged from the fits of O(log N)
+pieces, nearly all of which it shares with other segments, so a long window costs far less than its
+samples. Every running sum starts inside its own segment, and every residual is a sum of squares
+rather than a difference of them: float32 stays accurate at any length.
 
 Both steps have one form: some weighted sums of the inputs are the new fit, and the squares of the
 others join the residual.
@@ -18,54 +18,67 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from gpufluct.methods import polynomials
-from gpufluct.methods.base import Planned, Samples, pytree
-from gpufluct.methods.ops import dot, keep, lookup, take, total
+from gpufluct.kernels import polynomials
+from gpufluct.kernels.base import Curve, Lengths, Planned, Samples, pytree, static
+from gpufluct.kernels.ops import dot, keep, pick, take, total
+from gpufluct.kernels.packing import Pool, Summary
 
 
-class Summary(NamedTuple):
-    """A segment's running sum, counted from the sample before it, and reduced."""
-
-    fit: Float[Array, "*segment field batch"]
-    """Its last value (the *rise*), then its coefficients in orthonormal polynomials, by degree."""
-    rss: Float[Array, "*segment batch"]
-    """The sum of squares that those polynomials leave."""
-
-    @property
-    def fields(self) -> tuple[Array, ...]:
-        return jnp.unstack(self.fit, axis=-2)
+class _Fits(NamedTuple):
+    fit: Float[Array, "segment field batch"]
+    """The fields of a `Summary`."""
+    rss: Float[Array, "segment batch"]
 
 
 @pytree
 class Leaves:
     """Segments of a few samples."""
 
-    samples: Int[Planned, "sample *segment"]
-    size: Int[Planned, "*segment #batch"]
+    samples: Int[Planned, "sample segment"]
+    size: Int[Planned, " segment"]
 
 
 @pytree
 class Merges:
-    """A program that merges summaries in a table, a chunk of rows at each step."""
+    """A program that merges fits in a table, a chunk of rows at each step."""
 
     leaves: Leaves
     target: Int[Planned, " step"]
     """The first row that the step writes."""
     sources: Int[Planned, "step 2 chunk"]
-    entry: Int[Planned, "step chunk #batch"]
+    entry: Int[Planned, "step chunk"]
     weights: Float[Planned, "entry input output"]
-    result: Int[Planned, "*segment"]
+    result: Int[Planned, " segment"]
 
 
-def summarise(x: Samples, plan: Leaves | Merges, order: int) -> Summary:
-    """The summary of each segment in the plan."""
+class Reduced(NamedTuple):
+    summary: Summary
+
+    @property
+    def rss(self) -> Curve:
+        return self.summary.rss
+
+
+@pytree
+class Pyramid:
+    runs: tuple[Leaves | Merges, ...]
+    """How to fit each run of cells."""
+    order: int = static()
+
+    def reduce(self, x: Samples, length: Lengths, pool: Pool) -> Reduced:
+        runs = [_fit(x, run, self.order) for run in self.runs]
+        fit, rss = jax.tree.map(lambda *parts: keep(jnp.concatenate(parts)), *runs)
+        return Reduced(Summary(jnp.unstack(fit, axis=1), pool.sum(rss), rss))
+
+
+def _fit(x: Samples, plan: Leaves | Merges, order: int) -> _Fits:
     if isinstance(plan, Leaves):
         return _from_samples(x, plan, order)
     fields = order + 2
 
-    def step(table: Summary, merge: tuple[Array, Array, Array]) -> tuple[Summary, None]:
+    def step(table: _Fits, merge: tuple[Array, Array, Array]) -> tuple[_Fits, None]:
         target, sources, entry = merge
-        weights, both = lookup(plan.weights, entry), keep(take(table.fit, sources))
+        weights, both = take(plan.weights, entry)[..., None], keep(take(table.fit, sources))
         inputs = [both[side, :, field] for side in (0, 1) for field in range(fields)]
         rows = jnp.unstack(weights, axis=1)
         fit = dot((row[:, :fields] for row in rows), (each[:, None] for each in inputs))
@@ -73,7 +86,7 @@ def summarise(x: Samples, plan: Leaves | Merges, order: int) -> Summary:
         rss = keep(total(take(table.rss, side) for side in sources))
         rss += total(each**2 for each in lost)
         write = functools.partial(lax.dynamic_update_slice_in_dim, start_index=target, axis=0)
-        return jax.tree.map(write, table, Summary(fit, rss)), None
+        return jax.tree.map(write, table, _Fits(fit, rss)), None
 
     table = _from_samples(x, plan.leaves, order)
     table, _ = lax.scan(step, table, (plan.target, plan.sources, plan.entry))
@@ -95,18 +108,18 @@ def merge_weights(order: int, left: np.ndarray, right: np.ndarray) -> np.ndarray
     return weights.reshape(2 * terms + 2, 2 * terms + 1, -1).transpose(2, 0, 1)
 
 
-def _from_samples(x: Samples, plan: Leaves, order: int) -> Summary:
+def _from_samples(x: Samples, plan: Leaves, order: int) -> _Fits:
     width = len(plan.samples)
     projections, surprises = _leaf_weights(order, width)
-    weights = lookup(projections.astype(x.dtype), plan.size)
+    weights = take(projections.astype(x.dtype), plan.size)[..., None]
     repeated = (jnp.broadcast_to(t[..., None], (*t.shape, order + 2)) for t in plan.samples)
-    fit = dot(jnp.unstack(weights, axis=-3), (take(x, t) for t in repeated))
-    samples = [take(x, t) for t in plan.samples[1:]]
-    inside = lookup(np.tri(width + 1, width, -1, x.dtype), plan.size)
+    fit = dot(jnp.unstack(weights, axis=-3), (pick(x, t) for t in repeated))
+    samples = [pick(x, t) for t in plan.samples[1:]]
+    inside = take(np.tri(width + 1, width, -1, x.dtype), plan.size)
     rss = jnp.zeros_like(samples[0])
     for t, surprise in surprises.items():
-        rss += inside[..., t, :] * dot(surprise, samples) ** 2
-    return Summary(keep(fit), keep(rss))
+        rss += inside[:, t, None] * dot(surprise, samples) ** 2
+    return _Fits(keep(fit), keep(rss))
 
 
 @functools.cache

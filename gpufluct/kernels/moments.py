@@ -8,13 +8,14 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from gpufluct.methods.base import Curve, Detrender, Grid, Residual, Samples
-from gpufluct.methods.dfa import DFA
-from gpufluct.methods.ops import clock, keep, take, total
-from gpufluct.methods.packing import PerWindow, in_order
-from gpufluct.methods.series import Extent, Series
-from gpufluct.methods.walk import Walk
-from gpufluct.methods.windows import Windows, WindowTensor
+from gpufluct.kernels.base import Curve, Grid, Samples, with_length
+from gpufluct.kernels.measure import Measured, scale_rows
+from gpufluct.kernels.method import Detrender, Residual
+from gpufluct.kernels.ops import clock, keep, take, total
+from gpufluct.kernels.packing import PerWindow, Pool
+from gpufluct.kernels.series import Series
+from gpufluct.kernels.walk import Walk
+from gpufluct.kernels.windows import BothEnds, Windows
 
 _SAFE_EXPONENT = 30.0
 
@@ -37,7 +38,7 @@ class Moments:
 
     @property
     def _own_windows(self) -> bool:
-        return isinstance(self.method, DFA) and not self.by_sample
+        return isinstance(self.method.view, BothEnds | Windows) and not self.by_sample
 
     @property
     def _view(self) -> Any:
@@ -46,59 +47,62 @@ class Moments:
     def plan(self, grid: Grid, q: tuple[float, ...]) -> Any:
         if self._own_windows:
             return np.array(q), grid.scale * 1.0, self._view.plan(grid), None
-        packing = self._view.packing(grid)
-        cells = packing.window, packing.first
-        residual = self.method.residual_plan(grid), cells
+        residual = self.method.residual_plan(grid)
         return np.array(q), grid.scale * 1.0, self._view.plan(grid), residual
 
-    def __call__(self, plan: Any, series: Series) -> tuple[Orders, Extent]:
-        q, scale, window_plan, residual_plan = plan
+    def __call__(self, plan: Any, series: Series) -> tuple[Orders, Measured]:
+        """F_q, and the plain curve by which it is judged."""
+        orders = self._orders(plan, series)
+        return orders, Measured.of([orders.rms], series, scale_rows(len(orders.rms)))
+
+    def _orders(self, plan: Any, series: Series) -> Orders:
+        q, scale, window_plan, residual_plan = with_length(plan, series.length)
         x = series.shifted if self.method.degree else series.centred
         x = x if self.integrate else series.profile
         windows = self._view.read(x, window_plan)
         size = windows.pool.spread(scale)
 
         # What rounding alone leaves in a window: the kernel's share, and the input's.
-        stored = (series.origin[None, None] * size / 8) ** 2 if self.integrate else size
+        stored = (series.origin[None] * size / 8) ** 2 if self.integrate else size
         fitted = total(each**2 for each in windows.summary.fields[1:])
         floor = jnp.finfo(x.dtype).eps ** 2 * (16 * fitted + stored) / size
-        flat = windows.summary.rss / size <= floor
+        flat = windows.summary.window_rss / size <= floor
         if self.by_sample:
-            return self._of_samples(x, q, residual_plan, scale, flat), series.extent
-        power = windows.summary.rss / size
+            return self._of_samples(x, q, residual_plan, scale, flat, windows.pool)
+        power = windows.summary.window_rss / size
         if not self._own_windows:
-            power = self._window_power(x, residual_plan, windows)
-        return _orders(power, flat | (power <= floor), q, windows.pool), series.extent
+            power = self._window_power(x, residual_plan, windows.pool)
+        return _orders(power, flat | (power <= floor), q, windows.pool)
 
-    def _window_power(self, x: Samples, plan: Any, windows: WindowTensor) -> PerWindow:
+    def _window_power(self, x: Samples, plan: Any, pool: Pool) -> PerWindow:
         """The mean squared residual in consecutive windows of N samples."""
-        own_plan, (window, _) = plan
-        most = int(np.prod(window.shape))
+        window = pool.window
 
         def means(residual: Residual, scale: Array) -> Array:
-            start = clock(min(most, len(x) // self.method.min_scale)) * scale
+            start = clock(min(len(window), len(x) // self.method.min_scale)) * scale
             squares, count = (
                 Walk.of(each).between(start, start + scale)
                 for each in (residual.values**2, residual.known)
             )
             return squares / jnp.maximum(count, 1)
 
-        power = self.method.each_residual(x, own_plan, means)
-        row = windows.pool.scale[None] * power.shape[1] + jnp.minimum(window, power.shape[1] - 1)
+        power = self.method.each_residual(x, plan, means)
+        row = pool.scale * power.shape[1] + jnp.minimum(
+            window, power.shape[1] - 1
+        )
         return take(power.reshape(-1, x.shape[1]), row)
 
-    def _of_samples(self, x: Samples, q: Array, plan: Any, scales: Array, flat: Array) -> Orders:
-        own_plan, (_, first) = plan
-        flat = in_order(flat)
-
+    def _of_samples(
+        self, x: Samples, q: Array, plan: Any, scales: Array, flat: Array, pool: Pool
+    ) -> Orders:
         def one(residual: Residual, scale: Array) -> Orders:
             index, time = jnp.searchsorted(scales[:, 0], scale.astype(x.dtype)), clock(len(x))
             whole = (time // scale + 1)[:, None] * scale <= residual.known.sum(0)[None]
             power = residual.values**2
-            in_flat = take(flat, first[index] + time // scale) & whole
+            in_flat = take(flat, pool.first[index] + time // scale) & whole
             return _orders(power, in_flat | (power <= 0), q, _Samples(residual.known > 0))
 
-        log_f, flat, rms = self.method.each_residual(x, own_plan, one)
+        log_f, flat, rms = self.method.each_residual(x, plan, one)
         return Orders(log_f.swapaxes(0, 1), flat, rms)
 
 

@@ -1,73 +1,19 @@
 """What a method is.
 
 A method runs in two steps. Its *view* reduces the series to what the method needs, and is shared
-by all methods with an equal view. The method turns that into the curve F(N).
-
-Each step is a pair of functions. ``plan`` runs once in NumPy and depends on shapes alone; it
-returns index and weight arrays. The other is pure JAX, and takes those arrays as data.
-
-Arrays keep the batch as their *last* axis, so that an index into time moves a whole row of
-series: one run of SIMD lanes on a CPU, one coalesced load on a GPU.
+by all methods with an equal view. The method turns that into the curve F(N). Each step has a plan,
+as `base.py` describes.
 """
 
 import abc
 import dataclasses
 from collections.abc import Callable
-from typing import (
-    TYPE_CHECKING,
-    Any,
-    ClassVar,
-    NamedTuple,
-    Protocol,
-    Self,
-    TypeVar,
-    dataclass_transform,
-)
+from typing import Any, ClassVar, NamedTuple, Self
 
-import jax
-import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 
+from gpufluct.kernels.base import Curve, Grid, Raw, Samples, T, View
 from gpufluct.spelling import Spelled
-
-if TYPE_CHECKING:
-    Planned = Any
-else:
-    Planned = np.ndarray | Array
-    """An array of a plan: NumPy when it is made, and JAX when it is used."""
-
-T = TypeVar("T")
-Samples = Float[Array, "time batch"]
-Curve = Float[Array, "scale batch"]
-
-
-def static() -> Any:
-    """A field of a `pytree` that is fixed at compile time."""
-    return dataclasses.field(metadata={"static": True})
-
-
-@dataclass_transform(frozen_default=True)
-def pytree(cls: type[T]) -> type[T]:
-    """Make a frozen dataclass that passes through ``jit``."""
-    return jax.tree_util.register_dataclass(dataclasses.dataclass(frozen=True)(cls))
-
-
-class Grid(NamedTuple):
-    """All that a plan may depend on."""
-
-    scales: tuple[int, ...]
-    size: int
-    """The length of the time axis, padding included."""
-    lengths: tuple[int, ...]
-    """The length of each series in the tile, or one length for all."""
-
-    @property
-    def scale(self) -> Int[np.ndarray, "scale 1"]:
-        return np.array(self.scales)[:, None]
-
-    @property
-    def length(self) -> Int[np.ndarray, " batch"]:
-        return np.array(self.lengths)
 
 
 class Direct(NamedTuple):
@@ -75,28 +21,6 @@ class Direct(NamedTuple):
 
     curve: Curve
     slope: Float[Array, " batch"]
-
-
-class View(Protocol):
-    """A hashable reduction of the series that several methods can share.
-
-    A view with a ``base`` attribute reads what that other view returns, and not the samples.
-    """
-
-    def plan(self, grid: Grid) -> Any: ...
-
-    def read(self, x: Any, plan: Any, /) -> Any: ...
-
-
-@dataclasses.dataclass(frozen=True)
-class Raw:
-    """The view that hands on the centred samples, with zeros as padding."""
-
-    def plan(self, grid: Grid) -> None:
-        return None
-
-    def read(self, x: Samples, plan: None) -> Samples:
-        return x
 
 
 @dataclasses.dataclass(frozen=True)

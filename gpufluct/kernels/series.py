@@ -5,12 +5,11 @@ from typing import Any, Literal, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 
-from gpufluct.methods.base import Samples
-from gpufluct.methods.ops import before, keep, sum_rows
-
-PerSeries = Float[Array, " batch"]
+from gpufluct.kernels.base import Lengths, PerSeries, Samples
+from gpufluct.kernels.ops import before, keep
+from gpufluct.kernels.rows import HIGHEST, LOWEST, SUM, Rows, reduce_rows, sum_rows
 
 Reading = Literal["shifted", "centred", "profile", "steps"]
 """What a method takes as the increments of its profile.
@@ -22,9 +21,15 @@ Reading = Literal["shifted", "centred", "profile", "steps"]
 """
 
 
+def lost(reading: Reading) -> int:
+    """By how many samples a reading is shorter than the series."""
+    return 1 if reading == "steps" else 0
+
+
 class Extent(NamedTuple):
     low: PerSeries
     high: PerSeries
+    """NaN if any sample is missing."""
     unit: PerSeries
     """A power of two near the largest sample. Dividing by it is exact, and nothing overflows."""
 
@@ -32,18 +37,14 @@ class Extent(NamedTuple):
 class Series:
     """Series padded with copies of their first sample. Every reading is zero in the padding."""
 
-    def __init__(self, x: Samples, length: Int[Array, " #batch"]) -> None:
+    def __init__(self, x: Samples, length: Lengths) -> None:
         self.length = length
         self._x = x
-        low, high = lax.stop_gradient((x.min(0), x.max(0)))
-        self._range = low, high
+        keys = reduce_rows(_keys, [LOWEST, HIGHEST], len(x), lax.stop_gradient(x))
+        low, high = (lax.bitcast_convert_type(_flipped(key), x.dtype) for key in keys)
         self.unit = lax.optimization_barrier(_power_of_two(jnp.maximum(-low, high)))
-
-    @property
-    def extent(self) -> Extent:
-        low, high = self._range
-        # Some of XLA's minimum and maximum loops skip NaN. A sum never does.
-        return Extent(low, jnp.where(jnp.isfinite(self.shifted.sum(0)), high, jnp.nan), self.unit)
+        complete = jnp.isfinite(low) & jnp.isfinite(high)
+        self.extent = Extent(low, jnp.where(complete, high, jnp.nan), self.unit)
 
     @property
     def origin(self) -> PerSeries:
@@ -73,13 +74,36 @@ class Series:
         """How far a step is from the mean step, at most: 0 for a straight line."""
         return jnp.abs(self.steps).max(0)
 
-    def moments(self) -> tuple[PerSeries, PerSeries, PerSeries]:
-        """The mean and the variance, in `Extent.unit`, and the share of samples at the highest."""
+    def moments(self) -> Float[Array, "4 batch"]:
+        """The mean, the variance, the highest value, and the share of samples that have it."""
         count = self.length.astype(self._x.dtype)
-        mean = self.shifted.sum(0) / count
-        squares = _masked((self.shifted - mean[None]) ** 2, self.length)
-        at_highest = _masked((self._x == self._range[1][None]).astype(count.dtype), self.length)
-        return self.origin + mean, sum_rows(squares) / count, sum_rows(at_highest) / count
+        mean = _sum(self.shifted) / count
+        top = self.extent.high * (1 / self.unit) - self._x[0] * (1 / self.unit)
+
+        def spread(rows: Rows, x: Samples, length: Lengths, mean: Array, top: Array) -> list[Array]:
+            known, x = rows.before(length, x.dtype), rows.of(x)
+            return [known * (x - mean[None]) ** 2, jnp.where(x == top[None], known, 0)]
+
+        arguments = self.shifted, self.length, mean, top
+        squares, at_highest = reduce_rows(spread, [SUM, SUM], len(self._x), *arguments)
+        variance = squares / count * self.unit * self.unit
+        mean = (self.origin + mean) * self.unit
+        return jnp.stack([mean, variance, self.extent.high, at_highest / count])
+
+
+def _keys(rows: Rows, x: Samples) -> list[Array]:
+    """Integers in the samples' order, with NaN beyond the infinities. They compare faster."""
+    keys = _flipped(lax.bitcast_convert_type(rows.of(x), f"int{8 * x.dtype.itemsize}"))
+    return [keys, keys]
+
+
+def _flipped(bits: Array) -> Array:
+    """A negative number's bits, but for its sign, turned over."""
+    return bits ^ (bits >> (8 * bits.dtype.itemsize - 1) & jnp.iinfo(bits.dtype).max)
+
+
+def _sum(x: Samples) -> PerSeries:
+    return sum_rows(Rows.of, len(x), x)
 
 
 def _power_of_two(size: PerSeries) -> PerSeries:
@@ -94,5 +118,5 @@ def _masked(x: Samples, length: Array) -> Samples:
 
 
 def _centre(x: Samples, length: Array) -> Samples:
-    mean = x.sum(0) / jnp.maximum(length, 1).astype(x.dtype)
+    mean = _sum(x) / jnp.maximum(length, 1).astype(x.dtype)
     return keep(_masked(x - mean[None], length))

@@ -1,0 +1,99 @@
+"""From curves to exponents, on the device: which points count, the fit, and each series' status."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int, UInt8
+
+from gpufluct.kernels import fit
+from gpufluct.kernels.base import Double, Lengths, Planned, pytree
+from gpufluct.kernels.measure import Measured
+from gpufluct.status import Status
+
+NEVER = np.iinfo(np.int32).max
+"""The length that a row without a scale needs."""
+
+
+@pytree
+class Rules:
+    """What is known of each task beforehand. It is all data, so that this step compiles once."""
+
+    scale: Double
+    """(task, scale), with 1 in the rows that have none."""
+    needs: Int[Planned, "task scale 1"]
+    """The length that a series needs for each scale."""
+    inside: Bool[Planned, "fit task scale 1"]
+    """The scales in each fit range."""
+    shortest: Int[Planned, "task 1"]
+    """The length below which nothing is measured."""
+    required: Int[Planned, "fit task 1"]
+    """The length that a fit needs. Scales that were asked for by name must all be there."""
+    integrated: Bool[Planned, "task 1"]
+    reads_steps: Bool[Planned, "task 1"]
+    has_units: Bool[Planned, "task 1"]
+    walk: Bool[Planned, "task 1"]
+
+
+class Judged(NamedTuple):
+    """The estimates are in float64. They mean nothing unless the status is OK."""
+
+    fluctuation: Float[Array, "task scale batch"]
+    """In the units of the data."""
+    log_f: Float[Array, "task scale batch"]
+    """NaN wherever F is no measurement."""
+    status: UInt8[Array, "fit task batch"]
+    estimates: dict[str, Float[Array, "fit task batch"]]
+
+
+def judge(rules: Rules, measured: Measured, length: Lengths) -> Judged:
+    curves, (low, high, unit, largest_step) = measured.curves, measured.extent
+    eps = float(jnp.finfo(curves.dtype).eps)
+    span = high / unit - low / unit
+    supported = length >= rules.needs
+    integrated = rules.integrated[..., None]
+    scale = rules.scale.value[..., None].astype(curves.dtype)
+
+    # Rounding the input moves a window's profile by at most about eps·N/16.
+    of_input = eps * jnp.where(integrated, scale, 8) * (1 / 16 + span / 2)
+    flat = supported.any(1) & ((curves <= of_input) | ~supported).all(1)
+    flat |= (span <= eps) | (rules.reads_steps & (largest_step <= 2 * eps))
+    own_status = _first(
+        (~jnp.isfinite(span), Status.MISSING),
+        (length < rules.shortest, Status.TOO_SHORT),
+        (flat, Status.CONSTANT),
+    )
+
+    of_kernel = eps * span / 8 * jnp.where(integrated, scale, 1)
+    usable = supported & (own_status == Status.OK)[:, None] & (curves > of_kernel)
+    unit = jnp.where(rules.has_units, unit, 1)[:, None]
+    log_f = jnp.log(jnp.where(usable, curves, jnp.nan).astype(float)) + jnp.log(unit.astype(float))
+    shown = supported & (own_status != Status.MISSING)[:, None]
+
+    line = fit.line(rules.scale.value[..., None], jnp.where(rules.inside, log_f, jnp.nan), axis=-2)
+    slope = jnp.where(jnp.isnan(measured.slopes), line.slope, measured.slopes)
+    vanished = (rules.inside & supported & (curves >= 0)).sum(-2) > 1  # into rounding error
+    status = _first(
+        (own_status != Status.OK, own_status),
+        (length < rules.required, Status.TOO_SHORT),
+        (jnp.isfinite(slope), Status.OK),
+        (vanished, Status.CONSTANT),
+        otherwise=Status.TOO_SHORT,
+    )
+    alpha = jnp.where(rules.integrated, slope, slope + 1)
+    hurst = jnp.where(rules.walk, alpha - 1, alpha)
+    estimates = {"alpha": alpha, "hurst": hurst, "intercept": line.intercept, "r2": line.r2}
+    return Judged(
+        fluctuation=jnp.where(shown, curves * unit, jnp.nan),
+        log_f=log_f,
+        status=status,
+        estimates=estimates,
+    )
+
+
+def _first(*cases: tuple[Array, Array | Status], otherwise: Status = Status.OK) -> Array:
+    """The status of the first case that holds."""
+    status = jnp.uint8(otherwise)
+    for holds, value in reversed(cases):
+        status = jnp.where(holds, jnp.asarray(value, np.uint8), status)
+    return status

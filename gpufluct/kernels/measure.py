@@ -1,0 +1,95 @@
+"""The kernel that gives several methods' curves, and what else it takes to judge them."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from gpufluct.kernels import program
+from gpufluct.kernels.base import Curve, pytree, static
+from gpufluct.kernels.method import Direct
+from gpufluct.kernels.program import Rounds, Task
+from gpufluct.kernels.series import Series
+
+_SCALE_MULTIPLE = 8
+_OF_A_VIEW = 5.0  # the working memory that any view takes, in copies of the series
+
+
+class Measured(NamedTuple):
+    """In each series' `Extent.unit`."""
+
+    curves: Float[Array, "task scale batch"]
+    """NaN after a task's own scales."""
+    slopes: Float[Array, "task batch"]
+    """The estimates of the methods that do not fit their curves."""
+    extent: Float[Array, "4 batch"]
+    """The fields of an `Extent`, and `Series.largest_step`."""
+    doubtful: Bool[Array, " batch"]
+    """Whether the serial kernel could not vouch for a curve."""
+    moments: Float[Array, "4 batch"] | None = None
+    """As in `Series.moments`, and so in the units of the data."""
+
+    @classmethod
+    def of(
+        cls, curves: Sequence[Curve | Direct], series: Series, scales: int, steps: bool = False
+    ) -> "Measured":
+        """``steps`` says whether any method reads the series' steps."""
+        extent, unknown = series.extent, jnp.full_like(series.unit, jnp.nan)
+        own = [curve if isinstance(curve, Direct) else Direct(curve, unknown) for curve in curves]
+        padded = [
+            jnp.pad(curve, [(0, scales - len(curve)), (0, 0)], constant_values=jnp.nan)
+            for curve, _ in own
+        ]
+        stacked = jnp.stack(padded).astype(unknown.dtype)
+        return cls(
+            curves=stacked,
+            slopes=jnp.stack([slope for _, slope in own]).astype(unknown.dtype),
+            extent=jnp.stack([*extent, series.largest_step() if steps else unknown]),
+            doubtful=jnp.isinf(stacked).any((0, 1)) & jnp.isfinite(extent.high),
+        )
+
+
+def scale_rows(scales: int) -> int:
+    """The rows of `Measured.curves`. They are rounded up, so that what follows seldom compiles."""
+    return _SCALE_MULTIPLE * max(math.ceil(scales / _SCALE_MULTIPLE), 1)
+
+
+@pytree
+class Plan:
+    rounds: Rounds
+    tasks: int = static()
+    rows: int = static()
+    moments: bool = static()
+
+
+@dataclasses.dataclass(frozen=True)
+class Measure:
+    """The engine's work for several curves. A task may have no scales."""
+
+    tasks: tuple[Task, ...]
+    moments: bool = False
+
+    @property
+    def memory(self) -> float:
+        """Roughly the working memory, in copies of the series."""
+        tasks = {task._replace(method=task.method.family) for task in self.tasks}
+        views = {(task.reading, task.scales, program.views(task.method)[0]) for task in tasks}
+        own = sum(task.method.memory(scale) for task in tasks for scale in task.scales)
+        return own + _OF_A_VIEW * (len(views) - 1)
+
+    def plan(self, size: int, padded: bool, budget: float = math.inf) -> Plan:
+        rounds = program.build_rounds(self.tasks, size, padded, budget)
+        rows = scale_rows(max(len(task.scales) for task in self.tasks))
+        return Plan(rounds, len(self.tasks), rows, self.moments)
+
+    @staticmethod
+    def kernel(plan: Plan, series: Series) -> Measured:
+        found: dict[int, Any] = program.run_rounds(plan.rounds, series)
+        nothing = jnp.empty((0, len(series.unit)), series.unit.dtype)
+        curves = [found.get(slot, nothing) for slot in range(plan.tasks)]
+        steps = any("steps" in own for own in plan.rounds.programs)
+        measured = Measured.of(curves, series, plan.rows, steps)
+        return measured._replace(moments=series.moments()) if plan.moments else measured

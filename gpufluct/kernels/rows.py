@@ -1,0 +1,127 @@
+"""Sums and extremes over time of an expression, which is never written to memory whole."""
+
+import functools
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array
+
+from gpufluct.kernels.choice import is_serial
+from gpufluct.kernels.loops import one_function
+from gpufluct.kernels.ops import clock, keep
+
+_RUN = 1024  # values, which stay in the L1 cache
+_MOST_RUNS = 4096  # more would lose accuracy in a float32 sum
+_FOLD = 8
+
+
+class Rows(NamedTuple):
+    """Some consecutive samples."""
+
+    start: Any
+    size: int
+
+    @property
+    def time(self) -> Array:
+        return self.start + clock(self.size)
+
+    def of(self, x: Array, lag: Any = 0) -> Array:
+        """These rows of an array, or those some way on."""
+        start = self.start + lag
+        return lax.dynamic_slice_in_dim(x, start, self.size, allow_negative_indices=False)
+
+    def before(self, stop: Array, dtype: Any) -> Array:
+        """1 in the rows before ``stop``, and 0 from there on."""
+        time = self.time.reshape(-1, *[1] * stop.ndim)
+        return (time < stop[None]).astype(dtype)
+
+
+class Reduction(NamedTuple):
+    pair: Callable[[Array, Array], Array]
+    over: Callable[..., Array]
+    nothing: float
+
+
+SUM = Reduction(operator.add, jnp.sum, 0)
+LOWEST = Reduction(jnp.minimum, jnp.min, np.inf)
+HIGHEST = Reduction(jnp.maximum, jnp.max, -np.inf)
+Terms = Callable[..., Sequence[Array]]
+
+
+def sum_rows(
+    term: Callable[..., Array], size: int, *arguments: Any, stop: Array | None = None
+) -> Array:
+    """The sum of ``term(rows, *arguments)`` over ``size`` rows, as in `reduce_rows`."""
+    return reduce_rows(lambda *given: [term(*given)], [SUM], size, *arguments, stop=stop)[0]
+
+
+def reduce_rows(
+    terms: Terms,
+    reductions: Sequence[Reduction],
+    size: int,
+    *arguments: Any,
+    stop: Array | None = None,
+) -> list[Array]:
+    """Several reductions in one pass. ``terms`` must take every array through its arguments.
+
+    Rows from ``stop`` on may be skipped, and so must count for nothing.
+    """
+    if not is_serial():
+        return _at_once(terms, reductions, size, *arguments)
+    shapes = jax.eval_shape(functools.partial(terms, Rows(0, 1)), *arguments)
+    run = min(max(_RUN // shapes[0].size, size // _MOST_RUNS, 1), size)
+
+    def in_turn(stop: Array, *arguments: Any) -> list[Array]:
+        def step(number: Array, found: list[Array]) -> list[Array]:
+            # The last run ends with the rows, and so repeats some of the run before.
+            rows = Rows(jnp.minimum(number * run, size - run), run)
+            fresh = rows.time >= number * run
+            more = [
+                _where_rows(fresh, values, 0) if how is SUM and size % run else values
+                for how, values in zip(reductions, terms(rows, *arguments), strict=True)
+            ]
+            return _paired(reductions, found, more)
+
+        start = [
+            jnp.full((run, *shape.shape[1:]), how.nothing).astype(shape.dtype)  # which saturates
+            for how, shape in zip(reductions, shapes, strict=True)
+        ]
+        runs = (jnp.minimum(stop.max(), size) + run - 1) // run
+        return _reduced(reductions, lax.fori_loop(np.int32(0), runs, step, start))
+
+    return one_function(in_turn)(jnp.int32(size) if stop is None else stop, *arguments)
+
+
+def _at_once(
+    terms: Terms, reductions: Sequence[Reduction], size: int, *arguments: Any
+) -> list[Array]:
+    """A CPU is slow to reduce an expression, so an eighth of it is written to memory first."""
+    run, rest = divmod(size, _FOLD)
+    paired, parts = functools.partial(_paired, reductions), []
+    if run:
+        folded = functools.reduce(
+            paired, (terms(Rows(k * run, run), *arguments) for k in range(_FOLD))
+        )
+        parts.append(_reduced(reductions, [keep(values) for values in folded]))
+    if rest:
+        parts.append(_reduced(reductions, terms(Rows(size - rest, rest), *arguments)))
+    return functools.reduce(paired, parts)
+
+
+def _paired(
+    reductions: Sequence[Reduction], one: Sequence[Array], other: Sequence[Array]
+) -> list[Array]:
+    return [how.pair(a, b) for how, a, b in zip(reductions, one, other, strict=True)]
+
+
+def _reduced(reductions: Sequence[Reduction], found: Sequence[Array]) -> list[Array]:
+    return [how.over(values, 0) for how, values in zip(reductions, found, strict=True)]
+
+
+def _where_rows(wanted: Array, values: Array, otherwise: float) -> Array:
+    return jnp.where(wanted.reshape(-1, *[1] * (values.ndim - 1)), values, otherwise)
