@@ -7,7 +7,8 @@ import os
 from benchmarks import timing
 
 DEFAULT = ["peers", "detrenders"]
-NAMES = [*DEFAULT, "estimators", "growth", "first_use", "study", "camera", "calibrated", "rolling"]
+NAMES = [*DEFAULT, "estimators", "growth", "first_use", "one_by_one"]
+NAMES += ["study", "camera", "calibrated", "rolling", "host"]
 
 parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
 parser.add_argument("names", nargs="*", help=f"all, or any of {', '.join(NAMES)}")

@@ -71,9 +71,9 @@ def main() -> None:
         frames = np.load(record(stack, FRAMES, HEIGHT), "r")
         sample = np.array(frames[:, :PEER_ROWS].reshape(FRAMES, -1).T, float, order="C")
         calls = {"ours": lambda: mapped(stack), "": loop(antropy.detrended_fluctuation, sample)}
-        ours, peer = race(calls, 3).values()
+        ours, peer, by_entropy = race(calls | {"dea": lambda: mapped(stack, "dea")}, 3).values()
         full, speed_up = (ours.warm, ours.value[1]), peer.warm * HEIGHT / PEER_ROWS / ours.warm
-        entropy = mapped(stack, "dea")
+        entropy = by_entropy.warm, by_entropy.value[1]
 
         paths = export(folder / "frames", frames[:CSV_FRAMES])
         uneven = export(folder / "uneven", 200 * (frames[:CSV_FRAMES] - 20))
@@ -87,8 +87,12 @@ def main() -> None:
         return f"{at_most(run[0] / tenth[0], 12)} the time of 48 rows"
 
     rows = [
-        (".npy, DFA-1", full, f"{at_least(speed_up, 12)} antropy; {growth(full)}"),
-        (".npy, diffusion entropy", entropy, ""),
+        (".npy, DFA-1", full, f"{at_least(speed_up, 25)} antropy; {growth(full)}"),
+        (
+            ".npy, diffusion entropy",
+            entropy,
+            f"{at_most(entropy[0] / full[0], 4)} the time of DFA-1",
+        ),
         ("1,800 CSV frames, DFA-1", text, ""),
         ("48 rows only", tenth, ""),
         ("48 rows, 18,000 frames", long, growth(long)),

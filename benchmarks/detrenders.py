@@ -2,22 +2,25 @@
 
 import functools
 
+import antropy
 import numpy as np
 
 import gpufluct as gf
-from benchmarks.timing import COUNT, SCALES, at_most, noise, race, table
+from benchmarks.timing import COUNT, SCALES, at_least, at_most, loop, noise, race, table
+
+SAMPLE = 1000  # antropy is timed on this many series
 
 
 def main() -> None:
     x = noise()
     methods = {name: name for name in ["dfa", "dfa(order=2)", "rdfa(lam=1)", "cdfa", "dma", "afa"]}
     methods["16 λ"] = f"rdfa(lam={np.geomspace(0.1, 10, 16).tolist()})"
-    timed = race(
-        {name: functools.partial(gf.sweep, x, m, SCALES) for name, m in methods.items()}, 7
-    )
-    rows = []
+    calls = {name: functools.partial(gf.sweep, x, m, SCALES) for name, m in methods.items()}
+    timed = race(calls | {"peer": loop(antropy.detrended_fluctuation, x[:SAMPLE].astype(float))}, 9)
+    peer, rows = timed.pop("peer").warm / SAMPLE, []
     for name, (first, warm, _) in timed.items():
         base, target = ("rdfa(lam=1)", 4) if name == "16 λ" else ("dfa", 3)
-        ratio = f"{at_most(warm / timed[base].warm, target)} of {base}" * (name != base)
-        rows.append([name, first, 1e6 * warm / COUNT, ratio])
-    table(["method", "first call, s", "warm, µs a series", "time"], rows)
+        ratio = "" if name == base else f"{at_most(warm / timed[base].warm, target)} of {base}"
+        speed_up = "" if name == "16 λ" else at_least(peer / (warm / COUNT), 25)
+        rows.append([name, first, 1e6 * warm / COUNT, speed_up, ratio])
+    table(["method", "first call, s", "warm, µs a series", "against antropy's DFA-1", "time"], rows)

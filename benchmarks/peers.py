@@ -58,7 +58,7 @@ def main() -> None:
         ],
     )
     print()
-    targets = [("antropy", "float32", 30), ("fracjax", "float32", 10), ("antropy", "float64", 7)]
+    targets = [("antropy", "float32", 60), ("fracjax", "float32", 25), ("antropy", "float64", 7)]
     table(
         ["peer", "our precision", "our speed-up"],
         [

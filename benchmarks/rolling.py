@@ -50,7 +50,7 @@ def main() -> None:
                 ours.first,
                 ours.warm,
                 peer.warm,
-                at_least(peer.warm / ours.warm, 5),
+                at_least(peer.warm / ours.warm, 10),
             ]
         )
     table(

@@ -17,8 +17,9 @@ from jax.experimental import topologies
 
 from gpufluct.analysis import estimation
 from gpufluct.analysis.estimation import Estimation, Prepared
+from gpufluct.analysis.inputs import gather
 from gpufluct.engine import compiler, generated, run, tiling
-from gpufluct.engine.batches import Dense
+from gpufluct.engine.batches import Batch
 from gpufluct.engine.tiling import Tiling
 from gpufluct.jobs import study_file
 from gpufluct.jobs.study_sums import summarise
@@ -46,6 +47,7 @@ VARIANTS = [
     "dfa(overlap=true)",
     "afa(order=2)",
     "dma(weighted=true)",
+    "rdfa(lam=[1, 2, 3, 4, 5, 6, 7, 8])",
 ]
 DRAWN = [
     "white",
@@ -114,11 +116,12 @@ class Compiler:
             return self(generated.jitted_draw(GPU), samples, type(process), shape, *arrays)
 
     def estimate(
-        self, prepared: Prepared, length: int, tiles: Tiling, time_first: bool, *last_step: Any
+        self, prepared: Prepared, batch: Batch, tiles: Tiling, *last_step: Any
     ) -> list[Compiled]:
         """The curves, and then a function of them with any further arguments."""
         work, (finish, *more) = prepared.work, last_step
-        plan = cast(work.plan(length, False, tiling.budget(tiles, EMPTY_GPU)), SINGLE)
+        length, time_first = batch.size, batch.time_first
+        plan = cast(work.plan(length, batch.padded, tiling.budget(tiles, EMPTY_GPU)), SINGLE)
         layout = compiler.Layout(tiles, time_first, SINGLE)
         shape = (length, tiles.series) if time_first else (tiles.series, length)
         samples, lengths = length * tiles.series, np.array([length], "i4")
@@ -127,10 +130,6 @@ class Compiler:
             curves = self(kernel, samples, plan, jax.ShapeDtypeStruct(shape, SINGLE), lengths)
             arguments = prepared.plan, curves.output, lengths, *more
             return [curves, self(compiler.jit(finish, GPU), samples, *arguments)]
-
-
-def prepared_for(asked: Estimation, length: int) -> Prepared:
-    return asked.prepared(Dense(np.empty((1, length), SINGLE)))
 
 
 def traffic(text: str) -> float:
@@ -160,9 +159,11 @@ def kernel_cells(spelling: str, count: int, length: int, scales: str) -> tuple[l
         series = generated.group_size(length, EMPTY_GPU)
         programs = [Compiler().draw(PROCESSES.one(spelling), length, series)]
     else:
-        prepared = prepared_for(Estimation.of([METHODS.one(spelling)], length, scales), length)
-        tiles = tiling.choose(count, 4 * length, [EMPTY_GPU], prepared.work.memory)
-        programs = Compiler().estimate(prepared, length, tiles, True, estimation.kept)
+        frames = np.empty((length, count), SINGLE)
+        ((_, batch),) = gather(frames, axis=0).batches(shortest=1)
+        prepared = Estimation.of(METHODS.many(spelling), length, scales).prepared(batch)
+        tiles = tiling.choose(count, 4 * batch.size, [EMPTY_GPU], prepared.work.memory)
+        programs = Compiler().estimate(prepared, batch, tiles, estimation.kept)
         series = tiles.series
     temporary = max(program.temporary for program in programs)
     loops = [steps for program in programs for steps in program.loops]
@@ -174,14 +175,16 @@ def kernel_cells(spelling: str, count: int, length: int, scales: str) -> tuple[l
 
 
 def study_cells(name: str) -> tuple[list[str], bool]:
-    study, compile_ = study_file.load(name), Compiler()
+    study, compile_once = study_file.load(name), Compiler()
     for length in study.lengths:
         for process in PROCESSES.many(study.processes):
-            prepared, part = prepared_for(study.estimation(process, length), length), study.part_size(length)
+            part = study.part_size(length)
+            batch = generated.Generated(process, length, study.seed, range(part), SINGLE)
+            prepared = study.estimation(process, length).prepared(batch)
             tiles = tiling.choose(part, 4 * length, [EMPTY_GPU], prepared.work.memory, part)
-            compile_.draw(process, length, tiles.series)
-            compile_.estimate(prepared, length, tiles, False, summarise, np.array(1), np.array(0.5))
-    programs = compile_.done.values()
+            compile_once.draw(process, length, tiles.series)
+            compile_once.estimate(prepared, batch, tiles, summarise, np.array(1), np.array(0.5))
+    programs = compile_once.done.values()
     temporary = max(program.temporary for program in programs)
     seconds = sum(program.seconds for program in programs)
     cells = [str(len(study.lengths)), str(len(programs)), f"{seconds:.0f}", f"{temporary:.1f}×"]

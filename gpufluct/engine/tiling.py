@@ -12,7 +12,7 @@ from gpufluct.engine.devices import Device
 _CPU_TILE_BYTES = 2**19  # about a core's L2 cache
 _CPU_LANES = 64, 128  # fewer leave the SIMD units idle, and more gain nothing
 _LARGEST_TILE_BYTES = 2**25
-_CPU_CALL = 512, 1024  # series, in a batch of few calls and of many
+_CPU_CALL = 256, 1024  # series, in a batch of few calls and of many
 _CPU_CALL_BYTES = 2**23  # enough work to hide the cost of a call
 _GPU_LANES = 256
 _GPU_CALL_BYTES = 2**28

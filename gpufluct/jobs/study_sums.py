@@ -64,7 +64,9 @@ def _trimmed_slopes(scale: Array, log_f: Float[Array, "method scale batch"]) -> 
         return sums, (n * sxy - sx * sy) / jnp.where(n >= 3, n * sxx - sx * sx, jnp.nan)
 
     points = jnp.log(scale).swapaxes(0, 1), log_f.swapaxes(0, 1)
-    return lax.scan(step, jnp.zeros((5, *log_f[:, 0].shape)), points, reverse=True)[1].swapaxes(0, 1)
+    return lax.scan(step, jnp.zeros((5, *log_f[:, 0].shape)), points, reverse=True)[1].swapaxes(
+        0, 1
+    )
 
 
 def statistics(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

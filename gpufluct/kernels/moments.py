@@ -87,9 +87,7 @@ class Moments:
             return squares / jnp.maximum(count, 1)
 
         power = self.method.each_residual(x, plan, means)
-        row = pool.scale * power.shape[1] + jnp.minimum(
-            window, power.shape[1] - 1
-        )
+        row = pool.scale * power.shape[1] + jnp.minimum(window, power.shape[1] - 1)
         return take(power.reshape(-1, x.shape[1]), row)
 
     def _of_samples(

@@ -13,9 +13,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from gpufluct.kernels.base import Curve, Planned, pytree, static
-from gpufluct.kernels.ops import clock, einsum, keep, take, total
+from gpufluct.kernels.ops import clock, einsum, take
 
-ROWS = 8  # few enough for a sum down a column to be written out
+ROWS = 8
 PerWindow = Float[Array, "cell batch"]
 
 
@@ -79,12 +79,10 @@ class Pool:
         return in_columns(self.window[:, None] < self.spread(self.count))
 
     def sum(self, values: PerWindow) -> Curve:
-        real = keep(self.real().astype(values.dtype))
-        cells = in_columns(values)
-        columns = total(real[:, row] * cells[:, row] for row in range(ROWS))
-        bundles = keep(columns).reshape(-1, self.bundle, columns.shape[-1]).sum(1)
+        values = self.real().astype(values.dtype) * in_columns(values)
+        bundles = values.reshape(-1, self.bundle * ROWS, values.shape[-1]).sum(1)
         member = clock(len(self.first))[:, None] == self.scale[None, :: ROWS * self.bundle]
-        return einsum("sc,cb->sb", member.astype(columns.dtype), bundles)
+        return einsum("sc,cb->sb", member.astype(values.dtype), bundles)
 
     def mean(self, values: PerWindow) -> Curve:
         return self.sum(values) / jnp.maximum(self.count, 1).astype(values.dtype)

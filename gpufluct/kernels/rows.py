@@ -13,11 +13,10 @@ from jaxtyping import Array
 
 from gpufluct.kernels.choice import is_serial
 from gpufluct.kernels.loops import one_function
-from gpufluct.kernels.ops import clock, keep
+from gpufluct.kernels.ops import clock
 
 _RUN = 1024  # values, which stay in the L1 cache
 _MOST_RUNS = 4096  # more would lose accuracy in a float32 sum
-_FOLD = 8
 
 
 class Rows(NamedTuple):
@@ -72,7 +71,7 @@ def reduce_rows(
     Rows from ``stop`` on may be skipped, and so must count for nothing.
     """
     if not is_serial():
-        return _at_once(terms, reductions, size, *arguments)
+        return _reduced(reductions, terms(Rows(0, size), *arguments))
     shapes = jax.eval_shape(functools.partial(terms, Rows(0, 1)), *arguments)
     run = min(max(_RUN // shapes[0].size, size // _MOST_RUNS, 1), size)
 
@@ -85,7 +84,7 @@ def reduce_rows(
                 _where_rows(fresh, values, 0) if how is SUM and size % run else values
                 for how, values in zip(reductions, terms(rows, *arguments), strict=True)
             ]
-            return _paired(reductions, found, more)
+            return [how.pair(a, b) for how, a, b in zip(reductions, found, more, strict=True)]
 
         start = [
             jnp.full((run, *shape.shape[1:]), how.nothing).astype(shape.dtype)  # which saturates
@@ -95,28 +94,6 @@ def reduce_rows(
         return _reduced(reductions, lax.fori_loop(np.int32(0), runs, step, start))
 
     return one_function(in_turn)(jnp.int32(size) if stop is None else stop, *arguments)
-
-
-def _at_once(
-    terms: Terms, reductions: Sequence[Reduction], size: int, *arguments: Any
-) -> list[Array]:
-    """A CPU is slow to reduce an expression, so an eighth of it is written to memory first."""
-    run, rest = divmod(size, _FOLD)
-    paired, parts = functools.partial(_paired, reductions), []
-    if run:
-        folded = functools.reduce(
-            paired, (terms(Rows(k * run, run), *arguments) for k in range(_FOLD))
-        )
-        parts.append(_reduced(reductions, [keep(values) for values in folded]))
-    if rest:
-        parts.append(_reduced(reductions, terms(Rows(size - rest, rest), *arguments)))
-    return functools.reduce(paired, parts)
-
-
-def _paired(
-    reductions: Sequence[Reduction], one: Sequence[Array], other: Sequence[Array]
-) -> list[Array]:
-    return [how.pair(a, b) for how, a, b in zip(reductions, one, other, strict=True)]
 
 
 def _reduced(reductions: Sequence[Reduction], found: Sequence[Array]) -> list[Array]:

@@ -12,7 +12,7 @@ import numpy as np
 from gpufluct.kernels.pyramid import Leaves, Merges, Pyramid, merge_weights
 
 BLOCK = 8
-_WIDTHS = (4, 8, 16)  # windows up to these sizes are read straight from their samples
+_WIDTHS = (4, 8)  # windows up to these sizes are read straight from their samples
 _MIN_CHUNK = 32
 _STEPS = 128  # full chunks; with the part-filled ones, a program stays under 256 steps
 

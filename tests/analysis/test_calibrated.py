@@ -58,7 +58,7 @@ def test_a_walk_and_bad_series():
 def test_a_calibration_is_built_once_and_serves_each_length(monkeypatch):
     x = gf.simulate("fgn(0.7)", 1024, 1)[0]
     alone = [gf.calibrated(x[:length]).hurst for length in (256, 1024)]
-    calibration.table.cache_clear()
+    calibration._table.cache_clear()
     monkeypatch.delattr(calibration, "_simulate")
     assert_allclose(gf.calibrated([x[:256], x, x[:9]]).hurst, [*alone, np.nan], atol=1e-5)
 
