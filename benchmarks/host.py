@@ -65,8 +65,13 @@ def gpu_without_kernels() -> Iterator[None]:
 
 
 def beside_a_copy(job: Job, folder: str, copy: Callable[[], Any]) -> tuple[float, float, float]:
-    """The seconds of the job, those of all its threads together, and those of the copy."""
-    busy = []
+    """The seconds of the job, those of all its threads together, and the copy's fewest."""
+    busy, copies = [], []
+
+    def copied() -> None:
+        start = time.perf_counter()
+        copy()
+        copies.append(time.perf_counter() - start)
 
     def whole() -> None:
         start = time.process_time()
@@ -74,8 +79,8 @@ def beside_a_copy(job: Job, folder: str, copy: Callable[[], Any]) -> tuple[float
         busy.append(time.process_time() - start)
 
     with gpu_without_kernels():
-        ours, copied = race({"ours": whole, "copy": lambda: copy().nbytes}).values()
-    return ours.warm, float(np.median(busy[1:])), copied.warm
+        ours = race({"ours": whole, "copy": copied})["ours"]
+    return ours.warm, float(np.median(busy[1:])), min(copies)
 
 
 def share(kernel: float, host: float) -> str:

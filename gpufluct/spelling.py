@@ -6,6 +6,7 @@ A spelling is parsed, never evaluated, and reads the same in Python, the shell, 
 import ast
 import dataclasses
 import difflib
+import functools
 import itertools
 import math
 import numbers
@@ -87,6 +88,10 @@ class Table(Generic[S]):
             raise ValueError(
                 f"{spelling!r} is no {self.kind}; choose from {', '.join(self.classes)}"
             )
+        return self._parsed(spelling)
+
+    @functools.lru_cache(maxsize=256)  # noqa: B019 (a table lasts as long as the process)
+    def _parsed(self, spelling: str) -> list[S]:
         name, positional, keywords = _parse(spelling, self.kind)
         if name not in self._known:
             raise ValueError(f"unknown {self.kind} {name!r}; {suggest(name, self._known)}")

@@ -122,7 +122,7 @@ class Compiler:
         work, (finish, *more) = prepared.work, last_step
         length, time_first = batch.size, batch.time_first
         plan = cast(work.plan(length, batch.padded, tiling.budget(tiles, EMPTY_GPU)), SINGLE)
-        layout = compiler.Layout(tiles, time_first, SINGLE)
+        layout = compiler.Layout(tiles, time_first, batch.padded, SINGLE)
         shape = (length, tiles.series) if time_first else (tiles.series, length)
         samples, lengths = length * tiles.series, np.array([length], "i4")
         kernel = compiler.tiled(work.kernel, choice.choose(EMPTY_GPU), layout, GPU)

@@ -135,7 +135,7 @@ def _simulate(
     work = Measure((Task(method, scales, integrate=method.measures_walks or model != "fbm"),))
 
     def curves(call: run.Call) -> np.ndarray:
-        return call.fetch(call.measure(work).curves)[0, : len(scales)].T
+        return call.fetch(call.measure(work, lambda measured: measured.curves))[0, : len(scales)].T
 
     found = []
     for hurst in NODES:

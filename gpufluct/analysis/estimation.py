@@ -184,13 +184,13 @@ def kept(plan: Plan, measured: Measured, length: Lengths) -> Estimates:
     """`finish`, cut down to what is stored."""
     judged = finish(plan, measured, length)
     values = jnp.stack([judged.estimates[name] for name in ESTIMATES[: len(judged.estimates)]])
-    return Estimates(values.astype(measured.curves.dtype), judged.status, judged.fluctuation, None)
+    values = values.astype(measured.curves.dtype)
+    return Estimates(values, judged.status, judged.fluctuation, measured.moments)
 
 
 def _store(prepared: Prepared, rows: Rows, found: Estimates, call: run.Call) -> None:
-    measured = call.measure(prepared.work)
     plan = prepared.plan_on(call.device)
-    own = call.apply(kept, plan, measured._replace(moments=None), call.length)
+    own = call.measure(prepared.work, lambda curves: call.apply(kept, plan, curves, call.length))
     rows = rows[call.rows]
     where = slice(rows.start, rows.stop) if isinstance(rows, range) else rows
     found.values[..., where] = call.fetch(own.values)
@@ -198,7 +198,7 @@ def _store(prepared: Prepared, rows: Rows, found: Estimates, call: run.Call) -> 
     scales = min(found.fluctuation.shape[1], own.fluctuation.shape[1])
     found.fluctuation[:, :scales, where] = call.fetch(own.fluctuation)[:, :scales]
     if found.moments is not None:
-        found.moments[:, where] = call.fetch(measured.moments)
+        found.moments[:, where] = call.fetch(own.moments)
 
 
 @once(32)

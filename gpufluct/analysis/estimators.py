@@ -1,6 +1,7 @@
 """Everything that gives an exponent: the methods' plain slopes, and their calibrated fits."""
 
 import dataclasses
+import functools
 from typing import Any, ClassVar, Literal
 
 from gpufluct.analysis.inputs import Kind
@@ -51,6 +52,18 @@ def request(
     integrate: bool = True,
 ) -> Request:
     """What must be measured for an estimator, checked."""
+    arguments = estimator, scales, length, fit, kind, integrate
+    try:
+        hash(arguments)
+    except TypeError:
+        return _request.__wrapped__(*arguments)
+    return _request(*arguments)
+
+
+@functools.lru_cache(maxsize=256)
+def _request(
+    estimator: Estimator, scales: Scales, length: int, fit: FitRange, kind: Kind, integrate: bool
+) -> Request:
     if not isinstance(estimator, Calibrated):
         made = Request.make(estimator, scales, length, kind, integrate)
         made.fitted(fit)

@@ -31,7 +31,7 @@ class Inputs:
     def lengths(self) -> np.ndarray:
         if isinstance(self.data, list):
             return np.fromiter(map(len, self.data), int, len(self.data))
-        return np.broadcast_to(self.data.shape[-1], math.prod(self.data.shape[:-1]))
+        return np.full(math.prod(self.data.shape[:-1]), self.data.shape[-1])
 
     def batches(self, shortest: int) -> Iterator[tuple[Rows, Batch]]:
         """Batches of the series that have ``shortest`` samples, each with its flat indices."""
@@ -86,7 +86,8 @@ def gather(x: Any, axis: int = -1, nan_policy: NanPolicy = "propagate") -> Input
                 "are the series, or axis=1 to confirm",
                 stacklevel=4,
             )
-        array = np.moveaxis(array, axis, -1)
+        if axis != -1:
+            array = np.moveaxis(array, axis, -1)
         inputs = Inputs(array.shape[:-1], precision(array.dtype), array.shape[-1], array)
     return inputs if nan_policy == "propagate" else _mend(inputs, nan_policy)
 

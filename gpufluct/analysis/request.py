@@ -1,6 +1,7 @@
 """One exponent that is asked for: its method, scales and kind of series, checked."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from typing import Self
 
@@ -64,6 +65,7 @@ class Request:
             return scales.shortest(self.task.method) + self.task.lost
         return self.task.scales[0] * self.task.method.min_windows + self.task.lost
 
+    @functools.lru_cache(maxsize=256)  # noqa: B019 (a request is a few numbers)
     def for_size(self, size: int) -> Self:
         """The request for any series that is padded to a size, whatever its own length."""
         if not self.default_scales:

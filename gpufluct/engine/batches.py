@@ -11,6 +11,7 @@ import numpy as np
 from gpufluct.engine.devices import Device
 
 _ALIGNMENT = 64
+_WORTH_ALIGNING = 2**16  # bytes
 
 
 class Batch(Protocol):
@@ -76,7 +77,7 @@ class Dense:
 
 @dataclasses.dataclass
 class Padded:
-    """Series of any length, each padded with its first sample."""
+    """Series of any length. What follows each in a block is left for the device to fill."""
 
     series: Sequence[np.ndarray] | np.ndarray
     lengths: np.ndarray
@@ -90,7 +91,6 @@ class Padded:
         block = _empty((count, self.size), self.dtype)
         for row, series in zip(block, chosen, strict=False):
             row[: len(series)] = series
-            row[len(series) :] = row[0]
         block[len(chosen) :] = 0
         return block
 
@@ -98,6 +98,8 @@ class Padded:
 def _empty(shape: tuple[int, int], dtype: np.dtype) -> np.ndarray:
     """An array that a CPU device can use where it lies."""
     size = math.prod(shape) * dtype.itemsize
+    if size < _WORTH_ALIGNING:
+        return np.empty(shape, dtype)
     space = np.empty(size + _ALIGNMENT, np.uint8)
     start = -space.ctypes.data % _ALIGNMENT
     return space[start : start + size].view(dtype).reshape(shape)

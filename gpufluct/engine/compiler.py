@@ -17,6 +17,7 @@ from gpufluct.engine.threads import once
 from gpufluct.engine.tiling import Tiling
 from gpufluct.kernels import choice
 from gpufluct.kernels.choice import Kernel
+from gpufluct.kernels.ops import clock
 from gpufluct.kernels.series import Series
 
 OfTile = Callable[[Any, Series], Any]
@@ -39,6 +40,7 @@ class Layout(NamedTuple):
 
     tiles: Tiling
     time_first: bool
+    padded: bool
     dtype: np.dtype
 
 
@@ -51,6 +53,8 @@ class Jitted:
         self._compiling = threading.Lock()
 
     def __call__(self, *arguments: Any) -> Any:
+        if threading.current_thread() is threading.main_thread():  # which then works alone
+            return self.function(*arguments)
         leaves, structure = jax.tree.flatten(arguments)
         key = structure, *((a.shape, a.dtype) if isinstance(a, _ARRAYS) else a for a in leaves)
         if key in self._compiled:
@@ -75,9 +79,11 @@ def tiled(function: OfTile, kernel: Kernel, layout: Layout, device: Device) -> J
     together, axis = lanes * stack, 1 if layout.time_first else 0
 
     def tile(plan: Any, x: jax.Array, length: jax.Array) -> Any:
-        x = x.astype(layout.dtype)
+        x = (x if layout.time_first else x.T).astype(layout.dtype)
+        if layout.padded:
+            x = jnp.where(clock(len(x))[:, None] < length, x, x[0])
         with choice.using(kernel):
-            return function(plan, Series(x if layout.time_first else x.T, length))
+            return function(plan, Series(x, length))
 
     def stacked(plan: Any, x: jax.Array, length: jax.Array) -> Any:
         if stack == 1:  # under vmap an in-place update becomes a scatter, which a CPU pays for

@@ -51,16 +51,21 @@ class Call:
     def run(self, work: Work, kernel: Kernel = Kernel.PARALLEL) -> Any:
         batch, budget = self.batch, tiling.budget(self.tiles, self.device)
         plan = _placed(work, batch.size, batch.padded, budget, kernel, batch.dtype, self.device)
-        layout = compiler.Layout(self.tiles, batch.time_first, batch.dtype)
+        layout = compiler.Layout(self.tiles, batch.time_first, batch.padded, batch.dtype)
         return compiler.tiled(work.kernel, kernel, layout, self.device)(plan, self.x, self.length)
 
-    def measure(self, work: Measure) -> Measured:
-        """Curves by the device's faster kernel, and by the parallel one where that is in doubt."""
+    def measure(self, work: Measure, then: Callable[[Measured], R]) -> R:
+        """A function of the curves, which the device's faster kernel gives.
+
+        If that leaves a series in doubt, the parallel kernel measures it, and the function is called
+        again.
+        """
         kernel = kernel_on(self.device)
         measured = self.run(work, kernel)
-        if kernel is Kernel.SERIAL and np.asarray(measured.doubtful)[: self.count].any():
-            return self.apply(_mended, measured, self.run(work))
-        return measured
+        result = then(measured)
+        if kernel is Kernel.SERIAL and self.fetch(measured.doubtful).any():
+            return then(self.apply(_mended, measured, self.run(work)))
+        return result
 
     def apply(self, function: Callable[..., R], *arguments: Any) -> R:
         """Any other JAX function, compiled for the device."""

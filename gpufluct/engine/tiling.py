@@ -12,8 +12,8 @@ from gpufluct.engine.devices import Device
 _CPU_TILE_BYTES = 2**19  # about a core's L2 cache
 _CPU_LANES = 64, 128  # fewer leave the SIMD units idle, and more gain nothing
 _LARGEST_TILE_BYTES = 2**25
-_CPU_CALL = 256, 1024  # series, in a batch of few calls and of many
-_CPU_CALL_BYTES = 2**23  # enough work to hide the cost of a call
+_CPU_CALL = 1024
+_CPU_CALL_BYTES = 2**21, 2**23  # to share few calls between cores, and to hide the cost of many
 _GPU_LANES = 256
 _GPU_CALL_BYTES = 2**28
 _GPU_HEADROOM = 32  # free memory over the input: its temporaries, for three calls in flight
@@ -74,10 +74,11 @@ def choose(
 
 def _for_cpu(count: int, series_bytes: int) -> Tiling:
     few = next_power(count, base=_FEW)  # similar batches compile once
-    lanes = int(np.clip(_CPU_TILE_BYTES // series_bytes, *_CPU_LANES))
+    lanes = min(max(_CPU_TILE_BYTES // series_bytes, _CPU_LANES[0]), _CPU_LANES[1])
     lanes = power_of_two(min(few, lanes, _LARGEST_TILE_BYTES // series_bytes))
-    most = _CPU_CALL[1] if count >= _FEW * _CPU_CALL[1] else _CPU_CALL[0]
-    series = power_of_two(min(few, most, _CPU_CALL_BYTES // series_bytes))
+    many = count * series_bytes >= _FEW * _CPU_CALL_BYTES[1]
+    call_bytes = _CPU_CALL_BYTES[1] if many else _CPU_CALL_BYTES[0]
+    series = power_of_two(min(few, _CPU_CALL, call_bytes // series_bytes))
     return Tiling(max(series, lanes), lanes, 1)
 
 

@@ -96,14 +96,10 @@ class Study(Job):
         prepared = estimation.prepared(batch)
 
         def summarised(call: run.Call) -> tuple[np.ndarray, Sums]:
-            plan, measured = prepared.plan_on(call.device), call.measure(prepared.work)
-            alpha, sums = call.apply(
-                summarise,
-                plan,
-                measured,
-                call.length,
-                np.array(call.count),
-                np.array(process.alpha),
+            plan = prepared.plan_on(call.device)
+            known = call.length, np.array(call.count), np.array(process.alpha)
+            alpha, sums = call.measure(
+                prepared.work, lambda measured: call.apply(summarise, plan, measured, *known)
             )
             return call.fetch(alpha), jax.device_get(sums)
 

@@ -66,11 +66,12 @@ def label(fit: FitRange) -> str:
 def select(scales: Sequence[int] | np.ndarray, fit: FitRange) -> Bool[np.ndarray, " scale"]:
     """The scales in a fit range, of which there must be two."""
     low, high = bounds(fit)
-    inside = (np.array(scales) >= low) & (np.array(scales) <= high)
-    if inside.sum() < 2:
+    scales = np.asarray(scales)
+    inside = (scales >= low) & (scales <= high)
+    if np.count_nonzero(inside) < 2:
         where = "" if inside.all() else f" in the fit range {low:g}:{high:g}"
         raise ValueError(
-            f"a slope needs two scales, and {np.array(scales).tolist()} has {inside.sum()}{where}; "
+            f"a slope needs two scales, and {scales.tolist()} has {inside.sum()}{where}; "
             f"add scales{' or widen the range' if where else ''}"
         )
     return inside

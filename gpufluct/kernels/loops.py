@@ -20,7 +20,7 @@ _TAG = "xla_cpu_small_call"
 
 
 def one_function(function: Callable[P, T]) -> Callable[P, T]:
-    """No barrier, scatter, sort or FFT may be inside."""
+    """No barrier, scatter, sort, FFT or large reduction may be inside."""
 
     @jax.jit
     @functools.wraps(function)

@@ -1,6 +1,7 @@
 """The kernel that gives several methods' curves, and what else it takes to judge them."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -72,7 +73,7 @@ class Measure:
     tasks: tuple[Task, ...]
     moments: bool = False
 
-    @property
+    @functools.cached_property
     def memory(self) -> float:
         """Roughly the working memory, in copies of the series."""
         tasks = {task._replace(method=task.method.family) for task in self.tasks}

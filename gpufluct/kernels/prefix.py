@@ -29,8 +29,8 @@ from gpufluct.kernels.packing import Packing, Pool, Summary
 HIGHEST_ORDER = 2
 """Above this, most series would be doubtful."""
 
-_BLOCK = {4: 128, 8: 64}  # samples, by their bytes
-_ROUNDING = 8 * np.finfo(np.float64).eps  # of a window's RSS, relative to Q
+_BLOCK = {4: 128, 8: 32}  # samples, by their bytes
+_ROUNDING = 8, 8, 64  # of a window's RSS by order, in units of eps·Q
 _TOLERANCE = {4: 1e-6, 8: 1e-10}  # of a scale's RSS, by the bytes of a sample
 
 
@@ -206,7 +206,8 @@ def _walk(x: Samples, length: Lengths, plan: Prefix, pool: Pool, fields: int) ->
     carried = start, slope_from(jnp.int32(0)), curve
     (*_, found), _, variance = lax.fori_loop(np.int32(0), blocks, block, carried)
 
-    doubtful = _ROUNDING * jnp.sqrt(variance) > _TOLERANCE[x.dtype.itemsize] * found.rss
+    error = _ROUNDING[plan.order] * np.finfo(np.float64).eps * jnp.sqrt(variance)
+    doubtful = error > _TOLERANCE[x.dtype.itemsize] * found.rss
     has_residual = (plan.width > plan.order + 1)[:, None] & (pool.count > 0)
     rss = jnp.where(has_residual, jnp.where(doubtful, jnp.inf, found.rss), 0)
     return found._replace(rss=rss.astype(x.dtype))

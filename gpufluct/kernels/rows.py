@@ -90,10 +90,11 @@ def reduce_rows(
             jnp.full((run, *shape.shape[1:]), how.nothing).astype(shape.dtype)  # which saturates
             for how, shape in zip(reductions, shapes, strict=True)
         ]
-        runs = (jnp.minimum(stop.max(), size) + run - 1) // run
-        return _reduced(reductions, lax.fori_loop(np.int32(0), runs, step, start))
+        runs = (jnp.minimum(stop, size) + run - 1) // run
+        return lax.fori_loop(np.int32(0), runs, step, start)
 
-    return one_function(in_turn)(jnp.int32(size) if stop is None else stop, *arguments)
+    runs = one_function(in_turn)(jnp.int32(size) if stop is None else stop.max(), *arguments)
+    return _reduced(reductions, runs)
 
 
 def _reduced(reductions: Sequence[Reduction], found: Sequence[Array]) -> list[Array]:

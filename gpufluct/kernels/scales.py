@@ -54,6 +54,7 @@ def default(method: Method, length: int) -> tuple[int, ...]:
     return tuple(ladder[ladder * method.default_windows <= length].tolist())
 
 
+@functools.lru_cache(maxsize=64)
 def shortest(method: Method) -> int:
     """The fewest samples that give a fit at the default scales."""
     enough = _ladder(method)[_FEWEST_DEFAULTS + method.spare_scales - 1]

@@ -46,7 +46,7 @@ def check(jitted, *arguments):
 
 
 def check_kernel(function, plan):
-    layout = compiler.Layout(Tiling(series=8, lanes=4, tiles=2), True, SINGLE)
+    layout = compiler.Layout(Tiling(series=8, lanes=4, tiles=2), True, False, SINGLE)
     jitted = compiler.tiled(function, Kernel.PARALLEL, layout, jax.devices()[0])
     return check(jitted, cast(plan, SINGLE), np.zeros((300, 8), SINGLE), LENGTH)
 

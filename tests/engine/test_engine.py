@@ -155,7 +155,7 @@ lengths = np.arange(6000) % 30 + 30
 ragged = Padded([np.arange(n) % 7 for n in lengths], lengths, 64, dtype)
 drawn = Generated(FGN(0.7), 64, 0, range(6000), dtype)
 print(len({str(d) for found in run.each_call(drawn, lambda c: c.x.devices()) for d in found}))
-print(len(set().union(*run.each_call(ragged, lambda c: c.measure(work).curves.devices()))))
+print(len(set().union(*run.each_call(ragged, lambda c: c.run(work).curves.devices()))))
 """
 
 
