@@ -57,7 +57,7 @@ def gpu_without_kernels() -> Iterator[None]:
     with (
         mock.patch.object(devices, "is_cpu", lambda device: False),
         mock.patch.object(devices, "free_memory", lambda device: 80 * 2**30),
-        mock.patch.object(run, "kernel_on", lambda device: Kernel.PARALLEL),
+        mock.patch.object(compiler, "kernel_on", lambda device: Kernel.PARALLEL),
         mock.patch.object(compiler.Jitted, "__call__", repeat),
         mock.patch.object(run.Call, "fetch", lambda call, array: fetch(call, array).copy()),
     ):

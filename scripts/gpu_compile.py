@@ -3,7 +3,6 @@
 Arguments are spellings, or names of studies, to compile in place of the whole tables.
 """
 
-import os
 import re
 import sys
 import time
@@ -23,7 +22,6 @@ from gpufluct.engine.batches import Batch
 from gpufluct.engine.tiling import Tiling
 from gpufluct.jobs import study_file
 from gpufluct.jobs.study_sums import summarise
-from gpufluct.kernels import choice
 from gpufluct.kernels.base import cast
 from gpufluct.methods import METHODS
 from gpufluct.processes import PROCESSES, Process
@@ -92,7 +90,9 @@ class Compiler:
 
         def abstract(leaf: Any) -> Any:
             is_array = isinstance(leaf, np.ndarray | jax.ShapeDtypeStruct)
-            return jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=where) if is_array else leaf
+            return (
+                jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=where) if is_array else leaf
+            )
 
         arguments = jax.tree.map(abstract, arguments)
         leaves, structure = jax.tree.flatten(arguments)
@@ -103,7 +103,10 @@ class Compiler:
             temporary = compiled.memory_analysis().temp_size_in_bytes / (4 * samples)
             counts = [re.search(TRIPS, line) for line in text.splitlines() if " while(" in line]
             loops = [count and int(count[1]) for count in counts]
-            if os.environ.get('DBG'): print(jitted.function.__name__,round(seconds,1),temporary,text.count(' fusion(')); open(f'/tmp/x/gpu{len(self.done)}.txt','w').write(text)  # DBG
+            if os.environ.get("DBG"):
+                print(
+                    jitted.function.__name__, round(seconds, 1), temporary, text.count(" fusion(")
+                )
             self.done[key] = Compiled(seconds, temporary, loops, traffic(text), compiled.out_info)
         return self.done[key]
 
@@ -125,7 +128,7 @@ class Compiler:
         layout = compiler.Layout(tiles, time_first, batch.padded, SINGLE)
         shape = (length, tiles.series) if time_first else (tiles.series, length)
         samples, lengths = length * tiles.series, np.array([length], "i4")
-        kernel = compiler.tiled(work.kernel, choice.choose(EMPTY_GPU), layout, GPU)
+        kernel = compiler.tiled(work.kernel, compiler.kernel_on(GPU), layout, GPU)
         with run.settings(CPU):
             curves = self(kernel, samples, plan, jax.ShapeDtypeStruct(shape, SINGLE), lengths)
             arguments = prepared.plan, curves.output, lengths, *more

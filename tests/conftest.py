@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gpufluct.cli import invoke
-from gpufluct.engine import devices, run
+from gpufluct.engine import compiler, devices
 from gpufluct.kernels.choice import Kernel
 
 
@@ -29,14 +29,14 @@ def rng():
 @pytest.fixture(params=Kernel, ids=lambda kernel: kernel.name.lower())
 def kernel(request, monkeypatch):
     """Runs a test once on each kernel, whichever the device would get."""
-    monkeypatch.setattr(run, "kernel_on", lambda device: request.param)
+    monkeypatch.setattr(compiler, "kernel_on", lambda device: request.param)
     return request.param
 
 
 @pytest.fixture
 def as_gpu(monkeypatch):
     """Makes the engine treat the CPU as a GPU: its kernel, its tiles and its calls."""
-    monkeypatch.setattr(run, "kernel_on", lambda device: Kernel.PARALLEL)
+    monkeypatch.setattr(compiler, "kernel_on", lambda device: Kernel.PARALLEL)
     monkeypatch.setattr(devices, "is_cpu", lambda device: False)
 
 

@@ -1,6 +1,5 @@
 """Compile each kernel once for a shape, and keep the result between runs."""
 
-import contextlib
 import os
 import threading
 from collections.abc import Callable
@@ -15,7 +14,7 @@ from jax import lax
 from gpufluct.engine.devices import Device
 from gpufluct.engine.threads import once
 from gpufluct.engine.tiling import Tiling
-from gpufluct.kernels import choice
+from gpufluct.kernels import choice, loops
 from gpufluct.kernels.choice import Kernel
 from gpufluct.kernels.ops import clock
 from gpufluct.kernels.series import Series
@@ -68,7 +67,7 @@ class Jitted:
 @once()
 def jit(function: Callable[..., Any], device: Device, static: tuple[int, ...] = ()) -> Jitted:
     """Everything that the engine runs is compiled here."""
-    options = _cpu_options() if device.platform == "cpu" else None
+    options = _probe_cpu(device).options if device.platform == "cpu" else None
     return Jitted(jax.jit(function, static_argnums=static, compiler_options=options))
 
 
@@ -128,6 +127,11 @@ def _side_by_side(stack: jax.Array) -> jax.Array:
     return jnp.moveaxis(stack, 0, -2).reshape(*stack.shape[1:-1], -1)
 
 
+@once()
+def kernel_on(device: Device) -> Kernel:
+    return choice.choose(device.platform, lambda: _probe_cpu(device).text)
+
+
 def cache_folder() -> Path:
     """Where compiled kernels and calibrations are kept."""
     home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
@@ -145,17 +149,24 @@ def keep_compilations() -> None:
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 
+class _Probed(NamedTuple):
+    options: dict[str, Any]
+    """Those that this version of XLA knows. They change speed, and not results."""
+    text: str
+
+
 @once()
-def _cpu_options() -> dict[str, Any]:
-    """Those options that this version of XLA knows. They change speed, and not results."""
-    lowered, known = jax.jit(lambda: None).lower(), {}
-    with contextlib.suppress(jax.errors.JaxRuntimeError):
-        lowered.compile(_CPU_OPTIONS)
-        return _CPU_OPTIONS
-    for name, value in _CPU_OPTIONS.items():
+def _probe_cpu(device: Device) -> _Probed:
+    with jax.default_device(device):
+        lowered = jax.jit(loops.probe).lower(np.float32(1))
+
+    def text(options: dict[str, Any]) -> str | None:
         try:
-            lowered.compile({name: value})
+            return lowered.compile(options).as_text() or ""
         except jax.errors.JaxRuntimeError:
-            continue
-        known[name] = value
-    return known
+            return None
+
+    if (found := text(_CPU_OPTIONS)) is not None:
+        return _Probed(_CPU_OPTIONS, found)
+    known = {name: value for name, value in _CPU_OPTIONS.items() if text({name: value}) is not None}
+    return _Probed(known, text(known) or "")

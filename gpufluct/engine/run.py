@@ -57,10 +57,10 @@ class Call:
     def measure(self, work: Measure, then: Callable[[Measured], R]) -> R:
         """A function of the curves, which the device's faster kernel gives.
 
-        If that leaves a series in doubt, the parallel kernel measures it, and the function is called
-        again.
+        If that leaves a series in doubt, the parallel kernel measures it, and the function is
+        called again.
         """
-        kernel = kernel_on(self.device)
+        kernel = compiler.kernel_on(self.device)
         measured = self.run(work, kernel)
         result = then(measured)
         if kernel is Kernel.SERIAL and self.fetch(measured.doubtful).any():
@@ -136,11 +136,6 @@ def _each_call(
             return action(Call(batch, rows, x, length.astype(np.int32), device, tiles))
 
     return all_in_threads(act, range(0, count, tiles.series), devices.threads(active))
-
-
-@once()
-def kernel_on(device: Device) -> Kernel:
-    return choice.choose(device)
 
 
 @once(32)

@@ -1,6 +1,8 @@
 """A recording as a (time, y, x) array that is read in pieces."""
 
 import abc
+import functools
+import math
 import os
 import tempfile
 import threading
@@ -33,6 +35,10 @@ class Stack(abc.ABC):
     @abc.abstractmethod
     def read(self, time: slice, y: slice = ALL, x: slice = ALL) -> np.ndarray: ...
 
+    def borrow(self, time: slice, y: slice, x: slice) -> np.ndarray:
+        """`read`, into memory that this thread's next call may use again."""
+        return self.read(time, y, x)
+
     def blocks(self, frames: int) -> list[slice]:
         """The first frames, in runs that are good to read at once."""
         step = max(_BLOCK_BYTES // (self.shape[1] * self.shape[2] * self.dtype.itemsize), 1)
@@ -51,12 +57,28 @@ class Raw(Stack):
         super().__init__(name, sources, tuple(layout.shape[k] for k in axes), layout.dtype)
         self._file, self._layout, self._axes = file, layout, axes
         self._lock = threading.Lock()
+        self._lent = threading.local()
 
     def __del__(self) -> None:
         if hasattr(self, "_file"):
             self._file.close()
 
     def read(self, time: slice, y: slice = ALL, x: slice = ALL) -> np.ndarray:
+        return self._read(time, y, x, functools.partial(np.empty, dtype=self.dtype))
+
+    def borrow(self, time: slice, y: slice, x: slice) -> np.ndarray:
+        """Fresh memory would take longer to clear than to fill."""
+        return self._read(time, y, x, self._lend)
+
+    def _lend(self, shape: tuple[int, ...]) -> np.ndarray:
+        size = math.prod(shape)
+        if len(getattr(self._lent, "space", ())) < size:
+            self._lent.space = np.empty(size, self.dtype)
+        return self._lent.space[:size].reshape(shape)
+
+    def _read(
+        self, time: slice, y: slice, x: slice, empty: Callable[[tuple[int, ...]], np.ndarray]
+    ) -> np.ndarray:
         if self._layout.fortran or self._axes != [0, 1, 2] or not hasattr(os, "preadv"):
             with self._lock:
                 return np.array(self._layout.map(self._file).transpose(self._axes)[time, y, x])
@@ -64,7 +86,7 @@ class Raw(Stack):
         if rows.step > 1:
             return np.concatenate([self.read(time, slice(row, row + 1), x) for row in rows], axis=1)
         columns = range(self.shape[2])[x] if len(rows) == 1 else range(self.shape[2])
-        out = np.empty((len(frames), len(rows), columns[-1] + 1 - columns[0]), self.dtype)
+        out = empty((len(frames), len(rows), columns[-1] + 1 - columns[0]))
         for frame, target in zip(frames, out, strict=True):
             sample = (frame * self.shape[1] + rows[0]) * self.shape[2] + columns[0]
             offset = self._layout.offset + sample * self.dtype.itemsize

@@ -59,7 +59,7 @@ class Job(abc.ABC):
 
     @abc.abstractmethod
     def load(self, part: int) -> Any:
-        """A part's input. Several parts are loaded and computed at once, each in a thread."""
+        """A part's input. It holds until this thread loads another: each part has a thread."""
 
     @abc.abstractmethod
     def compute(self, loaded: Any) -> Part: ...

@@ -161,7 +161,9 @@ class Map(Job):
 
     def _read(self, rows: slice, columns: slice) -> np.ndarray:
         y, x = self._in_stack
-        block = self._stack.read(slice(0, self._frames), _as_slice(y[rows]), _as_slice(x[columns]))
+        block = self._stack.borrow(
+            slice(0, self._frames), _as_slice(y[rows]), _as_slice(x[columns])
+        )
         return blank(block, self.missing)
 
     def _analyse(self, block: np.ndarray, curves_too: bool) -> dict[str, np.ndarray]:

@@ -76,7 +76,7 @@ class Calibration:
         grid = jnp.asarray(GRID)
 
         def gauss_newton(count: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            node, _ = state
+            node = state[0]
             residual = log_f - sides.mixed(self.tables.mean, node)
             change = (sides.mixed(self.tables.weights, node) * residual).sum(1)
             hurst = jnp.clip(grid[node] + change, GRID[0], GRID[-1])

@@ -9,8 +9,7 @@ wrong; the engine gives those to the parallel kernel.
 import contextlib
 import contextvars
 import enum
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
 
 from gpufluct.kernels.loops import tag_is_heeded
 
@@ -23,9 +22,9 @@ class Kernel(enum.Enum):
 _current = contextvars.ContextVar("kernel", default=Kernel.PARALLEL)
 
 
-def choose(device: Any) -> Kernel:
-    """The faster kernel on a device."""
-    if device.platform == "cpu" and tag_is_heeded(device):
+def choose(platform: str, compiled_probe: Callable[[], str]) -> Kernel:
+    """The faster kernel on a platform, given a way to see what XLA makes of `loops.probe`."""
+    if platform == "cpu" and tag_is_heeded(compiled_probe()):
         return Kernel.SERIAL
     return Kernel.PARALLEL
 

@@ -34,19 +34,14 @@ def one_function(function: Callable[P, T]) -> Callable[P, T]:
     return tagged
 
 
-def tag_is_heeded(device: Any) -> bool:
+def probe(x: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """A tiny function of a number, to compile for `tag_is_heeded`."""
+    return one_function(lax.neg)(x), lax.fori_loop(0, 9, lambda _, y: y * y, x)
+
+
+def tag_is_heeded(compiled_probe: str) -> bool:
     """If it is, XLA leaves ours on a call, and puts the same on a tiny loop that has none."""
-
-    def probe(x: jax.Array) -> tuple[jax.Array, jax.Array]:
-        return one_function(lax.neg)(x), lax.fori_loop(0, 9, lambda _, y: y * y, x)
-
-    try:
-        with jax.default_device(device):
-            compiled = jax.jit(probe).lower(np.float32(1)).compile()
-    except jax.errors.JaxRuntimeError:
-        return False
-    lines = (compiled.as_text() or "").splitlines()
-    return sum(" call(" in line and _TAG in line for line in lines) == 2
+    return sum(" call(" in line and _TAG in line for line in compiled_probe.splitlines()) == 2
 
 
 def _depending_on(arguments: Any, results: T) -> T:

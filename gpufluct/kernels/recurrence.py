@@ -14,7 +14,7 @@ from gpufluct.kernels.base import Double, Planned, pytree, static
 from gpufluct.kernels.cells import Cells, Matrix, Vector, evaluate, every_cell, matrix_at
 from gpufluct.kernels.choice import is_serial
 from gpufluct.kernels.loops import one_function
-from gpufluct.kernels.ops import clock, dot, keep, row, take
+from gpufluct.kernels.ops import clock, dot, keep, take
 from gpufluct.kernels.packing import ROWS, Pool, in_columns
 
 

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gpufluct as gf
-from gpufluct.engine import devices, run, tiling
+from gpufluct.engine import compiler, devices, run, tiling
 from gpufluct.engine.batches import Dense
 from gpufluct.engine.tiling import Tiling
 from gpufluct.kernels import choice, loops
@@ -55,11 +55,13 @@ def test_threads_share_one_compilation(compilations, rng):
 
 
 def test_a_cpu_gets_the_serial_kernel_unless_xla_ignores_the_tag(monkeypatch):
-    cpu = jax.devices("cpu")[0]
-    assert choice.choose(cpu) is Kernel.SERIAL
-    assert choice.choose(SimpleNamespace(platform="gpu")) is Kernel.PARALLEL
+    def compiled():
+        return jax.jit(lambda x: loops.probe(x)).lower(np.float32(1)).compile().as_text()
+
+    assert compiler.kernel_on(jax.devices("cpu")[0]) is Kernel.SERIAL
+    assert choice.choose("gpu", compiled) is Kernel.PARALLEL
     monkeypatch.setattr(loops, "set_xla_metadata", lambda result, **tags: result)
-    assert choice.choose(cpu) is Kernel.PARALLEL
+    assert choice.choose("cpu", compiled) is Kernel.PARALLEL
 
 
 @pytest.mark.parametrize("tiles", [Tiling(16, 4, 4), Tiling(37, 4, 3), Tiling(19, 5, 4)])
