@@ -52,7 +52,7 @@ def request(
     integrate: bool = True,
 ) -> Request:
     """What must be measured for an estimator, checked."""
-    arguments = estimator, scales, length, fit, kind, integrate
+    arguments: Any = (estimator, scales, length, fit, kind, integrate)
     try:
         hash(arguments)
     except TypeError:

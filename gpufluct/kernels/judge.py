@@ -11,6 +11,8 @@ from gpufluct.kernels.base import Double, Lengths, Planned, pytree
 from gpufluct.kernels.measure import Measured
 from gpufluct.status import Status
 
+_OF_SPAN = {4: 0.5, 8: 4.0}  # by the bytes of a sample; in float64 a plan's own rounding shows
+
 NEVER = np.iinfo(np.int32).max
 """The length that a row without a scale needs."""
 
@@ -55,7 +57,7 @@ def judge(rules: Rules, measured: Measured, length: Lengths) -> Judged:
     scale = rules.scale.value[..., None].astype(curves.dtype)
 
     # Rounding the input moves a window's profile by at most about eps·N/16.
-    of_input = eps * jnp.where(integrated, scale, 8) * (1 / 16 + span / 2)
+    of_input = eps * jnp.where(integrated, scale, 8) * (1 / 16 + _OF_SPAN[curves.dtype.itemsize] * span)
     flat = supported.any(1) & ((curves <= of_input) | ~supported).all(1)
     flat |= (span <= eps) | (rules.reads_steps & (largest_step <= 2 * eps))
     own_status = _first(

@@ -33,7 +33,8 @@ def plan(
         return InTurn(Double(table) if long_memory else table, entry, reverse)
     matrices = table[entry.reshape(-1, ROWS).T]
     leaps = _leaps(matrices[::-1, ::-1])[:, ::-1] if reverse else _leaps(matrices)
-    return ByColumns(*(np.moveaxis(each, 1, -1)[..., None] for each in (matrices, leaps)), reverse)
+    matrices, leaps = (np.moveaxis(table, 1, -1)[..., None] for table in (matrices, leaps))
+    return ByColumns(matrices, leaps, reverse)
 
 
 @pytree

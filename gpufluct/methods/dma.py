@@ -129,8 +129,10 @@ class DMA(Detrender):
 
     def _sums(self, x: Samples, band: Band) -> Sums:
         time = band.time(-(-(band.hop + band.reach) // BLOCK) * BLOCK)
-        slope = keep(take(x, time[0]))[None]  # each block drops its own, to keep its sums small
-        profile = running_sum(take(x, time - 1) - slope)
+        # Each block drops its own slope, to keep its sums small. Sample 0 only lifts the profile,
+        # and is left out in case it is wild.
+        slope = keep(take(x, jnp.maximum(time[0], 1)))[None]
+        profile = running_sum(take(x, jnp.maximum(time - 1, 1)) - slope)
         return Sums(slope, profile, running_sum(profile))
 
     def _residuals(self, rows: Rows, sums: Sums, scale: Array) -> Array:

@@ -15,7 +15,7 @@ def coverage(result, hurst):
     return np.mean((result.low <= hurst) & (hurst <= result.high))
 
 
-@pytest.mark.parametrize("length", [256, 1024])
+@pytest.mark.parametrize("length", [256, 370, 1024])
 @pytest.mark.parametrize("hurst", [0.2, 0.55, 0.9])
 def test_fresh_fgn_is_unbiased_covered_and_seldom_rejected(hurst, length):
     result = gf.calibrated(gf.simulate(gf.FGN(hurst), length, 4000, seed=11))
@@ -61,6 +61,22 @@ def test_a_calibration_is_built_once_and_serves_each_length(monkeypatch):
     calibration._table.cache_clear()
     monkeypatch.delattr(calibration, "_simulate")
     assert_allclose(gf.calibrated([x[:256], x, x[:9]]).hurst, [*alone, np.nan], atol=1e-5)
+
+
+def test_the_lengths_of_an_octave_share_two_simulations(monkeypatch):
+    simulated, simulate = set(), calibration._simulate
+
+    def noted(method, model, simulation):
+        simulated.add(simulation.length)
+        return simulate(method, model, simulation)
+
+    monkeypatch.setattr(calibration, "_simulate", noted)
+    x = gf.simulate("fgn(0.7)", 512, 8)
+    series = [row[:length] for row, length in zip(x, range(257, 512, 36), strict=True)]
+    together = gf.calibrated(series)
+    assert_allclose([gf.calibrated(row).hurst for row in series], together.hurst, atol=1e-5)
+    assert simulated <= {256, 512}
+    assert together.stderr[0] / together.stderr[-1] == pytest.approx(2**0.5, rel=0.15)
 
 
 def test_it_is_a_method_of_every_command(cli):

@@ -11,10 +11,7 @@ from gpufluct.methods import METHODS
 
 VARIANTS = ["dfa(order=2, both_ends=true)", "dma(weighted=true)"]
 SCALES = [5, 7, 21, 45]
-pytestmark = [
-    pytest.mark.parametrize("method", METHODS.many([*METHODS.classes, *VARIANTS]), ids=str),
-    pytest.mark.usefixtures("kernel"),
-]
+pytestmark = pytest.mark.parametrize("method", METHODS.many([*METHODS.classes, *VARIANTS]), ids=str)
 
 
 @pytest.fixture(scope="module")
@@ -28,14 +25,14 @@ def alpha(x, method):
     return gf.estimate(x, method, SCALES).alpha
 
 
-def test_units_and_offset_change_nothing(method, x):
+def test_units_and_offset_change_nothing(method, x, kernel):
     x = np.round(x * 1024) / 1024  # so that adding the offset is exact
     tolerance = 2e-3 if method.name == "dea" else 1e-4  # rounding moves a sample to the next bin
     for changed in x * np.float32(1e-20), x * np.float32(1e20), x * np.float32(3e37), x + 4096:
         assert_allclose(alpha(changed, method), alpha(x, method), atol=tolerance, equal_nan=False)
 
 
-def test_bad_series_get_a_status_and_leave_their_neighbours_alone(method, x):
+def test_bad_series_get_a_status_and_leave_their_neighbours_alone(method, x, kernel):
     spoiled = x.copy()
     spoiled[0], spoiled[1], spoiled[2, -1], spoiled[3, 0] = 36.6, 0, np.nan, -np.inf
     result = gf.estimate(spoiled, method, SCALES)
@@ -44,7 +41,7 @@ def test_bad_series_get_a_status_and_leave_their_neighbours_alone(method, x):
     assert_array_equal(result.alpha[4:], alpha(x, method)[4:])
 
 
-def test_a_series_that_detrends_to_nothing_is_constant(method):
+def test_a_series_that_detrends_to_nothing_is_constant(method, kernel):
     ramps = np.float32(
         [[36.6], [-3], [0]] * 2 + np.outer(np.geomspace(1e-4, 9, 6), np.arange(1800))
     )
@@ -68,7 +65,7 @@ def test_any_container_gives_the_same_bits_every_time(method, x):
     assert_array_equal(floats, kept)
 
 
-def test_padded_in_a_tile_of_eight_equals_alone_in_a_tile_of_one(method, x):
+def test_padded_in_a_tile_of_eight_equals_alone_in_a_tile_of_one(method, x, kernel):
     series = [row[:length] for row, length in zip(x, (400, 333, 257, 20), strict=False)]
     padded = gf.estimate(series, method)
     assert padded.status.tolist() == [0, 0, 0, gf.Status.TOO_SHORT]
@@ -100,7 +97,7 @@ def test_impossible_scales_are_named(method, x):
         gf.estimate(x, method, [method.min_scale - 1, 7, 9])
 
 
-def test_alpha_has_one_meaning(method):
+def test_alpha_has_one_meaning(method, kernel):
     white = gf.simulate("white", 1800, 8)
     assert np.nanmean(alpha(white, method)) == pytest.approx(0.5, abs=0.15)
     walk = gf.estimate(white.cumsum(1), method, SCALES, kind="walk")

@@ -105,3 +105,20 @@ def test_the_normal_numbers_are_those_of_jax(dtype):
         own = jax.jit(normal, static_argnums=(1, 2))(key, (2, 5001), np.dtype(dtype))
         assert own.dtype == dtype
         assert_allclose(own, jax.random.normal(key, (2, 5001), dtype), 4 * np.finfo(dtype).eps)
+
+
+@pytest.mark.parametrize(
+    ("process", "samples"),
+    {
+        "white": [-0.3063616, -2.512042, 0.8099906],
+        "fgn(0.7)": [0.9921735, -0.7415593, 2.546081],
+        "fbm(0.3)": [0.1679376, -1.346959, 3.904844],
+        "arfima(0.3, 0.5)": [2.738516, 1.777684, 1.984486],
+        "weierstrass(0.9)": [-1.257186, 0.5177149, -1.59657],
+        "levy(1.5)": [0.3752761, -0.1848038, -1.70236],
+        "cascade(0.7, true)": [0.000583443, 0.0005834432, 0.000107163],
+    }.items(),
+)
+def test_a_seed_draws_what_it_drew_in_release_0_2(process, samples):
+    (drawn,) = gf.simulate(process, 300, 1, seed=3, start=700)
+    assert_allclose(drawn[[0, 150, 299]], samples, rtol=2e-5)

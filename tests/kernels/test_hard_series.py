@@ -1,0 +1,95 @@
+"""Series on which differences of prefix sums cancel, against fits made window by window."""
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import gpufluct as gf
+from gpufluct.engine import run
+from gpufluct.engine.batches import Dense
+from gpufluct.kernels.choice import Kernel
+from gpufluct.kernels.loops import one_function
+from gpufluct.kernels.measure import Measure
+from gpufluct.kernels.program import Task
+
+import dense
+
+LENGTH, SCALES = 1800, (4, 5, 9, 21, 45, 128, 150, 449)
+TIME = np.arange(LENGTH)
+
+
+@pytest.fixture
+def hard(rng):
+    noise = rng.normal(size=LENGTH)
+    return {
+        "noise": noise,
+        "walk": noise.cumsum(),
+        "summed twice": noise.cumsum().cumsum(),
+        "drift": noise + 1000 * TIME / LENGTH,
+        "shift": noise + 1000 * (TIME >= 900),
+        "spike": noise + 1e4 * (TIME == 700),
+        "wave": 100 * np.sin(TIME / 20) + noise,
+        "steps of noise": np.diff(noise, prepend=0),
+    }
+
+
+def window_by_window(x, scale, order):
+    windows = x[: len(x) // scale * scale].astype(np.longdouble).reshape(-1, scale)
+    profiles = np.cumsum(windows - windows[:, :1], axis=1).astype(float)
+    return np.sqrt(np.mean((profiles - profiles @ dense.hat(scale, order)) ** 2))
+
+
+# Order 2 removes the drift, and leaves a noise that float32 holds to only four digits.
+@pytest.mark.parametrize(
+    ("order", "dtype", "tolerance"),
+    [(1, "f4", 1e-4), (1, "f8", 1e-9), (2, "f4", 1e-3), (2, "f8", 1e-9)],
+)
+def test_dfa_keeps_its_accuracy(order, dtype, tolerance, hard, kernel):
+    if (order, dtype) == (2, "f4"):  # its noise is a few roundings of float32
+        del hard["summed twice"]
+    x = np.array(list(hard.values()), dtype)
+    found = gf.estimate(x, gf.DFA(order), SCALES).fluctuation
+    for name, series, curve in zip(hard, x, found, strict=True):
+        expected = [window_by_window(series, scale, order) for scale in SCALES]
+        assert_allclose(curve, expected, rtol=tolerance, err_msg=name)
+
+
+def test_only_a_series_that_cancels_is_doubted_and_its_neighbours_keep_their_bits(hard):
+    x = np.array(list(hard.values()), "f4")
+    clean = gf.estimate(x, "dfa", SCALES).fluctuation
+    x[0] = np.repeat(x[0, : LENGTH // 4], 4)  # every window of 4 samples is a line
+    work = Measure((Task(gf.DFA(), SCALES),))
+    (doubtful,) = run.each_call(Dense(x), lambda call: call.run(work, Kernel.SERIAL).doubtful)
+    assert np.flatnonzero(doubtful).tolist() == [0]
+
+    result = gf.estimate(x, "dfa", SCALES)
+    assert result.fluctuation[0, 0] < 1e-6
+    assert_allclose(result.alpha[0], gf.estimate(x, "dfa", SCALES, fit=(5, None)).alpha[0])
+    assert_array_equal(result.fluctuation[1:], clean[1:])
+
+
+def test_a_wild_first_sample_hardly_moves_a_moving_average(rng, kernel):
+    x = np.float32(20 + 0.05 * rng.normal(size=(8, LENGTH)))
+    expected = gf.estimate(x, "dma", [5, 7, 21, 45]).alpha
+    x[:, 0] = -9999
+    assert_allclose(gf.estimate(x, "dma", [5, 7, 21, 45]).alpha, expected, atol=1e-3)
+
+
+def test_a_ramp_in_float64_is_nothing_to_the_second_order(kernel):
+    ramps = np.outer(np.geomspace(1e-3, 10, 8), TIME)
+    assert set(gf.estimate(ramps, gf.DFA(2), SCALES).status) == {gf.Status.CONSTANT}
+
+
+def test_a_stiff_trend_stays_accurate_in_float32(rng, kernel):
+    x = np.float32(rng.normal(size=(8, LENGTH)))
+    single = gf.sweep(x, "rdfa(lam=[100, 1e8])", SCALES)
+    for label, result in gf.sweep(x.astype(float), list(single), SCALES).items():
+        assert_allclose(single[label].fluctuation, result.fluctuation, rtol=1e-3, err_msg=label)
+
+
+def test_one_function_may_ignore_an_argument():
+    def doubled(x, unused):
+        return jax.lax.fori_loop(0, 1, lambda _, both: (2 * both[0], both[1] + 1), (x, unused))[0]
+
+    assert jax.jit(one_function(doubled))(np.float32([1, 2]), np.int32([3])).tolist() == [2, 4]
