@@ -13,7 +13,10 @@ import xarray as xr
 
 import gpufluct as gf
 from gpufluct import report
+from gpufluct.analysis.estimation import Estimation
+from gpufluct.analysis.inputs import gather
 from gpufluct.cli import app
+from gpufluct.methods.aggregated import Aggregated
 
 HERE = Path(__file__).parent
 
@@ -61,3 +64,17 @@ def test_a_newer_format_is_refused(cli):
     with h5py.File("newer.h5", "r+") as file:
         file.attrs["format_version"] = 2
     cli("report", "newer.h5", fails="format version 2, .* upgrade gpufluct")
+
+
+def test_the_manuals_own_method_still_runs(rng, kernel):
+    @dataclasses.dataclass(frozen=True)
+    class Quartic(Aggregated):
+        name = "quartic"
+
+        def curve(self, viewed, plan):
+            return viewed.pool.mean(viewed.summary.fields[0] ** 4) ** 0.25
+
+    x, estimation = rng.normal(size=200), Estimation.of([Quartic()], 200, [4, 10])
+    (result,) = estimation.results(estimation.run(gather(x)), ())
+    sums = [(x - x.mean()).reshape(-1, scale).sum(1) for scale in (4, 10)]
+    assert result.fluctuation == pytest.approx([(each**4).mean() ** 0.25 for each in sums])

@@ -10,7 +10,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from gpufluct.engine import tiling
-from gpufluct.engine.batches import Batch, Dense, Padded, precision
+from gpufluct.engine.batches import Batch, Dense, Padded, Slices, precision
 
 NanPolicy = Literal["propagate", "omit", "interpolate", "raise"]
 Kind = Literal["noise", "walk"]
@@ -24,11 +24,13 @@ class Inputs:
     dtype: np.dtype
     longest: int
     """The longest series as it was given."""
-    data: np.ndarray | list[np.ndarray]
-    """One array with time last, or a flat list of series."""
+    data: Any
+    """One array with time last, a flat list of series, or `Slices`."""
 
     @functools.cached_property
     def lengths(self) -> np.ndarray:
+        if isinstance(self.data, Slices):
+            return self.data.lengths
         if isinstance(self.data, list):
             return np.fromiter(map(len, self.data), int, len(self.data))
         return np.full(math.prod(self.data.shape[:-1]), self.data.shape[-1])
@@ -36,7 +38,7 @@ class Inputs:
     def batches(self, shortest: int) -> Iterator[tuple[Rows, Batch]]:
         """Batches of the series that have ``shortest`` samples, each with its flat indices."""
         data, lengths = self.data, self.lengths
-        if not isinstance(data, list):
+        if isinstance(data, np.ndarray):
             count, length = len(lengths), data.shape[-1]
             if count and length >= shortest:
                 size = tiling.size_for_few(count, length)
@@ -53,7 +55,7 @@ class Inputs:
         sizes = tiling.padded_sizes(lengths[kept]) if size is None else np.full(len(kept), size)
         for size in np.unique(sizes).tolist():
             rows = kept[sizes == size]
-            series = [data[row] for row in rows.tolist()]
+            series = data[rows] if isinstance(data, Slices) else [data[k] for k in rows.tolist()]
             yield rows, Padded(series, lengths[rows], size, self.dtype)
 
 
@@ -66,7 +68,10 @@ def check_choice(name: str, value: Any, choices: Any) -> None:
 def gather(x: Any, axis: int = -1, nan_policy: NanPolicy = "propagate") -> Inputs:
     """Check ``x``, and apply the policy on missing samples. ``x`` is never modified."""
     check_choice("nan_policy", nan_policy, NanPolicy)
-    if is_ragged(x):
+    if isinstance(x, Slices):
+        data = x if nan_policy == "propagate" else list(x)
+        inputs = Inputs((len(x),), precision(x.samples.dtype), int(x.lengths.max()), data)
+    elif is_ragged(x):
         if axis not in (-1, 1):
             raise ValueError(
                 f"axis={axis} has no meaning for series of unequal length; leave it out"

@@ -12,6 +12,7 @@ from jaxtyping import Bool, Float
 from gpufluct.analysis.inputs import gather, is_ragged
 from gpufluct.analysis.records import Settings
 from gpufluct.analysis.result import Result
+from gpufluct.engine.batches import Slices
 
 Duration = float | str
 """Samples; or, where there are times, seconds or a spelling such as ``"6min"``."""
@@ -132,22 +133,28 @@ class Timeline:
     def estimate(self, bounds: np.ndarray, settings: Settings) -> dict[str, Result]:
         """Results of shape (record, window), from one batch in which no window appears twice."""
         bounds = np.broadcast_to(bounds, (len(self.series), *bounds.shape[-2:]))
-        pieces = [self.series[0][:0]]  # an empty one stands for every window outside its record
+        # The first piece is empty, and stands for every window outside its record.
+        starts, lengths, pieces = [np.zeros(1, int)], [np.zeros(1, int)], 1
         where, held = np.zeros(bounds.shape[:2], int), self.holds(bounds)
+        offsets = np.cumsum([0, *map(len, self.series)])
         for k, (series, origin) in enumerate(zip(self.series, self.origins, strict=True)):
             ends = bounds[k, held[k]]
             if self.times is not None:
                 ends = np.searchsorted(self.times[k] - origin, ends * (1 - _SLACK))
             radix = len(series) + 1
             spans, inverse = np.unique(ends.astype(int) @ [radix, 1], return_inverse=True)
-            where[k, held[k]] = len(pieces) + inverse
-            pieces += [series[span // radix : span % radix] for span in spans.tolist()]
+            where[k, held[k]] = pieces + inverse
+            pieces += len(spans)
+            start, stop = np.divmod(spans, radix)
+            starts.append(offsets[k] + start)
+            lengths.append(stop - start)
         if not held.any():
             raise ValueError(
                 "no section or window lies within a record, of which the longest lasts "
                 f"{self.durations.max():g} {self.unit}; check their ends"
             )
-        return {label: _pick(result, where) for label, result in settings.sweep(pieces).items()}
+        windows = Slices(*map(np.concatenate, (self.series, starts, lengths)))
+        return {label: _pick(result, where) for label, result in settings.sweep(windows).items()}
 
 
 def _pick(result: Result, where: np.ndarray) -> Result:

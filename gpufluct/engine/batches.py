@@ -3,10 +3,11 @@
 import contextlib
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gpufluct.engine.devices import Device
 
@@ -75,11 +76,39 @@ class Dense:
         return block
 
 
+@dataclasses.dataclass(frozen=True)
+class Slices:
+    """Runs of one array's samples. Unlike a list of them, they cost no Python for each."""
+
+    samples: np.ndarray
+    starts: np.ndarray
+    lengths: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Slices":
+        return Slices(self.samples, self.starts[rows], self.lengths[rows])
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        for start, length in zip(self.starts, self.lengths, strict=True):
+            yield self.samples[start : start + length]
+
+    def fill(self, block: np.ndarray) -> None:
+        """Put each run at the start of a row, followed by anything."""
+        size = block.shape[1]
+        whole = self.starts + size <= len(self.samples)
+        if whole.any():
+            block[whole] = sliding_window_view(self.samples, size)[self.starts[whole]]
+        for row, run in zip(np.flatnonzero(~whole), self[~whole], strict=True):
+            block[row, : len(run)] = run
+
+
 @dataclasses.dataclass
 class Padded:
     """Series of any length. What follows each in a block is left for the device to fill."""
 
-    series: Sequence[np.ndarray] | np.ndarray
+    series: Sequence[np.ndarray] | np.ndarray | Slices
     lengths: np.ndarray
     size: int
     dtype: np.dtype
@@ -89,8 +118,11 @@ class Padded:
     def block(self, start: int, count: int, device: Device) -> np.ndarray:
         chosen = self.series[start : start + count]
         block = _empty((count, self.size), self.dtype)
-        for row, series in zip(block, chosen, strict=False):
-            row[: len(series)] = series
+        if isinstance(chosen, Slices):
+            chosen.fill(block[: len(chosen)])
+        else:
+            for row, series in zip(block, chosen, strict=False):
+                row[: len(series)] = series
         block[len(chosen) :] = 0
         return block
 

@@ -16,8 +16,8 @@ from gpufluct.engine.threads import once
 from gpufluct.engine.tiling import Tiling
 from gpufluct.kernels import choice, loops
 from gpufluct.kernels.choice import Kernel
-from gpufluct.kernels.ops import clock
-from gpufluct.kernels.series import Series
+from gpufluct.kernels.ops import transposed
+from gpufluct.kernels.series import Series, filled
 
 OfTile = Callable[[Any, Series], Any]
 """Takes a plan and a tile, and returns arrays whose last axis is the batch."""
@@ -40,6 +40,7 @@ class Layout(NamedTuple):
     tiles: Tiling
     time_first: bool
     padded: bool
+    """If so, time is not first."""
     dtype: np.dtype
 
 
@@ -78,11 +79,11 @@ def tiled(function: OfTile, kernel: Kernel, layout: Layout, device: Device) -> J
     together, axis = lanes * stack, 1 if layout.time_first else 0
 
     def tile(plan: Any, x: jax.Array, length: jax.Array) -> Any:
-        x = (x if layout.time_first else x.T).astype(layout.dtype)
         if layout.padded:
-            x = jnp.where(clock(len(x))[:, None] < length, x, x[0])
+            x = filled(x, length)
         with choice.using(kernel):
-            return function(plan, Series(x, length))
+            x = x if layout.time_first else transposed(x)
+            return function(plan, Series(x.astype(layout.dtype), length))
 
     def stacked(plan: Any, x: jax.Array, length: jax.Array) -> Any:
         if stack == 1:  # under vmap an in-place update becomes a scatter, which a CPU pays for

@@ -5,12 +5,14 @@ import functools
 import itertools
 import threading
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import ParamSpec, TypeVar
 
 P = ParamSpec("P")
 T = TypeVar("T")
 R = TypeVar("R")
+
+_worker = threading.local()
 
 
 def once(most: int | None = None) -> Callable[[Callable[P, R]], Callable[P, R]]:
@@ -33,18 +35,25 @@ def once(most: int | None = None) -> Callable[[Callable[P, R]], Callable[P, R]]:
 def in_threads(
     function: Callable[[T], R], items: Iterable[T], threads: int
 ) -> Generator[R, None, None]:
-    """``map``, with only a few calls in flight. An error or an interrupt stops the rest."""
+    """``map``, with only a few calls in flight.
+
+    An error or an interrupt stops the rest, and any `in_threads` that they have begun.
+    """
     waiting = iter(items)
     flying: collections.deque[Future[R]] = collections.deque()
-    pool = ThreadPoolExecutor(threads)
+    stopped = threading.Event()
+    pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_worker, "stopped", stopped))
     try:
         while True:
+            if hasattr(_worker, "stopped") and _worker.stopped.is_set():
+                raise CancelledError
             more = itertools.islice(waiting, 2 * threads - len(flying))
             flying.extend(pool.submit(function, item) for item in more)
             if not flying:
                 return
             yield flying.popleft().result()
     finally:
+        stopped.set()
         pool.shutdown(cancel_futures=True)
 
 

@@ -17,6 +17,8 @@ import gpufluct
 from gpufluct.io import files
 from gpufluct.jobs.base import Job, Part
 
+_LAYOUT = 2  # part of the fingerprint; raise it with any change to what a part holds
+
 
 @dataclasses.dataclass(frozen=True)
 class Store:
@@ -31,7 +33,9 @@ class Store:
     @classmethod
     def of(cls, job: Job, output: Path, force: bool = False) -> Self:
         stats = [(str(path), (s := path.stat()).st_size, s.st_mtime_ns) for path in job.inputs()]
-        identity = json.dumps([gpufluct.__version__, job.kind, job.config, job.parts, stats])
+        identity = json.dumps(
+            [gpufluct.__version__, _LAYOUT, job.kind, job.config, job.parts, stats]
+        )
         fingerprint = hashlib.sha256(identity.encode()).hexdigest()[:20]
         return cls(output.absolute(), job.kind, job.config, job.parts, fingerprint, force)
 

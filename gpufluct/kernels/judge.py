@@ -57,7 +57,8 @@ def judge(rules: Rules, measured: Measured, length: Lengths) -> Judged:
     scale = rules.scale.value[..., None].astype(curves.dtype)
 
     # Rounding the input moves a window's profile by at most about eps·N/16.
-    of_input = eps * jnp.where(integrated, scale, 8) * (1 / 16 + _OF_SPAN[curves.dtype.itemsize] * span)
+    of_span = _OF_SPAN[curves.dtype.itemsize] * span
+    of_input = eps * jnp.where(integrated, scale, 8) * (1 / 16 + of_span)
     flat = supported.any(1) & ((curves <= of_input) | ~supported).all(1)
     flat |= (span <= eps) | (rules.reads_steps & (largest_step <= 2 * eps))
     own_status = _first(

@@ -57,6 +57,17 @@ def dot(weights: Iterable[Any], terms: Iterable[Array]) -> Array:
     return total(weight * term for weight, term in zip(weights, terms, strict=False))
 
 
+def transposed(x: Float[Array, "batch time"]) -> Float[Array, "time batch"]:
+    """``x.T``. Flat arrays are kept, since a barrier does not fix the order of the axes."""
+    if not is_serial():
+        return x.T
+    lanes, size = x.shape
+    if size % (4 * BLOCK) == 0:  # such rows compete for the same few lines of a CPU's cache
+        runs = keep(x.reshape(lanes, -1, BLOCK).swapaxes(0, 1).ravel())
+        x = runs.reshape(-1, lanes, BLOCK)
+    return keep(x.mT.ravel()).reshape(size, lanes)
+
+
 def clipped(x: Array, low: Any, high: Any) -> Array:
     """``clip`` in two instructions, since it takes no care of NaN."""
     x = jnp.where(x > low, x, low)

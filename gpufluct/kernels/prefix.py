@@ -1,19 +1,19 @@
-"""The serial kernel's windows: differences of prefix sums, at a fixed cost for any width.
+"""The serial kernel's windows: one walk along time, at a fixed cost a window, whatever its width.
 
-With y the profile, let S₀ = y, Sₖ be the running sum of Sₖ₋₁, and Q that of y². A window's
-polynomial fit is linear in the Sₖ at its two ends, and its RSS is ΔQ less the squares of the fit's
-coefficients. That difference cancels, so three things guard it.
+With y the profile, let S₁ be its running sum, S₂ that of S₁, and so on, and Q that of y². A
+window's polynomial fit is linear in the Sₖ at its two ends, and its RSS is ΔQ less the squares of
+the fit's coefficients. That difference cancels, so three things guard it.
 
 - The sums are in float64.
-- They restart in each block of 64 samples, about that block's own line. A window that is still open
+- They restart in each block of samples, about that block's own line. A window that is still open
   is carried into the next block as the sums at its start, rewritten about the new line.
-- The size of Q bounds what rounding can have done. An RSS that is not far above that bound is
-  given as infinite, which sends its series to the parallel kernel.
+- The size of Q tells what rounding may have done. An RSS that is not far above that is given as
+  infinite, which sends its series to the parallel kernel.
 """
 
-import itertools
 import math
-from typing import NamedTuple, Self
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -27,11 +27,11 @@ from gpufluct.kernels.ops import dot, put_row, row, total
 from gpufluct.kernels.packing import Packing, Pool, Summary
 
 HIGHEST_ORDER = 2
-"""Above this, most series would be doubtful."""
+"""Above this, most series would be in doubt."""
 
-_BLOCK = {4: 128, 8: 32}  # samples, by their bytes
+_BLOCK = {4: 128, 8: 32}  # samples, by the bytes of one
+_TOLERANCE = {4: 1e-6, 8: 1e-10}  # of a scale's RSS, likewise
 _ROUNDING = 8, 8, 64  # of a window's RSS by order, in units of eps·Q
-_TOLERANCE = {4: 1e-6, 8: 1e-10}  # of a scale's RSS, by the bytes of a sample
 
 
 @pytree
@@ -55,7 +55,7 @@ class Prefix:
         return cls(width, packing.scale[in_turn], packing.window[in_turn], ended, first, order)
 
     def reduce(self, x: Samples, length: Lengths, pool: Pool) -> "Reduced":
-        return Reduced(x, length, self, pool)
+        return Reduced(x, length - self.first, self, pool)
 
 
 class Reduced(NamedTuple):
@@ -63,44 +63,135 @@ class Reduced(NamedTuple):
 
     x: Samples
     length: Lengths
+    """From the first window's start on."""
     plan: Prefix
     pool: Pool
 
     @property
+    @one_function
     def rss(self) -> Curve:
-        return _rss(*self)
+        return _Walker(self, fields=0).walk().rss
 
     @property
+    @one_function
     def summary(self) -> Summary:
-        return _summary(*self)
-
-
-@one_function
-def _rss(x: Samples, length: Lengths, plan: Prefix, pool: Pool) -> Curve:
-    return _walk(x, length, plan, pool, fields=0).rss
-
-
-@one_function
-def _summary(x: Samples, length: Lengths, plan: Prefix, pool: Pool) -> Summary:
-    return _walk(x, length, plan, pool, fields=plan.order + 2)
+        return _Walker(self, fields=self.plan.order + 2).walk()
 
 
 class _Sums(NamedTuple):
-    """At one sample, or at several along a first axis."""
+    """At one sample, or at one for each scale."""
 
+    profile: Any
+    """y, or `None` if no fit is wanted."""
     iterated: tuple[Array, ...]
-    """S₀, S₁, …"""
+    """S₁, S₂, …"""
     squares: Array
     """Q."""
 
-    @classmethod
-    def zeros(cls, terms: int, *shape: int) -> Self:
-        zeros = jnp.zeros(shape, np.float64)
-        return cls((zeros,) * (terms + 1), zeros)
+    def after(self, profile: PerSeries) -> "_Sums":
+        """One sample on, where the profile has this value."""
+        # Each from the old sums alone, so that all can be updated in place.
+        iterated = [total([*self.iterated[k::-1], profile]) for k in range(len(self.iterated))]
+        kept = None if self.profile is None else profile
+        return _Sums(kept, tuple(iterated), self.squares + profile**2)
 
-    def after(self, sample: PerSeries) -> "_Sums":
-        iterated = tuple(itertools.accumulate(self.iterated, initial=sample))[1:]
-        return _Sums(iterated, self.squares + iterated[0] ** 2)
+
+class _State(NamedTuple):
+    sums: _Sums
+    opened: _Sums
+    """Those at the start of each scale's open window."""
+    found: Summary
+    ahead: PerSeries
+    """The profile at the next sample, or at the block's last."""
+
+
+class _Walker:
+    """Visits each window as it ends, and stores the first ``fields`` of its fit."""
+
+    def __init__(self, windows: Reduced, fields: int) -> None:
+        self.x, self.length, self.plan, self.pool = windows
+        self.fields, self.span = fields, _BLOCK[self.x.dtype.itemsize]
+        self.terms = max(self.plan.order, 1) + 1
+        self.shapes = _Shape.of(self.plan.width.astype(np.float64), self.terms)
+
+    def walk(self) -> Summary:
+        plan, dtype, lanes = self.plan, self.x.dtype, self.x.shape[1]
+        curve = jnp.zeros((len(plan.width), lanes), np.float64)
+        cells = jnp.zeros((len(plan.scale), lanes), dtype)
+        nothing = Summary((cells,) * self.fields, curve)
+        start = self._zeros(curve), nothing, self._slope(jnp.int32(0)), curve
+        blocks = (self.length.max() + self.span - 1) // self.span
+        _, found, _, variance = lax.fori_loop(np.int32(0), blocks, self._block, start)
+
+        error = _ROUNDING[plan.order] * np.finfo(np.float64).eps * jnp.sqrt(variance)
+        rss = jnp.where(error > _TOLERANCE[dtype.itemsize] * found.rss, jnp.inf, found.rss)
+        has_residual = (plan.width > plan.order + 1)[:, None] & (self.pool.count > 0)
+        return found._replace(rss=jnp.where(has_residual, rss, 0).astype(dtype))
+
+    def _block(self, number: Array, carried: tuple[_Sums, Summary, PerSeries, Curve]) -> tuple:
+        """``variance`` is that of the rounding error in each RSS, in units of eps."""
+        opened, found, slope, variance = carried
+        begin, end = number * self.span, (number + 1) * self.span
+
+        def step(time: Array) -> PerSeries:
+            inside = (time < jnp.minimum(self.length, end)).astype(np.float64)
+            return (row(self.x, self.plan.first + time).astype(np.float64) - slope) * inside
+
+        def sample(time: Array, state: _State) -> _State:
+            sums = state.sums.after(state.ahead)
+            opened, found = self._close(time, sums, state.opened, state.found, slope)
+            return _State(sums, opened, found, state.ahead + step(time + 1))
+
+        start = _State(self._zeros(slope), opened, found, step(begin))
+        sums, opened, found, level = lax.fori_loop(begin, end, sample, start)
+        following = self._slope(end)
+        opened = _carry_over(opened, sums, lax.rem(end, self.plan.width), level, following - slope)
+        windows = 1 + self.span / self.shapes.size[:, None]
+        added = windows * sums.squares[None] ** 2 + opened.squares**2
+        variance += added * (begin < self.length).astype(np.float64)[None]
+        return opened, found, following, variance
+
+    def _close(
+        self, time: Array, sums: _Sums, opened: _Sums, found: Summary, slope: PerSeries
+    ) -> tuple[_Sums, Summary]:
+        """Take in the windows that end with a sample, and open the next of their scales."""
+        plan = self.plan
+
+        def visit(carried: tuple[Array, Summary]) -> tuple[Array, Summary]:
+            turn, found = carried
+            scale, number = row(plan.scale, turn), row(plan.window, turn)
+            window = _Window(_at(self.shapes, scale), _at(opened, scale), sums, slope)
+            real = (number < row(self.pool.count, scale)).astype(np.float64)
+            rss = row(found.rss, scale) + real * window.rss(plan.order)
+            cell, fit = row(self.pool.first, scale) + number, window.fit() if self.fields else []
+            stored = tuple(
+                put_row(field, cell, value.astype(field.dtype))
+                for field, value in zip(found.fields, fit, strict=False)
+            )
+            return turn + 1, Summary(stored, put_row(found.rss, scale, rss))
+
+        def reopen(turn: Array, opened: _Sums) -> _Sums:
+            scale = row(plan.scale, turn)
+            return jax.tree.map(lambda rows, now: put_row(rows, scale, now), opened, sums)
+
+        # The second loop takes its bound from the first. If not, XLA copies what they share.
+        first, stop = row(plan.ended, time), row(plan.ended, time + 1)
+        stop, found = lax.while_loop(lambda carried: carried[0] < stop, visit, (first, found))
+        return lax.fori_loop(first, stop, reopen, opened), found
+
+    def _slope(self, begin: Array) -> PerSeries:
+        """The mean of a block's samples. Padding is zero, and so adds nothing."""
+        x, count = self.x, jnp.clip(self.length - begin, 0, self.span)
+
+        def add(time: Array, found: Array) -> Array:
+            return found + row(x, self.plan.first + begin + time)
+
+        found = lax.fori_loop(np.int32(0), count.max(), add, jnp.zeros_like(x[0]))
+        return (found / jnp.maximum(count, 1).astype(x.dtype)).astype(np.float64)
+
+    def _zeros(self, like: Array) -> _Sums:
+        zeros = jnp.zeros_like(like)
+        return _Sums(zeros if self.fields else None, (zeros,) * self.terms, zeros)
 
 
 class _Shape(NamedTuple):
@@ -128,123 +219,47 @@ class _Window(NamedTuple):
     def rss(self, order: int) -> PerSeries:
         coefficients = self._coefficients()
         rss = self.stop.squares - self.start.squares - total(c * c for c in coefficients)
-        return rss if order else rss + self.fit()[2] ** 2
+        return rss if order else rss + (coefficients[1] + self.slope * self.shape.of_time) ** 2
 
     def fit(self) -> list[PerSeries]:
         """The fields of a `Summary`, with the block's line put back."""
         level, tilt, *higher = self._coefficients()
-        shape, origin = self.shape, self.start.iterated[0]
-        rise = self.stop.iterated[0] - origin + self.slope * shape.size
+        shape, origin = self.shape, self.start.profile
+        rise = self.stop.profile - origin + self.slope * shape.size
         level += shape.of_constant * (self.slope * ((shape.size + 1) / 2) - origin)
         return [rise, level, tilt + self.slope * shape.of_time, *higher]
 
     def _coefficients(self) -> list[PerSeries]:
-        inherited = _continued(self.start.iterated[1:], self.shape.size)
-        own = [a - b for a, b in zip(self.stop.iterated[1:], inherited, strict=True)]
+        inherited = _continued(self.start.iterated, self.shape.size)
+        own = [a - b for a, b in zip(self.stop.iterated, inherited, strict=True)]
         return [dot(weights, own) for weights in self.shape.weights]
 
 
-class _Walk(NamedTuple):
-    sums: _Sums
-    opened: _Sums
-    """Those at the start of each scale's open window."""
-    found: Summary
+def _at(by_scale: T, scale: Array) -> T:
+    return jax.tree.map(lambda rows: row(rows, scale), by_scale)
 
 
-def _walk(x: Samples, length: Lengths, plan: Prefix, pool: Pool, fields: int) -> Summary:
-    """Visit each window as it ends, and store the first ``fields`` of its fit."""
-    scales, lanes = len(plan.width), x.shape[1]
-    terms = max(plan.order, 1) + 1
-    sizes = plan.width.astype(np.float64)
-    by_scale = _Shape.of(sizes, terms), pool.first, pool.count
-    length, span = length - plan.first, _BLOCK[x.dtype.itemsize]
-
-    def slope_from(begin: Array) -> PerSeries:
-        return _mean(x, plan.first + begin, jnp.clip(length - begin, 0, span))
-
-    def block(number: Array, carried: tuple[_Walk, PerSeries, Curve]) -> tuple:
-        (walk, slope, variance), begin = carried, number * span
-
-        def sample(time: Array, walk: _Walk) -> _Walk:
-            inside = (time < length).astype(np.float64)
-            sums = walk.sums.after((row(x, plan.first + time).astype(np.float64) - slope) * inside)
-
-            def visit(carried: tuple[Array, Summary]) -> tuple[Array, Summary]:
-                turn, found = carried
-                scale, number = row(plan.scale, turn), row(plan.window, turn)
-                shape, first, count = _at(by_scale, scale)
-                window = _Window(shape, _at(walk.opened, scale), sums, slope)
-                real = (number < count).astype(np.float64)
-                rss = row(found.rss, scale) + real * window.rss(plan.order)
-                stored = tuple(
-                    put_row(field, first + number, value.astype(x.dtype))
-                    for field, value in zip(found.fields, window.fit(), strict=False)
-                )
-                return turn + 1, Summary(stored, put_row(found.rss, scale, rss))
-
-            def reopen(turn: Array, opened: _Sums) -> _Sums:
-                scale = row(plan.scale, turn)
-                return jax.tree.map(lambda rows, now: put_row(rows, scale, now), opened, sums)
-
-            # The second loop takes its bound from the first. If not, XLA copies what they share.
-            first, stop = row(plan.ended, time), row(plan.ended, time + 1)
-            stop, found = lax.while_loop(lambda at: at[0] < stop, visit, (first, walk.found))
-            return _Walk(sums, lax.fori_loop(first, stop, reopen, walk.opened), found)
-
-        sums, opened, found = lax.fori_loop(begin, begin + span, sample, walk)
-        following = slope_from(begin + span)
-        opened = _carry_over(opened, sums, lax.rem(begin + span, plan.width), following - slope)
-        added = (1 + span / sizes[:, None]) * sums.squares[None] ** 2 + opened.squares**2
-        variance += added * (begin < length).astype(np.float64)[None]
-        return _Walk(_Sums.zeros(terms, lanes), opened, found), following, variance
-
-    cells = jnp.zeros((len(plan.scale), lanes), x.dtype)
-    curve = jnp.zeros((scales, lanes), np.float64)
-    nothing = Summary((cells,) * fields, curve)
-    start = _Walk(_Sums.zeros(terms, lanes), _Sums.zeros(terms, scales, lanes), nothing)
-    blocks = (length.max() + span - 1) // span
-    carried = start, slope_from(jnp.int32(0)), curve
-    (*_, found), _, variance = lax.fori_loop(np.int32(0), blocks, block, carried)
-
-    error = _ROUNDING[plan.order] * np.finfo(np.float64).eps * jnp.sqrt(variance)
-    doubtful = error > _TOLERANCE[x.dtype.itemsize] * found.rss
-    has_residual = (plan.width > plan.order + 1)[:, None] & (pool.count > 0)
-    rss = jnp.where(has_residual, jnp.where(doubtful, jnp.inf, found.rss), 0)
-    return found._replace(rss=rss.astype(x.dtype))
-
-
-def _at(table: T, index: Array) -> T:
-    return jax.tree.map(lambda rows: row(rows, index), table)
-
-
-def _mean(x: Samples, begin: Array, samples: Lengths) -> PerSeries:
-    """Of a block. Padding is zero, and so adds nothing."""
-
-    def add(time: Array, found: Array) -> Array:
-        return found + row(x, time)
-
-    found = lax.fori_loop(begin, begin + samples.max(), add, jnp.zeros_like(x[0]))
-    return (found / jnp.maximum(samples, 1).astype(x.dtype)).astype(np.float64)
-
-
-def _carry_over(start: _Sums, end: _Sums, elapsed: Int[Array, " scale"], turn: PerSeries) -> _Sums:
+def _carry_over(
+    start: _Sums, end: _Sums, elapsed: Int[Array, " scale"], level: PerSeries, turn: PerSeries
+) -> _Sums:
     """The sums at the start of each open window, counted from the end of a block.
 
-    They are rewritten about a line through that end, whose slope is greater by ``turn``.
+    They are rewritten about a line through the profile's ``level`` there, of slope ``turn``.
     """
-    end = jax.tree.map(lambda sums: sums[None], end)
-    n, level, turn = elapsed.astype(np.float64)[:, None], end.iterated[0], turn[None]
-    of_line = _continued((turn, *end.iterated), -n)[1:]
+    end, level, turn = jax.tree.map(lambda sums: sums[None], (end, level, turn))
+    n = elapsed.astype(np.float64)[:, None]
+    _, line_at_start, *of_line = _continued((turn, level, *end.iterated), -n)
+    profile = None if start.profile is None else start.profile - line_at_start
     iterated = tuple(a - b for a, b in zip(start.iterated, of_line, strict=True))
 
     # The old profile is the new one, z, plus that line: level + turn·t for t from 1 − n to 0.
-    z, z_times_t = -iterated[1], iterated[2] + (n - 1) * iterated[1]
+    z, z_times_t = -iterated[0], iterated[1] + (n - 1) * iterated[0]
     cross = level * z + turn * z_times_t
     line = n * (level**2 - level * turn * (n - 1) + turn**2 * ((n - 1) * (2 * n - 1) / 6))
-    return _Sums(iterated, start.squares - end.squares + 2 * cross + line)
+    return _Sums(profile, iterated, start.squares - end.squares + 2 * cross + line)
 
 
-def _continued(iterated: tuple[Array, ...], steps: Array) -> list[Array]:
+def _continued(iterated: Sequence[Array], steps: Array) -> list[Array]:
     """Iterated sums some steps on, if the first of them stays as it is."""
     binomials = [jnp.ones_like(steps)]
     for k in range(1, len(iterated)):

@@ -8,7 +8,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from gpufluct.kernels.base import Lengths, PerSeries, Samples
-from gpufluct.kernels.ops import before, keep
+from gpufluct.kernels.ops import before, clock, keep
 from gpufluct.kernels.rows import HIGHEST, LOWEST, SUM, Rows, reduce_rows, sum_rows
 
 Reading = Literal["shifted", "centred", "profile", "steps"]
@@ -89,6 +89,12 @@ class Series:
         variance = squares / count * self.unit * self.unit
         mean = (self.origin + mean) * self.unit
         return jnp.stack([mean, variance, self.extent.high, at_highest / count])
+
+
+def filled(x: Float[Array, "batch time"], length: Lengths) -> Float[Array, "batch time"]:
+    """Each series with copies of its first sample, in place of whatever follows it."""
+    x, length, first = lax.optimization_barrier((x, length[:, None], x[:, :1]))
+    return keep(jnp.where(clock(x.shape[1])[None] < length, x, first))
 
 
 def _keys(rows: Rows, x: Samples) -> list[Array]:

@@ -1,6 +1,8 @@
 import os
 import subprocess
 import sys
+import threading
+import time
 import tracemalloc
 from types import SimpleNamespace
 
@@ -12,6 +14,7 @@ from numpy.testing import assert_allclose
 import gpufluct as gf
 from gpufluct.engine import compiler, devices, run, tiling
 from gpufluct.engine.batches import Dense
+from gpufluct.engine.threads import all_in_threads
 from gpufluct.engine.tiling import Tiling
 from gpufluct.kernels import choice, loops
 from gpufluct.kernels.choice import Kernel
@@ -173,3 +176,22 @@ def test_the_callers_settings_are_left_alone(rng):
         result = gf.estimate(rng.normal(size=(3, 120)), scales=[4, 9, 30])
     assert result.alpha.dtype == np.float64
     assert dict(jax.config.values) == before
+
+
+def test_a_failure_stops_the_threads_of_threads():
+    begun, done = threading.Event(), []
+
+    def step(number):
+        begun.set()
+        time.sleep(0.01)
+        done.append(number)
+
+    def part(number):
+        if number == 0:
+            begun.wait()
+            raise OSError("the first part fails")
+        return all_in_threads(step, range(10_000), 2)
+
+    with pytest.raises(OSError, match="first part"):
+        all_in_threads(part, range(2), 2)
+    assert len(done) < 5000

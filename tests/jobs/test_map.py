@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpufluct as gf
 from gpufluct.analysis import sensor
-from gpufluct.jobs import demo
+from gpufluct.io.recording import Recording
+from gpufluct.jobs import demo, runner
 from gpufluct.jobs import map as mapping
 
 from support import arrays, assert_same_bits
@@ -131,3 +132,15 @@ def test_the_public_recordings(data, cli):
     ceiling = np.loadtxt(data / "thermal/ceiling.csv", delimiter=",", skiprows=2)[:, 2:]
     climbing = np.diff(ceiling.mean(1)) > 0.5  # it climbs in steps of over a degree, and then stops
     assert sensor.warm_up(ceiling) == climbing.argmin() == 14
+
+
+def test_the_gpus_path_gives_the_same_map_of_counts(tmp_path, rng, monkeypatch, request):
+    frames = rng.integers(2000, 2100, (100, 50, 30), dtype=np.uint16)
+    np.save(tmp_path / "stack.npy", frames)
+    expected = gf.estimate(frames.astype("f4"), axis=0)
+    request.getfixturevalue("as_gpu")
+    monkeypatch.setattr(mapping, "PART_SAMPLES", 100 * 30 * 20)
+    runner.run(mapping.Map(Recording(str(tmp_path / "stack.npy"))), tmp_path / "map.h5")
+    found = arrays(tmp_path / "map.h5")
+    assert_allclose(found["alpha"][0], expected.alpha, atol=1e-5)
+    assert_allclose(found["variance"], frames.var(0), rtol=1e-5)

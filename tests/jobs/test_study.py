@@ -8,6 +8,9 @@ from numpy.testing import assert_allclose
 
 import gpufluct as gf
 from gpufluct.jobs import runner, study_file
+from gpufluct.jobs.study import Study
+
+from support import arrays
 
 STUDY = """
 seed = 5
@@ -46,6 +49,17 @@ def test_a_study_holds_what_the_functions_give(cli):
     assert_allclose(cell.log_f_std, np.log(expected.fluctuation).std(0, ddof=1), atol=1e-5)
 
     cli("study", "study.toml", fails="bias.h5 exists; add --force")
+
+
+def test_the_gpus_path_gives_the_same_study(tmp_path, request):
+    study = Study([200], ["fgn(0.7)"], ["dfa", "cdfa"], [4, 8, 16, 40], realizations=300)
+    runner.run(study, tmp_path / "cpu.h5")
+    request.getfixturevalue("as_gpu")
+    runner.run(study, tmp_path / "gpu.h5")
+    expected = arrays(tmp_path / "cpu.h5")
+    for name, values in arrays(tmp_path / "gpu.h5").items():
+        if values.dtype.kind in "if":
+            assert_allclose(values, expected[name], atol=1e-5, err_msg=name)
 
 
 @pytest.mark.parametrize(
