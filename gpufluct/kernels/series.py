@@ -78,13 +78,14 @@ class Series:
         """The mean, the variance, the highest value, and the share of samples that have it."""
         count = self.length.astype(self._x.dtype)
         mean = _sum(self.shifted) / count
-        top = self.extent.high * (1 / self.unit) - self._x[0] * (1 / self.unit)
 
-        def spread(rows: Rows, x: Samples, length: Lengths, mean: Array, top: Array) -> list[Array]:
-            known, x = rows.before(length, x.dtype), rows.of(x)
-            return [known * (x - mean[None]) ** 2, jnp.where(x == top[None], known, 0)]
+        def spread(rows: Rows, x: Samples, shifted: Samples, *own: Array) -> list[Array]:
+            length, mean, high = own
+            known = rows.before(length, x.dtype)
+            squares = (rows.of(shifted) - mean[None]) ** 2
+            return [known * squares, jnp.where(rows.of(x) == high[None], known, 0)]
 
-        arguments = self.shifted, self.length, mean, top
+        arguments = self._x, self.shifted, self.length, mean, self.extent.high
         squares, at_highest = reduce_rows(spread, [SUM, SUM], len(self._x), *arguments)
         variance = squares / count * self.unit * self.unit
         mean = (self.origin + mean) * self.unit

@@ -51,13 +51,21 @@ def test_a_profile_is_taken_as_it_is(rng):
         assert_allclose([result.hurst, result.alpha], [slope, slope + 1])
 
 
+@pytest.fixture(scope="module")
+def references():
+    """Long runs in float64, which serve both kernels."""
+    return {}
+
+
 @pytest.mark.parametrize(("length", "tolerance"), [(10_000, 1e-4), (1_000_000, 1e-3)])
-def test_float32_stays_accurate_on_long_drifting_series(length, tolerance, rng):
+def test_float32_stays_accurate_on_long_drifting_series(length, tolerance, rng, references):
     noise = rng.normal(size=length)
     x = np.stack([noise, 1e4 + noise.cumsum()]).astype(np.float32)
     methods = ["dfa", "rdfa(lam=[1, 1000])", "cdfa", "dma", "afa"]
     scales = f"3:{length // 4}:8"
-    single, double = gf.sweep(x, methods, scales), gf.sweep(x.astype(float), methods, scales)
+    if length not in references:
+        references[length] = gf.sweep(x.astype(float), methods, scales)
+    single, double = gf.sweep(x, methods, scales), references[length]
     for label, result in single.items():
         assert result.fluctuation.dtype == np.float32
         assert_allclose(
@@ -66,7 +74,8 @@ def test_float32_stays_accurate_on_long_drifting_series(length, tolerance, rng):
 
     # The float64 run is itself checked at this length, on a profile in extended precision.
     y = dense.profile(x[1].astype(np.longdouble))
-    for scale, found in zip(double["dfa"].scales, double["dfa"].fluctuation[1], strict=True):
+    own = gf.estimate(x.astype(float), "dfa", scales)
+    for scale, found in zip(own.scales, own.fluctuation[1], strict=True):
         windows = y[: length // scale * scale].reshape(-1, scale)
         windows = (windows - windows[:, :1]).astype(float)
         rss = np.polyfit(np.linspace(-1, 1, scale), windows.T, 1, full=True)[1]
