@@ -16,6 +16,8 @@ from gpufluct.kernels.loops import one_function
 # Anything lower lets an NVIDIA GPU multiply float32 matrices with 10-bit mantissas.
 einsum = functools.partial(jnp.einsum, precision=lax.Precision.HIGHEST)
 
+_LARGE = 2**22  # samples; with a second copy of more, each call would map its memory afresh
+
 BLOCK = 16
 NARROW = 8
 """In a tile of fewer series, indices and weights outweigh the data."""
@@ -59,10 +61,11 @@ def dot(weights: Iterable[Any], terms: Iterable[Array]) -> Array:
 
 def transposed(x: Float[Array, "batch time"]) -> Float[Array, "time batch"]:
     """``x.T``. Flat arrays are kept, since a barrier does not fix the order of the axes."""
-    if not is_serial():
-        return x.T
     lanes, size = x.shape
-    if size % (4 * BLOCK) == 0:  # such rows compete for the same few lines of a CPU's cache
+    clashing = size % (4 * BLOCK) == 0  # such rows compete for the same few lines of a CPU's cache
+    if not is_serial() or (x.size > _LARGE and not clashing):
+        return x.T
+    if clashing:
         runs = keep(x.reshape(lanes, -1, BLOCK).swapaxes(0, 1).ravel())
         x = runs.reshape(-1, lanes, BLOCK)
     return keep(x.mT.ravel()).reshape(size, lanes)

@@ -147,8 +147,9 @@ class _Walker:
         following = self._slope(end)
         opened = _carry_over(opened, sums, lax.rem(end, self.plan.width), level, following - slope)
         windows = 1 + self.span / self.shapes.size[:, None]
-        added = windows * sums.squares[None] ** 2 + opened.squares**2
-        variance += added * (begin < self.length).astype(np.float64)[None]
+        will_close = (end // self.plan.width)[:, None] < self.pool.count
+        variance += windows * sums.squares[None] ** 2
+        variance += will_close.astype(np.float64) * opened.squares**2
         return opened, found, following, variance
 
     def _close(
