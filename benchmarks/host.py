@@ -25,7 +25,7 @@ from gpufluct.kernels.choice import Kernel
 REALIZATIONS = 10**6
 SWEEP = "rdfa(lam=[1, 2, 3, 4, 5, 6, 7, 8])"
 # Seconds for a frame of series on an A100, as scripts/gpu-compile estimates them.
-A100 = {"fgn": 0.016, "dfa": 0.047, SWEEP: 0.430}
+A100 = {"fgn": 0.016, "dfa": 0.047, SWEEP: 0.321}
 PIXELS = HEIGHT * WIDTH
 
 

@@ -103,10 +103,6 @@ class Compiler:
             temporary = compiled.memory_analysis().temp_size_in_bytes / (4 * samples)
             counts = [re.search(TRIPS, line) for line in text.splitlines() if " while(" in line]
             loops = [count and int(count[1]) for count in counts]
-            if os.environ.get("DBG"):
-                print(
-                    jitted.function.__name__, round(seconds, 1), temporary, text.count(" fusion(")
-                )
             self.done[key] = Compiled(seconds, temporary, loops, traffic(text), compiled.out_info)
         return self.done[key]
 

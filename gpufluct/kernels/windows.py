@@ -88,8 +88,9 @@ class Windows:
 
     @staticmethod
     def _packed(count: np.ndarray, grid: Grid) -> Packing:
-        # With spare cells, other scales need no other shape, and so no compilation.
-        return pack(tuple(count.tolist()), grid.size // 4 if grid.padded else 1)
+        # With spare cells, the serial kernel needs no compilation for other scales.
+        spare = grid.padded and choice.is_serial()
+        return pack(tuple(count.tolist()), grid.size // 4 if spare else 1)
 
     def _reducer(self, packing: Packing, grid: Grid) -> prefix.Prefix | pyramid.Pyramid:
         scales = np.array(grid.scales)

@@ -43,7 +43,7 @@ class RS(Method):
         return Walked()
 
     def memory(self, scale: int) -> float:
-        return 16 / scale
+        return 24 / scale
 
     def plan(self, grid: Grid) -> Any:
         gain = [np.sqrt(n) / _expected(n) if self.corrected else 1.0 for n in grid.scales]
