@@ -159,8 +159,9 @@ def kernel_cells(spelling: str, count: int, length: int, scales: str) -> tuple[l
         programs = [Compiler().draw(PROCESSES.one(spelling), length, series)]
     else:
         frames = np.empty((length, count), SINGLE)
-        ((_, batch),) = gather(frames, axis=0).batches(shortest=1)
-        prepared = Estimation.of(METHODS.many(spelling), length, scales).prepared(batch)
+        asked = Estimation.of(METHODS.many(spelling), length, scales)
+        ((_, batch),) = asked.batches(gather(frames, axis=0))
+        prepared = asked.prepared(batch)
         tiles = tiling.choose(count, 4 * batch.size, [EMPTY_GPU], prepared.work.memory)
         programs = Compiler().estimate(prepared, batch, tiles, estimation.kept)
         series = tiles.series

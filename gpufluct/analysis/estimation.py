@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
 import jax
@@ -90,11 +90,16 @@ class Estimation:
     def run(self, inputs: Inputs, part: int | None = None) -> Estimates:
         """``part`` is the series in a whole part, if the inputs are one of a job's."""
         found = self._unmeasured(len(inputs.lengths), inputs.dtype)
-        for rows, batch in inputs.batches(min(request.shortest for request in self.requests)):
+        for rows, batch in self.batches(inputs):
             prepared = self.prepared(batch)
             store = functools.partial(_store, prepared, rows, found)
             run.each_call(batch, store, prepared.work.memory, None if batch.padded else part)
         return found
+
+    def batches(self, inputs: Inputs) -> Iterator[tuple[Rows, Batch]]:
+        shortest = min(request.shortest for request in self.requests)
+        longest_padded = min(request.task.method.longest_padded for request in self.requests)
+        return inputs.batches(shortest, longest_padded)
 
     def results(self, found: Estimates, shape: tuple[int, ...], fit: int = 0) -> list[Result]:
         """Each estimator's result over one of the fit ranges."""

@@ -35,14 +35,16 @@ class Inputs:
             return np.fromiter(map(len, self.data), int, len(self.data))
         return np.full(math.prod(self.data.shape[:-1]), self.data.shape[-1])
 
-    def batches(self, shortest: int) -> Iterator[tuple[Rows, Batch]]:
+    def batches(
+        self, shortest: int, longest_padded: float = math.inf
+    ) -> Iterator[tuple[Rows, Batch]]:
         """Batches of the series that have ``shortest`` samples, each with its flat indices."""
         data, lengths = self.data, self.lengths
         if isinstance(data, np.ndarray):
             count, length = len(lengths), data.shape[-1]
             if count and length >= shortest:
                 size = tiling.size_for_few(count, length)
-                if size is None:
+                if size is None or length > longest_padded:
                     yield range(count), Dense(data)
                 else:
                     yield range(count), Padded(data.reshape(-1, length), lengths, size, self.dtype)

@@ -1,7 +1,7 @@
 """What a job is: a fixed list of parts, and a way to merge them.
 
-The parts depend on the configuration alone, never on how many machines share them. So on one kind of
-CPU, every way of running a job gives the same bits.
+The parts depend on the configuration alone, never on how many machines share them. So on one kind
+of CPU, every way of running a job gives the same bits.
 """
 
 import abc

@@ -7,6 +7,7 @@ as `base.py` describes.
 
 import abc
 import dataclasses
+import math
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -38,6 +39,9 @@ class Method(Spelled, abc.ABC):
 
     default_windows: ClassVar[int] = 4
     """How many times the largest *default* scale fits in the series."""
+
+    longest_padded: ClassVar[float] = math.inf
+    """Beyond this length, padding a few series costs more than compiling for them."""
 
     spare_scales: ClassVar[int] = 0
     """How many of the largest scales only serve the others, and have no F of their own."""

@@ -42,6 +42,7 @@ class Whittle(Method):
 
     name: ClassVar[str] = "whittle"
     reads_profile: ClassVar[bool] = False
+    longest_padded: ClassVar[float] = 2**16  # with padding, the transform takes four times as much
     model: Literal["fgn", "arfima"] = "fgn"
 
     @property
