@@ -17,7 +17,12 @@ on_slurm = pytest.mark.skipif(
 )
 AWKWARD = 'it\'s a "bias" $HOME; study'
 # 96 parts: a cancelled task works on for some seconds, and must not get to the end of its 32.
-STUDY = 'realizations = 786432\nlengths = [1024]\nprocesses = ["fgn(0.7)"]\nmethods = ["dfa"]\n'
+STUDY = """
+realizations = 65536
+lengths = [2048]
+processes = ["fgn(hurst=[0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85])"]
+methods = ["dfa"]
+"""
 
 
 def test_a_dry_run_shows_the_script_and_writes_nothing(cli):
