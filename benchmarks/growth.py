@@ -6,7 +6,7 @@ import antropy
 
 import gpufluct as gf
 from benchmarks.timing import at_least, at_most, hardware, noise, race, table
-from gpufluct.report import drawing
+from gpufluct.results.pages import drawing
 
 SWEEPS = {
     "series of 1,800 samples": {

@@ -1,26 +1,18 @@
 from . import theory as theory
-from .analysis.adaptive import bands as bands
-from .analysis.adaptive import denoise as denoise
-from .analysis.adaptive import eeg_features as eeg_features
-from .analysis.adaptive import trend as trend
 from .analysis.crossover import Crossover as Crossover
 from .analysis.crossover import crossover as crossover
-from .analysis.divergence import kl_increment as kl_increment
 from .analysis.estimate import calibrated as calibrated
 from .analysis.estimate import estimate as estimate
 from .analysis.estimate import fluctuation as fluctuation
 from .analysis.estimate import sweep as sweep
-from .analysis.estimators import Calibrated as Calibrated
+from .analysis.filters import bands as bands
+from .analysis.filters import denoise as denoise
+from .analysis.filters import eeg_features as eeg_features
+from .analysis.filters import trend as trend
+from .analysis.kl_increment import kl_increment as kl_increment
 from .analysis.multifractal import Multifractal as Multifractal
 from .analysis.multifractal import multifractal as multifractal
-from .analysis.result import CalibratedResult as CalibratedResult
-from .analysis.result import Result as Result
-from .analysis.rolling import Rolling as Rolling
-from .analysis.rolling import lrd_percent as lrd_percent
-from .analysis.rolling import rolling as rolling
-from .analysis.rolling import sections as sections
-from .analysis.search import Search as Search
-from .analysis.search import window_search as window_search
+from .analysis.pipeline.estimators import Calibrated as Calibrated
 from .analysis.simulate import simulate as simulate
 from .analysis.surrogates import surrogates as surrogates
 from .methods import AFA as AFA
@@ -44,6 +36,14 @@ from .processes import Levy as Levy
 from .processes import Process as Process
 from .processes import Weierstrass as Weierstrass
 from .processes import White as White
+from .recordings.rolling import Rolling as Rolling
+from .recordings.rolling import lrd_percent as lrd_percent
+from .recordings.rolling import rolling as rolling
+from .recordings.rolling import sections as sections
+from .recordings.search import Search as Search
+from .recordings.search import window_search as window_search
+from .results.faces import CalibratedResult as CalibratedResult
+from .results.faces import Result as Result
 from .status import Status as Status
 
 __version__: str

@@ -14,9 +14,9 @@ import jax
 import numpy as np
 from jax.experimental import topologies
 
-from gpufluct.analysis import estimation
-from gpufluct.analysis.estimation import Estimation, Prepared
-from gpufluct.analysis.inputs import gather
+from gpufluct.analysis.pipeline import estimation
+from gpufluct.analysis.pipeline.estimation import Estimation, Prepared
+from gpufluct.analysis.pipeline.inputs import gather
 from gpufluct.engine import compiler, generated, run, tiling
 from gpufluct.engine.batches import Batch
 from gpufluct.engine.tiling import Tiling

@@ -13,11 +13,13 @@ from scipy.integrate import solve_ivp
 from scipy.ndimage import uniform_filter1d
 
 import gpufluct as gf
-from gpufluct.analysis import compare, heart
 from gpufluct.engine import compiler
-from gpufluct.io import beats, columns, results
+from gpufluct.io import beats, columns
 from gpufluct.io.columns import Record, Selection
 from gpufluct.jobs import runner, study_file
+from gpufluct.recordings import compare
+from gpufluct.recordings import intervals as heart
+from gpufluct.results import file as results
 
 DATA = Path(os.environ.get("GPUFLUCT_DATA", "."))
 Rows = Iterator[list[Any]]

@@ -12,11 +12,11 @@ import typer
 import xarray as xr
 
 import gpufluct as gf
-from gpufluct import report
-from gpufluct.analysis.estimation import Estimation
-from gpufluct.analysis.inputs import gather
+from gpufluct.analysis.pipeline.estimation import Estimation
+from gpufluct.analysis.pipeline.inputs import gather
 from gpufluct.cli import app
 from gpufluct.methods.aggregated import Aggregated
+from gpufluct.results import pages as report
 
 HERE = Path(__file__).parent
 

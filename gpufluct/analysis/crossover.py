@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from gpufluct.analysis.result import Result
 from gpufluct.kernels import fit
+from gpufluct.results.faces import Result
 from gpufluct.status import Status
 
 _FEWEST = 3

@@ -8,11 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gpufluct.analysis.estimation import Estimation
-from gpufluct.analysis.estimators import ESTIMATORS, Calibrated, Estimator, Model
-from gpufluct.analysis.inputs import Kind, NanPolicy, gather
-from gpufluct.analysis.request import Request
-from gpufluct.analysis.result import CalibratedResult, Result
+from gpufluct.analysis.pipeline.estimation import Estimation
+from gpufluct.analysis.pipeline.estimators import ESTIMATORS, Calibrated, Estimator, Model
+from gpufluct.analysis.pipeline.inputs import Kind, NanPolicy, gather
+from gpufluct.analysis.pipeline.request import Request
 from gpufluct.engine.batches import precision
 from gpufluct.kernels import program
 from gpufluct.kernels.base import cast
@@ -21,6 +20,7 @@ from gpufluct.kernels.method import Direct
 from gpufluct.kernels.scales import Scales
 from gpufluct.kernels.series import Series
 from gpufluct.methods import METHODS, Method
+from gpufluct.results.faces import CalibratedResult, Result
 
 
 def estimate(

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpufluct.analysis.inputs import Kind, NanPolicy, check_choice, gather
-from gpufluct.analysis.request import Request, rules
+from gpufluct.analysis.pipeline.inputs import Kind, NanPolicy, check_choice, gather
+from gpufluct.analysis.pipeline.request import Request, rules
 from gpufluct.engine import run
 from gpufluct.kernels import fit as fitting
 from gpufluct.kernels.base import Grid, Lengths, cast

@@ -9,9 +9,9 @@ import numpy as np
 
 from gpufluct import theory
 from gpufluct.analysis.simulate import check_whole
-from gpufluct.io.results import Contents
 from gpufluct.kernels.scales import resolve
 from gpufluct.methods import METHODS
+from gpufluct.results.file import Contents
 from gpufluct.theory import operators, time_frequency
 
 _FREQUENCIES = 512

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import jax
 import numpy as np
 
-from gpufluct.analysis.inputs import check_choice, gather
+from gpufluct.analysis.pipeline.inputs import check_choice, gather
 from gpufluct.analysis.simulate import check_whole
 from gpufluct.engine import devices, run, tiling
 from gpufluct.engine.threads import all_in_threads

@@ -42,8 +42,8 @@ def command(
         labelled.setdefault(label, []).append(Path(path).expanduser())
     if len(labelled) < 2:
         raise ValueError("a comparison needs two groups, such as healthy=folder1 ill=folder2")
-    from gpufluct.analysis.compare import compare
-    from gpufluct.analysis.records import Records
+    from gpufluct.recordings.compare import compare
+    from gpufluct.recordings.records import Records
 
     selection = options.selection(column, missing, separator, decimal)
     source = sources.Source(selection, rr, unit, beats == "normal", clean)

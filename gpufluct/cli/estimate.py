@@ -8,7 +8,7 @@ from gpufluct.cli.outputs import Outputs
 from gpufluct.spelling import number_list
 
 if TYPE_CHECKING:
-    from gpufluct.io.results import Contents
+    from gpufluct.results.file import Contents
 
 
 def command(
@@ -44,7 +44,7 @@ def command(
     if crossover not in (None, "auto") and not str(crossover).isdecimal():
         raise ValueError(f"--crossover {crossover} must be a scale, or auto")
     orders = number_list("--q", q) if q else []
-    from gpufluct.analysis.survey import survey
+    from gpufluct.recordings.survey import survey
 
     methods = options.calibrate(methods, calibrated, model, level, kind)
     settings = options.settings(methods, scales, fit, kind, integrate, nan_policy)
@@ -62,7 +62,7 @@ def _objects(contents: "Contents") -> list[dict[str, Any]]:
     """One object for each record and method, with null for NaN."""
     import numpy as np
 
-    from gpufluct.report.page import status_words
+    from gpufluct.results.pages.page import status_words
 
     def plain(values: Any) -> Any:
         return np.where(values == values, values, np.array(None)).tolist()

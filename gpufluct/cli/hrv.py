@@ -34,7 +34,7 @@ def command(
     device: options.Device = "auto",
 ) -> None:
     """Heart rate variability: RMSSD, LF/HF, multiscale entropy and scaling exponents."""
-    from gpufluct.analysis.hrv import hrv
+    from gpufluct.recordings.hrv import hrv
 
     selection = options.selection(column, missing, separator, decimal)
     source = sources.Source(selection, rr=True, unit=unit, normal_only=beats == "normal", rate=rate)

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Argument, Option
 
 if TYPE_CHECKING:
-    from gpufluct.analysis.records import Settings
     from gpufluct.io.columns import Selection
+    from gpufluct.recordings.records import Settings
 
 
 def panel(title: str) -> Any:
@@ -85,7 +85,7 @@ Shard = Annotated[
 
 
 def settings(methods: list[str] | None, *rest: Any) -> "Settings":
-    from gpufluct.analysis.records import Settings
+    from gpufluct.recordings.records import Settings
 
     return Settings(methods or ["dfa"], *rest)
 
@@ -98,7 +98,7 @@ def calibrate(
         if model or level is not None:
             raise ValueError("--model and --level belong to --calibrated; add that")
         return methods
-    from gpufluct.analysis import estimators
+    from gpufluct.analysis.pipeline import estimators
 
     base = estimators.Calibrated(
         model or ("fbm" if kind == "walk" else "fgn"), 0.95 if level is None else level
@@ -115,6 +115,6 @@ def selection(
     time_column: str | None = None,
 ) -> "Selection":
     from gpufluct.io.columns import Selection
-    from gpufluct.io.dialect import Dialect
+    from gpufluct.io.text.dialect import Dialect
 
     return Selection(column or (), missing or (), Dialect.named(separator, decimal), time_column)

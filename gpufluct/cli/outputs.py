@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from gpufluct.cli import terminal
 
 if TYPE_CHECKING:
-    from gpufluct.io.results import Contents
     from gpufluct.jobs.base import Job
+    from gpufluct.results.file import Contents
 
 
 _OTHER_FORMATS = {
@@ -44,7 +44,7 @@ class Outputs:
             raise ValueError(f"--csv {self.csv} is also written for -o; choose another name")
 
     def deliver(self, contents: "Contents", printed: bool = True) -> None:
-        from gpufluct import report
+        from gpufluct.results import pages as report
 
         page = report.page(contents)
         if printed:
@@ -77,8 +77,8 @@ def run_job(job: "Job", output: Path, force: bool, device: str, shard: str | Non
 
 def present(output: Path) -> None:
     """Print a finished job's table, and save its picture."""
-    from gpufluct import report
-    from gpufluct.io import results
+    from gpufluct.results import file as results
+    from gpufluct.results import pages as report
 
     with results.read(output) as stored:
         page = report.page(stored)

@@ -18,9 +18,10 @@ def command(
     force: options.Force = False,
 ) -> None:
     """Turn a result into one self-contained HTML page."""
-    from gpufluct import report
-    from gpufluct.io import files, results
-    from gpufluct.report import html
+    from gpufluct.io import files
+    from gpufluct.results import file as results
+    from gpufluct.results import pages as report
+    from gpufluct.results.pages import html
 
     output = output or result.with_suffix(".html")
     written = [path for path in (output, csv) if path]

@@ -59,8 +59,8 @@ def command(
         raise ValueError("--criterion belongs to --search; add that")
     if rate and time_column:
         raise ValueError("--rate and --time-column both give the times; choose one")
-    from gpufluct.analysis.rolling import over_time
-    from gpufluct.analysis.search import searched
+    from gpufluct.recordings.rolling import over_time
+    from gpufluct.recordings.search import searched
 
     named, sizes = dict(map(_section, section or [])), _sizes(search) if search else []
     spans = [window, step, *sizes, *(end for ends in named.values() for end in ends)]

@@ -9,8 +9,8 @@ from gpufluct.cli import terminal
 from gpufluct.cli.outputs import Outputs
 
 if TYPE_CHECKING:
-    from gpufluct.analysis.records import Records
     from gpufluct.io.columns import Record, Selection
+    from gpufluct.recordings.records import Records
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,8 +24,8 @@ class Source:
 
     def load(self, sources: Sequence[Path], outputs: Outputs, timed: bool = False) -> "Records":
         """Check the outputs, and read the files. Records keep their times only if ``timed``."""
-        from gpufluct.analysis.records import Records
         from gpufluct.io import beats
+        from gpufluct.recordings.records import Records
 
         if self.rate is not None and not self.rate > 0:
             raise ValueError(f"--rate {self.rate:g} must be above 0")
@@ -44,8 +44,8 @@ class Source:
         return bool(self.rr or self.unit or self.normal_only or self.clean or beats.is_wfdb(path))
 
     def _read(self, path: Path, timed: bool) -> list["Record"]:
-        from gpufluct.analysis import heart
         from gpufluct.io import beats, columns
+        from gpufluct.recordings import intervals as heart
 
         if self._beats(path):
             records = beats.BeatReader(self.selection, self.unit, self.normal_only, self.rate)(path)

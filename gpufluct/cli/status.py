@@ -7,10 +7,10 @@ from gpufluct.cli import options, terminal
 
 def command(output: options.Pending) -> None:
     """Show how far a study or a map has come, and why any shard failed."""
-    from gpufluct.io import results
     from gpufluct.jobs import submission
     from gpufluct.jobs.store import Store
-    from gpufluct.report.page import Sheet
+    from gpufluct.results import file as results
+    from gpufluct.results.pages.page import Sheet
 
     if output.exists() and not Store.exists(output):
         with results.read(output) as stored:

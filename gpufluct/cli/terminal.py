@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gpufluct.report.page import Page, Sheet
+    from gpufluct.results.pages.page import Page, Sheet
 
 Progress = Callable[[str, int, int], None]
 
@@ -64,7 +64,7 @@ def print_page(page: "Page") -> None:
 
 def print_sheet(sheet: "Sheet") -> None:
     """Aligned columns that are never wrapped or cut, without those that are empty."""
-    from gpufluct.report.page import show
+    from gpufluct.results.pages.page import show
 
     columns = []
     for name, values in sheet.columns.items():

@@ -9,9 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpufluct.io import folders, npy, table
-from gpufluct.io.dialect import Dialect
-from gpufluct.io.table import Table
+from gpufluct.io import folders
+from gpufluct.io.arrays import npy
+from gpufluct.io.missing import blank
+from gpufluct.io.text import table
+from gpufluct.io.text.dialect import Dialect
+from gpufluct.io.text.table import Table
 from gpufluct.spelling import suggest
 
 SUFFIXES = folders.TEXT | {".xlsx", ".xlsm", ".npy", ".rr", ".ibi"}
@@ -61,15 +64,6 @@ def read(path: Path, selection: Selection) -> list[Record]:
             times = source.numbers([find(source, selection.time_column)])[:, 0]
             records = [each._replace(times=times) for each in records]
     return [each._replace(values=blank(each.values, selection.missing)) for each in records]
-
-
-def blank(values: np.ndarray, missing: Sequence[float]) -> np.ndarray:
-    """The values, with NaN in place of each sentinel."""
-    if not len(missing):
-        return values
-    values = values.astype(np.result_type(values, np.float32))
-    values[np.isin(values, np.array(missing, values.dtype))] = np.nan
-    return values
 
 
 def clocked(record: Record, rate: float | None) -> Record:

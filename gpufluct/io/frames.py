@@ -7,13 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from gpufluct.io import columns, decimals, folders, images, limits, table
-from gpufluct.io.arrays import InMemory
-from gpufluct.io.decoding import decode
-from gpufluct.io.dialect import Dialect
-from gpufluct.io.margins import Margins, size
-from gpufluct.io.stack import ALL, Stack
-from gpufluct.io.table import Table
+from gpufluct.io import columns, folders, limits
+from gpufluct.io.arrays import images
+from gpufluct.io.arrays.containers import InMemory
+from gpufluct.io.arrays.stack import ALL, Stack
+from gpufluct.io.text import decimals, table
+from gpufluct.io.text.decoding import decode
+from gpufluct.io.text.dialect import Dialect
+from gpufluct.io.text.margins import Margins, size
+from gpufluct.io.text.table import Table
 
 _CLOSED = re.compile(rb"[\s;|]\0*\Z")
 _IN_A_NUMBER = re.compile(rb"[\d.,-]\0*\Z")

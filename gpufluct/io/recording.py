@@ -5,9 +5,10 @@ from pathlib import Path
 
 import h5py
 
-from gpufluct.io import arrays, folders, frames, images
-from gpufluct.io.dialect import Dialect
-from gpufluct.io.stack import Stack
+from gpufluct.io import folders, frames
+from gpufluct.io.arrays import containers, images
+from gpufluct.io.arrays.stack import Stack
+from gpufluct.io.text.dialect import Dialect
 
 _CONTAINERS = (".h5", ".hdf5", ".hdf", ".nc", ".nc4")
 
@@ -38,12 +39,12 @@ class Recording:
             return frames.Files.open(self.source, paths, dialect)
         if suffix == ".npy":
             self._only("a .npy file", "time_axis")
-            return arrays.open_npy(source, self.time_axis)
+            return containers.open_npy(source, self.time_axis)
         if suffix in (".npz", ".mat") or h5py.is_hdf5(source):
             self._only(f"a {suffix} file", "dataset", "time_axis")
             if suffix == ".mat":
-                return arrays.open_mat(source, self.dataset, self.time_axis)
-            opener = arrays.Zipped if suffix == ".npz" else arrays.Hierarchical
+                return containers.open_mat(source, self.dataset, self.time_axis)
+            opener = containers.Zipped if suffix == ".npz" else containers.Hierarchical
             return opener(source, self.dataset, self.time_axis)
         if suffix in _CONTAINERS:
             raise ValueError(f"{source} is not HDF5; classic NetCDF converts with nccopy -k nc4")

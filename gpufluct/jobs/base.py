@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from gpufluct.io.results import Writer
+from gpufluct.results.file import Writer
 
 Part = Mapping[str, np.ndarray]
 Progress = Callable[[str, int, int], None]

@@ -7,8 +7,9 @@ import numpy as np
 
 from gpufluct.engine import devices
 from gpufluct.engine.threads import in_threads
-from gpufluct.io import files, folders, images
-from gpufluct.io.stack import Stack
+from gpufluct.io import files, folders
+from gpufluct.io.arrays import images
+from gpufluct.io.arrays.stack import Stack
 from gpufluct.jobs.base import Progress, quiet
 
 

@@ -10,20 +10,19 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from gpufluct.analysis import sensor
-from gpufluct.analysis.estimation import MOMENTS, Estimation
-from gpufluct.analysis.estimators import ESTIMATORS
-from gpufluct.analysis.inputs import NanPolicy, check_choice, gather
-from gpufluct.analysis.records import Settings
-from gpufluct.analysis.result import ESTIMATES, on_axis, scale_axis, stacked
+from gpufluct.analysis.pipeline.estimation import MOMENTS, Estimation
+from gpufluct.analysis.pipeline.estimators import ESTIMATORS
+from gpufluct.analysis.pipeline.inputs import NanPolicy, check_choice, gather
 from gpufluct.engine import devices
 from gpufluct.engine.threads import in_threads
-from gpufluct.io.columns import blank
+from gpufluct.io.arrays.stack import spool
+from gpufluct.io.missing import blank
 from gpufluct.io.recording import Recording
-from gpufluct.io.results import Writer
-from gpufluct.io.stack import spool
-from gpufluct.jobs import map_result
+from gpufluct.jobs import map_result, sensor
 from gpufluct.jobs.base import PART_SAMPLES, Job, Part, Progress
+from gpufluct.recordings.records import Settings
+from gpufluct.results.faces import ESTIMATES, on_axis, scale_axis, stacked
+from gpufluct.results.file import Writer
 
 _WARM_UP_SAMPLES = 2**22
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gpufluct.analysis import sensor
-from gpufluct.io.results import Writer
+from gpufluct.jobs import sensor
 from gpufluct.jobs.base import Part
+from gpufluct.results.file import Writer
 from gpufluct.status import Status
 
 _PLACEMENT = {"frames", "corner", "y", "x", "scale", "fluctuation", "device", "stamp"}

@@ -12,11 +12,12 @@ import numpy as np
 
 from gpufluct.engine import devices
 from gpufluct.engine.threads import in_threads
-from gpufluct.io import files, results
+from gpufluct.io import files
 from gpufluct.jobs.base import Job, Part, Progress, quiet
 from gpufluct.jobs.map import Map
 from gpufluct.jobs.store import Store
 from gpufluct.jobs.study import Study
+from gpufluct.results import file as results
 
 JOBS: dict[str, type[Job]] = {job.kind: job for job in (Study, Map)}
 _PARTS_AT_ONCE = 2  # for each device

@@ -10,21 +10,21 @@ from typing import Any, ClassVar, Literal, Self
 import jax
 import numpy as np
 
-from gpufluct.analysis import estimators
-from gpufluct.analysis.estimation import Estimation
-from gpufluct.analysis.estimators import ESTIMATORS, Calibrated
-from gpufluct.analysis.inputs import check_choice
-from gpufluct.analysis.request import Request
-from gpufluct.analysis.result import on_axis
+from gpufluct.analysis.pipeline import estimators
+from gpufluct.analysis.pipeline.estimation import Estimation
+from gpufluct.analysis.pipeline.estimators import ESTIMATORS, Calibrated
+from gpufluct.analysis.pipeline.inputs import check_choice
+from gpufluct.analysis.pipeline.request import Request
 from gpufluct.analysis.simulate import check_whole
 from gpufluct.engine import run
 from gpufluct.engine.generated import Generated
 from gpufluct.engine.tiling import next_power, power_of_two
-from gpufluct.io.results import Writer
 from gpufluct.jobs.base import PART_SAMPLES, Job, Part
 from gpufluct.jobs.study_sums import Sums, statistics, summarise
 from gpufluct.kernels import fit
 from gpufluct.processes import PROCESSES, Process
+from gpufluct.results.faces import on_axis
+from gpufluct.results.file import Writer
 from gpufluct.spelling import suggest
 
 Precision = Literal["float32", "float64"]

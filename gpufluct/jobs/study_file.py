@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 
 from gpufluct.analysis.simulate import check_whole
-from gpufluct.io.decoding import decode
+from gpufluct.io.text.decoding import decode
 from gpufluct.jobs.study import LEAST, Study
 from gpufluct.spelling import suggest
 

@@ -7,7 +7,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from gpufluct.analysis import estimation
+from gpufluct.analysis.pipeline import estimation
 from gpufluct.kernels.base import Lengths
 from gpufluct.kernels.measure import Measured
 

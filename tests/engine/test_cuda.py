@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import gpufluct as gf
-from gpufluct.analysis import estimation
-from gpufluct.analysis.estimation import Estimation
+from gpufluct.analysis.pipeline import estimation
+from gpufluct.analysis.pipeline.estimation import Estimation
 from gpufluct.engine import compiler, generated, run
 from gpufluct.engine.batches import Dense
 from gpufluct.engine.tiling import Tiling

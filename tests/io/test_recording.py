@@ -10,10 +10,10 @@ import tifffile
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gpufluct.io import decimals, table
-from gpufluct.io.margins import Margins
+from gpufluct.io.arrays.stack import ALL
 from gpufluct.io.recording import Recording
-from gpufluct.io.stack import ALL
+from gpufluct.io.text import decimals, table
+from gpufluct.io.text.margins import Margins
 
 FRAMES = np.random.default_rng(0).integers(0, 2**14, (12, 5, 7), dtype=np.uint16)
 LAST = FRAMES.transpose(1, 2, 0)

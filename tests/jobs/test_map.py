@@ -7,9 +7,8 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpufluct as gf
-from gpufluct.analysis import sensor
 from gpufluct.io.recording import Recording
-from gpufluct.jobs import demo, runner
+from gpufluct.jobs import demo, runner, sensor
 from gpufluct.jobs import map as mapping
 
 from support import arrays, assert_same_bits

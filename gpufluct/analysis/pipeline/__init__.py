@@ -1,0 +1,1 @@
+"""What the public functions share, on the way from `x` to exponents."""

@@ -1,0 +1,80 @@
+"""The pixels of a text frame, without its size line or its row and column labels."""
+
+import warnings
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from gpufluct.io.text.dialect import MISSING
+from gpufluct.io.text.table import Table
+
+_SURELY_LABELS = 6  # evenly spaced values; fewer may be pixels, unless they count from 0 or 1
+
+
+class Margins(NamedTuple):
+    """The rows above the pixels, and the columns to their left."""
+
+    top: int
+    left: int
+
+    @classmethod
+    def of(cls, source: Table) -> Self:
+        wide = np.median(source.widths[len(source.widths) // 2 :]) > 2
+        short = wide & (source.widths <= 2)  # a size, a time stamp or a frame number
+        top = max(int(np.argmin(short)), _stated_size(source) is not None)
+        top += _labels(source.values[top:])
+        values = source.values[top:]
+        if values.shape[1] == 1:
+            return cls(top, 0)
+        if not source.used[0]:
+            warnings.warn(f"{source.name}: column 1 is empty, and is left out", stacklevel=2)
+        texts = (source.cells(row)[0].lower() for row in range(top, len(source.values)))
+        worded = np.isnan(values[:, 0]).all() and not all(t and t in MISSING for t in texts)
+        return cls(top, int(worded or _labels(values.T)))
+
+    def pixels(self, source: Table) -> np.ndarray:
+        top, left = self
+        if len(source.values) <= top:
+            raise source.fault(-1, "the frame ends before its first row")
+        width = int(np.median(source.widths[top:]))
+        for row in top + np.flatnonzero(source.widths[top:] != width)[:1]:
+            raise source.fault(
+                row, f"{source.widths[row] - left} values, where other rows have {width - left}"
+            )
+        source.garbled[:top] = False
+        found = source.numbers(slice(left, width))[top:].astype(np.float32)
+        stated = _stated_size(source) if top else None
+        if stated and stated != sorted(found.shape):
+            raise source.fault(
+                -1, f"the frame is {size(found)}, but its size line says {stated[0]}×{stated[1]}"
+            )
+        return found
+
+
+def size(frame: np.ndarray) -> str:
+    return f"{frame.shape[0]} rows × {frame.shape[1]} columns"
+
+
+def _stated_size(source: Table) -> list[int] | None:
+    """The two whole numbers of a size line, the smaller first."""
+    values = source.values
+    head = values[0, : source.widths[0]]
+    head = np.sort(head[np.isfinite(head)])
+    if len(values) < 2 or len(head) != 2 or np.any(head % 1):
+        return None
+    fits = head.tolist() == sorted([len(values) - 1, values.shape[1]])
+    return head.astype(int).tolist() if fits or source.widths[1] > 2 else None
+
+
+def _labels(rows: np.ndarray) -> bool:
+    """Whether the first row is evenly spaced, past a corner cell, and the second is not."""
+
+    def even(row: np.ndarray) -> bool:
+        with np.errstate(invalid="ignore"):
+            steps = np.diff(row[1:])
+            return bool(steps[0] and np.ptp(steps) <= abs(steps[0]) / 20)
+
+    if len(rows) < 2 or rows.shape[1] < 3 or not even(rows[0]) or even(rows[1]):
+        return False
+    counts = rows[0, 1] in (0, 1, 2) and rows[0, 2] == rows[0, 1] + 1
+    return counts or rows.shape[1] > _SURELY_LABELS

@@ -1,0 +1,1 @@
+"""Analyses that have a clock or a subject."""

@@ -1,0 +1,1 @@
+"""The labelled result: its faces, its file, and its tables and figures."""

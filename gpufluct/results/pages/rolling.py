@@ -1,0 +1,82 @@
+"""The tables and the figure of exponents over time."""
+
+import collections
+import functools
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpufluct.results.pages import drawing
+from gpufluct.results.pages.page import Page, Sheet, Source, long_form, status_words
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DRAWN = 12
+_PRINTED = 60
+
+
+def page(result: Source) -> Page:
+    sections = _rows(result, "section", "section_")
+    lrd = dict(zip(result["section"], result["section_lrd_percent"].T, strict=True))
+    lrd |= {"every window": result["lrd_percent"]} if "window" in result else {}
+    shares = Sheet(
+        "LRD%: records with H > 0.5",
+        {"method": result["method"], **{f"in {k}": v for k, v in lrd.items()}},
+    )
+    notes = [f"Times are in {result.config['unit']}, from each record's start."]
+    figures = {"H over time": functools.partial(_figure, result)}
+    if "window" not in result:
+        return Page("Sections", notes, [sections, shares], figures)
+    windows = _rows(result, "window", "")
+    for why, count in collections.Counter(filter(None, windows.columns["note"])).items():
+        notes.append(f"{count:,} of {len(windows):,} windows have no estimate: {why}.")
+    if len(windows) <= _PRINTED:
+        return Page("Rolling estimates", notes, [windows, sections, shares], figures)
+    notes.append(f"The {len(windows):,} windows are in the files that -o and --csv write.")
+    return Page("Rolling estimates", notes, [sections, shares], figures, [windows], lambda: windows)
+
+
+def _rows(result: Source, axis: str, prefix: str) -> Sheet:
+    """Every section; and every window that exists, or else a record's first, to say why."""
+    columns = dict(long_form("", result, f"record method {axis}", []).columns)
+    shape = result[prefix + "hurst"].shape
+    for name in "start", "stop":
+        columns[name] = np.broadcast_to(result[prefix + name][:, None], shape).ravel()
+    for name in "alpha", "hurst", "stderr", "misfit_p", "r2", "status", "note":
+        if prefix + name in result:
+            columns[name] = result[prefix + name].ravel()
+    columns["status"] = status_words(columns["status"])
+    kept = np.isfinite(columns["start"]) | (axis == "section") | (columns[axis] == result[axis][0])
+    return Sheet(f"{axis.title()}s", {name: values[kept] for name, values in columns.items()})
+
+
+def _figure(result: Source) -> "Figure":
+    names = result["record"][:_DRAWN]
+    columns, width = (1, 9) if len(names) < 3 else (3, 4.6)
+    figure, grid = drawing.flow(len(names), columns, (width, 3.2))
+    longest = np.nanmax(result["section_stop"], initial=0)
+    unit, per = drawing.time_unit(result.config["unit"], longest)
+    cumulative, named = result.config["cumulative"], result.config["sections"]
+    for i, axes in enumerate(grid):
+        for k, method in enumerate(result["method"]):
+            ends = result["section_start"][i] / per, result["section_stop"][i] / per
+            label = f"{method}, {'by section' if named else 'whole record'}"
+            axes.hlines(result["section_hurst"][i, k], *ends, f"C{k}", "--", lw=1, label=label)
+            if "window" in result:
+                start, stop = result["start"][i] / per, result["stop"][i] / per
+                at = stop if cumulative else (start + stop) / 2
+                axes.plot(at, result["hurst"][i, k], ".-", color=f"C{k}", lw=1.2, label=method)
+        axes.axhline(0.5, color="0.8", lw=0.8, zorder=0)
+        middles = (result["section_start"][i] + result["section_stop"][i]) / (2 * per)
+        for name, *place in zip(named, middles, result["section_hurst"][i, 0], strict=False):
+            axes.annotate(drawing.plain(name, 16), place, ha="center", va="bottom", fontsize=8)
+        axes.margins(y=0.15)
+        where = (
+            f"{'end' if cumulative else 'middle'} of the window" if "window" in result else "time"
+        )
+        axes.set(title=drawing.plain(names[i], 36), xlabel=f"{where}, {unit}", ylabel="H")
+    drawing.legend(grid[0])
+    if len(names) < len(result["record"]):
+        figure.suptitle(f"The first {len(names)} of {len(result['record'])} records")
+    return figure

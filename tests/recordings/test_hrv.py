@@ -1,0 +1,112 @@
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import gpufluct as gf
+from gpufluct.io import beats
+from gpufluct.io.columns import Record
+from gpufluct.recordings import intervals as heart
+
+from support import arrays
+
+
+def features(path):
+    stored = arrays(path)
+    return stored, dict(zip(map(bytes.decode, stored["feature"]), stored["value"].T, strict=True))
+
+
+def test_band_powers_are_those_of_known_waves():
+    time, intervals = 0, []
+    while time < 900:
+        intervals.append(
+            600 + 40 * np.sin(2 * np.pi * 0.1 * time) + 20 * np.sin(2 * np.pi * 0.25 * time)
+        )
+        time += intervals[-1] / 1000
+    _, x, times = beats.as_intervals(Record("", np.array(intervals)), None)
+    assert heart.band_powers(x, times) == pytest.approx(
+        {"lf": 40**2 / 2, "hf": 20**2 / 2}, rel=0.03
+    )
+
+
+def test_features_agree_with_neurokit():
+    neurokit = pytest.importorskip("neurokit2")
+    _, x, times = beats.as_intervals(
+        Record("", np.round(800 + 40 * gf.simulate("fgn(0.9)", 1500)[0])), None
+    )
+    given = {"RRI": x, "RRI_Time": times + x / 1000}
+    assert heart.rmssd(x, times) == pytest.approx(neurokit.hrv_time(given)["HRV_RMSSD"].item())
+    power = heart.band_powers(x, times)  # NeuroKit2 takes other segments and another spline
+    assert power["lf"] / power["hf"] == pytest.approx(
+        neurokit.hrv_frequency(given)["HRV_LFHF"].item(), rel=0.1
+    )
+    coarse = (x[: 1500 // n * n].reshape(-1, n).mean(1) for n in heart.ENTROPY_SCALES)
+    expected = [
+        neurokit.entropy_sample(each, dimension=2, tolerance=0.15 * x.std(ddof=1))[0]
+        for each in coarse
+    ]
+    assert_allclose(heart.multiscale_entropy(x), expected)
+    peer = neurokit.fractal_dfa(x, scale=np.arange(16, 65), overlap=False)[0]
+    assert gf.estimate(x, "dfa", range(16, 65)).alpha == pytest.approx(peer)
+
+
+def test_units_cleaning_and_a_reference(cli, rng):
+    x = np.round(800 + 30 * rng.normal(size=400))
+    np.savetxt("rest.txt", x / 1000)
+    np.savetxt("spoiled.txt", np.insert(x, [100, 200], [2500, 400]))
+    np.savetxt("brief.txt", x[:5])
+    Path("empty.txt").touch()
+    files = "rest.txt", "spoiled.txt", "brief.txt", "empty.txt"
+    assert "Implausible intervals: 2" in cli(
+        "hrv", *files, "-m", "dfa", "--reference", "rest.txt", "--clean", "-o", "h.h5"
+    )
+    stored, found = features("h.h5")
+    assert (stored["intervals"].tolist(), stored["implausible"].tolist()) == (
+        [400, 400, 5, 0],
+        [0, 2, 0, 0],
+    )
+    steps = np.diff(x)  # no difference is taken across a removed interval
+    assert_allclose(
+        found["rmssd"][:2] ** 2, [np.mean(steps**2), np.mean(np.delete(steps, [99, 199]) ** 2)]
+    )
+    assert_allclose(
+        found["dfa short"][:3], [gf.estimate(x, "dfa", range(4, 17)).alpha] * 2 + [np.nan]
+    )
+    assert_allclose(stored["difference"], stored["value"] - stored["value"][0])
+    assert_allclose(stored["kl_increment"][:2], 0, atol=1e-9)
+    assert [bool(note) for note in stored["note"]] == [False, False, True, True]
+
+
+def test_annotations_leave_out_marks_that_are_no_beats(tmp_path):
+    wfdb = pytest.importorskip("wfdb")
+    samples, symbols = np.array([10, 100, 200, 250, 290, 400, 500, 610]), list("+NN~VNNN")
+    wfdb.wrann("a", "atr", samples, symbols, fs=100, write_dir=str(tmp_path))
+    assert_allclose(beats.BeatReader()(tmp_path / "a.atr")[0].values, [1000, 900, 1100, 1000, 1100])
+    (normal,) = beats.BeatReader(normal_only=True)(tmp_path / "a.atr")
+    assert_allclose([normal.values, normal.times], [[1000, 1000, 1100], [1, 4, 5]])
+
+
+def test_without_the_extra_the_message_says_what_to_install(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "sleepecg", None)
+    np.save("ecg.npy", np.zeros(5000))
+    cli("hrv", "ecg.npy", "--rate", 250, fails="pip install wfdb sleepecg")
+
+
+def test_mit_bih_record_100(data, cli):
+    wfdb = pytest.importorskip("wfdb")
+    cli("hrv", data / "mitdb/100.atr", "-m", "dfa", "-o", "h.h5")
+    stored, found = features("h.h5")
+    assert stored["intervals"] == 2272
+    assert (found["rmssd"].item(), found["dfa short"].item()) == pytest.approx(
+        (63.232, 0.46317), rel=1e-5
+    )
+
+    marks = wfdb.rdann(str(data / "mitdb/100"), "atr")
+    annotated = marks.sample[np.array(marks.symbol) != "+"] / 360
+    (detected,) = beats.BeatReader()(data / "mitdb/100.hea")
+    near = np.abs(annotated[:, None] - detected.times) < 0.05
+    assert near.any(1).mean() > 0.99
+    assert near.any(0).mean() > 0.99
+    assert len(beats.files([data / "mitdb"])) == 48
