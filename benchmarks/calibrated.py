@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import LENGTH, at_most, noise, race, table
+from gpufluct.analysis.pipeline.settings import Settings
 from gpufluct.io.recording import Recording
 from gpufluct.jobs import runner
-from gpufluct.jobs.map import Map
-from gpufluct.recordings.records import Settings
+from gpufluct.jobs.maps.job import Map
 
 PAIRS = [("calibrated", "dma"), ("calibrated(method=dfa)", "dfa"), ("calibrated", "dfa")]
 

@@ -18,7 +18,8 @@ from benchmarks.timing import (
     race,
     table,
 )
-from gpufluct.jobs import runner, study_file
+from gpufluct.jobs import runner
+from gpufluct.jobs.studies import study_file
 
 SAMPLE = 1000
 STUDY = f'lengths = [{LENGTH}]\nprocesses = ["fgn(0.7)"]\nmethods = ["dfa"]\nscales = "{SCALES}"'

@@ -1,6 +1,7 @@
 """Why a series has no estimate."""
 
 import enum
+from typing import Any
 
 
 class Status(enum.IntEnum):
@@ -20,3 +21,11 @@ class Status(enum.IntEnum):
 
     def __str__(self) -> str:
         return self.name.lower().replace("_", " ")
+
+
+def tally(status: Any) -> str:
+    """An array of statuses in words: the one name, or how many have each."""
+    if status.size == 1:
+        return str(Status(status.item()))
+    counts = {name: int((status == name).sum()) for name in Status}
+    return "{" + ", ".join(f"{name}: {count:,}" for name, count in counts.items() if count) + "}"

@@ -14,14 +14,15 @@ import jax
 import numpy as np
 from jax.experimental import topologies
 
+from gpufluct.analysis.inputs.gather import gather
 from gpufluct.analysis.pipeline import estimation
-from gpufluct.analysis.pipeline.estimation import Estimation, Prepared
-from gpufluct.analysis.pipeline.inputs import gather
+from gpufluct.analysis.pipeline.estimation import Prepared
+from gpufluct.analysis.pipeline.settings import Settings
 from gpufluct.engine import compiler, generated, run, tiling
 from gpufluct.engine.batches import Batch
 from gpufluct.engine.tiling import Tiling
-from gpufluct.jobs import study_file
-from gpufluct.jobs.study_sums import summarise
+from gpufluct.jobs.studies import study_file
+from gpufluct.jobs.studies.sums import summarise
 from gpufluct.kernels.base import cast
 from gpufluct.methods import METHODS
 from gpufluct.processes import PROCESSES, Process
@@ -159,7 +160,7 @@ def kernel_cells(spelling: str, count: int, length: int, scales: str) -> tuple[l
         programs = [Compiler().draw(PROCESSES.one(spelling), length, series)]
     else:
         frames = np.empty((length, count), SINGLE)
-        asked = Estimation.of(METHODS.many(spelling), length, scales)
+        asked = Settings(spelling, scales).estimation(length)
         ((_, batch),) = asked.batches(gather(frames, axis=0))
         prepared = asked.prepared(batch)
         tiles = tiling.choose(count, 4 * batch.size, [EMPTY_GPU], prepared.work.memory)
@@ -176,14 +177,13 @@ def kernel_cells(spelling: str, count: int, length: int, scales: str) -> tuple[l
 
 def study_cells(name: str) -> tuple[list[str], bool]:
     study, compile_once = study_file.load(name), Compiler()
-    for length in study.lengths:
-        for process in PROCESSES.many(study.processes):
-            part = study.part_size(length)
-            batch = generated.Generated(process, length, study.seed, range(part), SINGLE)
-            prepared = study.estimation(process, length).prepared(batch)
-            tiles = tiling.choose(part, 4 * length, [EMPTY_GPU], prepared.work.memory, part)
-            compile_once.draw(process, length, tiles.series)
-            compile_once.estimate(prepared, batch, tiles, summarise, np.array(1), np.array(0.5))
+    for _, process, length, asked in study.cells:
+        part = study.part_size(length)
+        batch = generated.Generated(process, length, 0, range(part), SINGLE)
+        prepared = asked.prepared(batch)
+        tiles = tiling.choose(part, 4 * length, [EMPTY_GPU], prepared.work.memory, part)
+        compile_once.draw(process, length, tiles.series)
+        compile_once.estimate(prepared, batch, tiles, summarise, np.array(1), np.array(0.5))
     programs = compile_once.done.values()
     temporary = max(program.temporary for program in programs)
     seconds = sum(program.seconds for program in programs)

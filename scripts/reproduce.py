@@ -2,7 +2,6 @@
 
 import os
 import sys
-import tempfile
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,10 +15,8 @@ import gpufluct as gf
 from gpufluct.engine import compiler
 from gpufluct.io import beats, columns
 from gpufluct.io.columns import Record, Selection
-from gpufluct.jobs import runner, study_file
 from gpufluct.recordings import compare
 from gpufluct.recordings import intervals as heart
-from gpufluct.results import file as results
 
 DATA = Path(os.environ.get("GPUFLUCT_DATA", "."))
 Rows = Iterator[list[Any]]
@@ -35,19 +32,11 @@ def intervals(folder: str) -> list[Record]:
 
 def tables() -> Rows:
     yield ["study", "method", "fit", "mean α", "variance"]
-    with tempfile.TemporaryDirectory() as folder:
-        for name in "rdfa-table-1", "cdfa-table-2", "cdfa-table-3":
-            runner.run(study_file.load(name), path := Path(folder, name))
-            with results.read(path) as found:
-                for m, f in np.ndindex(found["alpha"].shape[2:4]):
-                    alpha = found["alpha"][0, 0, m, f]
-                    yield [
-                        name,
-                        found["method"][m],
-                        found["fit"][f],
-                        alpha.mean(),
-                        f"{alpha.var():.2e}",
-                    ]
+    for name in "rdfa-table-1", "cdfa-table-2", "cdfa-table-3":
+        found = gf.study(name, progress=False)
+        for m, f in np.ndindex(found.shape[2:]):
+            cell = found[0, 0, m, f]
+            yield [name, cell.method, cell.fit, cell.alpha.mean(), f"{cell.alpha.var():.2e}"]
 
 
 def sunspots() -> Rows:

@@ -12,11 +12,8 @@ import typer
 import xarray as xr
 
 import gpufluct as gf
-from gpufluct.analysis.pipeline.estimation import Estimation
-from gpufluct.analysis.pipeline.inputs import gather
 from gpufluct.cli import app
 from gpufluct.methods.aggregated import Aggregated
-from gpufluct.results import pages as report
 
 HERE = Path(__file__).parent
 
@@ -36,7 +33,7 @@ def describe(item):
 
 def surface():
     for prefix, module in ("gf", gf), ("gf.theory", gf.theory):
-        for name in module.__all__:
+        for name in {*module.__all__, *filter(dir(module).__contains__, ["map"])}:
             if name != "theory":
                 yield f"{prefix}.{name} {describe(getattr(module, name))}"
     for name, command in typer.main.get_command(app).commands.items():
@@ -48,7 +45,7 @@ def test_the_public_names_and_signatures_are_pinned():
     assert sorted(surface()) == (HERE / "api.txt").read_text().splitlines()
 
 
-@pytest.mark.parametrize("kind", report.KINDS)
+@pytest.mark.parametrize("kind", [path.stem for path in sorted(HERE.glob("results/v1/*.h5"))])
 def test_a_result_of_format_version_1_opens_whole(kind, cli):
     path = HERE / f"results/v1/{kind}.h5"
     with xr.open_dataset(path, engine="h5netcdf") as result, h5py.File(path) as file:
@@ -74,7 +71,7 @@ def test_the_manuals_own_method_still_runs(rng, kernel):
         def curve(self, viewed, plan):
             return viewed.pool.mean(viewed.summary.fields[0] ** 4) ** 0.25
 
-    x, estimation = rng.normal(size=200), Estimation.of([Quartic()], 200, [4, 10])
-    (result,) = estimation.results(estimation.run(gather(x)), ())
+    x = rng.normal(size=200)
+    result = gf.estimate(x, Quartic(), [4, 10])
     sums = [(x - x.mean()).reshape(-1, scale).sum(1) for scale in (4, 10)]
     assert result.fluctuation == pytest.approx([(each**4).mean() ** 0.25 for each in sums])

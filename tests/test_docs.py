@@ -9,7 +9,7 @@ import pytest
 import typer
 
 from gpufluct.cli import app
-from gpufluct.jobs.study import Study
+from gpufluct.jobs.studies.job import Study
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -1,31 +1,22 @@
 """Two power laws that meet at a crossover scale."""
 
-import dataclasses
+from typing import Any
 
 import numpy as np
 
+from gpufluct.analysis.estimate import Results, estimate
 from gpufluct.kernels import fit
-from gpufluct.results.faces import Result
+from gpufluct.results.faces import Crossover, Result
+from gpufluct.results.labelled import Labelled
 from gpufluct.status import Status
 
 _FEWEST = 3
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Crossover:
-    """Arrays have the batch's shape."""
+def crossover(result: Any, scale: float | None = None) -> Crossover:
+    """Fit two lines to a result's curves, on either side of a scale and within its fit range.
 
-    scale: np.ndarray
-    short: np.ndarray
-    """α at the scales up to the crossover."""
-    long: np.ndarray
-    """α at the scales from the crossover on."""
-    gain: np.ndarray
-    """The share of one line's squared residual that two lines remove."""
-
-
-def crossover(result: Result, scale: float | None = None) -> Crossover:
-    """Fit two lines to a result's curves, on either side of a scale.
+    Series in place of a result are first passed to `estimate`, with its defaults.
 
     Without a scale, each series gets the one that leaves the least squared residual, with at least
     three scales on each side. Some scale is always best, so judge it by ``long − short`` and
@@ -37,13 +28,17 @@ def crossover(result: Result, scale: float | None = None) -> Crossover:
     >>> bool(two.short > 1 > two.long)
     True
     """
-    scales, curves = result.scales, np.moveaxis(result.fluctuation, -1, 0)
-    log_f = np.log(
-        np.where((curves > 0) & (result.status == Status.OK), curves, np.nan), dtype=float
-    )
+    result = _one_result(result)
+    low, high = fit.bounds(result.fit)
+    all_scales = result.read("scale")
+    inside = (low <= all_scales) & (all_scales <= high)
+    scales, curves = all_scales[inside], np.moveaxis(result.read("fluctuation"), -1, 0)[inside]
+    usable = (curves > 0) & (result.read("status") == Status.OK)
+    log_f = np.log(np.where(usable, curves, np.nan), dtype=float)
     if scale is None and len(scales) < 2 * _FEWEST - 1:
         raise ValueError(
-            f"finding a crossover needs {2 * _FEWEST - 1} scales, not {len(scales)}; add some"
+            f"finding a crossover needs {2 * _FEWEST - 1} scales in the fit range, not "
+            f"{len(scales)}; add some"
         )
     candidates = scales[_FEWEST - 1 : 1 - _FEWEST] if scale is None else np.array([scale])
 
@@ -60,6 +55,20 @@ def crossover(result: Result, scale: float | None = None) -> Crossover:
     residual, at, *slopes = np.where(np.isfinite(best[0]), best, np.nan)
     with np.errstate(invalid="ignore", divide="ignore"):
         gain = 1 - residual / fit.line(scales, log_f).residual
-    return Crossover(
-        at, slopes[0] + (not result.integrated), slopes[1] + (not result.integrated), gain
-    )
+    short, long = slopes if result.integrated else np.add(slopes, 1)
+    both = result.plain()
+    both.kind, both.dropped = "estimate", result.dropped
+    both.add(result.leading.dims, crossover_scale=at, crossover_short=short)
+    both.add(result.leading.dims, crossover_long=long, crossover_gain=gain)
+    return Crossover.showing(both)
+
+
+def _one_result(given: Any) -> Result:
+    if isinstance(given, Result):
+        return given
+    if isinstance(given, Results | Labelled):
+        raise ValueError(
+            "a crossover takes one method's result of gpufluct.estimate; of a sweep, pass one "
+            "such as results['dfa']"
+        )
+    return estimate(given)

@@ -9,19 +9,21 @@ import jax.numpy as jnp
 import numpy as np
 
 from gpufluct.analysis.estimate import estimate
-from gpufluct.analysis.pipeline.inputs import Inputs, gather
+from gpufluct.analysis.inputs.containers import Axis
+from gpufluct.analysis.inputs.gather import Inputs, gather
 from gpufluct.engine import run
 from gpufluct.kernels import fit, polynomials
 from gpufluct.kernels import scales as scaling
 from gpufluct.kernels.base import Grid, with_length
 from gpufluct.kernels.series import Series
-from gpufluct.methods import AFA, Detrender, Method, detrender
+from gpufluct.methods import AFA, Detrender, MethodLike, detrender
+from gpufluct.spelling import as_list
 from gpufluct.theory import operators
 
 _EEG_SCALES = 2 ** np.arange(2, 10) + 1
 
 
-def trend(x: Any, method: Method | str, scale: int, *, axis: int | Sequence[int] = -1) -> Any:
+def trend(x: Any, method: MethodLike, scale: int, *, axis: Axis | Sequence[Axis] = None) -> Any:
     """The trend of ``x`` itself, in its shape.
 
     Several axes are filtered in turn, so ``axis=(0, 1)`` smooths an image. Samples that the method
@@ -34,13 +36,15 @@ def trend(x: Any, method: Method | str, scale: int, *, axis: int | Sequence[int]
     True
     """
     chosen = detrender(method, "a trend")
-    for each in np.atleast_1d(axis).tolist():
-        x = _trends(gather(x, each), chosen, scale, each)
-    return x
+    first, *others = (gather(x, along) for along in as_list(axis))
+    filtered = _trends(first, chosen, scale)
+    for other in others:
+        filtered = _trends(gather(filtered, other.axis), chosen, scale)
+    return filtered
 
 
 def bands(
-    x: Any, scales: scaling.Scales, method: Method | str = "afa(order=2)", *, axis: int = -1
+    x: Any, scales: scaling.Scales, method: MethodLike = "afa(order=2)", *, axis: Axis = None
 ) -> np.ndarray:
     """Band-limited functions that add up to ``x``, along a new first axis.
 
@@ -48,10 +52,13 @@ def bands(
     neighbouring scales, and the last is the trend at the largest.
     """
     chosen, inputs = detrender(method, "a trend"), gather(x, axis)
-    if isinstance(inputs.data, list):
+    if inputs.is_ragged:
         raise ValueError("bands needs series of one length; pass the others one at a time")
     sizes = scaling.resolve(scales, chosen, inputs.longest)
-    levels = [np.moveaxis(inputs.data, -1, axis), *(trend(x, chosen, n, axis=axis) for n in sizes)]
+    levels = [
+        np.moveaxis(inputs.array, -1, inputs.axis),
+        *(_trends(inputs, chosen, n) for n in sizes),
+    ]
     return -np.diff(np.array(levels, inputs.dtype), axis=0, append=inputs.dtype.type(0))
 
 
@@ -61,22 +68,23 @@ class Denoised(NamedTuple):
     """The window that was chosen for each series."""
 
 
-def denoise(x: Any, order: int = 3, *, axis: int = -1) -> Denoised:
+def denoise(x: Any, order: int = 3, *, axis: Axis = None) -> Denoised:
     """The adaptive filter's trend, with the window that generalised cross-validation favours.
 
     That choice assumes white noise on a smooth signal. To set the window yourself, use `trend`.
     """
     method, inputs = AFA(order), gather(x, axis)
-    if isinstance(inputs.data, list):
+    if inputs.is_ragged:
         raise ValueError("denoise needs series of one length; pass the others one at a time")
-    residual = estimate(inputs.data, method, integrate=False)
+    x = inputs.array
+    residual = estimate(x, method, integrate=False)
     forms: Any = (operators.structure(method, n, inputs.longest) for n in residual.scales.tolist())
     fitted = np.array([form.trend.shapes.multiply(form.trend.probes).sum() for form in forms])
     chosen = residual.scales[np.argmin(residual.fluctuation / (inputs.longest - fitted), -1)]
-    signal = np.empty(inputs.data.shape, inputs.dtype)
+    signal = np.empty(x.shape, inputs.dtype)
     for scale in np.unique(chosen).tolist():
-        signal[chosen == scale] = trend(inputs.data[chosen == scale], method, scale)
-    return Denoised(np.moveaxis(signal, -1, axis), chosen)
+        signal[chosen == scale] = trend(x[chosen == scale], method, scale)
+    return Denoised(np.moveaxis(signal, -1, inputs.axis), chosen)
 
 
 class EEGFeatures(NamedTuple):
@@ -88,7 +96,7 @@ class EEGFeatures(NamedTuple):
     """The mean of log₂ F over 129 to 513."""
 
 
-def eeg_features(x: Any, order: int = 1, *, axis: int = -1) -> EEGFeatures:
+def eeg_features(x: Any, order: int = 1, *, axis: Axis = None) -> EEGFeatures:
     """Gao's three features of EEG, by AFA without integration. The windows suit about 174 Hz."""
     found = estimate(x, AFA(order), _EEG_SCALES, axis=axis, integrate=False)
     curves = np.moveaxis(found.fluctuation, -1, 0)
@@ -124,13 +132,12 @@ def _kernel(method: Detrender) -> Any:
     return residuals
 
 
-def _trends(inputs: Inputs, method: Detrender, scale: int, axis: int) -> Any:
+def _trends(inputs: Inputs, method: Detrender, scale: int) -> Any:
     (scale,) = scaling.resolve([scale], method, inputs.longest)
-    ragged = isinstance(inputs.data, list)
-    series = inputs.data if ragged else np.reshape(inputs.data, (-1, inputs.longest))
+    series = inputs.series
     basis = polynomials.values(method.degree, scale, np.arange(scale))
     out = [np.full(len(each), np.nan, inputs.dtype) for each in series]
-    for rows, batch in inputs.batches(scale):
+    for rows, batch in inputs.batches(scale, [method]):
         residuals = run.run(_Residuals(method, scale), batch).T
         for row, residual in zip(np.arange(len(out))[rows], residuals, strict=True):
             x, found = series[row], out[row]
@@ -139,6 +146,6 @@ def _trends(inputs: Inputs, method: Detrender, scale: int, axis: int) -> Any:
                 found[-scale:] = basis @ x[-scale:] @ basis
                 found[:half] = (basis @ x[:scale] @ basis)[:half]
                 np.subtract(x, residual[: len(x)], found, where=np.isfinite(residual[: len(x)]))
-    if ragged:
+    if inputs.is_ragged:
         return out
-    return np.moveaxis(np.reshape(out, (*inputs.shape, inputs.longest)), -1, axis)
+    return np.moveaxis(np.reshape(out, (*inputs.shape, inputs.longest)), -1, inputs.axis)

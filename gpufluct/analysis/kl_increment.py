@@ -9,8 +9,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Float
 
-from gpufluct.analysis.pipeline.inputs import gather
-from gpufluct.analysis.simulate import check_whole
+from gpufluct.analysis.inputs.checks import check_whole
+from gpufluct.analysis.inputs.containers import Axis
+from gpufluct.analysis.inputs.gather import gather
 from gpufluct.engine import run
 from gpufluct.kernels.ops import clock, keep, take
 from gpufluct.kernels.series import Series
@@ -19,7 +20,7 @@ _TAPER = 0.05  # of the series, at each end
 
 
 def kl_increment(
-    x: Any, reference: Any, *, order: int = 32, symmetric: bool = False, axis: int = -1
+    x: Any, reference: Any, *, order: int = 32, symmetric: bool = False, axis: Axis = None
 ) -> Any:
     """What a sample adds to the divergence of ``x`` from ``reference``, as Gaussian processes.
 
@@ -66,7 +67,7 @@ class _Sample(NamedTuple):
     length: np.ndarray
 
     @classmethod
-    def of(cls, x: Any, order: int, axis: int) -> "_Sample":
+    def of(cls, x: Any, order: int, axis: Axis) -> "_Sample":
         inputs = gather(x, axis)
         if inputs.longest < 4 * order:
             raise ValueError(

@@ -8,60 +8,39 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpufluct.analysis.pipeline.inputs import Kind, NanPolicy, check_choice, gather
-from gpufluct.analysis.pipeline.request import Request, rules
-from gpufluct.engine import run
+from gpufluct.analysis.inputs.checks import check_choice
+from gpufluct.analysis.inputs.containers import Axis
+from gpufluct.analysis.inputs.gather import Kind, NanPolicy, gather
+from gpufluct.analysis.pipeline.request import rules
+from gpufluct.analysis.pipeline.settings import Settings
+from gpufluct.engine import devices, run
 from gpufluct.kernels import fit as fitting
 from gpufluct.kernels.base import Grid, Lengths, cast
 from gpufluct.kernels.judge import Rules, judge
 from gpufluct.kernels.measure import Measured
-from gpufluct.kernels.method import Method
 from gpufluct.kernels.moments import Moments, Orders
 from gpufluct.kernels.scales import Scales
-from gpufluct.methods import detrender
+from gpufluct.methods import MethodLike, detrender
+from gpufluct.results.faces import Multifractal
 from gpufluct.spelling import number_list
 from gpufluct.status import Status
 
 Form = Literal["windows", "samples"]
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Multifractal:
-    """Arrays have shape batch + (q,) unless said."""
-
-    method: str
-    q: np.ndarray
-    """(q,), ascending."""
-    h: np.ndarray
-    """The generalised Hurst exponent. Like `Result.hurst`, it is 1 less for a walk."""
-    tau: np.ndarray
-    """q·h − 1."""
-    strength: np.ndarray
-    """The singularity strength dτ/dq, by finite differences."""
-    spectrum: np.ndarray
-    """q·strength − τ."""
-    width: np.ndarray
-    """The range of the strength, in the batch's shape."""
-    status: np.ndarray
-    scales: np.ndarray
-    fluctuation: np.ndarray
-    """F_q(N), of shape batch + (q, scale)."""
-    flat: np.ndarray
-    """How many flat windows (or samples) were left out for q ≤ 0, of shape batch + (scale,)."""
-
-
 def multifractal(
     x: Any,
     q: ArrayLike = (-4, -3, -2, -1, 0, 1, 2, 3, 4),
-    method: Method | str = "dfa",
+    method: MethodLike = "dfa",
     scales: Scales = None,
     *,
-    axis: int = -1,
+    axis: Axis = None,
     fit: fitting.FitRange = None,
     kind: Kind = "noise",
     integrate: bool = True,
     nan_policy: NanPolicy = "propagate",
     form: Form = "windows",
+    rate: float | None = None,
 ) -> Multifractal:
     """Multifractal analysis with any detrender: F_q(N) = mean(σ^q)^(1/q) ∝ N^h(q).
 
@@ -80,8 +59,9 @@ def multifractal(
     check_choice("form", form, Form)
     orders = _orders(q, form)
     chosen, inputs = detrender(method, "multifractal analysis"), gather(x, axis, nan_policy)
-    request = Request.make(chosen, scales, inputs.longest, kind, integrate)
-    request.fitted(fit)
+    settings = Settings([chosen], scales, fit, kind, integrate, nan_policy, rate)
+    settings = settings.in_samples(inputs.clocks)
+    (request,) = settings.estimation(inputs.longest).requests
     task = request.task
     kernel = Moments(chosen, task.integrate, form == "samples")
 
@@ -92,10 +72,10 @@ def multifractal(
         fluctuation=np.full((rows, len(orders), count), np.nan, inputs.dtype),
         flat=np.zeros((rows, count), int),
     )
-    for series, batch in inputs.batches(request.shortest):
+    for series, batch in inputs.batches(request.shortest, [chosen]):
         own = request.for_size(batch.size)
         work = _Work(kernel, own.within(batch.size).scales, tuple(orders.tolist()))
-        own_rules = cast(rules([own], [fitting.bounds(fit)], batch.size), np.float64)
+        own_rules = cast(rules([own], [fitting.bounds(settings.fit)], batch.size), np.float64)
         store = functools.partial(_store, work, own_rules, np.asarray(series), found)
         run.each_call(batch, store)
 
@@ -104,21 +84,19 @@ def multifractal(
     strength = np.gradient(tau, orders, axis=-1) if len(orders) > 1 else np.full_like(h, np.nan)
 
     def shaped(values: np.ndarray, dtype: Any = inputs.dtype) -> np.ndarray:
-        return values.astype(dtype).reshape(inputs.shape + values.shape[1:])[()]
+        return values.astype(dtype).reshape(1, *inputs.shape, *values.shape[1:])
 
-    return Multifractal(
-        method=str(chosen),
-        q=orders,
-        h=shaped(h),
-        tau=shaped(tau),
-        strength=shaped(strength),
-        spectrum=shaped(orders * strength - tau),
-        width=shaped(np.ptp(strength, axis=-1)),
-        status=shaped(found.status, np.uint8),
-        scales=np.array(task.scales),
-        fluctuation=shaped(found.fluctuation.T),
-        flat=shaped(found.flat.T, int),
-    )
+    config = settings.options() | {"form": form}
+    result = Multifractal.begin(str(chosen), inputs.labels, config, device=devices.describe())
+    result.add_axis("q", orders)
+    result.add_axis("scale", task.scales)
+    dims = "method", *inputs.labels.dims
+    result.add([*dims, "q"], h=shaped(h), tau=shaped(tau), strength=shaped(strength))
+    result.add([*dims, "q"], spectrum=shaped(orders * strength - tau))
+    result.add(dims, width=shaped(np.ptp(strength, axis=-1)), status=shaped(found.status, np.uint8))
+    result.add([*dims, "q", "scale"], fluctuation=shaped(found.fluctuation.T))
+    result.add([*dims, "scale"], flat=shaped(found.flat.T, int))
+    return Multifractal.showing(result)
 
 
 def _orders(q: ArrayLike, form: Form) -> np.ndarray:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from gpufluct import theory
-from gpufluct.analysis.simulate import check_whole
+from gpufluct.analysis.inputs.checks import check_whole
 from gpufluct.kernels.scales import resolve
 from gpufluct.methods import METHODS
-from gpufluct.results.file import Contents
+from gpufluct.results.labelled import Labelled
 from gpufluct.theory import operators, time_frequency
 
 _FREQUENCIES = 512
@@ -20,7 +20,7 @@ _SPECTRUM = 256
 
 def responses(
     methods: Sequence[str], scales: str, length: int, matrix_length: int, signal: np.ndarray | None
-) -> Contents:
+) -> Labelled:
     """The result of ``gpufluct response``. All methods take the same scales: odd, if one must."""
     check_whole("--length", length, 4)
     chosen = METHODS.many(methods)
@@ -40,10 +40,10 @@ def responses(
         "length": length,
         "matrix_length": matrix_length,
     }
-    out = Contents("response", config, "cpu (NumPy)")
+    out = Labelled("response", config, device="cpu (NumPy)")
     frequencies = np.append(0, np.geomspace(0.02 / common[-1], 0.5, _FREQUENCIES))
     spatial = np.fft.fftshift(np.fft.fftfreq(_SPECTRUM))
-    axes = {
+    axes: dict[str, Any] = {
         "method": config["methods"],
         "other": config["methods"],
         "scale": common,
@@ -55,7 +55,7 @@ def responses(
         "u": spatial,
     }
     for name, values in axes.items():
-        out.axis(name, values)
+        out.add_axis(name, values)
 
     def each(function: Callable[..., Any], *lists: Sequence[Any], **options: Any) -> np.ndarray:
         values = np.array([function(*cell, **options) for cell in itertools.product(*lists)])
@@ -63,26 +63,26 @@ def responses(
 
     at_length = functools.partial(each, length=length)
     response = at_length(theory.response, chosen, common, frequencies=frequencies)
-    out.array("response", "method scale frequency", response)
+    out.add("method scale frequency", response=response)
     for approximation in theory.kiyono, theory.holl:
         values = each(approximation, common, frequencies=frequencies)
-        out.array(approximation.__name__, "scale frequency", values)
+        out.add("scale frequency", **{approximation.__name__: values})
     resonance, low, high = np.moveaxis(at_length(theory.band, chosen, common), -1, 0)
     band = {"resonance": resonance, "low": low, "high": high, "bandwidth": high - low}
-    out.arrays("method scale", band)
+    out.add("method scale", **band)
     distances = at_length(theory.log_spectral_distance, chosen, chosen, common)
-    out.array("lsd", "method other scale", distances)
+    out.add("method other scale", lsd=distances)
 
     weighting = each(theory.weighting, chosen, small, length=matrix_length)
-    out.array("weighting", "method matrix_scale lag time", weighting)
+    out.add("method matrix_scale lag time", weighting=weighting)
     spectra = each(theory.weighting_spectrum, chosen, small, length=matrix_length, size=_SPECTRUM)
-    out.array("weighting_spectrum", "method matrix_scale v u", spectra.astype("f4"))
+    out.add("method matrix_scale v u", weighting_spectrum=spectra.astype("f4"))
     pairs = each(lambda a, b: [*map(time_frequency.distances, a, b)], [*spectra], [*spectra])
-    out.arrays("method other matrix_scale", {"lsd2": pairs[..., 0], "d": pairs[..., 1]})
+    out.add("method other matrix_scale", lsd2=pairs[..., 0], d=pairs[..., 1])
     if signal is not None:
         distribution = theory.wigner_ville(signal)
-        out.axis("signal_frequency", distribution.frequencies)
-        out.axis("sample", range(len(signal)))
-        out.array("signal", "sample", signal)
-        out.array("wigner_ville", "signal_frequency sample", distribution.power.astype("f4"))
+        out.add_axis("signal_frequency", distribution.frequencies)
+        out.add_axis("sample", range(len(signal)))
+        out.add("sample", signal=signal)
+        out.add("signal_frequency sample", wigner_ville=distribution.power.astype("f4"))
     return out

@@ -6,8 +6,9 @@ from typing import Any, Literal
 import jax
 import numpy as np
 
-from gpufluct.analysis.pipeline.inputs import check_choice, gather
-from gpufluct.analysis.simulate import check_whole
+from gpufluct.analysis.inputs.checks import Seed, check_choice, check_whole, whole_seed
+from gpufluct.analysis.inputs.containers import Axis
+from gpufluct.analysis.inputs.gather import gather
 from gpufluct.engine import devices, run, tiling
 from gpufluct.engine.threads import all_in_threads
 from gpufluct.processes import surrogates as makers
@@ -16,7 +17,7 @@ Surrogate = Literal["shuffle", "iaaft"]
 
 
 def surrogates(
-    x: Any, kind: Surrogate = "shuffle", count: int = 1, seed: int = 0, *, axis: int = -1
+    x: Any, kind: Surrogate = "shuffle", count: int = 1, seed: Seed = 0, *, axis: Axis = None
 ) -> Any:
     """``count`` surrogates of each series, along a new first axis.
 
@@ -30,13 +31,14 @@ def surrogates(
     """
     check_choice("kind", kind, Surrogate)
     check_whole("count", count, 1)
-    check_whole("seed", seed, 0)
+    seed = whole_seed(seed)
     inputs = gather(x, axis)
-    if isinstance(inputs.data, list):
+    if inputs.is_ragged:
         numbered = enumerate(inputs.data)
         return [_draw(kind, each[None], k, count, seed, inputs.dtype)[:, 0] for k, each in numbered]
-    drawn = _draw(kind, inputs.data.reshape(-1, inputs.longest), 0, count, seed, inputs.dtype)
-    return np.moveaxis(drawn.reshape(count, *inputs.data.shape), -1, axis + (axis >= 0))
+    drawn = _draw(kind, inputs.array.reshape(-1, inputs.longest), 0, count, seed, inputs.dtype)
+    time_axis = inputs.axis if inputs.axis < 0 else inputs.axis + 1
+    return np.moveaxis(drawn.reshape(count, *inputs.shape, inputs.longest), -1, time_axis)
 
 
 def _draw(

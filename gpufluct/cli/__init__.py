@@ -70,8 +70,7 @@ def main() -> NoReturn:
 
     signal.signal(signal.SIGTERM, stop)
     logging.getLogger("tifffile").setLevel(logging.CRITICAL)  # our own error says it in one line
-    logging.getLogger("gpufluct").setLevel(logging.INFO)
-    logging.getLogger("gpufluct").addHandler(terminal.Remarks())
+    terminal.show_remarks()
     gc.set_threshold(50_000)  # imports make many objects, and none of them is garbage
     status = invoke(sys.argv[1:])
     gc.freeze()  # nor is there any point in looking for it at exit

@@ -1,16 +1,19 @@
 """gpufluct compare"""
 
-import dataclasses
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from gpufluct.cli import options, sources, terminal
+import gpufluct
+from gpufluct.cli import options, terminal
 from gpufluct.cli.outputs import Outputs
+
+_PASSED_APART = "groups", "methods", "output", "csv", "force", "device"
 
 
 def command(
+    context: typer.Context,
     groups: Annotated[
         list[str], typer.Argument(help="Two or more of FOLDER or LABEL=FILES. A label may repeat.")
     ],
@@ -42,19 +45,12 @@ def command(
         labelled.setdefault(label, []).append(Path(path).expanduser())
     if len(labelled) < 2:
         raise ValueError("a comparison needs two groups, such as healthy=folder1 ill=folder2")
-    from gpufluct.recordings.compare import compare
-    from gpufluct.recordings.records import Records
+    from gpufluct.recordings.sources import paths_in
 
-    selection = options.selection(column, missing, separator, decimal)
-    source = sources.Source(selection, rr, unit, beats == "normal", clean)
-    outputs = Outputs(output, csv, force)
-    records, labels = Records(), []
-    for label, paths in labelled.items():
-        group = source.load(paths, outputs)
-        records = Records(records.items + group.items, records.problems + group.problems)
-        labels += [label] * len(group.items)
-    settings = options.settings(methods, scales, fit, kind, integrate, nan_policy)
-    settings = dataclasses.replace(settings, methods=[]) if eeg and not methods else settings
-    with terminal.working(device):
-        contents = compare(records, labels, settings, eeg)
-    outputs.deliver(contents)
+    inputs = paths_in([path for paths in labelled.values() for path in paths])
+    outputs = Outputs.checked(output, csv, force, inputs)
+    methods = methods or ([] if eeg else ["dfa"])
+    chosen = {name: value for name, value in context.params.items() if name not in _PASSED_APART}
+    with terminal.working(device) as progress:
+        result = gpufluct.compare(labelled, methods, progress=progress, **chosen)
+    outputs.deliver(result)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from gpufluct import progress
 from gpufluct.cli import options, terminal
 
 
@@ -24,6 +25,6 @@ def command(
     from gpufluct.jobs.convert import convert
 
     stack = Recording(frames, dataset, time_axis, shape, columns, separator, decimal).open()
-    with terminal.progress() as progress:
-        convert(stack, output, force, progress)
+    with progress.shown() as report:
+        convert(stack, output, force, report)
     terminal.say("Wrote {}: {} frames of {} rows × {} columns".format(output, *stack.shape))

@@ -7,7 +7,7 @@ def command(device: options.Device = "auto") -> None:
     """List the devices that would be used, and check a small result on each."""
     from gpufluct.analysis import self_check
     from gpufluct.engine import devices
-    from gpufluct.results.pages.page import Sheet
+    from gpufluct.results.pages.sheet import Sheet
 
     with terminal.working(device):
         found = devices.active()

@@ -3,12 +3,12 @@
 import json
 from typing import TYPE_CHECKING, Annotated, Any
 
-from gpufluct.cli import options, sources, terminal
+from gpufluct.cli import options, terminal
 from gpufluct.cli.outputs import Outputs
 from gpufluct.spelling import number_list
 
 if TYPE_CHECKING:
-    from gpufluct.results.file import Contents
+    from gpufluct.results.labelled import Labelled
 
 
 def command(
@@ -19,6 +19,7 @@ def command(
     kind: options.Kind = "noise",
     integrate: options.Integrate = True,
     nan_policy: options.NanPolicy = "propagate",
+    rate: options.Rate = None,
     calibrated: options.Calibrated = False,
     model: options.Model = None,
     level: options.Level = None,
@@ -44,37 +45,38 @@ def command(
     if crossover not in (None, "auto") and not str(crossover).isdecimal():
         raise ValueError(f"--crossover {crossover} must be a scale, or auto")
     orders = number_list("--q", q) if q else []
+    from gpufluct.analysis.pipeline.settings import Settings, as_calibrated
+    from gpufluct.recordings.sources import Reader, paths_in
     from gpufluct.recordings.survey import survey
 
-    methods = options.calibrate(methods, calibrated, model, level, kind)
-    settings = options.settings(methods, scales, fit, kind, integrate, nan_policy)
-    outputs = Outputs(output, csv, force)
-    source = sources.Source(options.selection(column, missing, separator, decimal))
-    records = source.load(files, outputs)
-    with terminal.working(device):
-        contents = survey(records, settings, orders, crossover)
+    methods = as_calibrated(methods, calibrated, model, level, kind)
+    settings = Settings(methods, scales, fit, kind, integrate, nan_policy, rate)
+    outputs = Outputs.checked(output, csv, force, paths := paths_in(files))
+    with terminal.working(device) as progress:
+        records = Reader.of(column, missing, separator, decimal).load(paths, progress=progress)
+        result = survey(records, settings, orders, crossover)
     if as_json:
-        print(json.dumps(_objects(contents)))
-    outputs.deliver(contents, printed=not as_json)
+        print(json.dumps(_objects(result)))
+    outputs.deliver(result, printed=not as_json)
 
 
-def _objects(contents: "Contents") -> list[dict[str, Any]]:
+def _objects(result: "Labelled") -> list[dict[str, Any]]:
     """One object for each record and method, with null for NaN."""
     import numpy as np
 
-    from gpufluct.results.pages.page import status_words
+    from gpufluct.results.pages.sheet import status_words
 
     def plain(values: Any) -> Any:
         return np.where(values == values, values, np.array(None)).tolist()
 
     objects = []
-    for i, k in np.ndindex(contents["alpha"].shape):
-        found = {name: contents[name][i, k] for name in contents.over("record method")}
-        used = np.isfinite(found["fluctuation"])
-        found |= {"scales": contents["scale"][used], "fluctuation": found["fluctuation"][used]}
-        found |= {"q": contents["q"]} if "q" in contents else {}
-        found["status"] = status_words(found["status"])
-        named = {"record": contents["record"][i], "method": contents["method"][k]}
-        found = named | {"length": contents["length"][i]} | found
+    for place in np.ndindex(result.shape):
+        one = result[place]
+        found = {name: getattr(one, name) for name in ("record", "method", *one.arrays)}
+        used = np.isfinite(one.fluctuation)
+        found |= {"scales": one.scale[used], "fluctuation": one.fluctuation[used]}
+        found["status"] = status_words(one.status)
+        if "q" in one:
+            found["q"] = one.q
         objects.append({name: plain(values) for name, values in found.items()})
     return objects

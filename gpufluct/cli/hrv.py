@@ -5,11 +5,15 @@ from typing import Annotated
 
 import typer
 
-from gpufluct.cli import options, sources, terminal
+import gpufluct
+from gpufluct.cli import options, terminal
 from gpufluct.cli.outputs import Outputs
+
+_PASSED_APART = "files", "methods", "output", "csv", "force", "device"
 
 
 def command(
+    context: typer.Context,
     files: Annotated[
         list[Path],
         typer.Argument(help="RR text, WFDB annotations (.atr), WFDB ECG (.hea), or folders."),
@@ -34,14 +38,11 @@ def command(
     device: options.Device = "auto",
 ) -> None:
     """Heart rate variability: RMSSD, LF/HF, multiscale entropy and scaling exponents."""
-    from gpufluct.recordings.hrv import hrv
+    from gpufluct.recordings.sources import paths_in
 
-    selection = options.selection(column, missing, separator, decimal)
-    source = sources.Source(selection, rr=True, unit=unit, normal_only=beats == "normal", rate=rate)
-    outputs = Outputs(output, csv, force)
-    records, baseline = source.load(files, outputs, timed=True), None
-    if reference:
-        baseline = source.load([reference], outputs, timed=True).only("--reference")
-    with terminal.working(device):
-        contents = hrv(records, methods or ["dfa", "dma"], clean, baseline)
-    outputs.deliver(contents)
+    inputs = paths_in([*files, reference] if reference else files)
+    outputs = Outputs.checked(output, csv, force, inputs)
+    chosen = {name: value for name, value in context.params.items() if name not in _PASSED_APART}
+    with terminal.working(device) as progress:
+        result = gpufluct.hrv(files, methods or ["dfa", "dma"], progress=progress, **chosen)
+    outputs.deliver(result)

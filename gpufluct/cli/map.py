@@ -5,8 +5,11 @@ from typing import Annotated
 
 import typer
 
-from gpufluct.cli import options, outputs
+import gpufluct
+from gpufluct.cli import options, outputs, terminal
 from gpufluct.cli.options import reading
+
+_PASSED_APART = "frames", "methods", "output", "force", "device", "shard"
 
 
 def command(
@@ -23,6 +26,7 @@ def command(
     kind: options.Kind = "noise",
     integrate: options.Integrate = True,
     nan_policy: options.NanPolicy = "propagate",
+    rate: options.Rate = None,
     calibrated: options.Calibrated = False,
     model: options.Model = None,
     level: options.Level = None,
@@ -47,22 +51,14 @@ def command(
     shard: options.Shard = None,
 ) -> None:
     """Map the Hurst exponent, mean and variance of every pixel of a recording."""
-    if demo == (frames is not None):
-        raise ValueError("give either the frames to map, or --demo")
     from gpufluct.io.recording import Recording
-    from gpufluct.jobs import demo as synthetic
-    from gpufluct.jobs.map import Map
+    from gpufluct.jobs.map import planned
 
-    methods = options.calibrate(methods, calibrated, model, level, kind)
-    source = frames or str(synthetic.recording())
-    job = Map(
-        Recording(source, dataset, time_axis, shape, columns, separator, decimal),
-        options.settings(methods, scales, fit, kind, integrate, nan_policy),
-        missing=missing or [],
-        skip=skip or ("auto" if demo else "0"),
-        stop=stop,
-        roi=roi,
-        stride=stride,
-        saturation=saturation,
-    )
-    (context.obj or outputs.run_job)(job, output, force, device, shard)
+    chosen = {name: value for name, value in context.params.items() if name not in _PASSED_APART}
+    if submit := context.obj:
+        submit(planned(frames, methods, **chosen), output, force, device, shard)
+        return
+    outputs.Outputs.checked(output, None, force, Recording(frames).files() if frames else [])
+    with terminal.working(device) as progress:
+        gpufluct.map(frames, methods, output, force=force, shard=shard, progress=progress, **chosen)
+    outputs.end_job(output, shard)

@@ -1,5 +1,6 @@
 """gpufluct merge"""
 
+from gpufluct import progress
 from gpufluct.cli import options, outputs, terminal
 
 
@@ -11,6 +12,6 @@ def command(output: options.Pending, force: options.Force = False) -> None:
     if output.exists() and not Store.exists(output):
         terminal.say(f"{output} is already merged.")
         return
-    with terminal.progress() as progress:
-        runner.merge(Store.load(output), force, progress)
-    outputs.present(output)
+    with progress.shown() as report:
+        runner.merge(Store.load(output), force, report)
+    outputs.end_job(output)

@@ -1,14 +1,9 @@
 """Options that several commands share, so that each has one name and one meaning."""
 
-import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
-
-if TYPE_CHECKING:
-    from gpufluct.io.columns import Selection
-    from gpufluct.recordings.records import Settings
 
 
 def panel(title: str) -> Any:
@@ -29,6 +24,7 @@ Methods = Annotated[
     ),
 ]
 Scales = Annotated[str | None, method(help="SMALLEST:LARGEST:COUNT, or a list such as 4,8,16.")]
+Rate = Annotated[float | None, reading(help="Samples a second, for scales such as 2s:20s:10.")]
 Fit = Annotated[str | None, method(help="LO:HI, to fit only those scales.")]
 Kind = Annotated[Literal["noise", "walk"], method(help="H is α for a noise, and α − 1 for a walk.")]
 Integrate = Annotated[bool, method(help="Whether to sum the series into a profile first.")]
@@ -82,39 +78,3 @@ Device = Annotated[Literal["auto", "cpu", "gpu"], running(help="auto prefers a G
 Shard = Annotated[
     str | None, running(help="I/N, with I from 0: compute one share, for gpufluct merge to join.")
 ]
-
-
-def settings(methods: list[str] | None, *rest: Any) -> "Settings":
-    from gpufluct.recordings.records import Settings
-
-    return Settings(methods or ["dfa"], *rest)
-
-
-def calibrate(
-    methods: list[str] | None, wanted: bool, model: Any, level: float | None, kind: str
-) -> list[str] | None:
-    """The methods as the calibration options change them."""
-    if not wanted:
-        if model or level is not None:
-            raise ValueError("--model and --level belong to --calibrated; add that")
-        return methods
-    from gpufluct.analysis.pipeline import estimators
-
-    base = estimators.Calibrated(
-        model or ("fbm" if kind == "walk" else "fgn"), 0.95 if level is None else level
-    )
-    named = estimators.METHODS.many(methods or base.method)
-    return [str(dataclasses.replace(base, method=str(each))) for each in named]
-
-
-def selection(
-    column: list[str] | None,
-    missing: list[float] | None,
-    separator: str | None,
-    decimal: str | None,
-    time_column: str | None = None,
-) -> "Selection":
-    from gpufluct.io.columns import Selection
-    from gpufluct.io.text.dialect import Dialect
-
-    return Selection(column or (), missing or (), Dialect.named(separator, decimal), time_column)

@@ -6,23 +6,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import gpufluct
 from gpufluct.cli import terminal
 
 if TYPE_CHECKING:
-    from gpufluct.jobs.base import Job
-    from gpufluct.results.file import Contents
-
-
-_OTHER_FORMATS = {
-    ".png": "a .png is saved beside it",
-    ".csv": "--csv writes a table",
-    ".html": "gpufluct report makes a page of it",
-}
+    from gpufluct.results.labelled import Labelled
 
 
 def picture_of(output: Path) -> Path:
-    if other := _OTHER_FORMATS.get(output.suffix.lower()):
-        raise ValueError(f"-o {output} names the HDF5 result; end it in .h5, and {other}")
     return output.with_suffix(".png")
 
 
@@ -34,54 +25,45 @@ class Outputs:
     csv: Path | None
     force: bool
 
-    def check(self, inputs: Sequence[Path] = ()) -> None:
-        from gpufluct.io.files import check_output
+    @classmethod
+    def checked(
+        cls, result: Path | None, csv: Path | None, force: bool, inputs: Sequence[Path] = ()
+    ) -> "Outputs":
+        """Before any work is done."""
+        from gpufluct.io import files
 
-        wanted = [self.result, picture_of(self.result)] if self.result else []
-        for path in filter(None, [*wanted, self.csv]):
-            check_output(path, self.force, inputs)
-        if self.csv in wanted:
-            raise ValueError(f"--csv {self.csv} is also written for -o; choose another name")
+        wanted = []
+        if result:
+            files.check_hdf5_name(result)
+            wanted = [result, picture_of(result)]
+        for path in filter(None, [*wanted, csv]):
+            files.check_output(path, force, inputs)
+        if csv in wanted:
+            raise ValueError(f"--csv {csv} is also written for -o; choose another name")
+        return cls(result, csv, force)
 
-    def deliver(self, contents: "Contents", printed: bool = True) -> None:
-        from gpufluct.results import pages as report
-
-        page = report.page(contents)
+    def deliver(self, result: "Labelled", printed: bool = True) -> None:
+        page = result.page()
         if printed:
             terminal.print_page(page)
         if self.csv:
-            page.save_csv(self.csv)
+            page.exported().save_csv(self.csv)
             terminal.say(f"Wrote {self.csv}")
         if self.result:
-            contents.save(self.result, self.force)
+            result.save(self.result, self.force)
             page.save_picture(picture_of(self.result))
             terminal.say(f"Wrote {self.result} and {picture_of(self.result)}")
         elif printed:
             terminal.say("Add -o NAME.h5 to keep the result, with its figure in NAME.png.")
 
 
-def run_job(job: "Job", output: Path, force: bool, device: str, shard: str | None) -> None:
-    from gpufluct.jobs import runner
-
-    share = None if shard is None else runner.Shard.parse(shard)
-    Outputs(output, None, force).check(job.inputs())
-    with terminal.working(device) as progress:
-        runner.run(job, output, force, share, progress)
-    if share:
-        terminal.say(
-            f"Shard {shard} is done. When all are: gpufluct merge {shlex.quote(str(output))}"
-        )
-    else:
-        present(output)
-
-
-def present(output: Path) -> None:
-    """Print a finished job's table, and save its picture."""
-    from gpufluct.results import file as results
-    from gpufluct.results import pages as report
-
-    with results.read(output) as stored:
-        page = report.page(stored)
-        terminal.print_page(page)
-        page.save_picture(picture_of(output))
+def end_job(output: Path, shard: str | None = None) -> None:
+    """Print a finished job's table and save its picture, or say what follows a shard."""
+    if shard:
+        merge = f"gpufluct merge {shlex.quote(str(output))}"
+        terminal.say(f"Shard {shard} is done. When all are: {merge}")
+        return
+    page = gpufluct.load(output).page()
+    terminal.print_page(page)
+    page.save_picture(picture_of(output))
     terminal.say(f"Wrote {output} and {picture_of(output)}")

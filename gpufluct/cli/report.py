@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import gpufluct
 from gpufluct.cli import options, terminal
 
 
@@ -19,18 +20,16 @@ def command(
 ) -> None:
     """Turn a result into one self-contained HTML page."""
     from gpufluct.io import files
-    from gpufluct.results import file as results
-    from gpufluct.results import pages as report
     from gpufluct.results.pages import html
 
     output = output or result.with_suffix(".html")
     written = [path for path in (output, csv) if path]
-    with results.read(result) as stored:
-        for path in written:
-            files.check_output(path, force, [result])
-        page = report.page(stored)
-        with files.whole(output, force) as temporary:
-            temporary.write_text(html.render(page, stored), encoding="utf-8")
-        if csv:
-            page.save_csv(csv)
+    loaded = gpufluct.load(result)
+    for path in written:
+        files.check_output(path, force, [result])
+    page = loaded.page()
+    with files.whole(output, force) as temporary:
+        temporary.write_text(html.render(page, loaded, result.name), encoding="utf-8")
+    if csv:
+        page.exported().save_csv(csv)
     terminal.say(f"Wrote {' and '.join(map(str, written))}")

@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
-from gpufluct.cli import options, sources, terminal
+from gpufluct import progress
+from gpufluct.cli import options, terminal
 from gpufluct.cli.outputs import Outputs
 
 
@@ -28,15 +29,14 @@ def command(
     if (column or separator or decimal) and not signal:
         raise ValueError("--column, --separator and --decimal belong to --signal; add that")
     from gpufluct.analysis.responses import responses
+    from gpufluct.recordings.sources import Reader, paths_in
 
-    outputs, series = Outputs(output, csv, force), None
-    outputs.check()
+    series, paths = None, paths_in(signal) if signal else []
+    outputs = Outputs.checked(output, csv, force, paths)
     if signal:
-        source = sources.Source(options.selection(column, None, separator, decimal))
-        series = source.load([signal], outputs).only("--signal").values
-    with terminal.progress("Computing"):
-        contents = responses(
-            methods or ["dfa", "dma", "cdfa"], str(scales), length, matrix_length, series
-        )
-    terminal.say(f"Ran on {contents.device}")
-    outputs.deliver(contents)
+        series = Reader.of(column, None, separator, decimal).load(paths).only("--signal").values
+    with progress.shown(title="Computing"):
+        methods = methods or ["dfa", "dma", "cdfa"]
+        result = responses(methods, str(scales), length, matrix_length, series)
+    terminal.say(f"Ran on {result.attrs['device']}")
+    outputs.deliver(result)

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any, Literal
 
-from gpufluct.cli import options, sources, terminal
+from gpufluct.cli import options, terminal
 from gpufluct.cli.outputs import Outputs
 
 windows = options.panel("Windows")
@@ -59,26 +59,27 @@ def command(
         raise ValueError("--criterion belongs to --search; add that")
     if rate and time_column:
         raise ValueError("--rate and --time-column both give the times; choose one")
+    from gpufluct.analysis.pipeline.settings import Settings
     from gpufluct.recordings.rolling import over_time
     from gpufluct.recordings.search import searched
+    from gpufluct.recordings.sources import Reader, paths_in
+    from gpufluct.recordings.timeline import are_durations
 
     named, sizes = dict(map(_section, section or [])), _sizes(search) if search else []
     spans = [window, step, *sizes, *(end for ends in named.values() for end in ends)]
-    in_time = {each.strip()[-1].isalpha() for each in spans if each and each.strip("0 ")}
-    if len(in_time) > 1:
-        raise ValueError("give every window, step and section in samples, or every one as a time")
-    timed = in_time == {True}
-    selection = options.selection(column, missing, separator, decimal, time_column)
-    source = sources.Source(selection, rr, unit, beats == "normal", clean, rate)
-    outputs = Outputs(output, csv, force)
-    records = source.load(files, outputs, timed)
-    settings = options.settings(methods, scales, fit, kind, integrate, nan_policy)
-    with terminal.working(device):
+    timed = are_durations(spans)
+    outputs = Outputs.checked(output, csv, force, paths := paths_in(files))
+    reading = {"rr": rr, "unit": unit, "beats": beats, "clean": clean, "rate": rate}
+    reader = Reader.of(column, missing, separator, decimal, time_column, **reading)
+    own_rate = None if reader.reads_beats(paths[0]) else rate  # else it is that of an ECG
+    settings = Settings(methods or ["dfa"], scales, fit, kind, integrate, nan_policy, own_rate)
+    with terminal.working(device) as progress:
+        records = reader.load(paths, timed, progress)
         if search:
-            contents = searched(records, settings, sizes, criterion, named)
+            result = searched(records, settings, sizes, criterion, named)
         else:
-            contents = over_time(records, settings, window, step, cumulative, named)
-    outputs.deliver(contents)
+            result = over_time(records, settings, window, step, cumulative, named)
+    outputs.deliver(result)
 
 
 def _section(text: str) -> tuple[str, Any]:

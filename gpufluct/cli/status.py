@@ -2,6 +2,7 @@
 
 import shlex
 
+import gpufluct
 from gpufluct.cli import options, terminal
 
 
@@ -9,12 +10,11 @@ def command(output: options.Pending) -> None:
     """Show how far a study or a map has come, and why any shard failed."""
     from gpufluct.jobs import submission
     from gpufluct.jobs.store import Store
-    from gpufluct.results import file as results
-    from gpufluct.results.pages.page import Sheet
+    from gpufluct.results.pages.sheet import Sheet
 
     if output.exists() and not Store.exists(output):
-        with results.read(output) as stored:
-            print(f"{output} is a finished {stored.kind}, made on {stored.attrs['device']}.")
+        result = gpufluct.load(output)
+        print(f"{output} is a finished {result.kind}, made on {result.attrs['device']}.")
         return
     store = Store.load(output)
     missing = store.missing()

@@ -1,11 +1,12 @@
 """gpufluct study"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from gpufluct.cli import options, outputs
+import gpufluct
+from gpufluct.cli import options, outputs, terminal
 
 _NAMES = "lambda, methods, calibration, rdfa-table-1, cdfa-table-2 or cdfa-table-3"
 
@@ -24,10 +25,24 @@ def command(
     shard: options.Shard = None,
 ) -> None:
     """Measure each method's bias and spread on simulated series."""
-    from gpufluct.jobs import study_file
+    from gpufluct.analysis.inputs.checks import check_whole
+    from gpufluct.jobs.studies import job, study_file
+    from gpufluct.jobs.study import planned
 
     if print_config:
         print(study_file.text(study), end="")
         return
-    job = study_file.load(study, realizations=realizations, seed=seed)
-    (context.obj or outputs.run_job)(job, output, force, device, shard)
+    keys: dict[str, Any] = {}
+    if realizations is not None:
+        check_whole("--realizations", realizations, job.FEWEST_REALIZATIONS)
+        keys["realizations"] = realizations
+    if seed is not None:
+        check_whole("--seed", seed, 0)
+        keys["seed"] = seed
+    if submit := context.obj:
+        submit(planned(study, **keys), output, force, device, shard)
+        return
+    outputs.Outputs.checked(output, None, force)
+    with terminal.working(device) as progress:
+        gpufluct.study(study, output, force=force, shard=shard, progress=progress, **keys)
+    outputs.end_job(output, shard)

@@ -45,7 +45,7 @@ def command(
     def submit(job: "Job", output: Path, force: bool, device: str, shard: str | None) -> None:
         if shard:
             raise ValueError("--shard is for other schedulers; with submit, use --shards N")
-        outputs.Outputs(output, None, force).check(job.inputs())
+        outputs.Outputs.checked(output, None, force, job.inputs())
         plan = slurm.plan(runner.prepare(job, output, force), resources)
         print(
             f"{plan.missing} of {job.parts} parts are to do, in {len(plan.todo)} new shards of "
@@ -58,7 +58,7 @@ def command(
         if dry_run:
             print(f"\n{plan.script()}")
             return
-        slurm.submit(plan, device, outputs.present)
+        slurm.submit(plan, device, outputs.end_job)
         print(
             f"Submitted. You may log out; to follow it: gpufluct status {shlex.quote(str(output))}"
         )

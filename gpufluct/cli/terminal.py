@@ -5,27 +5,31 @@ import itertools
 import logging
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from gpufluct import progress
+from gpufluct.progress import Progress
+
 if TYPE_CHECKING:
-    from gpufluct.results.pages.page import Page, Sheet
+    from gpufluct.results.pages.page import Page
+    from gpufluct.results.pages.sheet import Sheet
 
-Progress = Callable[[str, int, int], None]
-
-_FEW_FILES = 20
 _MOST_ROWS = 2000
-_LOG_EVERY = 10.0  # seconds between lines of progress in a log file
 
 
 def say(text: str) -> None:
     print(text, file=sys.stderr)
 
 
-class Remarks(logging.Handler):
+class _Remarks(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         say(record.getMessage())
+
+
+def show_remarks() -> None:
+    logging.getLogger("gpufluct").setLevel(logging.INFO)
+    logging.getLogger("gpufluct").addHandler(_Remarks())
 
 
 def warn(message: Any, *where: Any, **more: Any) -> None:
@@ -40,23 +44,17 @@ def working(device: str) -> Iterator[Progress]:
     devices.require(device)
     compiler.keep_compilations()
     started = time.monotonic()
-    with progress(f"On {devices.describe()}") as report:
+    with progress.shown(title=f"On {devices.describe()}") as report:
         yield report
     say(f"Ran on {devices.describe()} in {time.monotonic() - started:.1f} s")
 
 
-def track(paths: Sequence[Path]) -> Iterator[Path]:
-    """The files, with progress if there are many."""
-    with progress() as report:
-        for done, path in enumerate(paths):
-            if done >= _FEW_FILES:
-                report("Reading", done, len(paths))
-            yield path
-
-
 def print_page(page: "Page") -> None:
     for number, sheet in enumerate(page.sheets):
-        print("\n" * (number > 0) + f"{sheet.title}\n" * (len(page.sheets) > 1), end="")
+        if number:
+            print()
+        if len(page.sheets) > 1:
+            print(sheet.title)
         print_sheet(sheet)
     for note in page.notes:
         print(note)
@@ -64,7 +62,7 @@ def print_page(page: "Page") -> None:
 
 def print_sheet(sheet: "Sheet") -> None:
     """Aligned columns that are never wrapped or cut, without those that are empty."""
-    from gpufluct.results.pages.page import show
+    from gpufluct.results.pages.sheet import show
 
     columns = []
     for name, values in sheet.columns.items():
@@ -77,31 +75,3 @@ def print_sheet(sheet: "Sheet") -> None:
         print("  ".join(row).rstrip())
     if len(sheet) > _MOST_ROWS:
         print(f"… and {len(sheet) - _MOST_ROWS} more rows; --csv exports them all")
-
-
-@contextlib.contextmanager
-def progress(title: str = "") -> Iterator[Progress]:
-    """A bar in a terminal, and an occasional line anywhere else."""
-    if not sys.stderr.isatty():
-        last: dict[str, float] = {}
-
-        def log(stage: str, done: int, total: int) -> None:
-            if time.monotonic() > last.get(stage, -_LOG_EVERY) + _LOG_EVERY and total > 1:
-                last[stage] = time.monotonic()
-                say(f"{stage}: {done} of {total}")
-
-        yield log
-        return
-
-    import rich.console
-    import rich.progress
-
-    with rich.progress.Progress(console=rich.console.Console(stderr=True), transient=True) as bars:
-        tasks = {title: bars.add_task(title, total=None)} if title else {}
-
-        def draw(stage: str, done: int, total: int) -> None:
-            if stage not in tasks:
-                tasks[stage] = bars.add_task(stage, completed=done)
-            bars.update(tasks[stage], completed=done, total=total)
-
-        yield draw

@@ -112,7 +112,8 @@ class Padded:
     lengths: np.ndarray
     size: int
     dtype: np.dtype
-    padded = True
+    padded: bool = True
+    """False if all have the full size."""
     time_first = False
 
     def block(self, start: int, count: int, device: Device) -> np.ndarray:

@@ -29,14 +29,20 @@ class BeatReader:
     def __call__(self, path: Path) -> list[Record]:
         if path.suffix.lower() in _ANNOTATIONS:
             return [self._annotated(path)]
-        if self.normal_only:
-            raise ValueError(f"{path} has no beat labels for --beats normal; try --clean")
+        self._check_unlabelled(str(path))
         if is_wfdb(path):
             return [_detected(str(path), *self._ecg(path))]
-        records = columns.read(path, self.selection)
+        return [self.of_series(record) for record in columns.read(path, self.selection)]
+
+    def of_series(self, record: Record) -> Record:
+        self._check_unlabelled(record.name)
         if self.ecg_rate:
-            return [_detected(each.name, each.values, self.ecg_rate) for each in records]
-        return [as_intervals(each, self.unit) for each in records]
+            return _detected(record.name, record.values, self.ecg_rate)
+        return as_intervals(record, self.unit)
+
+    def _check_unlabelled(self, name: str) -> None:
+        if self.normal_only:
+            raise ValueError(f"{name} has no beat labels for --beats normal; try --clean")
 
     def _annotated(self, path: Path) -> Record:
         marks = _wfdb("rdann", path, extension=path.suffix[1:])

@@ -13,6 +13,14 @@ from typing import Any
 
 import numpy as np
 
+_OTHER_FORMATS = dict.fromkeys(
+    [".npy", ".npz", ".mat", ".tif", ".tiff", ".txt", ".tsv", ".dat", ".asc"], ""
+) | {
+    ".png": ". A command saves a .png beside its result, and plot() gives the figure",
+    ".csv": ". --csv writes a table, and to_pandas() gives one",
+    ".html": ". gpufluct report makes a page of a result",
+}
+
 
 def check_output(path: Path, force: bool, inputs: Iterable[Path] = ()) -> None:
     """Refuse, before any work is done, a path that could not be written afterwards."""
@@ -26,6 +34,14 @@ def check_output(path: Path, force: bool, inputs: Iterable[Path] = ()) -> None:
         raise ValueError(f"there is no folder {path.parent}; create it, or write elsewhere")
     if not os.access(path.parent, os.W_OK):
         raise ValueError(f"the folder {path.parent} is read-only; write elsewhere")
+
+
+def check_hdf5_name(path: Path) -> None:
+    """Refuse a name for HDF5 that promises another format."""
+    suffix = path.suffix.lower()
+    if suffix in _OTHER_FORMATS:
+        instead = _OTHER_FORMATS[suffix]
+        raise ValueError(f"{path} would be written as HDF5; end it in .h5{instead}")
 
 
 def check_space(folder: Path, needed: int) -> None:
@@ -81,4 +97,6 @@ def explain(error: BaseException) -> str:
 
 
 def _exists(path: Path) -> FileExistsError:
-    return FileExistsError(f"{path} exists; add --force to replace it, or choose another name")
+    return FileExistsError(
+        f"{path} exists; add --force (in Python, force=True) to replace it, or choose another name"
+    )

@@ -12,17 +12,15 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from gpufluct.results.file import Writer
+from gpufluct.progress import Progress
+from gpufluct.results.labelled import Labelled
 
 Part = Mapping[str, np.ndarray]
-Progress = Callable[[str, int, int], None]
-"""Told what is being done, how much of it is finished, and how much there is."""
+Allocate = Callable[[str, tuple[int, ...], Any], Any]
+"""Gives an array of a name, a shape and a type in the result's file, to be filled in pieces."""
+Merge = Callable[[Iterator[Part], Allocate], Labelled]
 
 PART_SAMPLES = 2**25
-
-
-def quiet(stage: str, done: int, total: int) -> None:
-    """The `Progress` that shows nothing."""
 
 
 class Job(abc.ABC):
@@ -52,6 +50,10 @@ class Job(abc.ABC):
         """The files that are read."""
         return []
 
+    def digests(self, progress: Progress) -> list[str]:
+        """Of what decides the result besides the configuration and the files: code and arrays."""
+        return []
+
     @contextlib.contextmanager
     def opened(self, scratch: Path, progress: Progress) -> Iterator[None]:
         """Hold whatever `load` needs."""
@@ -64,7 +66,11 @@ class Job(abc.ABC):
     @abc.abstractmethod
     def compute(self, loaded: Any) -> Part: ...
 
-    @classmethod
     @abc.abstractmethod
-    def merge(cls, config: Mapping[str, Any], parts: Iterator[Part], out: Writer) -> None:
-        """Write the result from all the parts, in order, without reading the input again."""
+    def merge(self, parts: Iterator[Part], allocate: Allocate) -> Labelled:
+        """The result, from all the parts in order."""
+
+    @classmethod
+    def merger(cls, config: Mapping[str, Any]) -> Merge:
+        """`merge`, for a process that has only the configuration, and may not see the input."""
+        return cls.from_config(config).merge

@@ -7,16 +7,14 @@ import numpy as np
 
 from gpufluct.engine import devices
 from gpufluct.engine.threads import in_threads
-from gpufluct.io import files, folders
-from gpufluct.io.arrays import images
+from gpufluct.io import files
 from gpufluct.io.arrays.stack import Stack
-from gpufluct.jobs.base import Progress, quiet
+from gpufluct.progress import Progress, quiet
 
 
 def convert(stack: Stack, output: Path, force: bool = False, progress: Progress = quiet) -> None:
     """Write the dataset ``frames`` (time, y, x), uncompressed, so that any rows read quickly."""
-    if output.suffix.lower() in {".npy", ".npz", ".mat", *images.SUFFIXES, *folders.TEXT}:
-        raise ValueError(f"-o {output} is written as HDF5; end its name in .h5")
+    files.check_hdf5_name(output)
     files.check_output(output, force, stack.sources)
     files.check_space(output.parent, int(np.prod(stack.shape)) * stack.dtype.itemsize)
     blocks, threads = stack.blocks(stack.shape[0]), devices.cores() if stack.parallel else 1

@@ -1,207 +1,132 @@
-"""A Hurst map: every pixel of a recording is one series."""
+"""The Hurst map of a recording."""
 
-import contextlib
 import dataclasses
-import math
-import re
-from collections.abc import Iterator, Mapping
+from os import PathLike
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any
 
-import numpy as np
-
-from gpufluct.analysis.pipeline.estimation import MOMENTS, Estimation
-from gpufluct.analysis.pipeline.estimators import ESTIMATORS
-from gpufluct.analysis.pipeline.inputs import NanPolicy, check_choice, gather
-from gpufluct.engine import devices
-from gpufluct.engine.threads import in_threads
-from gpufluct.io.arrays.stack import spool
-from gpufluct.io.missing import blank
+from gpufluct import progress as progressing
+from gpufluct.analysis.inputs.containers import Axis
+from gpufluct.analysis.inputs.gather import Kind, NanPolicy
+from gpufluct.analysis.pipeline.calibrated import Model
+from gpufluct.analysis.pipeline.settings import Settings, as_calibrated
 from gpufluct.io.recording import Recording
-from gpufluct.jobs import map_result, sensor
-from gpufluct.jobs.base import PART_SAMPLES, Job, Part, Progress
-from gpufluct.recordings.records import Settings
-from gpufluct.results.faces import ESTIMATES, on_axis, scale_axis, stacked
-from gpufluct.results.file import Writer
+from gpufluct.jobs import runner
+from gpufluct.jobs.maps import demo as synthetic
+from gpufluct.jobs.maps.given import GivenArray
+from gpufluct.jobs.maps.job import Map
+from gpufluct.kernels.fit import FitRange
+from gpufluct.kernels.scales import Scales
+from gpufluct.progress import Progress
+from gpufluct.spelling import as_list, flags_as_keywords
 
-_WARM_UP_SAMPLES = 2**22
+
+@flags_as_keywords()
+def map(
+    source: Any = None,
+    methods: Any = None,
+    output: str | PathLike[str] | None = None,
+    *,
+    force: bool = False,
+    shard: str | None = None,
+    progress: bool | Progress = True,
+    **options: Any,
+) -> Any:
+    """Map the Hurst exponent, mean and variance of every pixel of a recording.
+
+    Args:
+        source: A path, as the command ``gpufluct map`` takes; or an array of three axes. Time is
+            the axis that its labels mark, or else the first. The map keeps the other labels.
+        methods: As in `sweep`. By default ``"dfa"``.
+        output: The HDF5 file to write. The same call then resumes, or loads the finished result.
+        force: Replace a file that holds something else.
+        shard: ``"I/N"``, to compute one share and return ``None``.
+        progress: ``False``, or your own function of the stage, the count done and the total.
+        options: ``scales``, ``axis``, ``fit``, ``kind``, ``integrate``, ``nan_policy`` and
+            ``rate``, as in `estimate`; and the command's ``calibrated``, ``model``, ``level``,
+            ``demo``, ``skip``, ``stop``, ``roi``, ``stride``, ``saturation``, ``missing``,
+            ``dataset``, ``time_axis``, ``shape``, ``columns``, ``separator`` and ``decimal``.
+
+    Returns:
+        A `Labelled` result, whose ``hurst`` has the axes (method, y, x).
+
+    >>> import gpufluct as gf
+    >>> frames = gf.simulate("fgn(hurst=0.7)", length=1024, count=8).T.reshape(1024, 2, 4)
+    >>> gf.map(frames).hurst.shape
+    (1, 2, 4)
+    """
+    job = planned(source, methods, **options)
+    with progressing.shown(progress) as report:
+        return runner.result_of(job, output, force, shard, report)
 
 
-@dataclasses.dataclass
-class Map(Job):
-    kind: ClassVar[str] = "map"
-    recording: Recording
-    settings: Settings = dataclasses.field(default_factory=Settings)
-    missing: list[float] = dataclasses.field(default_factory=list)
-    skip: str = "0"
-    stop: int | None = None
-    roi: str | None = None
-    stride: int = 1
-    saturation: float | None = None
+def planned(
+    source: Any,
+    methods: Any,
+    *,
+    scales: Scales = None,
+    axis: Axis = None,
+    fit: FitRange = None,
+    kind: Kind = "noise",
+    integrate: bool = True,
+    nan_policy: NanPolicy = "propagate",
+    rate: float | None = None,
+    calibrated: bool = False,
+    model: Model | None = None,
+    level: float | None = None,
+    demo: bool = False,
+    skip: int | str | None = None,
+    stop: int | None = None,
+    roi: str | tuple[slice, slice] | None = None,
+    stride: int = 1,
+    saturation: float | None = None,
+    missing: Any = None,
+    dataset: str | None = None,
+    time_axis: Axis = None,
+    shape: str | tuple[int, int] | None = None,
+    columns: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+) -> Map:
+    """The job, checked and not yet run."""
+    if demo == (source is not None):
+        raise ValueError("give either the frames to map, or --demo")
+    if axis is not None and time_axis is not None:
+        raise ValueError("axis and time_axis are two names for one thing; give one")
+    methods = as_list(as_calibrated(methods, calibrated, model, level, kind))
+    settings = Settings(methods, scales, fit, kind, integrate, nan_policy, rate)
+    if isinstance(shape, tuple):
+        shape = "{}x{}".format(*shape)
+    of_file = Recording("", dataset, None, shape, columns, separator, decimal)
+    recording = _recording(
+        synthetic.recording() if demo else source, time_axis if axis is None else axis, of_file
+    )
+    if skip is None:
+        skip = "auto" if demo else 0
+    return Map(
+        recording,
+        settings.in_samples(recording.clocks if isinstance(recording, GivenArray) else ()),
+        missing=[] if missing is None else as_list(missing),
+        skip=str(skip),
+        stop=stop,
+        roi=_spelled(roi) if isinstance(roi, tuple) else roi,
+        stride=stride,
+        saturation=saturation,
+    )
 
-    @classmethod
-    def from_config(cls, config: Mapping[str, Any]) -> Self:
-        rest = dict(config)
-        settings = Settings(**{name: rest.pop(name) for name in vars(Settings())})
-        return cls(Recording(**rest.pop("recording")), settings, **rest)
 
-    def __post_init__(self) -> None:
-        self._methods = ESTIMATORS.many(self.settings.methods)
-        check_choice("nan_policy", self.settings.nan_policy, NanPolicy)
-        if not re.fullmatch(r"auto|\d+", self.skip):
-            raise ValueError(f"--skip {self.skip} must be a number of frames, or auto")
-        self._stack = self.recording.open()
-        count, height, width = self._stack.shape
-        self._frames = count if self.stop is None else self.stop
-        self._skipped = 0 if self.skip == "auto" else int(self.skip)
-        if not self._skipped < self._frames <= count:
-            raise ValueError(
-                f"{self._stack.name} has {count} frames, and --skip {self.skip} --stop "
-                f"{self._frames} must lie within them, in that order"
-            )
-        self._y, self._x = _region(self.roi, self.stride, height, width)
-        self._in_stack = self._y, self._x
-        try:
-            self._estimation(self._frames - self._skipped)
-        except ValueError as error:
-            if count >= max(height, width) or not re.search(r"\d samples", str(error)):
-                raise
-            seen = f"{self._stack.name} is read as {count} frames of {height}×{width}"
-            raise ValueError(f"{error} ({seen}; in an array, --time-axis changes that)") from None
-
-        pixels = max(PART_SAMPLES // self._frames, 1)
-        down = _even_share(len(self._y), max(pixels // len(self._x), 1))
-        across = _even_share(len(self._x), pixels)
-        self.part_size = down * across
-        self._plan = [
-            (slice(y, y + down), slice(x, x + across))
-            for y in range(0, len(self._y), down)
-            for x in range(0, len(self._x), across)
-        ]
-
-    @property
-    def config(self) -> dict[str, Any]:
-        config = dataclasses.asdict(self)
-        config["recording"]["source"] = str(Path(self.recording.source).absolute())
-        settings = config.pop("settings")
-        return config | settings | {"methods": [str(method) for method in self._methods]}
-
-    @property
-    def parts(self) -> int:
-        return len(self._plan)
-
-    @property
-    def parses_input(self) -> bool:
-        return self._stack.by_frame
-
-    def inputs(self) -> list[Path]:
-        return [path.absolute() for path in self._stack.sources]
-
-    @contextlib.contextmanager
-    def opened(self, scratch: Path, progress: Progress) -> Iterator[None]:
-        source = self._stack
-        try:
-            if source.by_frame:
-                self._spool(scratch, progress)
-            if self.skip == "auto":
-                samples = len(self._y) * len(self._x) * self._frames
-                every = int(np.sqrt(samples / _WARM_UP_SAMPLES)) + 1
-                sample = self._read(*(slice(min(every, n) // 2, None, every) for n in self._size))
-                self._skipped = sensor.warm_up(sample.reshape(self._frames, -1))
-                self._estimation(self._frames - self._skipped)
-            yield
-        finally:
-            self._stack, self._in_stack = source, (self._y, self._x)
-
-    def load(self, part: int) -> tuple[np.ndarray, tuple[int, int]]:
-        rows, columns = self._plan[part]
-        return self._read(rows, columns), (rows.start, columns.start)
-
-    def compute(self, loaded: tuple[np.ndarray, tuple[int, int]]) -> Part:
-        block, corner = loaded
-        arrays = self._analyse(block[self._skipped :], curves_too=True)
-        if self._skipped:
-            whole = self._analyse(block, curves_too=False)
-            arrays |= {f"{name}_whole": values for name, values in whole.items()}
-        return arrays | {
-            "frames": np.array([self._skipped, self._frames]),
-            "corner": np.array(corner),
-            "y": np.array(self._y),
-            "x": np.array(self._x),
-        }
-
-    @classmethod
-    def merge(cls, config: Mapping[str, Any], parts: Iterator[Part], out: Writer) -> None:
-        map_result.assemble(config, parts, out)
-
-    @property
-    def _size(self) -> tuple[int, int]:
-        return len(self._y), len(self._x)
-
-    def _estimation(self, length: int) -> Estimation:
-        options = self.settings.without("methods", "nan_policy")
-        return Estimation.of(self._methods, length, **options, moments=True)
-
-    def _spool(self, scratch: Path, progress: Progress) -> None:
-        source, region = self._stack, [_as_slice(each) for each in self._in_stack]
-        threads = devices.cores() if source.parallel else 1
-        blocks = in_threads(
-            lambda time: source.read(time, *region), source.blocks(self._frames), threads
+def _recording(source: Any, axis: Axis, of_file: Recording) -> Recording | GivenArray:
+    if not isinstance(source, str | PathLike):
+        of_file.allow_only("an array")
+        return GivenArray(source, axis)
+    if isinstance(axis, str):
+        raise ValueError(
+            f"axis={axis!r}: a file's axis is a number; for names, open it with xarray"
         )
-        self._stack = spool(
-            source.name,
-            blocks,
-            (self._frames, *self._size),
-            source.dtype,
-            scratch,
-            lambda done: progress("Reading frames", done, self._frames),
-        )
-        self._in_stack = range(len(self._y)), range(len(self._x))
-
-    def _read(self, rows: slice, columns: slice) -> np.ndarray:
-        y, x = self._in_stack
-        block = self._stack.borrow(
-            slice(0, self._frames), _as_slice(y[rows]), _as_slice(x[columns])
-        )
-        return blank(block, self.missing)
-
-    def _analyse(self, block: np.ndarray, curves_too: bool) -> dict[str, np.ndarray]:
-        inputs, estimation = (
-            gather(block, 0, self.settings.nan_policy),
-            self._estimation(len(block)),
-        )
-        estimates = estimation.run(inputs, self.part_size)
-        found = estimation.results(estimates, inputs.shape)
-        arrays = stacked(found, *ESTIMATES, "status")
-        arrays |= dict(
-            zip(MOMENTS, np.reshape(estimates.moments, (-1, *inputs.shape)), strict=True)
-        )
-        if curves_too:
-            arrays["scale"] = axis = scale_axis(found)
-            arrays["fluctuation"] = np.stack(
-                [on_axis(axis, r.scales, r.fluctuation) for r in found]
-            )
-        return arrays
+    return dataclasses.replace(of_file, source=str(Path(source).expanduser()), time_axis=axis)
 
 
-def _even_share(count: int, most: int) -> int:
-    """The size of the fewest shares of at most ``most``, with the last as full as can be."""
-    return math.ceil(count / math.ceil(count / most))
-
-
-def _as_slice(indices: range) -> slice:
-    return slice(indices[0], indices[-1] + 1, indices.step)
-
-
-def _region(roi: str | None, stride: int, height: int, width: int) -> tuple[range, range]:
-    """The rows and columns to analyse."""
-    if stride < 1:
-        raise ValueError(f"--stride {stride} must be 1 or more")
-    match = re.fullmatch(r"(\d*):(\d*),(\d*):(\d*)", (roi or ":,:").replace(" ", ""))
-    if match:
-        y0, y1, x0, x1 = (
-            int(a or b) for a, b in zip(match.groups(), (0, height, 0, width), strict=True)
-        )
-        if y0 < y1 <= height and x0 < x1 <= width:
-            return range(y0, y1, stride), range(x0, x1, stride)
-    raise ValueError(f"--roi {roi} must be Y0:Y1,X0:X1 within 0:{height},0:{width}")
+def _spelled(roi: tuple[slice, slice]) -> str:
+    if not all(isinstance(side, slice) and side.step is None for side in roi):
+        raise ValueError(f"roi={roi!r} must be two slices with no step, such as np.s_[10:20, :64]")
+    return ",".join(f"{side.start or ''}:{'' if side.stop is None else side.stop}" for side in roi)

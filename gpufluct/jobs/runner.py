@@ -3,7 +3,9 @@
 import contextlib
 import dataclasses
 import re
+import tempfile
 from collections.abc import Iterator
+from os import PathLike
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -13,11 +15,13 @@ import numpy as np
 from gpufluct.engine import devices
 from gpufluct.engine.threads import in_threads
 from gpufluct.io import files
-from gpufluct.jobs.base import Job, Part, Progress, quiet
-from gpufluct.jobs.map import Map
+from gpufluct.jobs.base import Job, Part
+from gpufluct.jobs.maps.job import Map
 from gpufluct.jobs.store import Store
-from gpufluct.jobs.study import Study
-from gpufluct.results import file as results
+from gpufluct.jobs.studies.job import Study
+from gpufluct.progress import Progress, quiet
+from gpufluct.results import file
+from gpufluct.results.labelled import Labelled
 
 JOBS: dict[str, type[Job]] = {job.kind: job for job in (Study, Map)}
 _PARTS_AT_ONCE = 2  # for each device
@@ -40,6 +44,37 @@ class Shard(NamedTuple):
         return range(self.number, store.parts, self.of)
 
 
+def result_of(
+    job: Job,
+    output: str | PathLike[str] | None,
+    force: bool,
+    shard: str | None,
+    progress: Progress,
+) -> Labelled | None:
+    """`run` a job, and load its result. A shard has none. A finished job is not run again."""
+    share = None if shard is None else Shard.parse(shard)
+    if output is None:
+        if share:
+            raise ValueError("a shard needs an output, beside which its parts are kept")
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            path = Path(folder, f"{job.kind}.h5")
+            _finish(
+                job, Store(path, job.kind, job.config, job.parts, "once", False), None, progress
+            )
+            result = file.load(path)  # what it leaves on disk outlasts the file's name
+        del result.attrs["fingerprint"]
+        return result
+    path = Path(output).expanduser()
+    files.check_hdf5_name(path)
+    files.check_output(path, True, job.inputs())
+    store = Store.of(job, path, force, progress)
+    if not force and (finished := file.load_finished(path, store.fingerprint)) is not None:
+        return finished
+    files.check_output(path, force)
+    _finish(job, store, share, progress)
+    return None if share else file.load(path)
+
+
 def run(
     job: Job,
     output: Path,
@@ -48,7 +83,10 @@ def run(
     progress: Progress = quiet,
 ) -> None:
     """Finish a job from wherever it stopped. With a shard, compute that share and do not merge."""
-    store = prepare(job, output, force)
+    _finish(job, prepare(job, output, force), shard, progress)
+
+
+def _finish(job: Job, store: Store, shard: Shard | None, progress: Progress) -> None:
     with _unless_finished_elsewhere(store):
         store.create()
         try:
@@ -58,7 +96,7 @@ def run(
                 store.remove()
             raise
         if shard is None:
-            merge(store, progress=progress)
+            merge(store, progress=progress, job=job)
 
 
 def prepare(job: Job, output: Path, force: bool) -> Store:
@@ -100,13 +138,15 @@ def rebuild(store: Store) -> Job:
     job = JOBS[store.kind].from_config(store.config)
     if Store.of(job, store.output).fingerprint != store.fingerprint:
         raise ValueError(
-            f"the input or gpufluct has changed since {store.output.name} was planned; "
-            "repeat the command that started the job"
+            f"the input, your own code or gpufluct has changed since {store.output.name} was "
+            "planned; repeat the command that started the job"
         )
     return job
 
 
-def merge(store: Store, force: bool = False, progress: Progress = quiet) -> None:
+def merge(
+    store: Store, force: bool = False, progress: Progress = quiet, job: Job | None = None
+) -> None:
     """Write the result from the parts, recomputing any damaged one, and delete them."""
     store = dataclasses.replace(store, force=store.force or force)
     files.check_output(store.output, store.force)
@@ -117,7 +157,7 @@ def merge(store: Store, force: bool = False, progress: Progress = quiet) -> None
             f"being part {absent[0]}; run the other shards, or the job again, to compute those"
         )
     if store.missing():
-        compute(rebuild(store), store, Shard(0, 1), progress)
+        compute(job or rebuild(store), store, Shard(0, 1), progress)
     used = set()
 
     def parts() -> Iterator[Part]:
@@ -131,11 +171,11 @@ def merge(store: Store, force: bool = False, progress: Progress = quiet) -> None
 
     size = sum(store.path(part).stat().st_size for part in range(store.parts))
     files.check_space(store.folder, size + size // 8 + 2**17)
-    with results.write(
-        store.output, store.kind, store.config, "", store.force, store.folder
-    ) as out:
-        JOBS[store.kind].merge(store.config, parts(), out)
-        out.attrs.update(device="; ".join(sorted(used)), fingerprint=store.fingerprint)
+    merged = job.merge if job else JOBS[store.kind].merger(store.config)
+    with file.creating(store.output, store.force, store.folder) as created:
+        result = merged(parts(), created.create_dataset)
+        result.attrs.update(device="; ".join(sorted(used)), fingerprint=store.fingerprint)
+        file.write(created, result)
     store.remove()
 
 
@@ -154,7 +194,6 @@ def _unless_finished_elsewhere(store: Store) -> Iterator[None]:
     except (OSError, ValueError):
         if identity() == before:
             raise
-        with results.read(store.output) as stored:
-            if stored.attrs.get("fingerprint") != store.fingerprint:
-                raise
+        if file.load_finished(store.output, store.fingerprint) is None:
+            raise
         store.remove()

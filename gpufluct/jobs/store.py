@@ -2,7 +2,7 @@
 
 Nothing here takes a lock, because locks are unreliable on cluster file systems. Every file is
 written under a name of its own and then renamed, and parts are filed under a fingerprint of the
-configuration, the input and the version. Runs can therefore meet without harm.
+configuration, the input, the user's own code and the version. Runs can therefore meet without harm.
 """
 
 import contextlib
@@ -16,8 +16,9 @@ from typing import Any, Self
 import gpufluct
 from gpufluct.io import files
 from gpufluct.jobs.base import Job, Part
+from gpufluct.progress import Progress, quiet
 
-_LAYOUT = 2  # part of the fingerprint; raise it with any change to what a part holds
+_LAYOUT = 3  # part of the fingerprint; raise it with any change to what a part holds
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,11 +32,10 @@ class Store:
     """Whether the result may replace an existing file."""
 
     @classmethod
-    def of(cls, job: Job, output: Path, force: bool = False) -> Self:
+    def of(cls, job: Job, output: Path, force: bool = False, progress: Progress = quiet) -> Self:
         stats = [(str(path), (s := path.stat()).st_size, s.st_mtime_ns) for path in job.inputs()]
-        identity = json.dumps(
-            [gpufluct.__version__, _LAYOUT, job.kind, job.config, job.parts, stats]
-        )
+        plan = [gpufluct.__version__, _LAYOUT, job.kind, job.config, job.parts]
+        identity = json.dumps([*plan, stats, job.digests(progress)])
         fingerprint = hashlib.sha256(identity.encode()).hexdigest()[:20]
         return cls(output.absolute(), job.kind, job.config, job.parts, fingerprint, force)
 

@@ -1,4 +1,4 @@
-"""The fit of H to a model's own curve, on the device. `analysis/calibration.py` makes the tables.
+"""The fit of H to a model's own curve, on the device. `pipeline/calibration.py` makes the tables.
 
 ln F is close to a Gaussian vector with mean μ(H) + c and covariance Σ(H), where c carries the
 units. With P the inverse of Σ once c is projected out, the estimate solves μ′ᵀP·(ln F − μ) = 0.
@@ -13,6 +13,7 @@ from jax.scipy.special import gammaincc
 from jaxtyping import Array, Bool, Float, Int
 
 from gpufluct.kernels.base import Lengths, PerSeries, Planned, pytree
+from gpufluct.status import Status
 
 NODES = np.array([0.02, 0.07, 0.15, 0.27, 0.42, 0.58, 0.73, 0.85, 0.93, 0.99])
 """The values of H that are simulated."""
@@ -94,6 +95,31 @@ class Calibration:
 
         misfit = lax.fori_loop(0, log_f.shape[1], add_scale, jnp.zeros_like(hurst))
         return hurst, misfit.clip(0)
+
+
+@pytree
+class Interval:
+    """The calibrated fit of one task over one range."""
+
+    calibration: Calibration
+    reach: Float[Planned, ""]
+    """Half the interval, in standard errors."""
+
+    def estimates(
+        self, log_f: Float[Array, "scale batch"], length: Lengths, walk: Array
+    ) -> tuple[Array, dict[str, Array]]:
+        """The status, and the estimates by name."""
+        hurst, stderr, misfit_p = self.calibration.fit(log_f, length)
+        status = jnp.where(jnp.isfinite(hurst), np.uint8(Status.OK), np.uint8(Status.CONSTANT))
+        status = jnp.where(length < self.calibration.start[0], np.uint8(Status.TOO_SHORT), status)
+        return status, {
+            "alpha": jnp.where(walk, hurst + 1, hurst),
+            "hurst": hurst,
+            "stderr": stderr,
+            "low": hurst - self.reach * stderr,
+            "high": hurst + self.reach * stderr,
+            "misfit_p": misfit_p,
+        }
 
 
 class _Sides(NamedTuple):

@@ -62,6 +62,16 @@ class Method(Spelled, abc.ABC):
         return False
 
     @property
+    def ignores_mean(self) -> bool:
+        """Whether F is the same whatever the series' mean, which then need not be taken off."""
+        return self.measures_walks
+
+    @property
+    def pads(self) -> bool:
+        """Whether `curve` masks padding by ``grid.length``. If not, each length compiles anew."""
+        return not self.is_own
+
+    @property
     def view(self) -> View:
         return Raw()
 

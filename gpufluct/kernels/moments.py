@@ -57,7 +57,7 @@ class Moments:
 
     def _orders(self, plan: Any, series: Series) -> Orders:
         q, scale, window_plan, residual_plan = with_length(plan, series.length)
-        x = series.shifted if self.method.degree else series.centred
+        x = series.shifted if self.method.ignores_mean else series.centred
         x = x if self.integrate else series.profile
         windows = self._view.read(x, window_plan)
         size = windows.pool.spread(scale)

@@ -24,7 +24,7 @@ class Task(NamedTuple):
     @property
     def reading(self) -> Reading:
         if self.integrate:
-            return "shifted" if self.method.measures_walks else "centred"
+            return "shifted" if self.method.ignores_mean else "centred"
         return "profile" if self.method.reads_profile else "steps"
 
     @property

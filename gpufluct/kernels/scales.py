@@ -10,10 +10,14 @@ from jaxtyping import Int
 from gpufluct.kernels.method import Method
 
 Scales = str | Sequence[int] | np.ndarray | None
-"""A list of whole numbers, a range such as ``"4:450:20"``, or ``None`` for the default."""
+"""Whole numbers, a range such as ``"4:450:20"`` or ``np.logspace``, or ``None`` for the default."""
 
 _LADDER = 4 * 2 ** (np.arange(100) / 3)
 _FEWEST_DEFAULTS = 3
+
+
+class TooShortError(ValueError):
+    """The series has too few samples for the scales."""
 
 
 def resolve(scales: Scales, method: Method, length: int) -> tuple[int, ...]:
@@ -21,29 +25,32 @@ def resolve(scales: Scales, method: Method, length: int) -> tuple[int, ...]:
     if scales is None:
         found = default(method, length)
         if len(found) < _FEWEST_DEFAULTS + method.spare_scales:
-            raise ValueError(
+            raise TooShortError(
                 f"{method} needs at least {shortest(method)} samples for its default scales, and "
                 f"the series has {length}; pass a longer one, or smaller scales"
             )
         return found
     largest = length // method.min_windows
-    chosen = _range(scales, method, largest) if _is_range(scales) else _listed(scales)
+    chosen = (
+        _range(scales, method, largest) if _is_range(scales) else _listed(scales, method, largest)
+    )
     if chosen[0] < method.min_scale:
         raise ValueError(
             f"scale {chosen[0]} is too small for {method}; start at {method.min_scale} or more"
         )
     if chosen[-1] > largest:
-        raise ValueError(
+        raise TooShortError(
             f"scale {chosen[-1]} is too long for {method} on {length} samples: it needs "
             f"{chosen[-1] * method.min_windows}; stop at {largest} or less"
         )
     even = chosen[chosen % 2 == 0]
     if method.odd_scales and len(even):
-        rounded = f", or a range such as '{chosen[0]}:{chosen[-1]}:{len(chosen)}', which is rounded"
-        raise ValueError(
-            f"{method} needs odd scales, and {even[0]} is even; use {even[0] + 1}"
-            + rounded * (len(chosen) > 1)
-        )
+        fix = f"use {even[0] + 1}"
+        if len(chosen) > 1:
+            fix += (
+                f", or a range such as '{chosen[0]}:{chosen[-1]}:{len(chosen)}', which is rounded"
+            )
+        raise ValueError(f"{method} needs odd scales, and {even[0]} is even; {fix}")
     return tuple(chosen.tolist())
 
 
@@ -83,21 +90,34 @@ def _range(text: object, method: Method, largest: int) -> Int[np.ndarray, " scal
         raise ValueError(
             f"cannot read the scales {text!r}: write smallest:largest:count, such as '4:450:20'"
         )
-    values = np.geomspace(low, high, count)
-    if method.odd_scales and high == largest:  # do not round up past the end of the series
-        values = np.minimum(values, high - 0.5)
+    return _rounded_within(np.geomspace(low, high, count), method, largest)
+
+
+def _rounded_within(values: np.ndarray, method: Method, largest: int) -> Int[np.ndarray, " scale"]:
+    """Without rounding up past the end of the series."""
+    if method.odd_scales and round(values.max()) == largest:
+        values = np.minimum(values, largest - 0.5)
     return _rounded(values, method)
 
 
-def _listed(scales: object) -> Int[np.ndarray, " scale"]:
+def _listed(scales: object, method: Method, largest: int) -> Int[np.ndarray, " scale"]:
     try:
         items = re.findall(r"[^\s,\[\]]+", scales) if isinstance(scales, str) else scales
         values = np.asarray(items, float)
     except (TypeError, ValueError):
         values = np.empty(0)
-    if values.ndim != 1 or not len(values) or not np.all(abs(values) < 2**53) or np.any(values % 1):
-        raise ValueError(
-            f"cannot read the scales {scales!r}: give whole numbers, such as [4, 8, 16], or a "
-            "range, such as '4:450:20'"
-        )
-    return np.unique(values).astype(int)
+    if values.ndim == 1 and len(values) and np.all(abs(values) < 2**53):
+        if not np.any(values % 1):
+            return np.unique(values).astype(int)
+        if _is_geometric(values):
+            return _rounded_within(values, method, largest)
+    raise ValueError(
+        f"cannot read the scales {scales!r}: give whole numbers, such as [4, 8, 16] or "
+        "np.round(scales), or a range, such as '4:450:20'"
+    )
+
+
+def _is_geometric(values: np.ndarray) -> bool:
+    if len(values) < 3 or values.min() <= 0:
+        return False
+    return bool(np.ptp(np.diff(np.log(values))) < 1e-5)

@@ -1,5 +1,8 @@
 """The estimators, as pure JAX. A new one is a file in this folder and a line in `METHODS`."""
 
+from collections.abc import Callable
+from typing import Any
+
 from gpufluct.kernels.method import Detrender, Method
 from gpufluct.methods.afa import AFA
 from gpufluct.methods.aggregated import AbsVal, AggVar, DiffVar
@@ -8,6 +11,7 @@ from gpufluct.methods.dea import DEA
 from gpufluct.methods.dfa import DFA
 from gpufluct.methods.dma import DMA
 from gpufluct.methods.fa import FA
+from gpufluct.methods.own import OwnTrend
 from gpufluct.methods.rdfa import RDFA
 from gpufluct.methods.rs import RS
 from gpufluct.methods.whittle import Whittle
@@ -16,11 +20,16 @@ from gpufluct.spelling import Table
 METHODS: Table[Method] = Table(
     "method",
     [DFA, RDFA, CDFA, DMA, AFA, FA, RS, AggVar, AbsVal, DiffVar, DEA, Whittle],
-    peng=DFA,
+    bases=Method,
+    wrap=OwnTrend.of,
+    aliases={"peng": DFA},
 )
 
+MethodLike = Method | str | Callable[..., Any]
+"""A method, its spelling, or a JAX function from a profile and a scale to the trend."""
 
-def detrender(spelling: Method | str, purpose: str) -> Detrender:
+
+def detrender(spelling: MethodLike, purpose: str) -> Detrender:
     """The one method that is named, which must be a detrender."""
     method = METHODS.one(spelling)
     if not isinstance(method, Detrender):

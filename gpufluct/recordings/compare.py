@@ -2,56 +2,129 @@
 
 import itertools
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
+from gpufluct import progress as progressing
+from gpufluct.analysis.estimate import results_of
 from gpufluct.analysis.filters import eeg_features
+from gpufluct.analysis.inputs.containers import Axis
+from gpufluct.analysis.inputs.gather import Kind, NanPolicy
+from gpufluct.analysis.pipeline.settings import ESTIMATORS, EstimatorLike, Settings
 from gpufluct.engine import devices
-from gpufluct.recordings.records import Records, Settings
-from gpufluct.results.file import Contents
+from gpufluct.kernels.fit import FitRange
+from gpufluct.kernels.scales import Scales
+from gpufluct.progress import Progress
+from gpufluct.recordings.keeping import Output, kept
+from gpufluct.recordings.records import Records
+from gpufluct.recordings.sources import Beats, Reader, Unit
+from gpufluct.results.labelled import Labelled
+from gpufluct.spelling import as_list, flags_as_keywords
 
 _SUMMARIES: dict[str, Any] = {"count": len, "mean": np.mean, "std": lambda x: np.std(x, ddof=1)}
 _TESTS = "anova_p", "eta_squared", "cohen_d", "auc", "accuracy"
 
 
-def compare(records: Records, labels: Sequence[str], settings: Settings, eeg: bool) -> Contents:
-    """The result of ``gpufluct compare``."""
+@flags_as_keywords()
+def compare(
+    groups: Mapping[Any, Any],
+    methods: Iterable[EstimatorLike] | EstimatorLike = "dfa",
+    *,
+    eeg: bool = False,
+    scales: Scales = None,
+    axis: Axis = None,
+    fit: FitRange = None,
+    kind: Kind = "noise",
+    integrate: bool = True,
+    nan_policy: NanPolicy = "propagate",
+    rate: float | None = None,
+    rr: bool = False,
+    unit: Unit | None = None,
+    beats: Beats = "all",
+    clean: bool = False,
+    column: Any = None,
+    missing: Any = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    output: Output = None,
+    force: bool = False,
+    progress: bool | Progress = True,
+) -> Labelled:
+    """Test whether H differs between groups of records: ANOVA, effect size, AUC and accuracy.
+
+    The other options are those of `estimate`, of `hrv` and of the command ``gpufluct compare``.
+
+    Args:
+        groups: For each label, series as in `estimate`, or files and folders.
+        methods: Each one's H is a feature. With ``eeg`` there may be none.
+        eeg: Compare Gao's three features of EEG too.
+
+    >>> import gpufluct as gf
+    >>> rest, task = gf.simulate("fgn(0.6)", 1024, 8), gf.simulate("fgn(0.9)", 1024, 8)
+    >>> bool(gf.compare({"rest": rest, "task": task}).anova_p[0] < 0.01)
+    True
+    """
+    if not isinstance(groups, Mapping) or len(groups) < 2:
+        raise ValueError('a comparison needs two groups, such as {"rest": [...], "task": [...]}')
+    chosen = [] if eeg and not as_list(methods) else ESTIMATORS.many(methods)
+    settings = Settings(chosen, scales, fit, kind, integrate, nan_policy, rate).in_samples()
+    reader = Reader.of(
+        column, missing, separator, decimal, rr=rr, unit=unit, beats=beats, clean=clean
+    )
+    records, labels = Records(), []
+    with progressing.shown(progress) as report:
+        for label, given in groups.items():
+            group = reader.load(given, progress=report, axis=axis)
+            records += group
+            labels += [str(label)] * len(group.items)
+    config = {"methods": list(map(str, chosen)), **settings.options(), "eeg": eeg}
+
+    def identity() -> dict[str, Any]:
+        longest = max(map(len, records.series))
+        code = settings.estimation(longest).pinned(longest).digests(longest) if chosen else []
+        return {"compare": config, "code": code, "data": records.digest(), "groups": labels}
+
+    return kept(lambda: _compared(records, labels, settings, config), identity, output, force)
+
+
+def _compared(
+    records: Records, labels: Sequence[str], settings: Settings, config: Mapping[str, Any]
+) -> Labelled:
     groups = list(dict.fromkeys(labels))
     member = np.array([groups.index(label) for label in labels])
-    results = settings.sweep(records.series) if settings.methods else {}
+    results = results_of(records.series, settings) if settings.methods else {}
     features = {label: result.hurst for label, result in results.items()}
     status = np.max([np.zeros(len(labels), np.uint8), *(r.status for r in results.values())], 0)
-    if eeg:
-        features |= {
-            f"eeg {name}": each for name, each in eeg_features(records.series)._asdict().items()
-        }
+    if config["eeg"]:
+        of_eeg = eeg_features(records.series)._asdict()
+        features |= {f"eeg {name}": values for name, values in of_eeg.items()}
     values = np.stack(list(features.values()), axis=1).astype(float)
     samples = [
         [column[(member == g) & np.isfinite(column)] for g in range(len(groups))]
         for column in values.T
     ]
 
-    out = Contents("compare", settings.without() | {"eeg": eeg}, devices.describe())
-    out.axis("record", records.names)
-    out.axis("group", groups)
-    out.axis("feature", list(features))
-    out.array("label", "record", labels)
-    out.array("value", "record feature", values)
+    out = Labelled("compare", config, device=devices.describe())
+    out.add_axis("record", records.names)
+    out.add_axis("group", groups)
+    out.add_axis("feature", features)
+    out.add("record", label=np.array(labels, object))
+    out.add("record feature", value=values)
     notes = records.verdicts(status)["note"]
     unexplained = (notes == "") & np.isnan(values).any(1)
-    out.array("note", "record", np.where(unexplained, "too short, constant or incomplete", notes))
+    out.add("record", note=np.where(unexplained, "too short, constant or incomplete", notes))
     with warnings.catch_warnings(action="ignore"):  # a group may be left with no estimate
         for name, statistic in _SUMMARIES.items():
-            out.array(name, "feature group", [[statistic(each) for each in row] for row in samples])
+            out.add("feature group", **{name: [list(map(statistic, row)) for row in samples]})
     tests = [
         [*separation(row), accuracy(column[:, None], member)]
         for row, column in zip(samples, values.T, strict=True)
     ]
-    out.arrays("feature", dict(zip(_TESTS, np.transpose(tests), strict=True)))
-    out.array("joint_accuracy", "", accuracy(values, member))
+    out.add("feature", **dict(zip(_TESTS, np.transpose(tests), strict=True)))
+    out.add("", joint_accuracy=accuracy(values, member))
     return out
 
 

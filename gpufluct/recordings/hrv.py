@@ -2,85 +2,168 @@
 
 import contextlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
+from gpufluct import progress as progressing
+from gpufluct.analysis.inputs.containers import Axis
+from gpufluct.analysis.inputs.gather import gather
 from gpufluct.analysis.kl_increment import kl_increment
 from gpufluct.analysis.pipeline.estimation import Estimation
-from gpufluct.analysis.pipeline.inputs import gather
+from gpufluct.analysis.pipeline.estimator import Slope
 from gpufluct.analysis.pipeline.request import Request
 from gpufluct.engine import devices
 from gpufluct.engine.threads import in_threads
 from gpufluct.io.columns import Record
-from gpufluct.methods import METHODS, Method
-from gpufluct.recordings import intervals as heart
+from gpufluct.methods import METHODS, Method, MethodLike
+from gpufluct.progress import Progress
+from gpufluct.recordings import intervals
+from gpufluct.recordings.keeping import Output, kept
 from gpufluct.recordings.records import Records
-from gpufluct.results.file import Contents
+from gpufluct.recordings.sources import Beats, Reader, Unit
+from gpufluct.results.labelled import Labelled
+from gpufluct.spelling import flags_as_keywords
 
 RANGES = {"short": (4, 16), "long": (16, 64)}
 
+_SHORTEST = 2 * RANGES["long"][1]  # that has two windows of every scale
+_FEW_RECORDS = 4
 
+
+@flags_as_keywords()
 def hrv(
-    records: Records, methods: Sequence[str], clean: bool, reference: Record | None
-) -> Contents:
-    """The result of ``gpufluct hrv``."""
-    chosen = METHODS.many(methods)
-    given = [*records.items, *filter(None, [reference])]
-    used = [heart.cleaned(each) if clean else each for each in given]
-    own, entropy = zip(*in_threads(_features, used, devices.cores()), strict=True)
-    features = {name: np.array([each[name] for each in own]) for name in own[0]}
-    features |= _exponents([each.values for each in used], chosen)
+    rr: Any,
+    methods: Iterable[MethodLike] | MethodLike = ("dfa", "dma"),
+    *,
+    reference: Any = None,
+    unit: Unit | None = None,
+    beats: Beats = "all",
+    clean: bool = False,
+    rate: float | None = None,
+    axis: Axis = None,
+    column: Any = None,
+    missing: Any = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    output: Output = None,
+    force: bool = False,
+    progress: bool | Progress = True,
+) -> Labelled:
+    """Heart rate variability: RMSSD, LF/HF, multiscale entropy and scaling exponents.
+
+    The other options are those of the command ``gpufluct hrv``.
+
+    Args:
+        rr: RR intervals in ms or s: one series, several as in `estimate`, or files and folders.
+        methods: Each gives α over 4 to 16 beats, and over 16 to 64.
+        reference: One more record, to take differences from.
+        clean: Remove implausible intervals.
+        rate: If given, the series are raw ECG at this many Hz.
+        output: Also save the result there. If that file holds this very result, it is loaded.
+        force: Replace the file.
+        progress: ``False``, or your own function of the stage, the count done and the total.
+
+    >>> import gpufluct as gf
+    >>> rr = 800 + 30 * gf.simulate("fgn(hurst=0.9)", length=1000)[0]
+    >>> round(gf.hrv({"rest": rr}).to_pandas().loc["rest", "mean_rr"], -2).item()
+    800.0
+    """
+    estimation = _estimation(METHODS.many(methods))
+    reader = Reader.of(
+        column, missing, separator, decimal, rr=True, unit=unit, beats=beats, rate=rate
+    )
+    with progressing.shown(progress) as report:
+        records = reader.load(rr, timed=True, progress=report, axis=axis)
+        baseline = None if reference is None else reader.load(reference, timed=True)
+
+        def identity() -> dict[str, Any]:
+            code = estimation.pinned(_SHORTEST).digests(_SHORTEST)
+            data = [records.digest(), baseline and baseline.digest()]
+            return {"hrv": estimation.labels, "code": code, "data": data, "clean": clean}
+
+        def compute() -> Labelled:
+            one = baseline.only("--reference") if baseline else None
+            return _compared(records, one, estimation, clean, report)
+
+        return kept(compute, identity, output, force)
+
+
+def _compared(
+    records: Records,
+    reference: Record | None,
+    estimation: Estimation,
+    clean: bool,
+    progress: Progress,
+) -> Labelled:
+    """The features of the records, and their differences from the reference's."""
+    given = records.items if reference is None else [*records.items, reference]
+    used = [intervals.cleaned(record) if clean else record for record in given]
+    rows, entropy = [], []
+    for row, by_scale in in_threads(_features, used, devices.cores()):
+        rows.append(row)
+        entropy.append(by_scale)
+        if len(used) > _FEW_RECORDS:
+            progress("Computing", len(rows), len(used))
+    features = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    features |= _exponents([record.values for record in used], estimation)
 
     config = {
-        "methods": list(map(str, chosen)),
+        "methods": estimation.labels,
         "clean": clean,
         "reference": reference and reference.name,
     }
-    out, count = Contents("hrv", config, devices.describe()), len(records.items)
+    out, count = Labelled("hrv", config, device=devices.describe()), len(records.items)
     values = np.stack(list(features.values()), axis=1)
-    out.axis("record", records.names)
-    out.axis("feature", list(features))
-    out.axis("entropy_scale", heart.ENTROPY_SCALES)
-    out.array("value", "record feature", values[:count])
-    out.array("entropy", "record entropy_scale", entropy[:count])
-    out.array("intervals", "record", [len(each.values) for each in used[:count]])
-    out.array("implausible", "record", [heart.implausible(each).sum() for each in records.series])
+    out.add_axis("record", records.names)
+    out.add_axis("feature", features)
+    out.add_axis("entropy_scale", intervals.ENTROPY_SCALES)
+    out.add("record feature", value=values[:count])
+    out.add("record entropy_scale", entropy=entropy[:count])
+    out.add("record", intervals=[len(record.values) for record in used[:count]])
+    out.add(
+        "record", implausible=[intervals.implausible(series).sum() for series in records.series]
+    )
     incomplete = np.isnan(values[:count]).any(1)
     gaps = np.where(incomplete, "too few or too even intervals for some features", "")
     if reference:
-        increment = _divergence([each.values for each in used])
-        out.array("difference", "record feature", values[:count] - values[-1])
-        out.array("kl_increment", "record", increment)
+        increment = _divergence([record.values for record in used])
+        out.add("record feature", difference=values[:count] - values[-1])
+        out.add("record", kl_increment=increment)
         gaps = np.where((gaps == "") & np.isnan(increment), "the KL increment did not settle", gaps)
-    out.array("note", "record", [a or b for a, b in zip(records.problems, gaps, strict=True)])
+    notes = [problem or gap for problem, gap in zip(records.problems, gaps.tolist(), strict=True)]
+    out.add("record", note=np.array(notes, object))
     return out
 
 
 def _features(record: Record) -> tuple[dict[str, float], np.ndarray]:
-    intervals, times = record.values, np.empty(0) if record.times is None else record.times
-    power, entropy = heart.band_powers(intervals, times), heart.multiscale_entropy(intervals)
+    rr, times = record.values, np.empty(0) if record.times is None else record.times
+    power, entropy = intervals.band_powers(rr, times), intervals.multiscale_entropy(rr)
     return {
-        "mean_rr": intervals.mean() if len(intervals) else np.nan,
-        "rmssd": heart.rmssd(intervals, times),
+        "mean_rr": rr.mean() if len(rr) else np.nan,
+        "rmssd": intervals.rmssd(rr, times),
         **power,
         "lf_hf": power["lf"] / power["hf"] if power["hf"] > 0 else np.nan,
         "mse": entropy.sum(),
     }, entropy
 
 
-def _exponents(series: list[np.ndarray], methods: list[Method]) -> dict[str, np.ndarray]:
-    """α over every whole scale of each range. A record needs two windows of the range's largest."""
-    smallest, largest = RANGES["short"][0], RANGES["long"][1]
+def _estimation(methods: list[Method]) -> Estimation:
+    """α over every whole scale of each range."""
     requests = []
     for method in methods:
-        scales = np.arange(max(smallest, method.min_scale), largest + 1)
+        scales = np.arange(max(RANGES["short"][0], method.min_scale), RANGES["long"][1] + 1)
         scales = scales[scales % 2 == 1] if method.odd_scales else scales
-        requests.append(Request.make(method, scales, length=2 * largest))
+        requests.append(Request.make(method, scales, _SHORTEST))
+    return Estimation(tuple(map(Slope, methods)), tuple(requests), tuple(RANGES.values()))
+
+
+def _exponents(series: list[np.ndarray], estimation: Estimation) -> dict[str, np.ndarray]:
+    """A record needs two windows of a range's largest scale."""
     inputs = gather(series)
-    estimation = Estimation(tuple(methods), tuple(requests), tuple(RANGES.values()))
     estimates = estimation.run(inputs)
-    by_range = [estimation.results(estimates, inputs.shape, fit) for fit in range(len(RANGES))]
+    by_range = [estimation.results(estimates, inputs.labels, {}, fit) for fit in range(len(RANGES))]
     found = {}
     for results in zip(*by_range, strict=True):
         for (name, (_, high)), result in zip(RANGES.items(), results, strict=True):

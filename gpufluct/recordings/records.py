@@ -1,20 +1,17 @@
-"""Users' files as named series. A file that cannot be read is a record that says why."""
+"""Users' files and arrays as named series. One that cannot be read is a record that says why."""
 
 import dataclasses
+import hashlib
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from gpufluct.analysis.estimate import sweep
-from gpufluct.analysis.pipeline.inputs import Kind, NanPolicy
+from gpufluct.analysis.inputs.gather import Inputs, gather
 from gpufluct.io import files
 from gpufluct.io.columns import Record
-from gpufluct.kernels.fit import FitRange
-from gpufluct.kernels.scales import Scales
-from gpufluct.methods import Method
-from gpufluct.results.faces import Result
+from gpufluct.results.labelled import Labelled
+from gpufluct.results.labels import Labels
 from gpufluct.status import Status
 
 _WHY = {
@@ -24,24 +21,6 @@ _WHY = {
 }
 
 
-@dataclasses.dataclass(frozen=True)
-class Settings:
-    """The arguments of `gpufluct.sweep`, for the commands that pass them on."""
-
-    methods: Sequence[Method | str] = ("dfa",)
-    scales: Scales = None
-    fit: FitRange = None
-    kind: Kind = "noise"
-    integrate: bool = True
-    nan_policy: NanPolicy = "propagate"
-
-    def sweep(self, x: Any) -> dict[str, Result]:
-        return sweep(x, **vars(self))
-
-    def without(self, *names: str) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in names}
-
-
 @dataclasses.dataclass
 class Records:
     items: list[Record] = dataclasses.field(default_factory=list)
@@ -49,19 +28,26 @@ class Records:
     """For each item, why it is empty, or nothing."""
 
     @classmethod
-    def load(cls, paths: Iterable[Path], read: Callable[[Path], Sequence[Record]]) -> "Records":
-        """Read every file. Only if none can be read is that an error."""
+    def load(
+        cls, sources: Iterable[Path | Record], read: Callable[..., Sequence[Record]]
+    ) -> "Records":
+        """Read every source. Only if none can be read is that an error."""
         records = cls()
-        for path in paths:
+        for source in sources:
             try:
-                found, problem = read(path), ""
+                found, problem = read(source), ""
             except (ValueError, OSError) as error:
-                found, problem = [Record(str(path), np.empty(0, np.float32))], files.explain(error)
-            records.items += found
-            records.problems += [problem] * len(found)
+                name = source.name if isinstance(source, Record) else str(source)
+                found, problem = [Record(name, np.empty(0, np.float32))], files.explain(error)
+            records += cls(list(found), [problem] * len(found))
         if all(records.problems):
-            raise ValueError(records.problems[0])
+            raise ValueError(records.problems[0] if records.problems else "no series is given")
         return records
+
+    def __iadd__(self, more: "Records") -> "Records":
+        self.items += more.items
+        self.problems += more.problems
+        return self
 
     @property
     def names(self) -> list[str]:
@@ -70,6 +56,16 @@ class Records:
     @property
     def series(self) -> list[np.ndarray]:
         return [record.values for record in self.items]
+
+    def inputs(self) -> Inputs:
+        return dataclasses.replace(gather(self.series), labels=Labels.listed(self.names))
+
+    def digest(self) -> str:
+        digest = hashlib.sha256(repr((self.names, self.problems)).encode(errors="replace"))
+        for record in self.items:
+            for values in record.values, () if record.times is None else record.times:
+                digest.update(repr(len(values)).encode() + np.asarray(values).tobytes())
+        return digest.hexdigest()
 
     def only(self, option: str) -> Record:
         if len(self.items) > 1:
@@ -86,3 +82,9 @@ class Records:
             "status": np.where(problems != "", np.uint8(Status.UNREADABLE), status),
             "note": np.where(problems != "", problems, why),
         }
+
+
+def by_record(result: Labelled, names: Iterable[str], *axes: str) -> dict[str, np.ndarray]:
+    """Those of the arrays that a result has, over (record, method) and any further axes."""
+    present = filter(result.__contains__, names)
+    return {name: result.read(name, ["record", "method", *axes]) for name in present}

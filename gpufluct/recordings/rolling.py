@@ -1,54 +1,49 @@
 """Exponents over time: in sliding or growing windows, or in named sections."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
 
-from gpufluct.analysis.pipeline.inputs import Kind, NanPolicy
+from gpufluct.analysis.inputs.containers import Axis
+from gpufluct.analysis.inputs.gather import Kind, NanPolicy, gather
+from gpufluct.analysis.pipeline.settings import ESTIMATORS, EstimatorLike, Settings
 from gpufluct.engine import devices
 from gpufluct.kernels.fit import FitRange
 from gpufluct.kernels.scales import Scales
-from gpufluct.methods import METHODS, Method
-from gpufluct.recordings.records import Records, Settings
+from gpufluct.recordings.records import Records, by_record
 from gpufluct.recordings.timeline import Duration, Sections, Timeline
-from gpufluct.results.faces import ESTIMATES, Result, stacked
-from gpufluct.results.file import Contents
+from gpufluct.results.faces import ESTIMATES, Rolling
+from gpufluct.results.joining import joined
+from gpufluct.results.labelled import Labelled
+from gpufluct.results.labels import Labels
+from gpufluct.results.variable import Variable
 from gpufluct.status import Status
-
-
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Rolling(Result):
-    """A result of shape batch + (window,). A window past a record's end is too short."""
-
-    start: np.ndarray
-    """In samples, or on the clock of ``times``. It has the batch's axes only if records differ."""
-    stop: np.ndarray
-    """Just past the window."""
 
 
 def rolling(
     x: Any,
     window: Duration,
     step: Duration | None = None,
-    method: Method | str = "dfa",
+    method: EstimatorLike = "dfa",
     times: Any = None,
     *,
     cumulative: bool = False,
     scales: Scales = None,
-    axis: int = -1,
+    axis: Axis = None,
     fit: FitRange = None,
     kind: Kind = "noise",
     integrate: bool = True,
     nan_policy: NanPolicy = "propagate",
+    rate: float | None = None,
 ) -> Rolling:
     """The exponent in each of the ⌊(T − window)/step⌋ + 1 windows of each series.
 
     Args:
         x: As in `estimate`, like the arguments after ``cumulative``.
-        window: Samples; or, with ``times``, seconds or a spelling such as ``"6min"``.
+        window: Samples, or a time such as ``"6min"``, which needs ``times``, ``rate`` or a time
+            coordinate. With ``times``, a plain number is seconds.
         step: How far the window slides, in the same way. By default it is the window.
-        method: A method or its spelling.
+        method: As in `estimate`, so ``"calibrated"`` gives each window an interval.
         times: Each sample's time in seconds, for all series or for each. It may be uneven.
         cumulative: Keep each window's start at the record's, so that it grows by ``step``.
 
@@ -57,34 +52,37 @@ def rolling(
     >>> gf.rolling(rr, "6min", "4min", times=np.cumsum(rr) - rr).start.tolist()
     [0.0, 240.0, 480.0]
     """
-    line = Timeline.of(x, times, axis)
     step = window if step is None else step
+    line = Timeline.for_spans(gather(x, axis), times, rate, [window, step])
     bounds = line.sliding(line.span("window", window), line.span("step", step), cumulative)
-    return _over(
-        line, bounds, Settings([METHODS.one(method)], scales, fit, kind, integrate, nan_policy)
-    )
+    settings = Settings([ESTIMATORS.one(method)], scales, fit, kind, integrate, nan_policy, rate)
+    config = {"window": window, "step": step, "cumulative": cumulative}
+    return _over(line, bounds, settings, Labels({"window": len(bounds)}), config)
 
 
 def sections(
     x: Any,
     sections: Sections,
-    method: Method | str = "dfa",
+    method: EstimatorLike = "dfa",
     times: Any = None,
     *,
     scales: Scales = None,
-    axis: int = -1,
+    axis: Axis = None,
     fit: FitRange = None,
     kind: Kind = "noise",
     integrate: bool = True,
     nan_policy: NanPolicy = "propagate",
+    rate: float | None = None,
 ) -> Rolling:
     """The exponent in each section, given like ``{"drive": ("15min", "-15min")}``.
 
     A negative time counts back from the record's end, and ``None`` is that end.
     """
-    line = Timeline.of(x, times, axis)
-    settings = Settings([METHODS.one(method)], scales, fit, kind, integrate, nan_policy)
-    return _over(line, line.sections(sections), settings)
+    spans = [end for ends in sections.values() for end in ends]
+    line = Timeline.for_spans(gather(x, axis), times, rate, spans)
+    settings = Settings([ESTIMATORS.one(method)], scales, fit, kind, integrate, nan_policy, rate)
+    names = Labels.listed(sections or ["whole"], "window")
+    return _over(line, line.sections(sections), settings, names, {"sections": sections})
 
 
 def lrd_percent(hurst: np.ndarray) -> np.ndarray:
@@ -94,25 +92,25 @@ def lrd_percent(hurst: np.ndarray) -> np.ndarray:
         return 100 * np.sum(known & ~np.any(hurst <= 0.5, -1), 0) / known.sum(0)
 
 
-def _over(line: Timeline, bounds: np.ndarray, settings: Settings) -> Rolling:
-    (result,) = line.estimate(bounds, settings).values()
-    placed = bounds + line.origins[:, None, None]
-    placed = placed.astype(int) if line.times is None else placed
-    ends = (
-        placed[0] if np.all(placed == placed[0]) else placed.reshape(line.shape + placed.shape[1:])
-    )
-    fields = {
-        name: each.reshape(line.shape + each.shape[1:]) if np.ndim(each) > 1 else each
-        for name, each in vars(result).items()
-    }
-    return Rolling(**fields, start=ends[..., 0], stop=ends[..., 1])
-
-
-def timeline(records: Records) -> Timeline:
-    """Records from files, of which either all or none have times."""
-    timed = any(each.times is not None for each in records.items)
-    times = [np.empty(0) if each.times is None else each.times for each in records.items]
-    return Timeline.of(records.series, times if timed else None)
+def _over(
+    line: Timeline, bounds: np.ndarray, settings: Settings, windows: Labels, config: dict[str, Any]
+) -> Rolling:
+    (estimates,) = line.estimate(bounds, settings, windows)
+    out = estimates.plain()
+    out.kind, out.dropped = "windows", estimates.dropped
+    out.config |= config
+    ends = bounds + line.origins[:, None, None]
+    ends = ends.astype(int) if line.times is None else ends
+    if np.all(ends == ends[0]):
+        out.add("window", start=ends[0, :, 0], stop=ends[0, :, 1])
+    else:
+        ends = ends.reshape(*estimates.shape, 2)
+        out.add(estimates.dims, start=ends[..., 0], stop=ends[..., 1])
+    if len(line.inputs.clocks) == len(line.durations) == 1 and "time" not in out:
+        labels = line.inputs.clocks[0].values
+        firsts = line.samples(0, np.reshape(bounds, (-1, 2))[:, 0])
+        out.coords["time"] = Variable(("window",), labels.take(firsts, mode="clip"))
+    return Rolling.showing(out)
 
 
 def over_time(
@@ -122,39 +120,39 @@ def over_time(
     step: str | None,
     cumulative: bool,
     named: Sections,
-) -> Contents:
+) -> Labelled:
     """The result of ``gpufluct rolling``: the sections, or the whole record, and any windows."""
-    line = timeline(records)
-    groups = {"section": line.sections(named)}
+    line, count = Timeline.of_records(records), len(records.items)
+    sections = line.sections(named)
+    windows = np.empty((0, 2))
     if window:
         spans = line.span("--window", window), line.span("--step", step or window)
         windows = line.sliding(*spans, cumulative)
-        groups["window"] = np.broadcast_to(windows, (len(line.series), *windows.shape))
-    results = line.estimate(np.concatenate(list(groups.values()), axis=1), settings)
-    arrays = stacked(list(results.values()), *ESTIMATES, "status", axis=1)
-    arrays |= records.verdicts(arrays["status"])
+    windows = np.broadcast_to(windows, (len(sections), *windows.shape))
+    bounds = np.concatenate([sections, windows], axis=1)
+    found = joined(line.estimate(bounds, settings))
 
-    config = {"window": window, "step": step, "cumulative": cumulative, "sections": named}
-    unit = {"unit": line.unit}
-    out = Contents("rolling", settings.without() | config | unit, devices.describe())
-    out.axis("record", records.names)
-    out.axis("method", list(results))
-    out.axis("section", list(named) or ["whole"])
-    count = len(out["section"])
-    for axis, bounds in groups.items():
-        part = slice(count) if axis == "section" else slice(count, None)
-        prefix = "section_" * (axis == "section")
-        if axis == "window":
-            out.axis(axis, range(bounds.shape[1]))
-        ends = np.where(line.holds(bounds)[..., None], bounds, np.nan)
-        out.arrays(
-            f"record {axis}", {prefix + "start": ends[..., 0], prefix + "stop": ends[..., 1]}
-        )
-        found = {name: values[..., part] for name, values in arrays.items()}
-        beyond = ~line.holds(bounds)[:, None] & (found["status"] == Status.TOO_SHORT)
-        found["note"] = np.where(beyond, "does not lie within the record", found["note"])
-        out.arrays(f"record method {axis}", {prefix + name: each for name, each in found.items()})
-    out.array("section_lrd_percent", "method section", lrd_percent(out["section_hurst"][..., None]))
+    arrays = by_record(found, ESTIMATES, "window") | records.verdicts(found.status.swapaxes(0, 1))
+    held = np.broadcast_to(line.holds(bounds), (count, bounds.shape[1]))
+    beyond = ~held[:, None] & (arrays["status"] == Status.TOO_SHORT)
+    arrays["note"] = np.where(beyond, "does not lie within the record", arrays["note"])
+    ends = {"start": np.where(held, bounds[..., 0], np.nan)}
+    ends["stop"] = np.where(held, bounds[..., 1], np.nan)
+
+    config = {"methods": found.method.tolist(), **found.config}
+    config |= {"window": window, "step": step, "cumulative": cumulative, "sections": named}
+    out = Labelled("rolling", config, device=devices.describe())
+    out.add_axis("record", records.names)
+    out.add_axis("method", found.method)
+
+    def add_part(axis: str, labels: Any, prefix: str, part: slice) -> None:
+        out.add_axis(axis, labels)
+        for dims, named_arrays in (f"record {axis}", ends), (f"record method {axis}", arrays):
+            out.add(dims, **{prefix + name: own[..., part] for name, own in named_arrays.items()})
+
+    add_part("section", named or ["whole"], "section_", slice(sections.shape[1]))
+    out.add("method section", section_lrd_percent=lrd_percent(out.section_hurst[..., None]))
     if window:
-        out.array("lrd_percent", "method", lrd_percent(out["hurst"]))
+        add_part("window", range(windows.shape[1]), "", slice(sections.shape[1], None))
+        out.add("method", lrd_percent=lrd_percent(out.hurst))
     return out

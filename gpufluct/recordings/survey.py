@@ -2,48 +2,50 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from gpufluct.analysis.crossover import crossover
+from gpufluct.analysis.estimate import results_of
 from gpufluct.analysis.multifractal import multifractal
+from gpufluct.analysis.pipeline.settings import ESTIMATORS, Settings
 from gpufluct.engine import devices
-from gpufluct.recordings.records import Records, Settings
-from gpufluct.results.faces import ESTIMATES, on_axis, scale_axis, stacked
-from gpufluct.results.file import Contents
+from gpufluct.recordings.records import Records, by_record
+from gpufluct.results.faces import ESTIMATES
+from gpufluct.results.joining import joined
+from gpufluct.results.labelled import Labelled
+
+_REGIMES = "crossover_scale", "crossover_short", "crossover_long", "crossover_gain"
+_SPECTRA = "h", "tau", "strength", "spectrum"
 
 
 def survey(
     records: Records, settings: Settings, q: Sequence[float] = (), two_regimes: str | None = None
-) -> Contents:
+) -> Labelled:
     """The result of ``gpufluct estimate``."""
-    results = list(settings.sweep(records.series).values())
-    out = Contents(
-        "estimate",
-        settings.without() | {"q": list(q), "crossover": two_regimes},
-        devices.describe(),
-    )
-    out.axis("record", records.names)
-    out.axis("method", [result.method for result in results])
-    out.axis("scale", axis := scale_axis(results))
-    out.array("length", "record", [len(each) for each in records.series])
-    out.arrays("record method", stacked(results, *ESTIMATES, axis=1))
-    out.arrays("record method", records.verdicts(stacked(results, "status", axis=1)["status"]))
-    curves = [on_axis(axis, result.scales, result.fluctuation) for result in results]
-    out.array("fluctuation", "record method scale", np.stack(curves, axis=1))
+    settings, inputs = settings.in_samples(), records.inputs()
+    results = results_of(inputs, settings)
+    estimates = results.joined()
+    config = {
+        "methods": list(results),
+        **settings.options(),
+        "q": list(q),
+        "crossover": two_regimes,
+    }
+    out = Labelled("estimate", config, device=devices.describe())
+    for dim in "record", "method", "scale":
+        out.add_axis(dim, estimates.read(dim))
+    out.add("record", length=inputs.lengths)
+    out.add("record method", **by_record(estimates, ESTIMATES))
+    out.add("record method", **records.verdicts(estimates.status.T))
+    out.add("record method scale", **by_record(estimates, ["fluctuation"], "scale"))
     if two_regimes:
-        found = [
-            crossover(each, None if two_regimes == "auto" else float(two_regimes))
-            for each in results
-        ]
-        for name, values in stacked(found, "scale", "short", "long", "gain", axis=1).items():
-            out.array(f"crossover_{name}", "record method", values)
+        scale = None if two_regimes == "auto" else float(two_regimes)
+        regimes = joined(crossover(result, scale) for result in results.values())
+        out.add("record method", **by_record(regimes, _REGIMES))
     if q:
-        options = settings.without("methods")
-        spectra = [multifractal(records.series, q, each.method, **options) for each in results]
-        out.axis("q", spectra[0].q)
-        out.arrays("record method q", stacked(spectra, "h", "tau", "strength", "spectrum", axis=1))
-        out.arrays("record method", stacked(spectra, "width", axis=1))
-        out.array(
-            "flat", "record method", np.stack([each.flat.sum(-1) for each in spectra], axis=1)
+        methods = ESTIMATORS.many(settings.methods)
+        spectra = joined(
+            multifractal(inputs, q, method, **settings.options()) for method in methods
         )
+        out.add_axis("q", spectra.q)
+        out.add("record method q", **by_record(spectra, _SPECTRA, "q"))
+        out.add("record method", width=spectra.width.T, flat=spectra.flat.sum(-1).T)
     return out

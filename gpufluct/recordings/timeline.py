@@ -2,93 +2,131 @@
 
 import dataclasses
 import functools
-import re
-from collections.abc import Mapping
-from typing import Any, Self
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from jaxtyping import Bool, Float
 
-from gpufluct.analysis.pipeline.inputs import gather, is_ragged
+from gpufluct.analysis.inputs import clock
+from gpufluct.analysis.inputs.clock import Clock
+from gpufluct.analysis.inputs.gather import Inputs, is_ragged
+from gpufluct.analysis.pipeline.estimation import Estimates
+from gpufluct.analysis.pipeline.settings import Settings
 from gpufluct.engine.batches import Slices
-from gpufluct.recordings.records import Settings
+from gpufluct.recordings.records import Records
 from gpufluct.results.faces import Result
+from gpufluct.results.labels import Labels
 
-Duration = float | str
-"""Samples; or, where there are times, seconds or a spelling such as ``"6min"``."""
+Duration = Any
+"""Samples; or, where there are times, seconds, a timedelta or a spelling such as ``"6min"``."""
 
 Sections = Mapping[str, tuple[Duration | None, Duration | None]]
 """Each section's start and end. ``None`` is the record's own, and a negative one counts back."""
 
-Bounds = Float[np.ndarray, "record window 2"]
+Bounds = Float[np.ndarray, "#record window 2"]
 
-_SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "min": 60, "h": 3600, "d": 86400}
 _MOST_WINDOWS = 2**24
 _SLACK = 1e-9
 
 
+class _Runs(NamedTuple):
+    """The distinct windows of one record, in samples."""
+
+    starts: np.ndarray
+    lengths: np.ndarray
+    which: np.ndarray
+    """For each window, its run, or −1 if it lies outside the record."""
+
+
 @dataclasses.dataclass
 class Timeline:
-    series: list[np.ndarray]
+    """Its arrays have a row for each record, or a single row if all have the same times."""
+
+    inputs: Inputs
     times: list[np.ndarray] | None
-    shape: tuple[int, ...]
-    """Of the batch that the records came from."""
 
     @classmethod
-    def of(cls, x: Any, times: Any = None, axis: int = -1) -> Self:
+    def of(cls, inputs: Inputs, times: Any = None) -> Self:
         """``times`` is one array for all series, or one for each."""
-        data = (inputs := gather(x, axis)).data
-        series = data if isinstance(data, list) else list(data.reshape(-1, inputs.longest))
         if times is None:
-            return cls(series, None, inputs.shape)
+            return cls(inputs, None)
         if is_ragged(times):
-            clocks = list(map(_seconds, times))
+            rows = list(map(clock.as_seconds, times))
         else:
-            stacked = _seconds(times)
-            if stacked.ndim > 1:
-                stacked = np.moveaxis(stacked, axis, -1)
-            else:
-                stacked = np.tile(stacked, (len(series), 1))
-            clocks = list(stacked.reshape(len(series), -1))
-        if list(map(len, clocks)) != list(map(len, series)):
+            stacked = clock.as_seconds(times)
+            stacked = np.moveaxis(stacked, inputs.axis, -1) if stacked.ndim > 1 else stacked
+            rows = list(stacked.reshape(-1, stacked.shape[-1]))
+        lengths = list(map(len, rows))
+        if len(rows) not in (1, len(inputs.lengths)) or np.any(inputs.lengths != lengths):
             raise ValueError("times must give one time for each sample; check their lengths")
-        if not all(np.isfinite(each).all() and np.all(np.diff(each) >= 0) for each in clocks):
+        if not all(np.isfinite(row).all() and np.all(np.diff(row) >= 0) for row in rows):
             raise ValueError("times must be finite and must never fall; sort the samples by time")
-        return cls(series, clocks, inputs.shape)
+        return cls(inputs, rows)
+
+    @classmethod
+    def for_spans(
+        cls, inputs: Inputs, times: Any, rate: float | None, spans: Iterable[Any]
+    ) -> Self:
+        """Without ``times``, a rate or the input's own clock is used if the spans are durations."""
+        clock.check_rate(rate)
+        if times is not None and rate is not None:
+            raise ValueError("times and rate both give the times; choose one")
+        if times is not None or not (rate or inputs.clocks) or not are_durations(spans):
+            return cls.of(inputs, times)
+        if rate:
+            lengths = inputs.lengths if inputs.is_ragged else [inputs.longest]
+            return cls(inputs, [np.arange(length) / rate for length in lengths])
+        each = [own.seconds() for own in inputs.clocks]
+        return cls.of(inputs, each[0] if len(each) == 1 else each)
+
+    @classmethod
+    def of_records(cls, records: Records) -> Self:
+        """Either all or none of those that could be read have times."""
+        timed = any(record.times is not None for record in records.items)
+        times = [np.empty(0) if record.times is None else record.times for record in records.items]
+        return cls.of(records.inputs(), times if timed else None)
 
     @property
     def unit(self) -> str:
         return "samples" if self.times is None else "s"
 
     @property
-    def origins(self) -> Float[np.ndarray, " record"]:
+    def origins(self) -> Float[np.ndarray, " #record"]:
         if self.times is None:
-            return np.zeros(len(self.series))
-        return np.array([each[0] if len(each) else 0.0 for each in self.times])
+            return np.zeros(len(self.durations))
+        return np.array([row[0] if len(row) else 0.0 for row in self.times])
 
     @functools.cached_property
-    def durations(self) -> Float[np.ndarray, " record"]:
+    def durations(self) -> Float[np.ndarray, " #record"]:
         """The last sample lasts as long as a usual one."""
         if self.times is None:
-            return np.array([len(each) for each in self.series], float)
+            return np.array(
+                self.inputs.lengths if self.inputs.is_ragged else [self.inputs.longest], float
+            )
         return np.array(
             [t[-1] - t[0] + np.median(np.diff(t)) if len(t) > 1 else 0 for t in self.times]
         )
 
+    def in_samples(self, settings: Settings) -> Settings:
+        rows = [Clock("times", row) for row in self.times or [] if len(row)]
+        return settings.in_samples(rows or self.inputs.clocks)
+
     def span(self, name: str, value: Duration, signed: bool = False) -> float:
         """A duration in this timeline's unit."""
-        match = re.fullmatch(
-            rf"\s*([-+]?[\d.]+(?:e[-+]?\d+)?)\s*({'|'.join(_SECONDS)})?\s*", str(value)
-        )
-        if not match or match[1].count(".") > 1 or not (signed or float(match[1]) > 0):
+        seconds = clock.duration(value)
+        size = _number(value) if seconds is None else seconds
+        if not math.isfinite(size) or not (signed or size > 0):
             raise ValueError(
                 f"{name}={value!r} must be a positive number, or a time such as '6min' or '90s'"
             )
-        if self.times is None and (match[2] or float(match[1]) % 1):
+        if self.times is None and (seconds is not None or size % 1):
             raise ValueError(
-                f"{name}={value!r} is no number of samples; for a time, pass the samples' times"
+                f"{name}={value!r} is no number of samples; for a time, pass the samples' times "
+                "or their rate"
             )
-        return float(match[1]) * _SECONDS[match[2] or "s"]
+        return size
 
     def sections(self, sections: Sections | None) -> Bounds:
         """Named sections, or else the whole record, counted from each record's start."""
@@ -96,7 +134,7 @@ class Timeline:
 
         def place(name: str, value: Duration | None, otherwise: Any) -> np.ndarray:
             at = otherwise if value is None else self.span(name, value, signed=True)
-            return np.where(np.less(at, 0), total + at, at + 0 * total)
+            return np.where(np.less(at, 0), total + at, at)
 
         named = (sections or {"whole": (None, None)}).items()
         bounds = [[place(name, start, 0), place(name, end, total)] for name, (start, end) in named]
@@ -108,7 +146,7 @@ class Timeline:
         """The ⌊(T − window)/step⌋ + 1 windows of the longest record."""
         longest = self.durations.max(initial=0)
         count = np.floor((longest - window) / step + _SLACK) + 1
-        unit, samples = self.unit, max(map(len, self.series), default=0)
+        unit, samples = self.unit, self.inputs.longest
         if window * samples < longest:
             raise ValueError(
                 f"a window of {window:g} s is shorter than the {longest / samples:g} s between "
@@ -118,54 +156,91 @@ class Timeline:
             raise ValueError(
                 f"a window of {window:g} {unit} exceeds the record's {longest:g}; shorten it"
             )
-        if count * len(self.series) > _MOST_WINDOWS:
+        if count * len(self.inputs.lengths) > _MOST_WINDOWS:
             raise ValueError(
                 f"a step of {step:g} {unit} gives over {_MOST_WINDOWS:,} windows; lengthen it"
             )
         start = np.arange(count) * step
-        return np.stack([start * (not cumulative), start + window], axis=-1)
+        return np.stack([np.zeros_like(start) if cumulative else start, start + window], axis=-1)
 
-    def holds(self, bounds: np.ndarray) -> Bool[np.ndarray, "record window"]:
+    def holds(self, bounds: np.ndarray) -> Bool[np.ndarray, "#record window"]:
         """Whether each window lies within each record."""
         start, stop = bounds[..., 0], bounds[..., 1]
         return (start >= 0) & (start < stop) & (stop <= self.durations[:, None] * (1 + _SLACK))
 
-    def estimate(self, bounds: np.ndarray, settings: Settings) -> dict[str, Result]:
-        """Results of shape (record, window), from one batch in which no window appears twice."""
-        bounds = np.broadcast_to(bounds, (len(self.series), *bounds.shape[-2:]))
-        # The first piece is empty, and stands for every window outside its record.
-        starts, lengths, pieces = [np.zeros(1, int)], [np.zeros(1, int)], 1
-        where, held = np.zeros(bounds.shape[:2], int), self.holds(bounds)
-        offsets = np.cumsum([0, *map(len, self.series)])
-        for k, (series, origin) in enumerate(zip(self.series, self.origins, strict=True)):
-            ends = bounds[k, held[k]]
-            if self.times is not None:
-                ends = np.searchsorted(self.times[k] - origin, ends * (1 - _SLACK))
-            radix = len(series) + 1
-            spans, inverse = np.unique(ends.astype(int) @ [radix, 1], return_inverse=True)
-            where[k, held[k]] = pieces + inverse
-            pieces += len(spans)
-            start, stop = np.divmod(spans, radix)
-            starts.append(offsets[k] + start)
-            lengths.append(stop - start)
+    def samples(self, row: int, places: np.ndarray) -> np.ndarray:
+        """The first sample at or after each place in a record."""
+        if self.times is None:
+            return places.astype(int)
+        times = self.times[row]
+        return np.searchsorted(times - times[:1], places * (1 - _SLACK))
+
+    def estimate(
+        self, bounds: np.ndarray, settings: Settings, windows: Labels | None = None
+    ) -> list[Result]:
+        """Results of shape batch + (window,). No window of a record is computed twice."""
+        bounds = np.broadcast_to(bounds, (len(self.durations), *bounds.shape[-2:]))
+        held, count = self.holds(bounds), bounds.shape[1]
         if not held.any():
             raise ValueError(
                 "no section or window lies within a record, of which the longest lasts "
                 f"{self.durations.max():g} {self.unit}; check their ends"
             )
-        windows = Slices(*map(np.concatenate, (self.series, starts, lengths)))
-        return {label: _pick(result, where) for label, result in settings.sweep(windows).items()}
+        runs = [self._runs(row, bounds[row], held[row]) for row in range(len(bounds))]
+        settings = self.in_samples(settings)
+        estimation = settings.estimation(max(int(own.lengths.max(initial=0)) for own in runs))
+        found = estimation.unmeasured(len(self.inputs.lengths) * count, self.inputs.dtype)
+        for rows, block in self.inputs.blocks():
+            own_runs = runs * len(rows) if len(runs) == 1 else [runs[row] for row in rows]
+            slices, where = _slices(block, own_runs)
+            own = estimation.run(Inputs.of_runs(slices).with_policy(settings.nan_policy))
+            _scatter(own, where, found, np.asarray(rows)[:, None] * count + np.arange(count))
+        labels = self.inputs.labels + (windows or Labels({"window": count}))
+        return estimation.results(found, labels, settings.options() | {"unit": self.unit})
+
+    def _runs(self, row: int, bounds: np.ndarray, held: np.ndarray) -> _Runs:
+        radix = self.inputs.longest + 1
+        spans, inverse = np.unique(
+            self.samples(row, bounds[held]) @ [radix, 1], return_inverse=True
+        )
+        which = np.full(len(bounds), -1)
+        which[held] = inverse
+        start, stop = np.divmod(spans, radix)
+        return _Runs(start, stop - start, which)
 
 
-def _pick(result: Result, where: np.ndarray) -> Result:
-    arrays = {
-        k: v[where] for k, v in vars(result).items() if isinstance(v, np.ndarray) and k != "scales"
-    }
-    return dataclasses.replace(result, **arrays)
+def are_durations(spans: Iterable[Duration | None]) -> bool:
+    """Whether the spans are times rather than samples. 0 and ``None`` go with either."""
+    kinds = {clock.is_duration(span) for span in spans if span is not None and _number(span) != 0}
+    if len(kinds) > 1:
+        raise ValueError("give every window, step and section in samples, or every one as a time")
+    return kinds == {True}
 
 
-def _seconds(times: Any) -> np.ndarray:
-    times = np.asarray(times)
-    if times.dtype.kind == "M":
-        times = times - times.ravel()[:1]
-    return times / np.timedelta64(1, "s") if times.dtype.kind == "m" else times.astype(float)
+def _number(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def _slices(block: Inputs, runs: list[_Runs]) -> tuple[Slices, np.ndarray]:
+    """All runs of some records, and the one of each record's each window.
+
+    The first is empty, and stands for every window outside its record.
+    """
+    counts = np.array([len(own.starts) for own in runs])
+    offsets = np.cumsum(block.lengths) - block.lengths
+    starts = np.concatenate([own.starts for own in runs]) + np.repeat(offsets, counts)
+    lengths = np.concatenate([own.lengths for own in runs])
+    which = np.stack([own.which for own in runs])
+    first = 1 + np.cumsum(counts) - counts
+    samples = np.concatenate(block.data) if block.is_ragged else block.data.ravel()
+    slices = Slices(samples, np.append(0, starts), np.append(0, lengths))
+    return slices, np.where(which < 0, 0, first[:, None] + which)
+
+
+def _scatter(source: Estimates, taken: np.ndarray, target: Estimates, places: np.ndarray) -> None:
+    for values, whole in zip(source, target, strict=True):
+        if whole is not None:
+            whole[..., places] = values[..., taken]

@@ -1,17 +1,91 @@
-"""The result of an estimate."""
+"""The classes that functions return: `Labelled` results, with some arrays as their fields."""
 
 import dataclasses
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-ESTIMATES = "alpha", "hurst", "intercept", "r2", "stderr", "low", "high", "misfit_p"
+from gpufluct.results.labelled import Labelled
+from gpufluct.results.labels import Labels
+from gpufluct.results.variable import OnDisk
+from gpufluct.status import tally
+
+LINE = "alpha", "hurst", "intercept", "r2"
+"""The estimates of a plain slope."""
+INTERVAL = "stderr", "low", "high", "misfit_p"
+ESTIMATES = LINE + INTERVAL
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
-class Result:
+class Face(Labelled):
+    """A result of one method, whose axis is dropped."""
+
+    __slots__ = ()
+    _KIND: ClassVar[str] = "estimate"
+    _PER_SERIES: ClassVar[str] = "status"
+    """A field that has the batch's shape."""
+    _AXES: ClassVar[Mapping[str, str]] = {}
+    """The axes that follow the batch's, for the fields that have any."""
+
+    @classmethod
+    def begin(
+        cls, method: str, labels: Labels, config: Mapping[str, Any], **attrs: Any
+    ) -> Labelled:
+        """A result to fill with arrays over (method, batch, …), and then to pass to `showing`."""
+        result = Labelled(cls._KIND, config, **attrs)
+        result.add_axis("method", np.array([method], object))
+        result.add_labels(labels)
+        result.dropped = frozenset(["method"])
+        return result
+
+    def __getattr__(self, name: str) -> Any:
+        if name in Labelled.__slots__:  # the caller built this face from its fields
+            object.__setattr__(self, name, getattr(self._from_fields(), name))
+            return getattr(self, name)
+        return super().__getattr__(name)
+
+    @classmethod
+    def _restored(cls, state: Mapping[str, Any]) -> Self:
+        """A field that is on disk is left for `__getattr__` to read."""
+        face = super()._restored(state)
+        fields = vars(face)
+        for field in _field_names(cls):
+            name = cls._STORED_AS.get(field, field)
+            if not isinstance(face.variable(name).values, OnDisk):
+                fields[field] = face._shown(name)
+        if "integrated" in fields:
+            fields["integrated"] = bool(fields["integrated"])
+        return face
+
+    @classmethod
+    def _numbered(cls, shape: tuple[int, ...]) -> Labels:
+        return Labels.numbered(shape)
+
+    def _from_fields(self) -> Labelled:
+        fields = vars(self)
+        labels = self._numbered(np.shape(fields[self._PER_SERIES]))
+        result = self.begin(fields.get("method", ""), labels, {})
+        for field in _field_names(self):
+            name, axes = self._STORED_AS.get(field, field), self._AXES.get(field, "").split()
+            values = np.asarray(fields[field])
+            if name in axes:
+                for dim in axes:
+                    result.add_axis(dim, values)
+            elif name != "method":
+                dims = [*labels.dims, *axes]
+                result.add(["method", *dims[len(dims) - values.ndim :]], **{name: values[None]})
+        return result
+
+
+def _field_names(face: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(face)]
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Result(Face):
     """A scaling exponent for each series. Arrays have the batch's shape unless said."""
+
+    _AXES: ClassVar = {"scales": "scale", "fluctuation": "scale"}
 
     method: str
     """The method's spelling."""
@@ -33,12 +107,15 @@ class Result:
     """Whether F is of the running sum, and so has the slope α. If not, its slope is α − 1."""
 
     def __repr__(self) -> str:
-        names = filter(vars(self).__contains__, ["alpha", "hurst", "stderr", "misfit_p", "status"])
+        shown = [self.method]
         with np.printoptions(precision=4, threshold=8):
-            shown = ", ".join(
-                f"{name}={np.array2string(np.asarray(vars(self)[name]))}" for name in names
-            )
-            return f"{type(self).__name__}({self.method}, {shown}, scales={self.scales})"
+            for name in "alpha", "hurst", "stderr", "misfit_p":
+                if name in self:
+                    shown.append(f"{name}={np.asarray(getattr(self, name))}")
+            shown += [f"status={tally(self.status)}", f"scales={self.scales}"]
+        if self.fit:
+            shown.append("fit={:g}:{:g}".format(*self.fit))
+        return f"{type(self).__name__}({', '.join(shown)})"
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -53,23 +130,117 @@ class CalibratedResult(Result):
     """How often the model's own series fit this badly. If it is small, distrust the interval."""
 
 
-def stacked(results: Sequence[Any], *names: str, axis: int = 0) -> dict[str, np.ndarray]:
-    """Fields with the results along an axis. One that only some results have is NaN in the rest."""
-    found = {}
-    for name in names:
-        held = [getattr(result, name, None) for result in results]
-        for some in [each for each in held if each is not None][:1]:
-            found[name] = np.stack([some * np.nan if each is None else each for each in held], axis)
-    return found
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Rolling(Result):
+    """A result of shape batch + (window,). A window past a record's end is too short.
+
+    With a calibrated method, it has the attributes of a `CalibratedResult` too.
+    """
+
+    _KIND: ClassVar[str] = "windows"
+
+    start: np.ndarray
+    """In samples, or on the clock of ``times``. It has the batch's axes only if records differ."""
+    stop: np.ndarray
+    """Just past the window."""
+
+    @classmethod
+    def _numbered(cls, shape: tuple[int, ...]) -> Labels:
+        return Labels.numbered(shape[:-1]) + Labels({"window": shape[-1]})
 
 
-def scale_axis(results: Iterable[Result]) -> np.ndarray:
-    """Every scale that any of the results has."""
-    return np.unique(np.concatenate([result.scales for result in results]))
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Crossover(Face):
+    """Arrays have the batch's shape."""
+
+    _PER_SERIES: ClassVar[str] = "scale"
+    _STORED_AS: ClassVar = {
+        name: f"crossover_{name}" for name in ("scale", "short", "long", "gain")
+    }
+
+    scale: np.ndarray
+    short: np.ndarray
+    """α at the scales up to the crossover."""
+    long: np.ndarray
+    """α at the scales from the crossover on."""
+    gain: np.ndarray
+    """The share of one line's squared residual that two lines remove."""
+
+    def __repr__(self) -> str:
+        with np.printoptions(precision=4, threshold=8):
+            shown = [f"{name}={np.asarray(getattr(self, name))}" for name in self._STORED_AS]
+        return f"Crossover({', '.join(shown)})"
 
 
-def on_axis(axis: Any, scales: Any, values: np.ndarray) -> np.ndarray:
-    """Values by scale (the last axis), spread over a wider axis of scales with NaN between."""
-    out = np.full((*values.shape[:-1], len(axis)), np.nan, values.dtype)
-    out[..., np.searchsorted(axis, scales)] = values
-    return out
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Multifractal(Face):
+    """Arrays have shape batch + (q,) unless said."""
+
+    _AXES: ClassVar = {
+        **dict.fromkeys(["q", "h", "tau", "strength", "spectrum"], "q"),
+        **{"scales": "scale", "fluctuation": "q scale", "flat": "scale"},
+    }
+
+    method: str
+    q: np.ndarray
+    """(q,), ascending."""
+    h: np.ndarray
+    """The generalised Hurst exponent. Like `Result.hurst`, it is 1 less for a walk."""
+    tau: np.ndarray
+    """q·h − 1."""
+    strength: np.ndarray
+    """The singularity strength dτ/dq, by finite differences."""
+    spectrum: np.ndarray
+    """q·strength − τ."""
+    width: np.ndarray
+    """The range of the strength, in the batch's shape."""
+    status: np.ndarray
+    scales: np.ndarray
+    fluctuation: np.ndarray
+    """F_q(N), of shape batch + (q, scale)."""
+    flat: np.ndarray
+    """How many flat windows (or samples) were left out for q ≤ 0, of shape batch + (scale,)."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Search(Face):
+    """Arrays have a first axis for the sections, if any were given."""
+
+    _KIND: ClassVar[str] = "search"
+    _PER_SERIES: ClassVar[str] = "window"
+    _STORED_AS: ClassVar = {"sizes": "window", "window": "chosen_window", "step": "chosen_step"}
+    _AXES: ClassVar = {
+        "sizes": "window step",
+        "surface": "window step",
+        "trace": "window",
+        "trace_step": "window",
+    }
+
+    sizes: np.ndarray
+    """The windows and the steps that were tried."""
+    surface: np.ndarray
+    """(window, step): the criterion, averaged over records. It is NaN where step > window."""
+    trace: np.ndarray
+    """(window,): the least value of each window."""
+    trace_step: np.ndarray
+    """(window,): the step that gives it."""
+    window: np.ndarray
+    """The smallest whose trace is within a tenth of the trace's range of the best."""
+    step: np.ndarray
+    """The smallest that is as close to the best, with that window."""
+
+    @classmethod
+    def _numbered(cls, shape: tuple[int, ...]) -> Labels:
+        return Labels(dict(zip(["section"], shape, strict=False)))
+
+
+FACES: dict[str, type[Face]] = {
+    face.__name__: face
+    for face in (Result, CalibratedResult, Rolling, Crossover, Multifractal, Search)
+}
+
+TAKEN = frozenset(
+    {"method", "scale", "q", "window", "start", "stop", "status", "integrated", "fluctuation"}
+    | {*ESTIMATES, "h", "tau", "strength", "spectrum", "width", "flat", "mean", "variance", "fit"}
+)
+"""Names that an axis of the input cannot keep."""

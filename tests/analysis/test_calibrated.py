@@ -66,9 +66,9 @@ def test_a_calibration_is_built_once_and_serves_each_length(monkeypatch):
 def test_the_lengths_of_an_octave_share_two_simulations(monkeypatch):
     simulated, simulate = set(), calibration._simulate
 
-    def noted(method, model, simulation):
-        simulated.add(simulation.length)
-        return simulate(method, model, simulation)
+    def noted(task, family, length):
+        simulated.add(length)
+        return simulate(task, family, length)
 
     monkeypatch.setattr(calibration, "_simulate", noted)
     x = gf.simulate("fgn(0.7)", 512, 8)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gpufluct as gf
-from gpufluct.analysis.pipeline.inputs import gather
+from gpufluct.analysis.inputs.gather import gather
 from gpufluct.engine.tiling import padded_sizes
 
 import dense

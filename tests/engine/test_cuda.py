@@ -6,13 +6,12 @@ import jax
 import numpy as np
 import pytest
 
-import gpufluct as gf
 from gpufluct.analysis.pipeline import estimation
-from gpufluct.analysis.pipeline.estimation import Estimation
+from gpufluct.analysis.pipeline.settings import Settings
 from gpufluct.engine import compiler, generated, run
 from gpufluct.engine.batches import Dense
 from gpufluct.engine.tiling import Tiling
-from gpufluct.jobs.study_sums import summarise
+from gpufluct.jobs.studies.sums import summarise
 from gpufluct.kernels.base import Grid, cast
 from gpufluct.kernels.choice import Kernel
 from gpufluct.kernels.measure import Measure
@@ -64,7 +63,7 @@ def test_multifractal_moments():
 
 
 def test_the_fits_and_a_studys_sums():
-    asked = Estimation.of([METHODS.one("dfa"), gf.Calibrated()], 256)
+    asked = Settings(["dfa", "calibrated"]).estimation(256)
     prepared, device = asked.prepared(Dense(np.zeros((8, 256), SINGLE))), jax.devices()[0]
     measured, _ = check_kernel(prepared.work.kernel, prepared.work.plan(300, padded=False))
     check(compiler.jit(estimation.kept, device), prepared.plan, measured, LENGTH)

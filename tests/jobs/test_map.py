@@ -8,8 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import gpufluct as gf
 from gpufluct.io.recording import Recording
-from gpufluct.jobs import demo, runner, sensor
-from gpufluct.jobs import map as mapping
+from gpufluct.jobs import runner
+from gpufluct.jobs.maps import demo, sensor
+from gpufluct.jobs.maps import job as mapping
 
 from support import arrays, assert_same_bits
 

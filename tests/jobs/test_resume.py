@@ -11,11 +11,12 @@ import numpy as np
 import pytest
 
 from gpufluct.io.recording import Recording
-from gpufluct.jobs import map as mapping
-from gpufluct.jobs import runner, study_file
+from gpufluct.jobs import runner
+from gpufluct.jobs.maps import job as mapping
 from gpufluct.jobs.runner import Shard
 from gpufluct.jobs.store import Store
-from gpufluct.jobs.study import Study
+from gpufluct.jobs.studies import study_file
+from gpufluct.jobs.studies.job import Study
 
 from support import arrays, assert_same_bits, finish, parts_of, start, wait_until
 

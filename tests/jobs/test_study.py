@@ -7,8 +7,9 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import gpufluct as gf
-from gpufluct.jobs import runner, study_file
-from gpufluct.jobs.study import Study
+from gpufluct.jobs import runner
+from gpufluct.jobs.studies import study_file
+from gpufluct.jobs.studies.job import Study
 
 from support import arrays
 

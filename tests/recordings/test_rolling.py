@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpufluct as gf
-from gpufluct.recordings.records import Settings
+from gpufluct.analysis.pipeline.estimation import Estimation
 
 import dense
 from support import arrays
@@ -62,9 +62,9 @@ def test_windows_in_time_hold_a_varying_count(beats):
 
 @pytest.mark.parametrize("criterion", ["variance", "rmse"])
 def test_the_search_is_its_definition_and_computes_each_window_once(criterion, beats, monkeypatch):
-    (x, times), batches, sweep = beats, [], Settings.sweep
+    (x, times), batches, run = beats, [], Estimation.run
     monkeypatch.setattr(
-        Settings, "sweep", lambda self, pieces: batches.append(pieces) or sweep(self, pieces)
+        Estimation, "run", lambda self, own: batches.append(own.data) or run(self, own)
     )
     found = gf.window_search(x, ["1min", "2min"], times=times, criterion=criterion, scales=SCALES)
     (batch,) = batches

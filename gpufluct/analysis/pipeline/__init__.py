@@ -1,1 +1,1 @@
-"""What the public functions share, on the way from `x` to exponents."""
+"""From batches to exponents: what the public functions share."""

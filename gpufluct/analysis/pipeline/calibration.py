@@ -17,7 +17,7 @@ import numpy as np
 from jaxtyping import Float
 
 import gpufluct
-from gpufluct.analysis.pipeline.estimators import FEWEST_SCALES, Model
+from gpufluct.analysis.pipeline import own_code
 from gpufluct.analysis.pipeline.request import Bounds, Request
 from gpufluct.engine import compiler, devices, run, tiling
 from gpufluct.engine.generated import Generated
@@ -28,7 +28,12 @@ from gpufluct.kernels.judge import NEVER
 from gpufluct.kernels.measure import Measure
 from gpufluct.kernels.program import Task
 from gpufluct.methods import Method
-from gpufluct.processes import ARFIMA, FBM, FGN, Process
+from gpufluct.processes import Process
+
+Family = tuple[Process, ...]
+"""A model, at each of `NODES`."""
+
+FEWEST_SCALES = 3
 
 _SAMPLES = 2**23
 _REALIZATIONS = 2**11, 2**14
@@ -50,14 +55,16 @@ class Span(NamedTuple):
     sides: tuple[Simulation, Simulation]
 
 
-def spans(request: Request, fit: Bounds, lengths: np.ndarray) -> tuple[Span, ...]:
-    """Those that hold the lengths, in order."""
-    found = {_span(request, fit, length) for length in np.unique(lengths).tolist()}
+def spans(
+    request: Request, fit: Bounds, lengths: np.ndarray, interpolated: bool
+) -> tuple[Span, ...]:
+    """Those that hold the lengths, in order. Without interpolation, each length has its own."""
+    found = {_span(request, fit, length, interpolated) for length in np.unique(lengths).tolist()}
     return tuple(sorted(span for span in found if span is not None))
 
 
-def tables(
-    method: Method, model: Model, spans: Sequence[Span], scale_axis: np.ndarray
+def stacked(
+    method: Method, family: Family, spans: Sequence[Span], scale_axis: np.ndarray
 ) -> Calibration:
     """The spans' tables, over the rows of a curve. With no span, every series is too short."""
     count, rows = max(len(spans), 1), len(scale_axis)
@@ -65,29 +72,28 @@ def tables(
     lengths = np.ones((count, 2))
     mean, slope, weights = np.zeros((3, count, 2, len(GRID), rows))
     precision, nulls = np.zeros((*mean.shape, rows)), np.ones((count, 2, len(NODES), 4))
-    stacked = Table(mean, slope, weights, precision, nulls)
+    tables = Table(mean, slope, weights, precision, nulls)
     for k, span in enumerate(spans):
         start[k], used[k] = span.start, np.isin(scale_axis, span.scales)
         own = slice(used[k].argmax(), used[k].argmax() + len(span.scales))
         for side, simulation in enumerate(span.sides):
-            table = _table(method, model, simulation, span.scales)
+            table = _table(method, family, simulation, span.scales)
             lengths[k, side] = simulation.length
-            for target, values in zip(stacked[:3], table[:3], strict=True):
+            for target, values in zip(tables[:3], table[:3], strict=True):
                 target[k, side, :, own] = values
-            stacked.precision[k, side, :, own, own] = table.precision
-            stacked.nulls[k, side] = table.nulls
-    return Calibration(start, used, lengths, stacked)
+            tables.precision[k, side, :, own, own] = table.precision
+            tables.nulls[k, side] = table.nulls
+    return Calibration(start, used, lengths, tables)
 
 
 @functools.lru_cache(maxsize=4096)
-def _span(request: Request, fit: Bounds, length: int) -> Span | None:
+def _span(request: Request, fit: Bounds, length: int, interpolated: bool) -> Span | None:
     """``None`` if the series is too short."""
-    scales = np.array(request.task.scales)
-    inside, supported = (fit[0] <= scales) & (scales <= fit[1]), request.needs <= length
-    complete = request.default_scales or supported[inside].all()
-    used = tuple(scales[inside & supported].tolist())
-    if not complete or len(used) < FEWEST_SCALES or length < request.shortest:
+    used = request.usable(fit, length)
+    if len(used) < FEWEST_SCALES:
         return None
+    if not interpolated:
+        return Span(length, used, (Simulation(length, used),) * 2)
 
     def simulation(size: int) -> Simulation:
         """Default scales are all measured at once, for the spans on both sides."""
@@ -102,15 +108,27 @@ def _span(request: Request, fit: Bounds, length: int) -> Span | None:
 
 
 @once(64)
-def _table(method: Method, model: Model, simulation: Simulation, scales: tuple[int, ...]) -> Table:
+def _table(
+    method: Method, family: Family, simulation: Simulation, scales: tuple[int, ...]
+) -> Table:
     """From the cache on disk, or else built and put there."""
-    platform = devices.active()[0].platform
-    key = gpufluct.__version__, _RECIPE, platform, str(method), model, tuple(simulation), scales
+    task = Task(method, simulation.scales, integrate=method.measures_walks or not family[0].walk)
+    task = own_code.pinned_task(task, simulation.length)
+    family = tuple(own_code.pinned_process(process, simulation.length) for process in family)
+    code = [(str(used), own_code.digest_of(used)) for used in (task.method, *family)]
+    key = (
+        gpufluct.__version__,
+        _RECIPE,
+        devices.active()[0].platform,
+        code,
+        tuple(simulation),
+        scales,
+    )
     name = hashlib.sha256(repr(key).encode()).hexdigest()[:24]
     path = compiler.cache_folder() / "calibrations" / f"{name}.npz"
     if (kept := files.read_arrays(path)) is not None:
         return Table(**kept)
-    log_f = _simulate(method, model, simulation)[..., np.isin(simulation.scales, scales)]
+    log_f = _simulate(task, family, simulation.length)[..., np.isin(simulation.scales, scales)]
     built = _build(log_f - log_f.mean(-1, keepdims=True))
     with contextlib.suppress(OSError):  # a read-only home costs time, and nothing else
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -118,29 +136,27 @@ def _table(method: Method, model: Model, simulation: Simulation, scales: tuple[i
     return built
 
 
-def _process(model: Model, hurst: float) -> Process:
-    return ARFIMA(hurst - 0.5) if model == "arfima" else {"fgn": FGN, "fbm": FBM}[model](hurst)
-
-
 @functools.lru_cache(maxsize=8)
 def _simulate(
-    method: Method, model: Model, simulation: Simulation
+    task: Task, family: Family, length: int
 ) -> Float[np.ndarray, "node realization scale"]:
     """ln F. All nodes share random numbers, so that μ(H) is smooth. No user's seed gives them."""
-    length, scales = simulation
-    logging.getLogger("gpufluct").info(
-        "Calibrating %s on %s for %d samples, once", method, model, length
-    )
+    logging.getLogger("gpufluct").info("Calibrating %s for %d samples, once", task.method, length)
     rows = range(int(np.clip(_SAMPLES // length, *_REALIZATIONS)))
-    work = Measure((Task(method, scales, integrate=method.measures_walks or model != "fbm"),))
+    work, scales = Measure((task,)), task.scales
 
     def curves(call: run.Call) -> np.ndarray:
         return call.fetch(call.measure(work, lambda measured: measured.curves))[0, : len(scales)].T
 
     found = []
-    for hurst in NODES:
-        batch = Generated(_process(model, hurst), length, 0, rows, np.dtype("f4"), "calibration")
+    for process in family:
+        batch = Generated(process, length, 0, rows, np.dtype("f4"), "calibration")
         found.append(np.concatenate(run.each_call(batch, curves, work.memory)))
+    if not np.isfinite(found).all():
+        raise ValueError(
+            f"{task.method} has no F at some of the scales {list(scales)} on series of the model; "
+            "choose other scales"
+        )
     # A single window can by chance be fitted to within rounding error.
     return np.log(np.clip(found, np.finfo("f4").eps, None), dtype=float)
 

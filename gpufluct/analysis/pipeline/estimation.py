@@ -2,59 +2,51 @@
 
 import dataclasses
 import functools
-import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, UInt8
+from jaxtyping import Float, UInt8
 
-from gpufluct.analysis.pipeline import calibration, estimators
-from gpufluct.analysis.pipeline.estimators import Calibrated, Estimator
-from gpufluct.analysis.pipeline.inputs import Inputs, Kind, Rows
+from gpufluct.analysis.inputs.gather import Inputs, Kind, Rows
+from gpufluct.analysis.pipeline import own_code
+from gpufluct.analysis.pipeline.estimator import Estimator, Refit
 from gpufluct.analysis.pipeline.request import Bounds, Request, rules
-from gpufluct.engine import run
+from gpufluct.engine import devices, run
 from gpufluct.engine.batches import Batch
 from gpufluct.engine.devices import Device
 from gpufluct.engine.threads import once
 from gpufluct.kernels import fit as fitting
-from gpufluct.kernels.base import Lengths, Planned, cast, pytree, static
-from gpufluct.kernels.calibrated import Calibration
+from gpufluct.kernels.base import Lengths, cast, pytree, static
 from gpufluct.kernels.judge import Judged, Rules, judge
 from gpufluct.kernels.measure import Measure, Measured
 from gpufluct.kernels.scales import Scales
-from gpufluct.results.faces import ESTIMATES, CalibratedResult, Result
+from gpufluct.results.faces import Result
+from gpufluct.results.labels import Labels
 from gpufluct.status import Status
 
 MOMENTS = "mean", "variance", "highest", "share_at_highest"
-_PLAIN = ESTIMATES[:4]
 
-
-@pytree
-class Interval:
-    """The calibrated fit of one task over one range."""
-
-    calibration: Calibration
-    reach: Float[Planned, ""]
-    """Half the interval, in standard errors."""
-    cell: tuple[int, int] = static()
-    """The fit and the task."""
+Cell = tuple[int, int]
+"""A fit range and a task."""
 
 
 @pytree
 class Plan:
     rules: Rules
-    intervals: tuple[Interval, ...]
-    calibrated: bool = static()
+    refits: dict[Cell, Any]
+    """What `Refit.plan` gave."""
+    names: tuple[str, ...] = static()
+    """Of the estimates."""
 
 
 class Estimates(NamedTuple):
     """What is kept of a flat batch."""
 
     values: Float[Any, "estimate fit task batch"]
-    """In the order of `ESTIMATES`, of which those of an interval may be absent."""
+    """In the order of `Estimation.names`."""
     status: UInt8[Any, "fit task batch"]
     fluctuation: Float[Any, "task scale batch"]
     moments: Float[Any, "4 batch"]
@@ -82,14 +74,35 @@ class Estimation:
         moments: bool = False,
     ) -> Self:
         """For one fit range, checked against the longest series."""
-        requests = (
-            estimators.request(each, scales, length, fit, kind, integrate) for each in chosen
-        )
+        requests = [
+            _request(estimator, scales, length, fit, kind, integrate) for estimator in chosen
+        ]
         return cls(tuple(chosen), tuple(requests), (fitting.bounds(fit),), moments)
+
+    @functools.cached_property
+    def names(self) -> tuple[str, ...]:
+        """Every estimate that any of the estimators gives."""
+        return tuple(dict.fromkeys(name for own in self.estimators for name in own.estimates))
+
+    @property
+    def labels(self) -> list[str]:
+        return list(map(str, self.estimators))
+
+    def pinned(self, length: int) -> Self:
+        """With the user's own methods tied to their present code, of which `digests` tells."""
+        requests = [
+            dataclasses.replace(request, task=own_code.pinned_task(request.task, length))
+            for request in self.requests
+        ]
+        return dataclasses.replace(self, requests=tuple(requests))
+
+    def digests(self, length: int) -> list[str]:
+        of_methods = [own_code.digest_of(request.task.method) for request in self.requests]
+        return [*of_methods, *(estimator.digest(length) for estimator in self.estimators)]
 
     def run(self, inputs: Inputs, part: int | None = None) -> Estimates:
         """``part`` is the series in a whole part, if the inputs are one of a job's."""
-        found = self._unmeasured(len(inputs.lengths), inputs.dtype)
+        found = self.unmeasured(len(inputs.lengths), inputs.dtype)
         for rows, batch in self.batches(inputs):
             prepared = self.prepared(batch)
             store = functools.partial(_store, prepared, rows, found)
@@ -98,44 +111,45 @@ class Estimation:
 
     def batches(self, inputs: Inputs) -> Iterator[tuple[Rows, Batch]]:
         shortest = min(request.shortest for request in self.requests)
-        longest_padded = min(request.task.method.longest_padded for request in self.requests)
-        return inputs.batches(shortest, longest_padded)
+        return inputs.batches(shortest, [request.task.method for request in self.requests])
 
-    def results(self, found: Estimates, shape: tuple[int, ...], fit: int = 0) -> list[Result]:
+    def results(
+        self, found: Estimates, labels: Labels, config: Mapping[str, Any], fit: int = 0
+    ) -> list[Result]:
         """Each estimator's result over one of the fit ranges."""
-        results = []
-        for k, (estimator, own) in enumerate(zip(self.estimators, self.requests, strict=True)):
-            calibrated, scales = isinstance(estimator, Calibrated), own.task.scales
-            named = zip(ESTIMATES if calibrated else _PLAIN, found.values[:, fit, k], strict=False)
-            result = (CalibratedResult if calibrated else Result)(
-                method=str(estimator),
-                status=found.status[fit, k].reshape(shape)[()],
-                scales=np.array(scales),
-                fluctuation=found.fluctuation[k, : len(scales)].T.reshape(*shape, len(scales)),
-                integrated=own.task.integrate,
-                **{name: values.reshape(shape)[()] for name, values in named},
-            )
-            results.append(result)
+        results, dims, shape = [], ("method", *labels.dims), (1, *labels.shape)
+        for k, (estimator, request) in enumerate(zip(self.estimators, self.requests, strict=True)):
+            scales = np.array(request.task.scales)
+            curves = found.fluctuation[k, : len(scales)].T.reshape(*shape, len(scales))
+            estimates = {
+                name: found.values[self.names.index(name), fit, k].reshape(shape)
+                for name in estimator.estimates
+            }
+            result = Result.begin(str(estimator), labels, config, device=devices.describe())
+            result.add_axis("scale", scales)
+            result.add(dims, **estimates, status=found.status[fit, k].reshape(shape))
+            result.add([*dims, "scale"], fluctuation=curves)
+            result.add(["method"], integrated=np.array([request.task.integrate]))
+            results.append(estimator.face.showing(result))
         return results
 
     def prepared(self, batch: Batch) -> "Prepared":
         """For one batch. Any calibration that its lengths lack is simulated now."""
         requests = tuple(request.for_size(batch.size) for request in self.requests)
         lengths = batch.lengths if batch.padded else batch.lengths[:1]
-        spans = tuple(
-            ((f, k), calibration.spans(requests[k], bounds, lengths))
+        refits = tuple(
+            ((f, k), refit)
             for k, estimator in enumerate(self.estimators)
-            if isinstance(estimator, Calibrated)
             for f, bounds in enumerate(self.fits)
+            if (refit := estimator.refit(requests[k], bounds, lengths)) is not None
         )
-        return _prepared(dataclasses.replace(self, requests=requests), batch.size, spans)
+        return _prepared(dataclasses.replace(self, requests=requests), batch.size, refits)
 
-    def _unmeasured(self, count: int, dtype: np.dtype) -> Estimates:
-        calibrated = any(isinstance(estimator, Calibrated) for estimator in self.estimators)
+    def unmeasured(self, count: int, dtype: np.dtype) -> Estimates:
         cells = len(self.fits), len(self.requests), count
         scales = max(len(request.task.scales) for request in self.requests)
         return Estimates(
-            values=np.full((len(ESTIMATES if calibrated else _PLAIN), *cells), np.nan, dtype),
+            values=np.full((len(self.names), *cells), np.nan, dtype),
             status=np.full(cells, Status.TOO_SHORT, np.uint8),
             fluctuation=np.full((len(self.requests), scales, count), np.nan, dtype),
             moments=np.full((len(MOMENTS), count), np.nan, dtype) if self.moments else None,
@@ -157,40 +171,39 @@ class Prepared:
 
 
 def finish(plan: Plan, measured: Measured, length: Lengths) -> Judged:
-    """`judge`, with the calibrated fits in place of the plain ones."""
+    """`judge`, with each refit in place of its plain line."""
     judged = judge(plan.rules, measured, length)
-    status, estimates = judged.status, dict(judged.estimates)
-    if plan.calibrated:
-        estimates |= dict.fromkeys(ESTIMATES[len(_PLAIN) :], jnp.full(status.shape, jnp.nan))
-    for interval in plan.intervals:
-        cell, task = interval.cell, interval.cell[1]
-        hurst, stderr, misfit_p = interval.calibration.fit(judged.log_f[task], length)
-        own = jnp.where(jnp.isfinite(hurst), np.uint8(Status.OK), np.uint8(Status.CONSTANT))
-        own = jnp.where(length < interval.calibration.start[0], np.uint8(Status.TOO_SHORT), own)
-        status = status.at[cell].set(jnp.where(status[cell] == Status.OK, own, status[cell]))
-        fitted = {
-            "alpha": jnp.where(plan.rules.walk[task], hurst + 1, hurst),
-            "hurst": hurst,
-            "stderr": stderr,
-            "low": hurst - interval.reach * stderr,
-            "high": hurst + interval.reach * stderr,
-            "misfit_p": misfit_p,
-        }
+    status, unknown = judged.status, jnp.full(judged.status.shape, jnp.nan)
+    estimates = {name: judged.estimates.get(name, unknown) for name in plan.names}
+    for cell, refit in plan.refits.items():
+        _, task = cell
+        own_status, fitted = refit.estimates(judged.log_f[task], length, plan.rules.walk[task])
+        status = status.at[cell].set(jnp.where(status[cell] == Status.OK, own_status, status[cell]))
         estimates |= {name: estimates[name].at[cell].set(fitted[name]) for name in fitted}
-    estimates = {name: _if_ok(status, values) for name, values in estimates.items()}
+    is_ok = status == Status.OK
+    estimates = {name: jnp.where(is_ok, values, jnp.nan) for name, values in estimates.items()}
     return judged._replace(status=status, estimates=estimates)
-
-
-def _if_ok(status: Array, values: Array) -> Array:
-    return jnp.where(status == Status.OK, values, jnp.nan)
 
 
 def kept(plan: Plan, measured: Measured, length: Lengths) -> Estimates:
     """`finish`, cut down to what is stored."""
     judged = finish(plan, measured, length)
-    values = jnp.stack([judged.estimates[name] for name in ESTIMATES[: len(judged.estimates)]])
+    values = jnp.stack([judged.estimates[name] for name in plan.names])
     values = values.astype(measured.curves.dtype)
     return Estimates(values, judged.status, judged.fluctuation, measured.moments)
+
+
+def _request(estimator: Estimator, *arguments: Any) -> Request:
+    try:
+        hash(arguments)
+    except TypeError:
+        return estimator.request(*arguments)
+    return _cached_request(estimator, *arguments)
+
+
+@functools.lru_cache(maxsize=256)
+def _cached_request(estimator: Estimator, *arguments: Any) -> Request:
+    return estimator.request(*arguments)
 
 
 def _store(prepared: Prepared, rows: Rows, found: Estimates, call: run.Call) -> None:
@@ -208,19 +221,11 @@ def _store(prepared: Prepared, rows: Rows, found: Estimates, call: run.Call) -> 
 
 @once(32)
 def _prepared(
-    estimation: Estimation,
-    size: int,
-    spans: tuple[tuple[tuple[int, int], tuple[calibration.Span, ...]], ...],
+    estimation: Estimation, size: int, refits: tuple[tuple[Cell, Refit], ...]
 ) -> Prepared:
     requests = estimation.requests
     own_rules = rules(requests, estimation.fits, size)
-    intervals = []
-    for cell, own in spans:
-        estimator: Any = estimation.estimators[cell[1]]
-        scale_axis = own_rules.scale.value[cell[1]]
-        tables = calibration.tables(estimator.detrender, estimator.model, own, scale_axis)
-        reach = statistics.NormalDist().inv_cdf((1 + estimator.level) / 2)
-        intervals.append(Interval(tables, reach, cell))
-    plan = cast(Plan(own_rules, tuple(intervals), bool(spans)), np.float64)
+    planned = {cell: refit.plan(own_rules.scale.value[cell[1]]) for cell, refit in refits}
+    plan = cast(Plan(own_rules, planned, estimation.names), np.float64)
     work = Measure(tuple(request.within(size) for request in requests), estimation.moments)
     return Prepared(work, plan)

@@ -8,7 +8,8 @@ from typing import Self
 import numpy as np
 from jaxtyping import Bool
 
-from gpufluct.analysis.pipeline.inputs import Kind, check_choice
+from gpufluct.analysis.inputs.checks import check_choice
+from gpufluct.analysis.inputs.gather import Kind
 from gpufluct.kernels import fit, scales
 from gpufluct.kernels.base import Double
 from gpufluct.kernels.judge import NEVER, Rules
@@ -50,6 +51,15 @@ class Request:
         count = len(inside) - self.task.method.spare_scales
         inside[:count] = fit.select(self.task.scales[:count], fit_range)
         return inside
+
+    def usable(self, bounds: Bounds, length: int) -> tuple[int, ...]:
+        """The scales that are fitted at a length, or none if the series is too short."""
+        own = np.array(self.task.scales)
+        inside, supported = (bounds[0] <= own) & (own <= bounds[1]), self.needs <= length
+        complete = self.default_scales or supported[inside].all()
+        return (
+            tuple(own[inside & supported].tolist()) if complete and length >= self.shortest else ()
+        )
 
     @property
     def needs(self) -> np.ndarray:

@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 
 from gpufluct.io.arrays import npy
-from gpufluct.io.arrays.stack import ALL, Raw, Stack
+from gpufluct.io.arrays.stack import ALL, Raw, Stack, time_first
 from gpufluct.io.missing import blank
 from gpufluct.spelling import suggest
 
@@ -32,7 +32,7 @@ class InMemory(Stack):
 def open_npy(path: Path, time_axis: int | None) -> Stack:
     with path.open("rb") as file:
         layout = npy.header(file, str(path), path.stat().st_size)
-    axes = _axes(str(path), layout.shape, time_axis or 0)
+    axes = time_first(str(path), layout.shape, time_axis or 0)
     return Raw(str(path), [path], path.open("rb"), layout, axes)
 
 
@@ -54,7 +54,7 @@ class Zipped(Stack):
                         raise
         key = _choose(path, {name: layout.shape for name, layout in layouts.items()}, dataset)
         self._layout, self._stream = layouts[key], self._archive.open(key + ".npy")
-        self._axes = _axes(str(path), self._layout.shape, time_axis or 0)
+        self._axes = time_first(str(path), self._layout.shape, time_axis or 0)
         self._lock = threading.Lock()
         shape = tuple(self._layout.shape[k] for k in self._axes)
         super().__init__(str(path), [path], shape, self._layout.dtype)
@@ -96,11 +96,11 @@ class Hierarchical(Stack):
         self._data = data = file[_choose(path, shapes, dataset and dataset.strip("/"))]
         npy.check_real(f"{path}: {data.name}", data.dtype)
         if "MATLAB_class" in data.attrs:  # MATLAB stores its axes in reverse
-            seen = _axes(str(path), data.shape, -1 if time_axis is None else time_axis)
+            seen = time_first(str(path), data.shape, -1 if time_axis is None else time_axis)
             self._axes = [2 - k for k in seen]
         else:
             time_axis = _time(data) if time_axis is None else time_axis
-            self._axes = _axes(str(path), data.shape, time_axis)
+            self._axes = time_first(str(path), data.shape, time_axis)
         self._missing = [
             v for k in ("_FillValue", "missing_value") for v in np.ravel(data.attrs.get(k, []))
         ]
@@ -141,7 +141,7 @@ def open_mat(path: Path, dataset: str | None, time_axis: int | None) -> Stack:
     shapes = {name: shape for name, shape, kind in listed if kind != "struct"}
     shapes |= {name: array.shape for name, array in fields.items()}
     key = _choose(path, shapes, dataset)
-    axes = _axes(str(path), shapes[key], -1 if time_axis is None else time_axis)
+    axes = time_first(str(path), shapes[key], -1 if time_axis is None else time_axis)
     return InMemory(path, (fields if key in fields else load(key))[key].transpose(axes))
 
 
@@ -163,18 +163,6 @@ def _time(data: h5py.Dataset) -> int:
         if any(name.rpartition("/")[2].lower() in ("time", "t", "frame") for name in names):
             return index
     return 0
-
-
-def _axes(name: str, shape: tuple[int, ...], time_axis: int) -> list[int]:
-    """Which of the file's axes are time, y and x."""
-    if len(shape) != 3:
-        raise ValueError(
-            f"{name} has shape {shape}, and a map needs (time, y, x); for plain series use "
-            "gpufluct estimate"
-        )
-    if not -3 <= time_axis < 3:
-        raise ValueError(f"--time-axis {time_axis} must be 0, 1 or 2")
-    return [time_axis % 3, *(k for k in range(3) if k != time_axis % 3)]
 
 
 def _choose(path: Path, shapes: Mapping[str, tuple[int, ...]], dataset: str | None) -> str:

@@ -1,12 +1,13 @@
 """A recording as a (time, y, x) array that is read in pieces."""
 
 import abc
+import contextlib
 import functools
 import math
 import os
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import IO
 
@@ -14,6 +15,7 @@ import numpy as np
 
 from gpufluct.io import files, limits
 from gpufluct.io.arrays.npy import Layout
+from gpufluct.progress import Progress
 
 ALL = slice(None)
 _BLOCK_BYTES = 2**25
@@ -38,6 +40,13 @@ class Stack(abc.ABC):
     def borrow(self, time: slice, y: slice, x: slice) -> np.ndarray:
         """`read`, into memory that this thread's next call may use again."""
         return self.read(time, y, x)
+
+    @contextlib.contextmanager
+    def laid_out_for(
+        self, sides: Sequence[int], scratch: Path, progress: Progress
+    ) -> Iterator["Stack"]:
+        """Itself, or a copy from which pieces of this (time, y, x) shape are quicker to read."""
+        yield self
 
     def blocks(self, frames: int) -> list[slice]:
         """The first frames, in runs that are good to read at once."""
@@ -93,6 +102,18 @@ class Raw(Stack):
             if os.preadv(self._file.fileno(), [target.data], offset) != target.nbytes:
                 raise ValueError(f"{self.name} was cut short while it was being read")
         return out[..., :: columns.step] if len(rows) == 1 else out[..., x]
+
+
+def time_first(name: str, shape: tuple[int, ...], time_axis: int) -> list[int]:
+    """Which of an array's axes are time, y and x."""
+    if len(shape) != 3:
+        raise ValueError(
+            f"{name} has shape {shape}, and a map needs (time, y, x); for plain series use "
+            "gpufluct estimate"
+        )
+    if not -3 <= time_axis < 3:
+        raise ValueError(f"--time-axis {time_axis} must be 0, 1 or 2")
+    return [time_axis % 3, *(k for k in range(3) if k != time_axis % 3)]
 
 
 def spool(

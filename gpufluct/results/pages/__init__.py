@@ -2,15 +2,14 @@
 
 import importlib
 
-from gpufluct.results.pages.page import Page, Source
+from gpufluct.results.labelled import Labelled
+from gpufluct.results.pages.page import Page
 
-KINDS = ("study", "map", "estimate", "response", "rolling", "search", "hrv", "compare")
+KINDS = "study", "map", "estimate", "response", "rolling", "windows", "search", "hrv", "compare"
 
 
-def page(result: Source) -> Page:
-    """What there is to show of a result. Each kind has a module of its name."""
+def page(result: Labelled) -> Page:
+    """What to show of a result with no dropped axes. Each kind has a module of its name."""
     if result.kind not in KINDS:
-        raise ValueError(
-            f"{result.name} is a result of the unknown kind {result.kind!r}; upgrade gpufluct"
-        )
+        raise ValueError(f"this result is of the unknown kind {result.kind!r}; upgrade gpufluct")
     return importlib.import_module(f"gpufluct.results.pages.{result.kind}").page(result)

@@ -1,24 +1,37 @@
 """What all figures share. Matplotlib is loaded only once something is drawn."""
 
+import math
+import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpufluct.results.pages.page import show
+from gpufluct.results.pages.sheet import show
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Axes = Any
 
+MOST_NAMED = 14
+"""Curves in a legend."""
+
+_ARROWS = {
+    (False, False): "neither",
+    (True, False): "min",
+    (False, True): "max",
+    (True, True): "both",
+}
+
 
 def panels(
     rows: int, columns: int, size: tuple[float, float] = (4.6, 3.4)
 ) -> tuple["Figure", Axes]:
     """A figure, and a 2-D array of its axes."""
-    from matplotlib.figure import Figure
     from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+    from gpufluct.results.pages.figure import Figure
 
     layout = ConstrainedLayoutEngine(h_pad=0.1)  # with less, a title over an image can be cut
     figure = Figure((size[0] * columns, size[1] * rows), dpi=100, layout=layout)
@@ -32,7 +45,7 @@ def flow(
     count: int, columns: int = 3, size: tuple[float, float] = (4.6, 3.4)
 ) -> tuple["Figure", Axes]:
     """A figure with ``count`` axes, in rows."""
-    figure, grid = panels(-(-count // columns), min(count, columns), size)
+    figure, grid = panels(math.ceil(count / columns), min(count, columns), size)
     for axes in grid.flat[count:]:
         axes.remove()
     return figure, grid.flat[:count]
@@ -60,6 +73,15 @@ def curve(axes: Axes, x: np.ndarray, y: np.ndarray, style: str = ".-", **options
     return axes.plot(x[known], y[known], style, **{"lw": 1.2, "ms": 4} | options)[0]
 
 
+def band(axes: Axes, x: np.ndarray, curves: np.ndarray, label: str, **options: Any) -> None:
+    """Curves that are too many to tell apart, as their median and their middle 90%."""
+    with warnings.catch_warnings(action="ignore"):  # a point may be NaN in every curve
+        low, median, high = np.nanpercentile(curves, [5, 50, 95], axis=0)
+    colour = curve(axes, x, median, label=f"{label}: median and middle 90%", **options).get_color()
+    known = np.isfinite(median)
+    axes.fill_between(x[known], low[known], high[known], color=colour, alpha=0.2, lw=0)
+
+
 def log_log(axes: Axes, scales: np.ndarray, curves: Sequence[tuple[str, np.ndarray]]) -> None:
     """F against N, for labelled curves."""
     for label, values in curves:
@@ -70,7 +92,7 @@ def log_log(axes: Axes, scales: np.ndarray, curves: Sequence[tuple[str, np.ndarr
 
 
 def legend(axes: Axes, **options: Any) -> None:
-    if 0 < len(axes.get_legend_handles_labels()[0]) <= 14:
+    if 0 < len(axes.get_legend_handles_labels()[0]) <= MOST_NAMED:
         axes.legend(**{"fontsize": 8, "frameon": False} | options)
 
 
@@ -83,8 +105,7 @@ def image(
     palette = colormaps[colours].with_extremes(bad="0.75")
     shown = axes.imshow(values, cmap=palette, **{"interpolation": "nearest"} | options)
     low, high = shown.get_clim()
-    beyond = np.any(values < low) + 2 * np.any(values > high)
-    arrows = ("neither", "min", "max", "both")[beyond]
+    arrows = _ARROWS[bool(np.any(values < low)), bool(np.any(values > high))]
     axes.figure.colorbar(shown, ax=axes, label=label, shrink=0.9, extend=arrows)
 
 

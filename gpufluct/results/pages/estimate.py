@@ -1,73 +1,173 @@
-"""The tables and figures of estimates from files."""
+"""The tables and figures of estimates for a batch: of files' records, or of an array's series."""
 
 import functools
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gpufluct.kernels import fit
+from gpufluct.results.labelled import Labelled
+from gpufluct.results.labels import levels
 from gpufluct.results.pages import drawing
-from gpufluct.results.pages.page import Page, Source, long_form
+from gpufluct.results.pages.drawing import Axes
+from gpufluct.results.pages.page import Page
+from gpufluct.results.pages.plane import Plane
+from gpufluct.results.pages.sheet import long_form, show
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_DRAWN = 100
-_PLOTTED = "fluctuation", "alpha", "stderr", "misfit_p", "crossover_scale"
+_MOST_CURVES = 2000  # in a band
+_MOST_SPECTRA = 100
+_MAPPED = {"crossover_scale": "crossover scale", "hurst": "H", "width": "width of the spectrum"}
+_SPECTRA = ["h", "tau", "strength", "spectrum"]
 _COLUMNS = """length alpha hurst stderr low high misfit_p r2 crossover_scale crossover_short
-    crossover_long width flat status note""".split()  # noqa: SIM905
+    crossover_long crossover_gain width flat status note""".split()  # noqa: SIM905
 
 
-def page(result: Source) -> Page:
-    sheets = [long_form("Estimates", result, "record method", _COLUMNS)]
-    notes = []
+def page(result: Labelled) -> Page:
+    dims = [*batch_of(result), "method"]
+    shown = Page("Estimates", [], [long_form("Estimates", result, dims, _COLUMNS)], {})
     if "q" in result:
-        smallest = max(result["scale"][0], fit.bounds(result.config["fit"])[0])
-        if result["q"][0] < 0 and smallest < 16:
-            notes.append("Scales below 16 raise h(q) for q < 0; --fit 16: leaves them out.")
-        names = ["h", "tau", "strength", "spectrum"]
-        sheets.append(long_form("Multifractal spectra", result, "record method q", names))
-    figures = {"Fluctuation": functools.partial(_figure, result)}
-    everything = functools.partial(
-        long_form, "", result, "record method q", [*_COLUMNS, "h", "tau", "strength", "spectrum"]
-    )
-    return Page("Estimates", notes, sheets, figures, export=everything if "q" in result else None)
+        smallest = max(result.scale[0], fit.bounds(result.fit)[0])
+        if result.q[0] < 0 and smallest < 16:
+            shown.notes.append("Scales below 16 raise h(q) for q < 0; --fit 16: leaves them out.")
+        shown.sheets.append(long_form("Multifractal spectra", result, [*dims, "q"], _SPECTRA))
+        shown.export = functools.partial(long_form, "", result, [*dims, "q"], _COLUMNS + _SPECTRA)
+    sides = [dim for dim in batch_of(result) if result.size(dim) > 1]
+    if len(sides) == 2:
+        shown.figures = {"Maps": functools.partial(_maps, result, sides)}
+        main_panel = functools.partial(_map, sides=sides)
+    else:
+        shown.figures = {"Fluctuation": functools.partial(_figure, result)}
+        main_panel = functools.partial(_fluctuation if "alpha" in result else _exponents)
+    if result.size("method") == 1:
+        shown.panel = functools.partial(main_panel, result=result)
+    return shown
 
 
-def _figure(result: Source) -> "Figure":
-    count = len(result["method"])
-    figure, grid = drawing.flow(count * (3 if "q" in result else 1), size=(5.5, 4))
-    for k, (fluctuation, *spectra) in enumerate(grid.reshape(count, -1)):
-        _fluctuation(fluctuation, result, k)
-        if spectra:
-            exponents, spectrum = spectra
-            exponents.plot(result["q"], result["h"][:_DRAWN, k].T, ".-")
-            exponents.set(xlabel="q", ylabel="h(q)")
-            spectrum.plot(result["strength"][:_DRAWN, k].T, result["spectrum"][:_DRAWN, k].T, ".-")
-            spectrum.set(xlabel="singularity strength", ylabel="spectrum")
+def batch_of(result: Labelled) -> list[str]:
+    return [dim for dim in result.leading.dims if dim != "method"]
+
+
+def series_names(result: Labelled, dims: list[str]) -> list[str]:
+    """A label for each series of a flat batch."""
+    labelling = [name for dim in dims for name in levels(result.coords[dim])]
+    columns = [result.read(name, dims).ravel() for name in labelling]
+    return [", ".join(map(show, row)) for row in zip(*columns, strict=True)] or [""]
+
+
+def _by_method(result: Labelled) -> list[Labelled]:
+    return [result.sel(method=[method]) for method in result.method]
+
+
+def _maps(result: Labelled, sides: list[str]) -> "Figure":
+    figure, grid = drawing.flow(len(result.method), size=Plane.of(result, *sides).panel_size)
+    for axes, own in zip(grid, _by_method(result), strict=True):
+        _map(axes, own, sides)
     return figure
 
 
-def _fluctuation(axes: drawing.Axes, result: Source, method: int) -> None:
-    """Each record's curve as dots, with its least-squares line and any crossover."""
-    scales, (low, high) = result["scale"], fit.bounds(result.config["fit"])
-    drawn = filter(result.__contains__, _PLOTTED)
-    found = {name: result[name][:_DRAWN, method] for name in drawn}  # each look-up reads the file
-    for record, name in enumerate(result["record"][:_DRAWN]):
-        own = {key: values[record] for key, values in found.items()}
-        label = f"{drawing.plain(name, 30)}: α = {own['alpha']:.3f}"
-        if np.isfinite(own.get("stderr", np.nan)):
-            label += f" ± {own['stderr']:.3f}, misfit p = {own['misfit_p']:.2g}"
-        curve = own["fluctuation"]
-        log_f = np.log10(np.where(curve > 0, curve, np.nan))
-        colour = drawing.curve(axes, scales, log_f, "o", label=label).get_color()
-        fitted = (scales >= low) & (scales <= high) & np.isfinite(log_f)
-        if fitted.sum() > 1:
-            line = fit.line(scales[fitted], log_f[fitted])
-            ends = scales[fitted][[0, -1]]
-            axes.plot(ends, line.intercept + line.slope * np.log(ends), color=colour, lw=1)
-        if np.isfinite(crossover := own.get("crossover_scale", np.nan)):
-            axes.axvline(crossover, color=colour, ls=":", lw=1)
+def _map(axes: Axes, result: Labelled, sides: list[str]) -> None:
+    name = next(filter(result.__contains__, _MAPPED))
+    values = result.read(name).reshape(tuple(map(result.size, sides)))
+    Plane.of(result, *sides).draw(axes, values, _MAPPED[name])
+    axes.set_title(drawing.plain(result.method[0]))
+
+
+def _figure(result: Labelled) -> "Figure":
+    painters = []
+    if "alpha" in result:
+        painters.append(_fluctuation)
+        if _count(result) > drawing.MOST_NAMED:
+            painters.append(_histogram)
+    if "q" in result:
+        painters += [_exponents, _spectrum]
+    columns = len(painters) if len(painters) > 1 else 3
+    figure, grid = drawing.flow(len(result.method) * len(painters), columns, (5.5, 4))
+    for row, own in zip(grid.reshape(-1, len(painters)), _by_method(result), strict=True):
+        for axes, paint in zip(row, painters, strict=True):
+            paint(axes, own)
+    return figure
+
+
+def _count(result: Labelled) -> int:
+    return math.prod(map(result.size, batch_of(result)))
+
+
+def _flat(result: Labelled, name: str, *axes: str) -> np.ndarray:
+    """One method's array, with a row for each series."""
+    values = result.read(name, ["method", *batch_of(result), *axes])
+    return values.reshape(_count(result), *map(result.size, axes))
+
+
+def _thinned(result: Labelled, most: int) -> Labelled:
+    """Evenly spread series, so that few need be read."""
+    for axis, dim in enumerate(result.dims):
+        if dim != "method":
+            stride = max(math.ceil(_count(result) / most), 1)
+            result = result[(slice(None),) * axis + (slice(None, None, stride),)]
+    return result
+
+
+def _fluctuation(axes: Axes, result: Labelled) -> None:
+    few = _thinned(result, _MOST_CURVES)
+    curves = _flat(few, "fluctuation", "scale")
+    log_f = np.log10(np.where(curves > 0, curves, np.nan), dtype=float)
+    if len(log_f) > drawing.MOST_NAMED:
+        drawing.band(axes, result.scale, log_f, f"{_count(result):,} series")
+    else:
+        for row, name in zip(range(len(log_f)), series_names(few, batch_of(few)), strict=False):
+            _one_curve(axes, few, row, name, log_f[row])
     drawing.log_x(axes)
     drawing.legend(axes)
-    axes.set(ylabel="log₁₀ F", title=drawing.plain(result["method"][method]))
+    axes.set(ylabel="log₁₀ F", title=drawing.plain(result.method[0]))
+
+
+def _one_curve(axes: Axes, result: Labelled, row: int, name: str, log_f: np.ndarray) -> None:
+    """Its dots, with the least-squares line on each side of any crossover."""
+
+    def value(name: str) -> float:
+        return _flat(result, name)[row] if name in result else np.nan
+
+    label = f"{drawing.plain(name, 30)}: " if name else ""
+    label += f"α = {value('alpha'):.3f}"
+    if np.isfinite(value("stderr")):
+        label += f" ± {value('stderr'):.3f}, misfit p = {value('misfit_p'):.2g}"
+    scales, (low, high) = result.scale, fit.bounds(result.fit)
+    ranges = [(low, high)]
+    if np.isfinite(crossover := value("crossover_scale")):
+        label += f", or {value('crossover_short'):.2f} and {value('crossover_long'):.2f}"
+        ranges = [(low, crossover), (crossover, high)]
+    colour = drawing.curve(axes, scales, log_f, "o", label=label).get_color()
+    if np.isfinite(crossover):
+        axes.axvline(crossover, color=colour, ls=":", lw=1)
+    for first, last in ranges:
+        fitted = (scales >= first) & (scales <= last) & np.isfinite(log_f)
+        if fitted.sum() > 1:
+            line, ends = fit.line(scales[fitted], log_f[fitted]), scales[fitted][[0, -1]]
+            axes.plot(ends, line.intercept + line.slope * np.log(ends), color=colour, lw=1)
+
+
+def _histogram(axes: Axes, result: Labelled) -> None:
+    hurst = result.hurst[np.isfinite(result.hurst)].astype(float)
+    axes.set(xlabel="H", ylabel="series")
+    if hurst.size:
+        axes.hist(hurst, bins=min(60, math.isqrt(hurst.size) + 1))
+        axes.set_title(f"H = {hurst.mean():.3f} on average, with an SD of {hurst.std():.3f}")
+
+
+def _exponents(axes: Axes, result: Labelled) -> None:
+    few = _thinned(result, _MOST_SPECTRA)
+    names = [drawing.plain(name, 30) for name in series_names(few, batch_of(few))]
+    for name, h in zip(names, _flat(few, "h", "q"), strict=False):
+        axes.plot(result.q, h, ".-", label=name)
+    drawing.legend(axes)
+    axes.set(xlabel="q", ylabel="h(q)", title=drawing.plain(result.method[0]))
+
+
+def _spectrum(axes: Axes, result: Labelled) -> None:
+    few = _thinned(result, _MOST_SPECTRA)
+    axes.plot(_flat(few, "strength", "q").T, _flat(few, "spectrum", "q").T, ".-")
+    axes.set(xlabel="singularity strength", ylabel="spectrum")

@@ -8,10 +8,14 @@ from collections.abc import Iterable
 from html import escape
 from typing import Any
 
-from gpufluct.results.file import Stored
-from gpufluct.results.pages.page import Page, Sheet, show
+from gpufluct.results import file
+from gpufluct.results.labelled import Labelled
+from gpufluct.results.pages.page import Page
+from gpufluct.results.pages.sheet import Sheet, show
+from gpufluct.status import tally
 
 _MOST_ROWS = 1000
+_PREVIEWED_ROWS = 12
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 78rem; margin: 2rem auto; padding: 0 1rem;
   color: #1c2330; background: white }
@@ -27,23 +31,39 @@ pre { background: #f1f3f7; padding: 1rem; overflow: auto }
 """
 
 
-def render(page: Page, result: Stored) -> str:
+def render(page: Page, result: Labelled, name: str) -> str:
+    attrs = file.attributes(result)
     provenance = {
         "config": result.config,
-        "device": result.attrs["device"],
-        "versions": json.loads(result.attrs["versions"]),
+        "device": attrs["device"],
+        "versions": json.loads(attrs["versions"]),
     }
     pieces = [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{_text(result.name)}</title><style>{_STYLE}</style></head><body>",
-        f"<h1>{_text(page.title)} <small>{_text(result.name)}</small></h1>",
+        f"<title>{_text(name)}</title><style>{_STYLE}</style></head><body>",
+        f"<h1>{_text(page.title)} <small>{_text(name)}</small></h1>",
         *(f"<p>{_text(note)}</p>" for note in page.notes),
         *map(_table, page.sheets),
         *(_figure(title, draw()) for title, draw in page.figures.items()),
         *map(_table, page.details),
         "<h2>How it was made</h2>",
         f"<pre>{_text(json.dumps(provenance, indent=2, ensure_ascii=False))}</pre></body></html>",
+    ]
+    return "\n".join(pieces)
+
+
+def preview(page: Page, result: Labelled) -> str:
+    """For a notebook, whose own style it takes."""
+    notes = list(page.notes)
+    if "status" in result and result.read("status").any():
+        notes.append(f"Status: {tally(result.read('status'))}")
+    arrays = ", ".join(result.arrays)
+    pieces = [
+        f"<div><p><b>{_text(page.title)}</b>: {_text(result.describe())}</p>",
+        *(_rows(sheet, _PREVIEWED_ROWS) for sheet in page.sheets),
+        *(f"<p>{_text(note)}</p>" for note in notes),
+        f"<p><small>Arrays: {_text(arrays)}</small></p></div>",
     ]
     return "\n".join(pieces)
 
@@ -59,14 +79,21 @@ def _figure(title: str, figure: Any) -> str:
 
 
 def _table(sheet: Sheet) -> str:
-    classes = [' class="text"' * sheet.is_text(name) for name in sheet.columns]
+    return f"<h2>{_text(sheet.title)}</h2>{_rows(sheet, _MOST_ROWS)}"
+
+
+def _rows(sheet: Sheet, most: int) -> str:
+    if not len(sheet):
+        return "<p>None.</p>"
+    classes = [' class="text"' if sheet.is_text(name) else "" for name in sheet.columns]
 
     def row(tag: str, cells: Iterable[Any]) -> str:
         pairs = zip(classes, cells, strict=True)
         tagged = (f"<{tag}{kind}>{_text(cell)}</{tag}>" for kind, cell in pairs)
         return f"<tr>{''.join(tagged)}</tr>"
 
-    body = "\n".join(row("td", cells) for cells in itertools.islice(sheet.rows(), _MOST_ROWS))
+    body = "\n".join(row("td", cells) for cells in itertools.islice(sheet.rows(), most))
     table = f'<div class="table"><table>{row("th", sheet.columns)}\n{body}</table></div>'
-    cut = f"<p>The first {_MOST_ROWS} of {len(sheet)} rows.</p>" * (len(sheet) > _MOST_ROWS)
-    return f"<h2>{_text(sheet.title)}</h2>{table if len(sheet) else '<p>None.</p>'}{cut}"
+    if len(sheet) > most:
+        table += f"<p>The first {most} of {len(sheet):,} rows.</p>"
+    return table

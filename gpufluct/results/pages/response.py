@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpufluct.results.labelled import Labelled
 from gpufluct.results.pages import drawing
 from gpufluct.results.pages.drawing import Axes
-from gpufluct.results.pages.page import Page, Source, long_form
+from gpufluct.results.pages.page import Page
+from gpufluct.results.pages.sheet import long_form
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
 _PAIR_COLOURS = ["black", "purple", "grey", "brown", "olive", "teal"]  # unlike any method's
 
 
-def page(result: Source) -> Page:
+def page(result: Labelled) -> Page:
     figures = {"Frequency responses": _responses, "Weighting matrices": _matrices}
     figures |= {"Wigner–Ville distribution": _wigner_ville} if "wigner_ville" in result else {}
     return Page(
@@ -47,30 +49,28 @@ def _spread(count: int, most: int) -> list[int]:
     return sorted(set(np.linspace(0, count - 1, most).round().astype(int).tolist()))
 
 
-def _responses(result: Source) -> "Figure":
-    methods, scales, frequency = result["method"], result["scale"], result["frequency"]
+def _responses(result: Labelled) -> "Figure":
+    methods, scales, frequency = result.method, result.scale, result.frequency
     picks = _spread(len(scales), 4)
     figure, grid = drawing.flow(len(picks) + (5 if len(methods) > 1 else 2), 3)
     for axes, k in zip(grid, picks, strict=False):
-        for method, values in zip(methods, result["response"][:, k], strict=True):
+        for method, values in zip(methods, result.response[:, k], strict=True):
             axes.plot(frequency, values, label=method)
-        axes.plot(frequency, result["kiyono"][k], "k--", lw=1, label="Kiyono's approximation")
-        axes.plot(
-            frequency, result["holl"][k], "k:", lw=1, label="Höll's approximation, as printed"
-        )
+        axes.plot(frequency, result.kiyono[k], "k--", lw=1, label="Kiyono's approximation")
+        axes.plot(frequency, result.holl[k], "k:", lw=1, label="Höll's approximation, as printed")
         axes.set(
             title=f"N = {scales[k]}",
             xlabel="frequency",
             ylabel="Ψ(f)",
             xlim=(0, min(0.5, 5 / scales[k])),
         )
-        axes.set_ylim(0, 1.25 * max(result["response"][:, k].max(), result["kiyono"][k].max()))
+        axes.set_ylim(0, 1.25 * max(result.response[:, k].max(), result.kiyono[k].max()))
     drawing.legend(grid[len(picks) - 1])
     rest = grid[len(picks) :]
     for axes, name, label in zip(
         rest, ["resonance", "bandwidth"], ["resonance", "−3 dB bandwidth"], strict=False
     ):
-        _by_scale(axes, scales, dict(zip(methods, result[name], strict=True)), label)
+        _by_scale(axes, scales, dict(zip(methods, result.read(name), strict=True)), label)
     pairs = list(itertools.combinations(range(len(methods)), 2))
     distances = (
         ("lsd", "scale", "LSD, dB"),
@@ -79,8 +79,8 @@ def _responses(result: Source) -> "Figure":
     )
     for axes, (name, axis, label) in zip(rest[2:], distances, strict=False):
         axes.set_prop_cycle(color=_PAIR_COLOURS)
-        curves = {f"{methods[a]} against {methods[b]}": result[name][a, b] for a, b in pairs}
-        _by_scale(axes, result[axis], curves, label)
+        curves = {f"{methods[a]} against {methods[b]}": result.read(name)[a, b] for a, b in pairs}
+        _by_scale(axes, result.read(axis), curves, label)
     return figure
 
 
@@ -92,30 +92,30 @@ def _by_scale(axes: Axes, scales: np.ndarray, curves: dict[str, Any], label: str
     drawing.legend(axes)
 
 
-def _matrices(result: Source) -> "Figure":
-    scales, last = result["matrix_scale"], len(result["time"]) - 1
+def _matrices(result: Labelled) -> "Figure":
+    scales, last = result.matrix_scale, len(result.time) - 1
     picks = sorted({len(scales) // 2, len(scales) - 1})
-    figure, grid = drawing.panels(len(result["method"]), 2 * len(picks), (3.9, 3.2))
-    panels = itertools.product(enumerate(result["method"]), enumerate(picks))
+    figure, grid = drawing.panels(len(result.method), 2 * len(picks), (3.9, 3.2))
+    panels = itertools.product(enumerate(result.method), enumerate(picks))
     for (m, method), (column, k) in panels:
         matrix, spectrum = grid[m, 2 * column : 2 * column + 2]
-        weights = result["weighting"][m, k]
+        weights = result.weighting[m, k]
         top = np.abs(weights).max()
         frame = {"vmin": -top, "vmax": top, "aspect": "auto", "extent": (0, last, last, -last)}
         drawing.image(matrix, weights, "W", "RdBu_r", **frame)
         matrix.set(title=f"{method}, N = {scales[k]}", xlabel="time", ylabel="lag")
 
-        size = np.log10(result["weighting_spectrum"][m, k] + 1e-30)
+        size = np.log10(result.weighting_spectrum[m, k] + 1e-30)
         frame = {"vmin": size.max() - 3, "origin": "lower", "extent": (-0.5, 0.5) * 2}
         drawing.image(spectrum, size, "log₁₀ |FT of W|", **frame)
         spectrum.set(xlabel="u", ylabel="v")
     return figure
 
 
-def _wigner_ville(result: Source) -> "Figure":
+def _wigner_ville(result: Labelled) -> "Figure":
     figure, ((signal,), (plane,)) = drawing.panels(2, 1, (10, 3))
-    power = result["wigner_ville"]
-    signal.plot(result["signal"], lw=0.7)
+    power = result.wigner_ville
+    signal.plot(result.signal, lw=0.7)
     signal.set(ylabel="signal", xlim=(0, power.shape[1]))
     limits = {"vmin": 0, "vmax": np.percentile(power, 99.8)}
     frame = {"origin": "lower", "aspect": "auto", "extent": (0, power.shape[1], 0, 0.5)}

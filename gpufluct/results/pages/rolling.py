@@ -6,23 +6,26 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gpufluct.results.labelled import Labelled
 from gpufluct.results.pages import drawing
-from gpufluct.results.pages.page import Page, Sheet, Source, long_form, status_words
+from gpufluct.results.pages.page import Page
+from gpufluct.results.pages.sheet import Sheet, long_form
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DRAWN = 12
 _PRINTED = 60
+_COLUMNS = "start", "stop", "alpha", "hurst", "stderr", "misfit_p", "r2", "status", "note"
 
 
-def page(result: Source) -> Page:
+def page(result: Labelled) -> Page:
     sections = _rows(result, "section", "section_")
-    lrd = dict(zip(result["section"], result["section_lrd_percent"].T, strict=True))
-    lrd |= {"every window": result["lrd_percent"]} if "window" in result else {}
+    lrd = dict(zip(result.section, result.section_lrd_percent.T, strict=True))
+    lrd |= {"every window": result.lrd_percent} if "window" in result else {}
     shares = Sheet(
         "LRD%: records with H > 0.5",
-        {"method": result["method"], **{f"in {k}": v for k, v in lrd.items()}},
+        {"method": result.method, **{f"in {k}": v for k, v in lrd.items()}},
     )
     notes = [f"Times are in {result.config['unit']}, from each record's start."]
     figures = {"H over time": functools.partial(_figure, result)}
@@ -34,42 +37,38 @@ def page(result: Source) -> Page:
     if len(windows) <= _PRINTED:
         return Page("Rolling estimates", notes, [windows, sections, shares], figures)
     notes.append(f"The {len(windows):,} windows are in the files that -o and --csv write.")
-    return Page("Rolling estimates", notes, [sections, shares], figures, [windows], lambda: windows)
+    return Page("Rolling estimates", notes, [sections, shares], figures, [windows], windows)
 
 
-def _rows(result: Source, axis: str, prefix: str) -> Sheet:
+def _rows(result: Labelled, axis: str, prefix: str) -> Sheet:
     """Every section; and every window that exists, or else a record's first, to say why."""
-    columns = dict(long_form("", result, f"record method {axis}", []).columns)
-    shape = result[prefix + "hurst"].shape
-    for name in "start", "stop":
-        columns[name] = np.broadcast_to(result[prefix + name][:, None], shape).ravel()
-    for name in "alpha", "hurst", "stderr", "misfit_p", "r2", "status", "note":
-        if prefix + name in result:
-            columns[name] = result[prefix + name].ravel()
-    columns["status"] = status_words(columns["status"])
-    kept = np.isfinite(columns["start"]) | (axis == "section") | (columns[axis] == result[axis][0])
-    return Sheet(f"{axis.title()}s", {name: values[kept] for name, values in columns.items()})
+    sheet = long_form(f"{axis.title()}s", result, f"record method {axis}", _COLUMNS, prefix)
+    if axis == "section":
+        return sheet
+    first = sheet.columns[axis] == result.read(axis)[0]
+    (existing,) = sheet.where(np.isfinite(sheet.columns["start"]) | first)
+    return existing
 
 
-def _figure(result: Source) -> "Figure":
-    names = result["record"][:_DRAWN]
+def _figure(result: Labelled) -> "Figure":
+    names = result.record[:_DRAWN]
     columns, width = (1, 9) if len(names) < 3 else (3, 4.6)
     figure, grid = drawing.flow(len(names), columns, (width, 3.2))
-    longest = np.nanmax(result["section_stop"], initial=0)
+    longest = np.nanmax(result.section_stop, initial=0)
     unit, per = drawing.time_unit(result.config["unit"], longest)
     cumulative, named = result.config["cumulative"], result.config["sections"]
     for i, axes in enumerate(grid):
-        for k, method in enumerate(result["method"]):
-            ends = result["section_start"][i] / per, result["section_stop"][i] / per
+        for k, method in enumerate(result.method):
+            ends = result.section_start[i] / per, result.section_stop[i] / per
             label = f"{method}, {'by section' if named else 'whole record'}"
-            axes.hlines(result["section_hurst"][i, k], *ends, f"C{k}", "--", lw=1, label=label)
+            axes.hlines(result.section_hurst[i, k], *ends, f"C{k}", "--", lw=1, label=label)
             if "window" in result:
-                start, stop = result["start"][i] / per, result["stop"][i] / per
+                start, stop = result.start[i] / per, result.stop[i] / per
                 at = stop if cumulative else (start + stop) / 2
-                axes.plot(at, result["hurst"][i, k], ".-", color=f"C{k}", lw=1.2, label=method)
+                axes.plot(at, result.hurst[i, k], ".-", color=f"C{k}", lw=1.2, label=method)
         axes.axhline(0.5, color="0.8", lw=0.8, zorder=0)
-        middles = (result["section_start"][i] + result["section_stop"][i]) / (2 * per)
-        for name, *place in zip(named, middles, result["section_hurst"][i, 0], strict=False):
+        middles = (result.section_start[i] + result.section_stop[i]) / (2 * per)
+        for name, *place in zip(named, middles, result.section_hurst[i, 0], strict=False):
             axes.annotate(drawing.plain(name, 16), place, ha="center", va="bottom", fontsize=8)
         axes.margins(y=0.15)
         where = (
@@ -77,6 +76,6 @@ def _figure(result: Source) -> "Figure":
         )
         axes.set(title=drawing.plain(names[i], 36), xlabel=f"{where}, {unit}", ylabel="H")
     drawing.legend(grid[0])
-    if len(names) < len(result["record"]):
-        figure.suptitle(f"The first {len(names)} of {len(result['record'])} records")
+    if len(names) < len(result.record):
+        figure.suptitle(f"The first {len(names)} of {len(result.record)} records")
     return figure

@@ -42,14 +42,16 @@ def summarise(
         return jnp.stack([known.sum(-1), values.sum(-1), (values**2).sum(-1)])
 
     verdicts = jnp.zeros((2, *alpha.shape[:2]))
-    if plan.calibrated:
+    if "low" in estimates:
         covered = jnp.abs(error) <= (estimates["high"] - estimates["low"]) / 2
         rejected = estimates["misfit_p"] < _SIGNIFICANCE
         verdicts = (wanted & jnp.stack([covered, rejected])).sum(-1, dtype=float)
 
     slopes = _trimmed_slopes(plan.rules.scale.value[..., None], judged.log_f)
     trimmed = jnp.where(plan.rules.integrated[..., None], slopes, slopes + 1) - true_alpha
-    trimmed = jnp.where(jnp.isnan(measured.slopes)[:, None], trimmed, jnp.nan)
+    is_refitted = np.isin(range(len(trimmed)), [task for _, task in plan.refits])
+    is_line = jnp.isnan(measured.slopes) & ~is_refitted[:, None]
+    trimmed = jnp.where(is_line[:, None], trimmed, jnp.nan)
     f = jnp.where(jnp.isnan(judged.log_f), jnp.nan, judged.fluctuation.astype(float))
     return alpha, Sums(sums(error), verdicts, sums(judged.log_f), sums(f), sums(trimmed))
 

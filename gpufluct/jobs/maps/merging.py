@@ -6,21 +6,36 @@ from typing import Any
 
 import numpy as np
 
-from gpufluct.jobs import sensor
-from gpufluct.jobs.base import Part
-from gpufluct.results.file import Writer
+from gpufluct.jobs.base import Allocate, Part
+from gpufluct.jobs.maps import sensor
+from gpufluct.results.labelled import Labelled
+from gpufluct.results.labels import Labels
 from gpufluct.status import Status
 
-_PLACEMENT = {"frames", "corner", "y", "x", "scale", "fluctuation", "device", "stamp"}
+_PLACEMENT = {"frames", "corner", "method", "y", "x", "scale", "fluctuation", "device", "stamp"}
 
 
-def assemble(config: Mapping[str, Any], parts: Iterator[Part], out: Writer) -> None:
+def assemble(
+    config: Mapping[str, Any],
+    parts: Iterator[Part],
+    allocate: Allocate,
+    labels: Labels | None = None,
+) -> Labelled:
+    """``labels`` are those of a whole frame. Without them, y and x count its rows and columns."""
     first = next(parts)
-    out.axis("method", config["methods"])
-    for name in "y", "x", "scale":
-        out.axis(name, first[name])
-    out.attrs["skip"], out.attrs["stop"] = first["frames"]
-    curves = out.array("fluctuation", "method y x scale", dtype=first["fluctuation"].dtype)
+    skip, stop = first["frames"]
+    out = Labelled("map", config, skip=skip, stop=stop)
+    out.add_axis("method", first["method"])
+    sides = labels.dims if labels else ("y", "x")
+    region = dict(zip(sides, [first["y"], first["x"]], strict=True))
+    for dim, places in region.items():
+        out.add_axis(dim, places)
+    for name, coordinate in labels.coords.items() if labels else ():
+        out.coords[name] = coordinate.take(region)
+    out.add_axis("scale", first["scale"])
+    dims = "method", *sides, "scale"
+    curves = allocate("fluctuation", tuple(map(out.size, dims)), first["fluctuation"].dtype)
+    out.add(dims, fluctuation=curves)
     maps = {
         name: np.empty((*values.shape[:-2], *curves.shape[1:3]), values.dtype)
         for name, values in first.items()
@@ -39,7 +54,8 @@ def assemble(config: Mapping[str, Any], parts: Iterator[Part], out: Writer) -> N
     maps |= sensor.outliers(maps["alpha"], np.where(healthy, maps["variance"], np.nan))
     for name, values in maps.items():
         stored = values.astype(np.uint8) if values.dtype == bool else values
-        out.array(name, "y x" if values.ndim == 2 else "method y x", stored)
+        out.add(sides if values.ndim == 2 else ("method", *sides), **{name: stored})
+    return out
 
 
 def _blank_saturated(maps: dict[str, np.ndarray], suffix: str, level: float | None) -> float:

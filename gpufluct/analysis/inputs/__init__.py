@@ -1,0 +1,1 @@
+"""From whatever the user passes, to batches with labels and a clock."""

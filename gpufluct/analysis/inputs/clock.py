@@ -1,0 +1,134 @@
+"""The times of the samples, and durations as numbers of samples."""
+
+import contextlib
+import datetime
+import math
+import numbers
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1, "sec": 1, "min": 60, "h": 3600, "d": 86400}
+"""The units of a duration."""
+
+_IN_WORDS = {"nanosecond": 1e-9, "ns": 1e-9, "microsecond": 1e-6, "millisecond": 1e-3}
+_IN_WORDS |= {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
+_DURATION = re.compile(rf"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*({'|'.join(SECONDS)})\s*")
+_UNEVEN = 0.15  # of a step; months are even enough
+
+
+class Clock(NamedTuple):
+    """A time coordinate."""
+
+    name: str
+    values: np.ndarray
+    units: str = ""
+
+    def seconds(self) -> np.ndarray:
+        """Dates count from the first. Plain decimals are seconds already."""
+        if self.values.dtype.kind not in "iuf":
+            return as_seconds(self.values)
+        unit = self.units.lower().partition(" ")[0]
+        size = SECONDS.get(unit) or _IN_WORDS.get(unit) or _IN_WORDS.get(unit.removesuffix("s"))
+        if size is None and (unit or self.values.dtype.kind != "f"):
+            raise ValueError(
+                f"the unit of the coordinate {self.name!r} is unknown; for durations, pass rate= "
+                "in samples a second"
+            )
+        return self.values * float(size or 1)
+
+    def is_in_order(self) -> bool:
+        if self.values.size and isinstance(self.values[0], str):  # text may sort otherwise
+            return True
+        with contextlib.suppress(TypeError):  # a missing one among objects
+            return not np.any(self.values[1:] < self.values[:-1])
+        return False
+
+    def rate(self) -> float:
+        steps = np.diff(self.seconds())
+        step = steps.mean() if len(steps) else math.nan
+        if not np.all(np.abs(steps - step) < _UNEVEN * step):
+            raise ValueError(
+                f"the steps of {self.name!r} are uneven, so a duration is no number of samples; "
+                "resample the series, or pass rate= in samples a second"
+            )
+        return float(1 / step)
+
+
+def rate_of(clocks: Sequence[Clock]) -> float:
+    """Samples a second."""
+    if not clocks:
+        raise ValueError(
+            "a duration needs a clock; pass rate= (--rate) in samples a second, or data with a "
+            "time coordinate"
+        )
+    rates = [clock.rate() for clock in clocks]
+    if np.ptp(rates) > min(rates) / 100:
+        raise ValueError(
+            f"the series have from {min(rates):g} to {max(rates):g} samples a second; for "
+            "durations, pass those of one rate at a time"
+        )
+    return float(np.mean(rates))
+
+
+def check_rate(rate: Any) -> None:
+    if rate is not None and not (isinstance(rate, numbers.Real) and 0 < float(rate) < math.inf):
+        raise ValueError(f"rate={rate!r} must be above 0, in samples a second")
+
+
+def as_seconds(times: Any) -> np.ndarray:
+    """Numbers as they are, and dates from the first on."""
+    times = np.asarray(times)
+    if times.dtype == object and times.size and not isinstance(times.flat[0], numbers.Real):
+        origin = datetime.timedelta() if is_duration(times.flat[0]) else times.flat[0]
+        try:
+            return np.vectorize(lambda time: (time - origin).total_seconds())(times)
+        except TypeError:
+            raise ValueError(f"{origin!r} is no time; convert the labels, or pass rate=") from None
+    if times.dtype.kind == "M":
+        times = times.astype(np.result_type(times.dtype, "M8[s]"))  # months have no fixed length
+        times = times - times.ravel()[:1]
+    return times / np.timedelta64(1, "s") if times.dtype.kind == "m" else times.astype(float)
+
+
+def duration(value: Any) -> float | None:
+    """The seconds of a spelling such as ``"6min"`` or of a timedelta, or else ``None``."""
+    if isinstance(value, datetime.timedelta):
+        return value.total_seconds()
+    if isinstance(value, np.timedelta64):
+        return float(value / np.timedelta64(1, "s"))
+    match = _DURATION.fullmatch(value) if isinstance(value, str) else None
+    return float(match[1]) * SECONDS[match[2]] if match else None
+
+
+def is_duration(value: Any) -> bool:
+    return duration(value) is not None
+
+
+def has_durations(spec: Any) -> bool:
+    """Of scales or of a fit range."""
+    return any(map(is_duration, _items(spec)))
+
+
+def in_samples(spec: Any, rate: float) -> Any:
+    """Scales or a fit range, with the nearest number of samples in place of each duration."""
+    if not has_durations(spec):
+        return spec
+    is_range = isinstance(spec, str) and ":" in spec
+    items = _items(spec)
+    sizes, count = (items[:2], items[2:]) if is_range else (items, [])
+    if not all(is_duration(size) or size in (None, "", 0, "0") for size in sizes):
+        raise ValueError(f"{spec!r} mixes samples and durations; give each size a unit")
+    samples = [size and round((duration(size) or 0) * rate) for size in sizes]
+    if any(is_duration(size) and number < 1 for size, number in zip(sizes, samples, strict=True)):
+        raise ValueError(f"{spec!r} goes below the {1 / rate:g} s between samples; lengthen it")
+    return ":".join(map(str, samples + count)) if is_range else samples
+
+
+def _items(spec: Any) -> list[Any]:
+    if isinstance(spec, str):
+        return re.split(r"[:,]", spec.strip("[]"))
+    is_listed = isinstance(spec, list | tuple) or getattr(spec, "ndim", 0) == 1
+    return list(spec) if is_listed else []

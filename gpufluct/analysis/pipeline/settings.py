@@ -1,0 +1,83 @@
+"""What is asked of a batch: which estimators, at which scales, of which kind of series."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+from gpufluct.analysis.inputs import clock
+from gpufluct.analysis.inputs.clock import Clock
+from gpufluct.analysis.inputs.gather import Kind, NanPolicy
+from gpufluct.analysis.pipeline.calibrated import Calibrated, Model
+from gpufluct.analysis.pipeline.estimation import Estimation
+from gpufluct.analysis.pipeline.estimator import Estimator, Slope
+from gpufluct.kernels import fit as fitting
+from gpufluct.kernels.scales import Scales
+from gpufluct.methods import METHODS, Method, MethodLike
+from gpufluct.spelling import Table, as_list
+
+ESTIMATORS: Table[Any] = Table(
+    "method",
+    [*METHODS.classes.values(), Calibrated],
+    bases=(Method, Estimator),
+    wrap=METHODS.wrap,
+    aliases=METHODS.aliases,
+)
+
+EstimatorLike = MethodLike | Estimator
+
+
+def estimators(given: Any) -> list[Estimator]:
+    """Those that are named. A method stands for its slope."""
+    return [
+        Slope(found) if isinstance(found, Method) else found for found in ESTIMATORS.many(given)
+    ]
+
+
+def as_calibrated(
+    methods: Any, wanted: bool, model: Model | None, level: float | None, kind: Kind
+) -> Any:
+    """The methods as the options ``--calibrated``, ``--model`` and ``--level`` change them."""
+    if not wanted:
+        if model or level is not None:
+            raise ValueError("--model and --level belong to --calibrated; add that")
+        return "dfa" if methods is None else methods
+    base = Calibrated(
+        model or ("fbm" if kind == "walk" else "fgn"), 0.95 if level is None else level
+    )
+    if base.is_own or not all(isinstance(method, str) for method in as_list(methods or ())):
+        return [base.remade(method=method) for method in METHODS.many(methods or base.method)]
+    spellings = METHODS.spellings(methods or base.method)  # so that a cluster can import them
+    return [f"calibrated({base.model}, {base.level}, {spelling})" for spelling in spellings]
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """The arguments that `gpufluct.sweep` shares with the functions and commands built on it."""
+
+    methods: Any = ("dfa",)
+    scales: Scales = None
+    fit: fitting.FitRange = None
+    kind: Kind = "noise"
+    integrate: bool = True
+    nan_policy: NanPolicy = "propagate"
+    rate: float | None = None
+
+    def in_samples(self, clocks: Sequence[Clock] = ()) -> "Settings":
+        """Without durations. The rate is the caller's, or else that of the clocks."""
+        clock.check_rate(self.rate)
+        if not (clock.has_durations(self.scales) or clock.has_durations(self.fit)):
+            return self
+        rate = self.rate or clock.rate_of(clocks)
+        scales, fit = clock.in_samples(self.scales, rate), clock.in_samples(self.fit, rate)
+        return dataclasses.replace(self, scales=scales, fit=fit, rate=rate)
+
+    def estimation(self, length: int, moments: bool = False) -> Estimation:
+        options = self.scales, self.fit, self.kind, self.integrate
+        return Estimation.of(estimators(self.methods), length, *options, moments)
+
+    def options(self) -> dict[str, Any]:
+        """All but the methods, as a result records them."""
+        options = {name: value for name, value in vars(self).items() if name != "methods"}
+        if isinstance(self.scales, range):
+            options["scales"] = list(self.scales)
+        return options

@@ -1,0 +1,170 @@
+"""An array that is too large to load, read a box at a time: dask, Zarr, h5py or a memory map."""
+
+import contextlib
+import dataclasses
+import hashlib
+import itertools
+import math
+import mmap
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from gpufluct.io import files
+from gpufluct.io.arrays.numeric import numeric
+from gpufluct.io.arrays.stack import ALL, Stack, time_first
+from gpufluct.progress import Progress
+
+Box = tuple[slice, ...]
+
+BLOCK_BYTES = 2**26
+_MOST_PASSES = 4  # over a chunk, before a copy that is laid out for the reader costs less
+
+
+def is_large(x: Any) -> bool:
+    """Whether ``x`` is larger than a block, and is not in memory already."""
+    dtype, shape = getattr(x, "dtype", None), getattr(x, "shape", ())
+    if not isinstance(dtype, np.dtype) or math.prod(shape) * dtype.itemsize <= BLOCK_BYTES:
+        return False
+    if getattr(x, "_in_memory", False):  # one of xarray's variables
+        x = x.data
+    if isinstance(x, np.ndarray):
+        return _shared_map(x) is not None
+    return not hasattr(x, "__dlpack__")  # which JAX's and PyTorch's arrays have
+
+
+@dataclasses.dataclass(frozen=True)
+class Blocks:
+    array: Any
+    """Anything that has a shape and takes slices."""
+    dtype: np.dtype
+    chunks: tuple[int, ...]
+    """The shape of what the array's library unpacks, or computes, as a whole."""
+
+    @classmethod
+    def of(cls, array: Any) -> Self:
+        corner = numeric(array[(slice(1),) * len(array.shape)])
+        return cls(array, corner.dtype, _chunks(array))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.array.shape)
+
+    def read(self, box: Box) -> np.ndarray:
+        block = numeric(self.array[box])
+        mapped = _shared_map(block)
+        return block if mapped is None else _copied(block, mapped)
+
+    def box_shape(self, whole_axis: int | None = None) -> tuple[int, ...]:
+        """Whole chunks that fill a block, or part of one chunk, with all of one axis."""
+        most = BLOCK_BYTES // self.dtype.itemsize
+        sides = list(map(min, self.chunks, self.shape))
+        free = [axis for axis in range(len(sides)) if axis != whole_axis]
+        if whole_axis is not None:
+            sides[whole_axis] = self.shape[whole_axis]
+        for axis in free:
+            pieces = math.ceil(math.prod(sides) / most)
+            sides[axis] = math.ceil(sides[axis] / pieces)
+        for axis in reversed(free):
+            sides[axis] = min(sides[axis] * max(most // math.prod(sides), 1), self.shape[axis])
+        return tuple(sides)
+
+    def boxes(self, sides: Sequence[int]) -> list[Box]:
+        by_axis = [
+            [slice(start, min(start + side, size)) for start in range(0, size, side)]
+            for size, side in zip(self.shape, sides, strict=True)
+        ]
+        return list(itertools.product(*by_axis))
+
+    def digest(self, progress: Progress) -> str:
+        """Of every sample."""
+        digest = hashlib.sha256(repr((self.shape, self.dtype.str)).encode())
+        for _, block in self._every_block("Checking the input", progress):
+            digest.update(np.ascontiguousarray(block).data)
+        return digest.hexdigest()
+
+    @contextlib.contextmanager
+    def laid_out_for(
+        self, sides: Sequence[int], scratch: Path | None, progress: Progress
+    ) -> Iterator["Blocks"]:
+        """Itself, or a copy in a nameless file if such boxes would unpack each chunk often."""
+        cuts = zip(self.chunks, self.shape, sides, strict=True)
+        passes = math.prod(max(min(chunk, size) / side, 1) for chunk, size, side in cuts)
+        passes_of_a_copy = math.prod(self.chunks) / math.prod(self.box_shape())
+        if passes <= _MOST_PASSES * max(passes_of_a_copy, 1):
+            yield self
+            return
+        import h5py
+
+        scratch = scratch or Path(tempfile.gettempdir())
+        files.check_space(scratch, math.prod(self.shape) * self.dtype.itemsize)
+        with tempfile.NamedTemporaryFile(dir=scratch, suffix=".tmp") as temporary:
+            file = h5py.File(temporary.name, "w", locking=False)  # it outlasts its name
+        with file:
+            copy = file.create_dataset("copy", self.shape, self.dtype)
+            for box, block in self._every_block("Rearranging the input", progress):
+                copy[box] = block
+            yield Blocks.of(copy)
+
+    def _every_block(self, stage: str, progress: Progress) -> Iterator[tuple[Box, np.ndarray]]:
+        boxes = self.boxes(self.box_shape())
+        for done, box in enumerate(boxes):
+            progress(stage, done, len(boxes))
+            yield box, self.read(box)
+        progress(stage, len(boxes), len(boxes))
+
+
+class BlockStack(Stack):
+    """An array of three axes, as a recording."""
+
+    by_frame = False
+
+    def __init__(self, blocks: Blocks, time_axis: int) -> None:
+        self._blocks, self._axes = blocks, time_first("the array", blocks.shape, time_axis)
+        super().__init__("the array", [], tuple(blocks.shape[k] for k in self._axes), blocks.dtype)
+
+    def read(self, time: slice, y: slice = ALL, x: slice = ALL) -> np.ndarray:
+        return self._blocks.read(self._as_stored((time, y, x))).transpose(self._axes)
+
+    @contextlib.contextmanager
+    def laid_out_for(
+        self, sides: Sequence[int], scratch: Path, progress: Progress
+    ) -> Iterator[Stack]:
+        with self._blocks.laid_out_for(self._as_stored(sides), scratch, progress) as blocks:
+            yield BlockStack(blocks, self._axes[0])
+
+    def _as_stored(self, by_axis: Sequence[Any]) -> tuple[Any, ...]:
+        return tuple(by_axis[k] for k in np.argsort(self._axes))
+
+
+def _chunks(array: Any) -> tuple[int, ...]:
+    if chunks := getattr(array, "chunks", None):
+        return tuple(int(np.max(along)) for along in chunks)  # dask lists every chunk's size
+    if hasattr(array, "encoding") and not getattr(array, "_in_memory", False):
+        in_file = array.encoding.get("preferred_chunks", {})  # xarray, without dask
+        return tuple(int(np.max(in_file.get(dim, 1))) for dim in array.dims)
+    return (1,) * len(array.shape)
+
+
+def _shared_map(array: Any) -> mmap.mmap | None:
+    """The map of a file under an array, unless it may hold changes that the file lacks."""
+    mode = "c"
+    while isinstance(array, np.ndarray):
+        mode, array = getattr(array, "mode", mode), array.base
+    return array if isinstance(array, mmap.mmap) and mode != "c" else None
+
+
+def _copied(view: np.ndarray, mapped: mmap.mmap) -> np.ndarray:
+    """A stretch of the file at a time, whose pages are then given back."""
+    copy = np.empty_like(view)
+    axis = int(np.argmax(np.abs(view.strides) * (np.array(view.shape) - 1)))
+    step = max(BLOCK_BYTES // max(abs(view.strides[axis]), 1), 1)
+    for start in range(0, view.shape[axis], step):
+        stretch = (slice(None),) * axis + (slice(start, start + step),)
+        copy[stretch] = view[stretch]
+        if hasattr(mmap, "MADV_DONTNEED"):
+            mapped.madvise(mmap.MADV_DONTNEED)
+    return copy
