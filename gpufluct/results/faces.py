@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from gpufluct.kernels import fit
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.labels import Labels
 from gpufluct.results.variable import OnDisk
@@ -77,6 +78,11 @@ class Face(Labelled):
         return result
 
 
+def _brief(values: Any) -> str:
+    flat = np.ravel(values) if np.ndim(values) else np.asarray(values)
+    return np.array2string(flat, precision=4, threshold=8)
+
+
 def _field_names(face: Any) -> list[str]:
     return [field.name for field in dataclasses.fields(face)]
 
@@ -107,14 +113,13 @@ class Result(Face):
     """Whether F is of the running sum, and so has the slope α. If not, its slope is α − 1."""
 
     def __repr__(self) -> str:
-        shown = [self.method]
-        with np.printoptions(precision=4, threshold=8):
-            for name in "alpha", "hurst", "stderr", "misfit_p":
-                if name in self:
-                    shown.append(f"{name}={np.asarray(getattr(self, name))}")
-            shown += [f"status={tally(self.status)}", f"scales={self.scales}"]
+        present = filter(self.__contains__, ["alpha", "hurst", "stderr", "misfit_p"])
+        shown = [self.method, *(f"{name}={_brief(getattr(self, name))}" for name in present)]
+        shown += [f"status={tally(self.status)}", f"scales={_brief(self.scales)}"]
+        if len(self.shape) > 1:
+            shown.append(f"shape={self.shape}")
         if self.fit:
-            shown.append("fit={:g}:{:g}".format(*self.fit))
+            shown.append(f"fit={fit.label(self.fit)}")
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
@@ -167,8 +172,7 @@ class Crossover(Face):
     """The share of one line's squared residual that two lines remove."""
 
     def __repr__(self) -> str:
-        with np.printoptions(precision=4, threshold=8):
-            shown = [f"{name}={np.asarray(getattr(self, name))}" for name in self._STORED_AS]
+        shown = [f"{name}={_brief(getattr(self, name))}" for name in self._STORED_AS]
         return f"Crossover({', '.join(shown)})"
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from gpufluct.kernels import fit
 from gpufluct.results import selection
 from gpufluct.results.labels import RECORD, Labels, coordinate, with_levels
 from gpufluct.results.variable import OnDisk, Positions, Variable
@@ -76,12 +77,10 @@ class Labelled:
     @property
     def fit(self) -> Any:
         """The range of scales that was fitted, or ``None`` for all. A study lists several."""
-        from gpufluct.kernels.fit import bounds
-
         if "fit" in self.coords:
             return self._shown("fit")
-        ends = bounds(self.config.get("fit"))
-        return None if ends == bounds(None) else ends
+        ends = fit.bounds(self.config.get("fit"))
+        return None if ends == fit.bounds(None) else ends
 
     def sel(self, labels: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
         """The part with these labels, such as ``sel(method="dfa", record=["a", "b"])``."""
@@ -91,7 +90,7 @@ class Labelled:
                 axes = filter(self.is_axis, self.coords)
                 raise KeyError(f"there is no axis {dim!r}; {suggest(dim, axes)}")
             positions[dim] = selection.of_labels(dim, self.read(dim), wanted)
-        return self._taken(positions)
+        return self.take(positions)
 
     def to_xarray(self) -> "xarray.Dataset":
         """Every array, under its name in the file. Those on disk stay there until they are read."""
@@ -133,7 +132,7 @@ class Labelled:
                     f"{self.shape}; index its arrays, or use to_xarray().where(mask)"
                 )
             return self.like(self.flattened(self.dims))[mask.ravel()]
-        return self._taken(selection.of_index(index, dict(zip(self.dims, self.shape, strict=True))))
+        return self.take(selection.of_index(index, dict(zip(self.dims, self.shape, strict=True))))
 
     def __contains__(self, name: object) -> bool:
         return name in self.arrays or name in self.coords
@@ -197,6 +196,15 @@ class Labelled:
     def leading(self) -> Variable:
         return next(self.arrays[name] for name in _LEADING if name in self.arrays)
 
+    def take(self, positions: Mapping[str, Positions | int]) -> Self:
+        """The part at some positions along each axis."""
+        part = self.plain()
+        kept = {dim: selection.keeping_axis(wanted) for dim, wanted in positions.items()}
+        for group in part.arrays, part.coords:
+            group.update({name: variable.take(kept) for name, variable in group.items()})
+        part.dropped = frozenset(dim for dim in positions if isinstance(positions[dim], int))
+        return self.like(part)
+
     def plain(self) -> "Labelled":
         """A copy with no face and every axis shown. It shares the arrays."""
         copy = Labelled(self.kind, self.config, **self.attrs)
@@ -239,7 +247,7 @@ class Labelled:
         if "method" in self.dropped:
             words.append(f"by {self.read('method')[0]}")
         if "fit" not in self.coords and self.fit:
-            words.append("fitted over scales {:g} to {:g}".format(*self.fit))
+            words.append(f"fitted over the scales {fit.label(self.fit)}")
         return ", ".join(words)
 
     @classmethod
@@ -266,14 +274,6 @@ class Labelled:
             hint = suggest(name, [*labels[:40], *self.arrays])
             raise KeyError(f"{name!r} is no label and no array of this {self.kind}; {hint}")
         return self._shown(name)
-
-    def _taken(self, positions: Mapping[str, Positions | int]) -> Self:
-        part = self.plain()
-        kept = {dim: selection.keeping_axis(wanted) for dim, wanted in positions.items()}
-        for group in part.arrays, part.coords:
-            group.update({name: variable.take(kept) for name, variable in group.items()})
-        part.dropped = frozenset(dim for dim in positions if isinstance(positions[dim], int))
-        return self.like(part)
 
 
 @functools.lru_cache(maxsize=256)

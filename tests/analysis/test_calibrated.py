@@ -96,3 +96,10 @@ def test_it_is_a_method_of_every_command(cli):
     study = arrays("bias.h5")
     assert study["coverage"].item() == pytest.approx(coverage(expected, 0.7))
     assert_allclose(study["log_f_rms"], study["log_f_exact"], atol=0.04, equal_nan=False)
+
+
+def test_it_gives_each_rolling_window_an_interval():
+    x = gf.simulate("fgn(0.7)", 1024, 1)[0]
+    found, expected = gf.rolling(x, 256, method="calibrated"), gf.calibrated(x.reshape(4, 256))
+    assert_allclose([found.hurst, found.low], [expected.hurst, expected.low], atol=1e-5)
+    assert "high" in found.to_pandas()

@@ -103,3 +103,8 @@ def test_alpha_has_one_meaning(method, kernel):
     walk = gf.estimate(white.cumsum(1), method, SCALES, kind="walk")
     assert np.nanmean(walk.alpha) == pytest.approx(1.5, abs=0.15)
     assert_allclose(walk.hurst, walk.alpha - 1, atol=1e-6)
+
+
+def test_it_works_in_rolling(method, x):
+    found = gf.rolling(x[0], 600, method=method)
+    assert_allclose(found.alpha, gf.estimate(x[0].reshape(3, 600), method).alpha, atol=1e-4)

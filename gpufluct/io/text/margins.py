@@ -6,9 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from gpufluct.io.text.dialect import MISSING
+from gpufluct.io.text.numbering import is_numbering
 from gpufluct.io.text.table import Table
-
-_SURELY_LABELS = 6  # evenly spaced values; fewer may be pixels, unless they count from 0 or 1
 
 
 class Margins(NamedTuple):
@@ -22,7 +21,8 @@ class Margins(NamedTuple):
         wide = np.median(source.widths[len(source.widths) // 2 :]) > 2
         short = wide & (source.widths <= 2)  # a size, a time stamp or a frame number
         top = max(int(np.argmin(short)), _stated_size(source) is not None)
-        top += _labels(source.values[top:])
+        if _labels(source.values[top:]):
+            top += 1
         values = source.values[top:]
         if values.shape[1] == 1:
             return cls(top, 0)
@@ -67,14 +67,5 @@ def _stated_size(source: Table) -> list[int] | None:
 
 
 def _labels(rows: np.ndarray) -> bool:
-    """Whether the first row is evenly spaced, past a corner cell, and the second is not."""
-
-    def even(row: np.ndarray) -> bool:
-        with np.errstate(invalid="ignore"):
-            steps = np.diff(row[1:])
-            return bool(steps[0] and np.ptp(steps) <= abs(steps[0]) / 20)
-
-    if len(rows) < 2 or rows.shape[1] < 3 or not even(rows[0]) or even(rows[1]):
-        return False
-    counts = rows[0, 1] in (0, 1, 2) and rows[0, 2] == rows[0, 1] + 1
-    return counts or rows.shape[1] > _SURELY_LABELS
+    """Whether the first row labels the others, past a corner cell."""
+    return len(rows) > 1 and is_numbering(rows[0, 1:], rows[1, 1:])

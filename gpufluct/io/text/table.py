@@ -13,6 +13,7 @@ from gpufluct.io.text import body
 from gpufluct.io.text import dialect as dialects
 from gpufluct.io.text.decoding import decode
 from gpufluct.io.text.dialect import NUMBER, Dialect, split
+from gpufluct.io.text.numbering import is_numbering
 
 STDIN = Path("-")
 _CELL = "\x1f"  # the separator of lines that had to be rewritten
@@ -79,7 +80,7 @@ class Table:
         if cells[: len(first)] != list(map(str, range(len(first)))):  # as pandas numbers them
             return False
         if len(first) > 2:
-            return not np.all(np.diff(below[0]) == 1)
+            return is_numbering(first, below[0])
         # 0, or 0 and 1, may be samples. They are not if they lie far from all the others.
         low, high = np.fmin.reduce(below), np.fmax.reduce(below)
         return bool(np.any((first < 2 * low - high) | (first > 2 * high - low)))

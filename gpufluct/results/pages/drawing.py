@@ -54,7 +54,11 @@ def flow(
 def plain(text: Any, most: int = 40) -> str:
     """A user's text as a label: shortened, and never read as mathematics."""
     text = show(text)
-    return ("…" + text[1 - most :] if len(text) > most else text).replace("$", r"\$")
+    if len(text) > most:
+        text = "…" + text[1 - most :]
+    if text.startswith("_"):  # a legend would leave it out
+        text = " " + text
+    return text.replace("$", r"\$")
 
 
 def log_x(axes: Axes, label: str = "scale N") -> None:

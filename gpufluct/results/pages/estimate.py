@@ -59,7 +59,7 @@ def series_names(result: Labelled, dims: list[str]) -> list[str]:
 
 
 def _by_method(result: Labelled) -> list[Labelled]:
-    return [result.sel(method=[method]) for method in result.method]
+    return [result.take({"method": slice(k, k + 1)}) for k in range(len(result.method))]
 
 
 def _maps(result: Labelled, sides: list[str]) -> "Figure":
@@ -104,10 +104,9 @@ def _flat(result: Labelled, name: str, *axes: str) -> np.ndarray:
 
 def _thinned(result: Labelled, most: int) -> Labelled:
     """Evenly spread series, so that few need be read."""
-    for axis, dim in enumerate(result.dims):
-        if dim != "method":
-            stride = max(math.ceil(_count(result) / most), 1)
-            result = result[(slice(None),) * axis + (slice(None, None, stride),)]
+    for dim in batch_of(result):
+        stride = max(math.ceil(_count(result) / most), 1)
+        result = result.take({dim: slice(None, None, stride)})
     return result
 
 

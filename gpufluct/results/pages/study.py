@@ -110,10 +110,16 @@ def _figure(result: Labelled, cells: list[Cell]) -> "Figure":
     for (bias, raw, tilted, rmse), cell in zip(grid, cells, strict=True):
         _bias(bias, result, cell)
         _fluctuation(raw, result, cell, colours, 0)
-        _fluctuation(tilted, result, cell, colours, result.true_alpha[cell[0]])
+        alpha = result.true_alpha[cell[0]]
+        is_known = np.isfinite(alpha)
+        _fluctuation(
+            tilted, result, cell, colours, alpha if is_known else result.mean_alpha[cell][0, 0]
+        )
         raw.set(ylabel="log₁₀ F", title="dots: simulated RMS; solid: exact")
         raw.title.set_fontsize(8)
-        tilted.set_ylabel("log₁₀ (F / N^α), flat if unbiased")
+        tilted.set_ylabel(
+            "log₁₀ (F / N^α), flat if unbiased" if is_known else "log₁₀ (F / N^mean α)"
+        )
         _rmse(rmse, result, cell, swept if len(swept) > 1 else np.arange(len(colours)))
     drawing.legend(grid[0, 0])
     methods = grid[0, 1].get_legend_handles_labels()
