@@ -72,7 +72,7 @@ def test_a_map_of_an_array_is_that_of_its_file_and_keeps_its_labels(field, cli):
 
 
 def test_a_map_resumes_only_on_the_same_samples(field, tmp_path, monkeypatch):
-    monkeypatch.setattr(mapping, "PART_SAMPLES", 200 * 2)
+    monkeypatch.setattr(mapping, "PART_SAMPLES", 2 * 200 * 2)
     computed, compute = [], mapping.Map.compute
     monkeypatch.setattr(mapping.Map, "compute", lambda *own: computed.append(1) or compute(*own))
 
@@ -123,7 +123,7 @@ def test_heart_rate_and_groups_from_arrays_are_those_from_files(cli, rng):
 def test_progress_shows_in_a_notebook_in_a_terminal_and_in_a_log(field, monkeypatch, capsys):
     import IPython.display
 
-    monkeypatch.setattr(mapping, "PART_SAMPLES", 200 * 2)
+    monkeypatch.setattr(mapping, "PART_SAMPLES", 2 * 200 * 2)
     gf.map(field, scales=SCALES, progress=False)
     assert capsys.readouterr().err == ""
     gf.map(field, scales=SCALES)

@@ -79,7 +79,9 @@ class Map(Job):
             seen = f"{self._stack.name} is read as {count} frames of {height}×{width}"
             raise ValueError(f"{error} ({seen}; in an array, --time-axis changes that)") from None
 
-        pixels = max(PART_SAMPLES // self._frames, 1)
+        # An array's library holds a copy of what it reads, and chunks besides.
+        samples = PART_SAMPLES // 2 if isinstance(self.recording, GivenArray) else PART_SAMPLES
+        pixels = max(samples // self._frames, 1)
         down = _even_share(len(self._y), max(pixels // len(self._x), 1))
         across = _even_share(len(self._x), pixels)
         self.part_size = down * across
