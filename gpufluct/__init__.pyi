@@ -8,11 +8,14 @@ from .analysis.filters import denoise as denoise
 from .analysis.filters import eeg_features as eeg_features
 from .analysis.filters import trend as trend
 from .analysis.fluctuation import fluctuation as fluctuation
+from .analysis.infer import infer as infer
 from .analysis.kl_increment import kl_increment as kl_increment
 from .analysis.multifractal import multifractal as multifractal
 from .analysis.pipeline.calibrated import Calibrated as Calibrated
+from .analysis.pipeline.inferred import Infer as Infer
 from .analysis.simulate import simulate as simulate
 from .analysis.surrogates import surrogates as surrogates
+from .flags import Flag as Flag
 from .jobs.map import map as map
 from .jobs.study import study as study
 from .methods import AFA as AFA
@@ -32,6 +35,7 @@ from .processes import ARFIMA as ARFIMA
 from .processes import FBM as FBM
 from .processes import FGN as FGN
 from .processes import Cascade as Cascade
+from .processes import Contaminated as Contaminated
 from .processes import Levy as Levy
 from .processes import Process as Process
 from .processes import Weierstrass as Weierstrass
@@ -45,6 +49,7 @@ from .recordings.rolling import sections as sections
 from .recordings.search import window_search as window_search
 from .results.faces import CalibratedResult as CalibratedResult
 from .results.faces import Crossover as Crossover
+from .results.faces import Inferred as Inferred
 from .results.faces import Multifractal as Multifractal
 from .results.faces import Result as Result
 from .results.faces import Rolling as Rolling

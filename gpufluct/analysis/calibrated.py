@@ -24,6 +24,7 @@ def calibrated(
     fit: FitRange = None,
     nan_policy: NanPolicy = "propagate",
     rate: float | None = None,
+    season: Any = None,
 ) -> CalibratedResult:
     """H without bias, with a standard error, a confidence interval and a test of the model.
 
@@ -45,5 +46,7 @@ def calibrated(
     0.70
     """
     estimator = Calibrated(model, level, method)
-    found = estimate(x, estimator, scales, axis=axis, fit=fit, nan_policy=nan_policy, rate=rate)
+    found = estimate(
+        x, estimator, scales, axis=axis, fit=fit, nan_policy=nan_policy, rate=rate, season=season
+    )
     return typing.cast(CalibratedResult, found)

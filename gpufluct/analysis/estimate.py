@@ -31,6 +31,7 @@ def estimate(
     integrate: bool = True,
     nan_policy: NanPolicy = "propagate",
     rate: float | None = None,
+    season: Any = None,
 ) -> Result:
     """Estimate the scaling exponent of every series in ``x``.
 
@@ -49,16 +50,20 @@ def estimate(
         kind: ``"noise"`` gives H = α, and ``"walk"`` gives H = α − 1.
         integrate: ``False`` takes ``x`` as the profile: H is the slope, and α is H + 1.
         nan_policy: What becomes of a series with missing samples. ``"propagate"`` gives it NaN and
-            a status, ``"omit"`` joins what is left, ``"interpolate"`` bridges gaps with lines, and
-            ``"raise"`` refuses it.
+            a status, ``"omit"`` joins what is left, ``"interpolate"`` bridges gaps with lines and
+            sets a flag, and ``"raise"`` refuses it.
         rate: Samples a second, where ``x`` has no time coordinate.
+        season: The length of a known cycle, in samples or as a duration. Each series' mean at each
+            phase of it is removed first.
 
     >>> import gpufluct as gf
     >>> x = gf.simulate("fgn(hurst=0.7)", length=1024, count=500)
     >>> print(f"{gf.estimate(x).hurst.mean():.1f}")
     0.7
     """
-    settings = Settings([ESTIMATORS.one(method)], scales, fit, kind, integrate, nan_policy, rate)
+    settings = Settings(
+        [ESTIMATORS.one(method)], scales, fit, kind, integrate, nan_policy, rate, season
+    )
     (result,) = results_of(x, settings, axis).values()
     return result
 
@@ -106,6 +111,7 @@ def sweep(
     integrate: bool = True,
     nan_policy: NanPolicy = "propagate",
     rate: float | None = None,
+    season: Any = None,
 ) -> Results:
     """`estimate` with several methods, which read the data once and share their common work.
 
@@ -114,13 +120,16 @@ def sweep(
     >>> list(gf.sweep(x, ["dfa", "rdfa(lam=[0.5, 1])"], [4, 8, 16]))
     ['dfa', 'rdfa(lam=0.5)', 'rdfa(lam=1)']
     """
-    return results_of(x, Settings(methods, scales, fit, kind, integrate, nan_policy, rate), axis)
+    return results_of(
+        x, Settings(methods, scales, fit, kind, integrate, nan_policy, rate, season), axis
+    )
 
 
 def results_of(x: Any, settings: Settings, axis: Axis = None) -> Results:
     """`sweep`, for callers that hold its arguments as one."""
-    inputs = gather(x, axis, settings.nan_policy)
+    inputs = gather(x, axis)
     settings = settings.in_samples(inputs.clocks)
+    inputs = inputs.prepared(settings.nan_policy, settings.season)
     estimation = settings.estimation(inputs.longest)
     results = estimation.results(estimation.run(inputs), inputs.labels, settings.options())
     return Results((result.method, result) for result in results)

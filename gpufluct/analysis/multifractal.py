@@ -1,31 +1,28 @@
 """Generalised Hurst exponents and the singularity spectrum."""
 
-import dataclasses
-import functools
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpufluct.analysis.inputs.checks import check_choice
+from gpufluct.analysis.inputs.checks import Seed, check_choice, check_whole, whole_seed
 from gpufluct.analysis.inputs.containers import Axis
 from gpufluct.analysis.inputs.gather import Kind, NanPolicy, gather
-from gpufluct.analysis.pipeline.request import rules
 from gpufluct.analysis.pipeline.settings import Settings
-from gpufluct.engine import devices, run
+from gpufluct.analysis.pipeline.spectra import Spectra
+from gpufluct.analysis.surrogates import share_as_large, statistic_of_surrogates
+from gpufluct.engine import devices
+from gpufluct.flags import DTYPE
 from gpufluct.kernels import fit as fitting
-from gpufluct.kernels.base import Grid, Lengths, cast
-from gpufluct.kernels.judge import Rules, judge
-from gpufluct.kernels.measure import Measured
-from gpufluct.kernels.moments import Moments, Orders
+from gpufluct.kernels.moments import Moments
 from gpufluct.kernels.scales import Scales
 from gpufluct.methods import MethodLike, detrender
 from gpufluct.results.faces import Multifractal
 from gpufluct.spelling import number_list
-from gpufluct.status import Status
 
 Form = Literal["windows", "samples"]
+
+_FOR_A_WIDTH = 3
 
 
 def multifractal(
@@ -41,6 +38,9 @@ def multifractal(
     nan_policy: NanPolicy = "propagate",
     form: Form = "windows",
     rate: float | None = None,
+    season: Any = None,
+    surrogates: int = 0,
+    seed: Seed = 0,
 ) -> Multifractal:
     """Multifractal analysis with any detrender: F_q(N) = mean(σ^q)^(1/q) ∝ N^h(q).
 
@@ -51,49 +51,47 @@ def multifractal(
     Windows of a few samples raise h(q) for q < 0, and so widen even a monofractal's spectrum. With
     negative q, pass ``fit=(16, None)``.
 
+    Finite length and heavy tails widen it too. ``surrogates=19`` tests the width against so many
+    IAAFT surrogates of each series, or of a walk's steps, which are drawn from ``seed``. Then
+    ``width_p`` is 0.05 if none is as wide.
+
     >>> import gpufluct as gf
     >>> x = gf.simulate("cascade(weight=0.7)", length=4096, dtype=float)[0]
     >>> print(f"{gf.multifractal(x, q=[-4, 0, 4], scales=[32, 64, 128, 256]).width:.1f}")
     0.7
     """
     check_choice("form", form, Form)
+    check_whole("surrogates", surrogates, 0)
     orders = _orders(q, form)
-    chosen, inputs = detrender(method, "multifractal analysis"), gather(x, axis, nan_policy)
-    settings = Settings([chosen], scales, fit, kind, integrate, nan_policy, rate)
+    if surrogates and len(orders) < _FOR_A_WIDTH:
+        raise ValueError(f"a width to test needs {_FOR_A_WIDTH} values of q, not {len(orders)}")
+    chosen, inputs = detrender(method, "multifractal analysis"), gather(x, axis)
+    settings = Settings([chosen], scales, fit, kind, integrate, nan_policy, rate, season)
     settings = settings.in_samples(inputs.clocks)
+    inputs = inputs.prepared(nan_policy, settings.season)
     (request,) = settings.estimation(inputs.longest).requests
-    task = request.task
-    kernel = Moments(chosen, task.integrate, form == "samples")
+    kernel = Moments(chosen, request.task.integrate, form == "samples")
+    analysis = Spectra(request, kernel, orders, fitting.bounds(settings.fit))
+    found = analysis.run(inputs)
+    tau, strength, width = analysis.spectrum(found)
 
-    count, rows = len(inputs.lengths), len(task.scales)
-    found = _Found(
-        h=np.full((len(orders), count), np.nan),
-        status=np.full(count, Status.TOO_SHORT, np.uint8),
-        fluctuation=np.full((rows, len(orders), count), np.nan, inputs.dtype),
-        flat=np.zeros((rows, count), int),
-    )
-    for series, batch in inputs.batches(request.shortest, [chosen]):
-        own = request.for_size(batch.size)
-        work = _Work(kernel, own.within(batch.size).scales, tuple(orders.tolist()))
-        own_rules = cast(rules([own], [fitting.bounds(settings.fit)], batch.size), np.float64)
-        store = functools.partial(_store, work, own_rules, np.asarray(series), found)
-        run.each_call(batch, store)
-
-    h = found.h.T
-    tau = orders * h - 1
-    strength = np.gradient(tau, orders, axis=-1) if len(orders) > 1 else np.full_like(h, np.nan)
+    seed, width_p = whole_seed(seed), np.full(len(width), np.nan)
+    if surrogates:
+        drawn = statistic_of_surrogates(inputs, analysis.widths, surrogates, seed, request.walk)
+        width_p = share_as_large(width, drawn)
 
     def shaped(values: np.ndarray, dtype: Any = inputs.dtype) -> np.ndarray:
         return values.astype(dtype).reshape(1, *inputs.shape, *values.shape[1:])
 
-    config = settings.options() | {"form": form}
+    config = settings.options() | {"form": form, "surrogates": surrogates, "seed": seed}
     result = Multifractal.begin(str(chosen), inputs.labels, config, device=devices.describe())
     result.add_axis("q", orders)
-    result.add_axis("scale", task.scales)
+    result.add_axis("scale", request.task.scales)
     dims = "method", *inputs.labels.dims
-    result.add([*dims, "q"], h=shaped(h), tau=shaped(tau), strength=shaped(strength))
+    result.add([*dims, "q"], h=shaped(found.h.T), tau=shaped(tau), strength=shaped(strength))
     result.add([*dims, "q"], spectrum=shaped(orders * strength - tau))
-    result.add(dims, width=shaped(np.ptp(strength, axis=-1)), status=shaped(found.status, np.uint8))
+    result.add(dims, width=shaped(width), width_p=shaped(width_p, float))
+    result.add(dims, status=shaped(found.status, np.uint8), flags=shaped(found.flags, DTYPE))
     result.add([*dims, "q", "scale"], fluctuation=shaped(found.fluctuation.T))
     result.add([*dims, "scale"], flat=shaped(found.flat.T, int))
     return Multifractal.showing(result)
@@ -112,48 +110,3 @@ def _orders(q: ArrayLike, form: Form) -> np.ndarray:
             f"q={orders[0]:g} diverges sample by sample; keep q above -1, or use form='windows'"
         )
     return orders
-
-
-@dataclasses.dataclass(frozen=True)
-class _Work:
-    kernel: Moments
-    scales: tuple[int, ...]
-    q: tuple[float, ...]
-
-    def plan(self, size: int, padded: bool, budget: float) -> Any:
-        return self.kernel.plan(Grid(self.scales, size, padded), self.q)
-
-
-class _Found(NamedTuple):
-    """With the batch as the last axis."""
-
-    h: Any
-    status: Any
-    fluctuation: Any
-    flat: Any
-
-
-def _store(work: _Work, own_rules: Rules, rows: np.ndarray, found: _Found, call: run.Call) -> None:
-    own = call.apply(_exponents, own_rules, *call.run(work), call.length)
-    h, status, fluctuation, flat = map(call.fetch, own)
-    rows, scales = rows[call.rows], min(len(flat), len(found.flat))
-    found.h[:, rows], found.status[rows] = h, status
-    found.fluctuation[:scales, :, rows] = fluctuation[:scales]
-    found.flat[:scales, rows] = flat[:scales]
-
-
-def _exponents(own_rules: Rules, orders: Orders, measured: Measured, length: Lengths) -> _Found:
-    """h(q), over the scales at which the plain curve is a measurement."""
-    judged, rows = judge(own_rules, measured, length), slice(len(orders.flat))
-    _, _, unit, _ = measured.extent
-    log_f = orders.log_f.swapaxes(0, 1).astype(float) + jnp.log(unit.astype(float))
-    log_f = jnp.where(jnp.isnan(judged.log_f[0, rows, None]), jnp.nan, log_f)
-    fitted = jnp.where(own_rules.inside[0, 0, rows, None], log_f, jnp.nan)
-    slope = fitting.line(own_rules.scale.value[0, rows], fitted).slope
-    h = slope + jnp.where(own_rules.integrated, 0, 1) - jnp.where(own_rules.walk, 1, 0)
-    status = judged.status[0, 0]
-    vanished = (status == Status.OK) & jnp.isnan(slope).any(0)
-    status = jnp.where(vanished, np.uint8(Status.CONSTANT), status)
-    flat = jnp.where(length >= own_rules.needs[0, rows], jnp.nan_to_num(orders.flat), 0)
-    fluctuation = jnp.exp(log_f).astype(orders.log_f.dtype)
-    return _Found(jnp.where(status == Status.OK, h, jnp.nan), status, fluctuation, flat)

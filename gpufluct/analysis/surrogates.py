@@ -1,19 +1,27 @@
 """Surrogate series, for asking what an exponent owes to memory or to nonlinearity."""
 
 import functools
+from collections.abc import Callable, Iterator
 from typing import Any, Literal
 
 import jax
 import numpy as np
+from jaxtyping import Float
+from numpy.typing import ArrayLike
 
+from gpufluct import progress
 from gpufluct.analysis.inputs.checks import Seed, check_choice, check_whole, whole_seed
 from gpufluct.analysis.inputs.containers import Axis
-from gpufluct.analysis.inputs.gather import gather
+from gpufluct.analysis.inputs.gather import Inputs, gather
 from gpufluct.engine import devices, run, tiling
 from gpufluct.engine.threads import all_in_threads
 from gpufluct.processes import surrogates as makers
 
 Surrogate = Literal["shuffle", "iaaft"]
+
+_AT_ONCE = 2**24  # samples
+_QUICK = 2**20
+_SHORTEST = 2
 
 
 def surrogates(
@@ -35,15 +43,57 @@ def surrogates(
     inputs = gather(x, axis)
     if inputs.is_ragged:
         numbered = enumerate(inputs.data)
-        return [_draw(kind, each[None], k, count, seed, inputs.dtype)[:, 0] for k, each in numbered]
-    drawn = _draw(kind, inputs.array.reshape(-1, inputs.longest), 0, count, seed, inputs.dtype)
+        return [_draw(kind, x[None], [k], count, seed, inputs.dtype)[:, 0] for k, x in numbered]
+    series = inputs.array.reshape(-1, inputs.longest)
+    drawn = _draw(kind, series, range(len(series)), count, seed, inputs.dtype)
     time_axis = inputs.axis if inputs.axis < 0 else inputs.axis + 1
     return np.moveaxis(drawn.reshape(count, *inputs.shape, inputs.longest), -1, time_axis)
 
 
+def statistic_of_surrogates(
+    inputs: Inputs, statistic: Callable[[Inputs], np.ndarray], count: int, seed: int, walk: bool
+) -> Float[np.ndarray, "surrogate batch"]:
+    """Of IAAFT surrogates, in bounded memory. Those of a walk are summed from its steps'."""
+    values, done = np.full((count, len(inputs.lengths)), np.nan), 0
+    with progress.shown(count * inputs.lengths.sum() > _QUICK) as report:
+        for rows, series in _of_one_length(inputs, _AT_ONCE // count):
+            report("Surrogates", done, len(inputs.lengths))
+            series = series.astype(inputs.dtype)
+            drawn = _draw(
+                "iaaft", np.diff(series) if walk else series, rows, count, seed, inputs.dtype
+            )
+            if walk:
+                drawn = (
+                    np.pad(drawn, [(0, 0), (0, 0), (1, 0)]).cumsum(-1, float).astype(drawn.dtype)
+                )
+            values[:, rows] = statistic(gather(drawn)).reshape(count, -1)
+            done += len(rows)
+    return values
+
+
+def share_as_large(own: np.ndarray, drawn: Float[np.ndarray, "surrogate batch"]) -> np.ndarray:
+    """A Monte Carlo p-value, which counts the series itself among those drawn."""
+    known = np.isfinite(drawn).sum(0)
+    return np.where(
+        np.isfinite(own) & (known > 0), ((drawn >= own).sum(0) + 1) / (known + 1), np.nan
+    )
+
+
+def _of_one_length(inputs: Inputs, samples: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Mended series as arrays of about so many samples, with their places."""
+    for places, block in inputs.blocks():
+        ready, _ = block.ready(places)
+        series = ready.series
+        for length in np.unique(ready.lengths[ready.lengths > _SHORTEST]):
+            rows, step = np.flatnonzero(ready.lengths == length), max(samples // length, 1)
+            for some in np.split(rows, range(step, len(rows), step)):
+                yield np.asarray(places)[some], np.stack([series[row] for row in some])
+
+
 def _draw(
-    kind: str, x: np.ndarray, first: int, count: int, seed: int, dtype: np.dtype
+    kind: str, x: np.ndarray, places: ArrayLike, count: int, seed: int, dtype: np.dtype
 ) -> np.ndarray:
+    """A surrogate depends on the seed, on its number, and on its series' place in the batch."""
     out = np.empty((count * len(x), x.shape[1]), dtype)
     device = devices.active()[0]
     tiles = tiling.choose(len(out), out[:1].nbytes or 1, [device])
@@ -51,7 +101,7 @@ def _draw(
 
     def fill(start: int) -> None:
         copy, row = np.divmod(np.arange(start, start + step), len(x))
-        numbers = np.stack([row + first, copy], axis=1).astype(np.uint32)
+        numbers = np.stack([np.take(places, row), copy], axis=1).astype(np.uint32)
         with run.settings(device, x64=dtype == np.float64):
             drawn = _kernel(kind, np.array([seed, 0], np.uint32), numbers, x[row].astype(dtype))
         out[start : start + len(row)] = np.asarray(drawn)[: len(out) - start]

@@ -20,12 +20,16 @@ def command(
     integrate: options.Integrate = True,
     nan_policy: options.NanPolicy = "propagate",
     rate: options.Rate = None,
+    season: options.Season = None,
     calibrated: options.Calibrated = False,
     model: options.Model = None,
     level: options.Level = None,
     q: Annotated[
         str | None, options.method(help="Multifractal orders: -4,0,2,4 or FIRST:LAST:COUNT.")
     ] = None,
+    surrogates: Annotated[
+        int, options.method(help="With --q: test the spectrum's width against so many, such as 19.")
+    ] = 0,
     crossover: Annotated[
         str | None, options.method(help="Also fit two regimes that meet at this scale, or at auto.")
     ] = None,
@@ -44,17 +48,19 @@ def command(
     """Estimate the scaling exponent of the series in some files."""
     if crossover not in (None, "auto") and not str(crossover).isdecimal():
         raise ValueError(f"--crossover {crossover} must be a scale, or auto")
+    if surrogates and not q:
+        raise ValueError("--surrogates tests a multifractal spectrum; add --q, such as --q -4:4:9")
     orders = number_list("--q", q) if q else []
     from gpufluct.analysis.pipeline.settings import Settings, as_calibrated
     from gpufluct.recordings.sources import Reader, paths_in
     from gpufluct.recordings.survey import survey
 
     methods = as_calibrated(methods, calibrated, model, level, kind)
-    settings = Settings(methods, scales, fit, kind, integrate, nan_policy, rate)
+    settings = Settings(methods, scales, fit, kind, integrate, nan_policy, rate, season)
     outputs = Outputs.checked(output, csv, force, paths := paths_in(files))
     with terminal.working(device) as progress:
         records = Reader.of(column, missing, separator, decimal).load(paths, progress=progress)
-        result = survey(records, settings, orders, crossover)
+        result = survey(records, settings, orders, crossover, surrogates)
     if as_json:
         print(json.dumps(_objects(result)))
     outputs.deliver(result, printed=not as_json)
@@ -76,6 +82,7 @@ def _objects(result: "Labelled") -> list[dict[str, Any]]:
         used = np.isfinite(one.fluctuation)
         found |= {"scales": one.scale[used], "fluctuation": one.fluctuation[used]}
         found["status"] = status_words(one.status)
+        found["notes"] = np.array(one.notes, object)
         if "q" in one:
             found["q"] = one.q
         objects.append({name: plain(values) for name, values in found.items()})

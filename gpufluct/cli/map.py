@@ -27,6 +27,7 @@ def command(
     integrate: options.Integrate = True,
     nan_policy: options.NanPolicy = "propagate",
     rate: options.Rate = None,
+    season: options.Season = None,
     calibrated: options.Calibrated = False,
     model: options.Model = None,
     level: options.Level = None,
@@ -38,6 +39,9 @@ def command(
     roi: Annotated[str | None, reading(help="Y0:Y1,X0:X1, to map a region.")] = None,
     stride: Annotated[int, reading(help="Map every so many rows and columns.")] = 1,
     saturation: Annotated[float | None, reading(help="The top of the sensor's range.")] = None,
+    common_mode: Annotated[
+        bool, reading("--common-mode", help="Remove what all pixels share in each frame.")
+    ] = False,
     missing: options.Missing = None,
     dataset: options.Dataset = None,
     time_axis: options.TimeAxis = None,

@@ -20,7 +20,9 @@ method, reading, writing, running = map(panel, ["Method", "Input", "Output", "Ru
 Methods = Annotated[
     list[str] | None,
     method(
-        "--method", "-m", help="Such as dfa (the default) or 'rdfa(lam=[0.5, 1])'. Repeat for more."
+        "--method",
+        "-m",
+        help="Such as infer, dfa (the default) or 'rdfa(lam=[1, 2])'. Repeat for more.",
     ),
 ]
 Scales = Annotated[str | None, method(help="SMALLEST:LARGEST:COUNT, or a list such as 4,8,16.")]
@@ -31,6 +33,9 @@ Integrate = Annotated[bool, method(help="Whether to sum the series into a profil
 NanPolicy = Annotated[
     Literal["propagate", "omit", "interpolate", "raise"],
     method(help="What becomes of a series with missing samples.", show_default=True),
+]
+Season = Annotated[
+    str | None, method(help="The length of a known cycle, such as 12 or 1d, to remove its mean.")
 ]
 
 Calibrated = Annotated[

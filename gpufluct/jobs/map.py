@@ -42,10 +42,11 @@ def map(
         force: Replace a file that holds something else.
         shard: ``"I/N"``, to compute one share and return ``None``.
         progress: ``False``, or your own function of the stage, the count done and the total.
-        options: ``scales``, ``axis``, ``fit``, ``kind``, ``integrate``, ``nan_policy`` and
-            ``rate``, as in `estimate`; and the command's ``calibrated``, ``model``, ``level``,
-            ``demo``, ``skip``, ``stop``, ``roi``, ``stride``, ``saturation``, ``missing``,
-            ``dataset``, ``time_axis``, ``shape``, ``columns``, ``separator`` and ``decimal``.
+        options: ``scales``, ``axis``, ``fit``, ``kind``, ``integrate``, ``nan_policy``, ``rate``
+            and ``season``, as in `estimate`; and the command's ``calibrated``, ``model``,
+            ``level``, ``demo``, ``skip``, ``stop``, ``roi``, ``stride``, ``saturation``,
+            ``common_mode``, ``missing``, ``dataset``, ``time_axis``, ``shape``, ``columns``,
+            ``separator`` and ``decimal``.
 
     Returns:
         A `Labelled` result, whose ``hurst`` has the axes (method, y, x).
@@ -71,6 +72,7 @@ def planned(
     integrate: bool = True,
     nan_policy: NanPolicy = "propagate",
     rate: float | None = None,
+    season: Any = None,
     calibrated: bool = False,
     model: Model | None = None,
     level: float | None = None,
@@ -80,6 +82,7 @@ def planned(
     roi: str | tuple[slice, slice] | None = None,
     stride: int = 1,
     saturation: float | None = None,
+    common_mode: bool = False,
     missing: Any = None,
     dataset: str | None = None,
     time_axis: Axis = None,
@@ -94,7 +97,7 @@ def planned(
     if axis is not None and time_axis is not None:
         raise ValueError("axis and time_axis are two names for one thing; give one")
     methods = as_list(as_calibrated(methods, calibrated, model, level, kind))
-    settings = Settings(methods, scales, fit, kind, integrate, nan_policy, rate)
+    settings = Settings(methods, scales, fit, kind, integrate, nan_policy, rate, season)
     if isinstance(shape, tuple):
         shape = "{}x{}".format(*shape)
     of_file = Recording("", dataset, None, shape, columns, separator, decimal)
@@ -112,6 +115,7 @@ def planned(
         roi=_spelled(roi) if isinstance(roi, tuple) else roi,
         stride=stride,
         saturation=saturation,
+        common_mode=bool(common_mode),
     )
 
 

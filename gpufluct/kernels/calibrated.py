@@ -12,7 +12,9 @@ from jax import lax
 from jax.scipy.special import gammaincc
 from jaxtyping import Array, Bool, Float, Int
 
+from gpufluct.flags import Flag, raised
 from gpufluct.kernels.base import Lengths, PerSeries, Planned, pytree
+from gpufluct.kernels.judge import Refitted
 from gpufluct.status import Status
 
 NODES = np.array([0.02, 0.07, 0.15, 0.27, 0.42, 0.58, 0.73, 0.85, 0.93, 0.99])
@@ -22,6 +24,7 @@ GRID = np.linspace(-0.25, 1.25, 301)
 
 _STEP = float(GRID[1] - GRID[0])
 _ROUNDS = 12
+_REJECTED = 0.05
 
 
 class Table(NamedTuple):
@@ -106,20 +109,27 @@ class Interval:
     """Half the interval, in standard errors."""
 
     def estimates(
-        self, log_f: Float[Array, "scale batch"], length: Lengths, walk: Array
-    ) -> tuple[Array, dict[str, Array]]:
-        """The status, and the estimates by name."""
+        self, log_f: Float[Array, "scale batch"], length: Lengths, walk: Array, details: None
+    ) -> Refitted:
         hurst, stderr, misfit_p = self.calibration.fit(log_f, length)
         status = jnp.where(jnp.isfinite(hurst), np.uint8(Status.OK), np.uint8(Status.CONSTANT))
         status = jnp.where(length < self.calibration.start[0], np.uint8(Status.TOO_SHORT), status)
-        return status, {
+        low, high = hurst - self.reach * stderr, hurst + self.reach * stderr
+        estimates = {
             "alpha": jnp.where(walk, hurst + 1, hurst),
             "hurst": hurst,
             "stderr": stderr,
-            "low": hurst - self.reach * stderr,
-            "high": hurst + self.reach * stderr,
+            "low": low,
+            "high": high,
             "misfit_p": misfit_p,
         }
+        doubts = {
+            Flag.AT_LIMIT: (high < 0) | (low > 1) | (hurst < GRID[4]) | (hurst > GRID[-5]),
+            Flag.LOOKS_LIKE_WALK: ~walk & (low > 1),
+            Flag.LOOKS_LIKE_NOISE: walk & (high < 0),
+            Flag.MISFIT: misfit_p < _REJECTED,
+        }
+        return Refitted(status, raised(doubts), estimates)
 
 
 class _Sides(NamedTuple):

@@ -4,14 +4,19 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int, UInt8
+from jaxtyping import Array, Bool, Float, Int, UInt8, UInt16
 
+from gpufluct.flags import Flag, raised
 from gpufluct.kernels import fit
 from gpufluct.kernels.base import Double, Lengths, Planned, pytree
 from gpufluct.kernels.measure import Measured
 from gpufluct.status import Status
 
 _OF_SPAN = {4: 0.5, 8: 4.0}  # by the bytes of a sample; in float64 a plan's own rounding shows
+
+_SMOOTH = 0.4  # of `Series.roughness`; fGn stays above it up to H = 0.95
+_NEAR_ONE = 0.8
+_LEAST_WALK = 0.1
 
 NEVER = np.iinfo(np.int32).max
 """The length that a row without a scale needs."""
@@ -35,6 +40,9 @@ class Rules:
     reads_steps: Bool[Planned, "task 1"]
     has_units: Bool[Planned, "task 1"]
     walk: Bool[Planned, "task 1"]
+    measures_walks: Bool[Planned, "task 1"]
+    limits: Float[Planned, "2 task 1"]
+    """`Method.slope_limits`."""
 
 
 class Judged(NamedTuple):
@@ -45,7 +53,16 @@ class Judged(NamedTuple):
     log_f: Float[Array, "task scale batch"]
     """NaN wherever F is no measurement."""
     status: UInt8[Array, "fit task batch"]
+    flags: UInt16[Array, "fit task batch"]
     estimates: dict[str, Float[Array, "fit task batch"]]
+
+
+class Refitted(NamedTuple):
+    """What an estimator's own fit gives for one task and one fit range."""
+
+    status: UInt8[Array, " #batch"]
+    flags: UInt16[Array, " batch"]
+    estimates: dict[str, Float[Array, " batch"]]
 
 
 def judge(rules: Rules, measured: Measured, length: Lengths) -> Judged:
@@ -59,7 +76,7 @@ def judge(rules: Rules, measured: Measured, length: Lengths) -> Judged:
     # Rounding the input moves a window's profile by at most about eps·N/16.
     of_span = _OF_SPAN[curves.dtype.itemsize] * span
     of_input = eps * jnp.where(integrated, scale, 8) * (1 / 16 + of_span)
-    flat = supported.any(1) & ((curves <= of_input) | ~supported).all(1)
+    flat = supported.any(1) & ~((curves > of_input) & supported).any(1)
     flat |= (span <= eps) | (rules.reads_steps & (largest_step <= 2 * eps))
     own_status = _first(
         (~jnp.isfinite(span), Status.MISSING),
@@ -90,7 +107,27 @@ def judge(rules: Rules, measured: Measured, length: Lengths) -> Judged:
         fluctuation=jnp.where(shown, curves * unit, jnp.nan),
         log_f=log_f,
         status=status,
+        flags=_flags(rules, slope, hurst, measured.roughness, length),
         estimates=estimates,
+    )
+
+
+def _flags(
+    rules: Rules, slope: Array, hurst: Array, roughness: Array | None, length: Lengths
+) -> Array:
+    """The doubts that cost nothing. To a method that cannot exceed 1, a walk is only smooth."""
+    at_limit = (slope < rules.limits[0]) | (slope > rules.limits[1])
+    margin = 0.02 + 1.8 / jnp.sqrt(length)  # about 1.5 standard errors of a slope
+    is_smooth = jnp.zeros((), bool) if roughness is None else roughness < _SMOOTH
+    is_capped = ~rules.measures_walks & ~rules.walk
+    at_limit |= is_capped & is_smooth & (slope > _NEAR_ONE) & (slope < 1 + margin)
+    is_walk = (hurst > 1 + margin) & (rules.measures_walks | is_smooth)
+    return raised(
+        {
+            Flag.AT_LIMIT: at_limit,
+            Flag.LOOKS_LIKE_WALK: ~rules.walk & is_walk,
+            Flag.LOOKS_LIKE_NOISE: rules.walk & (hurst < _LEAST_WALK),
+        }
     )
 
 

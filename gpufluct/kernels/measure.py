@@ -32,6 +32,10 @@ class Measured(NamedTuple):
     """Whether the serial kernel could not vouch for a curve."""
     moments: Float[Array, "4 batch"] | None = None
     """As in `Series.moments`, and so in the units of the data."""
+    roughness: Float[Array, " batch"] | None = None
+    """`Series.roughness`, if a method would not otherwise notice a walk."""
+    details: tuple[Any, ...] = ()
+    """Each task's `Direct.details`."""
 
     @classmethod
     def of(
@@ -42,14 +46,15 @@ class Measured(NamedTuple):
         own = [curve if isinstance(curve, Direct) else Direct(curve, unknown) for curve in curves]
         padded = [
             jnp.pad(curve, [(0, scales - len(curve)), (0, 0)], constant_values=jnp.nan)
-            for curve, _ in own
+            for curve, _, _ in own
         ]
         stacked = jnp.stack(padded).astype(unknown.dtype)
         return cls(
             curves=stacked,
-            slopes=jnp.stack([slope for _, slope in own]).astype(unknown.dtype),
+            slopes=jnp.stack([direct.slope for direct in own]).astype(unknown.dtype),
             extent=jnp.stack([*extent, series.largest_step() if steps else unknown]),
             doubtful=jnp.isinf(stacked).any((0, 1)) & jnp.isfinite(extent.high),
+            details=tuple(direct.details for direct in own),
         )
 
 
@@ -93,4 +98,6 @@ class Measure:
         curves = [found.get(slot, nothing) for slot in range(plan.tasks)]
         steps = any("steps" in own for own in plan.rounds.programs)
         measured = Measured.of(curves, series, plan.rows, steps)
+        if any("centred" in own for own in plan.rounds.programs):
+            measured = measured._replace(roughness=series.roughness())
         return measured._replace(moments=series.moments()) if plan.moments else measured

@@ -18,10 +18,12 @@ from gpufluct.spelling import Spelled
 
 
 class Direct(NamedTuple):
-    """The curve of a method that finds its slope by other means than a fit."""
+    """The curve of a method whose slope is found by other means than a line."""
 
     curve: Curve
     slope: Float[Array, " batch"]
+    details: Any = None
+    """For its estimator's own fit: a pytree of arrays whose last axis is the batch."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,6 +62,11 @@ class Method(Spelled, abc.ABC):
     def measures_walks(self) -> bool:
         """Whether the slope can exceed 1. If not, a walk is analysed through its steps."""
         return False
+
+    @property
+    def slope_limits(self) -> tuple[float, float]:
+        """A slope outside these has met the end of what the method can measure."""
+        return -math.inf, 0.97
 
     @property
     def ignores_mean(self) -> bool:
@@ -117,6 +124,10 @@ class Detrender(Method):
     @property
     def measures_walks(self) -> bool:
         return self.degree > 0
+
+    @property
+    def slope_limits(self) -> tuple[float, float]:
+        return (-math.inf, self.degree + 0.95) if self.measures_walks else super().slope_limits
 
     @abc.abstractmethod
     def residual_plan(self, grid: Grid) -> Any:

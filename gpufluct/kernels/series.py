@@ -74,6 +74,15 @@ class Series:
         """How far a step is from the mean step, at most: 0 for a straight line."""
         return jnp.abs(self.steps).max(0)
 
+    def roughness(self) -> PerSeries:
+        """The mean squared step over the variance: 2 for white noise, and near 0 for a walk."""
+
+        def squares(rows: Rows, x: Samples) -> list[Array]:
+            return [(rows.of(x, 1) - rows.of(x)) ** 2, rows.of(x) ** 2]
+
+        steps, spread = reduce_rows(squares, [SUM, SUM], len(self._x) - 1, self.centred)
+        return steps / spread
+
     def moments(self) -> Float[Array, "4 batch"]:
         """The mean, the variance, the highest value, and the share of samples that have it."""
         count = self.length.astype(self._x.dtype)

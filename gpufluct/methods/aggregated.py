@@ -64,6 +64,10 @@ class DiffVar(Aggregated):
     name: ClassVar[str] = "diffvar"
     spare_scales: ClassVar[int] = 1
 
+    @property
+    def slope_limits(self) -> tuple[float, float]:
+        return -np.inf, np.inf  # its slope is too noisy to tell by itself
+
     def plan(self, grid: Grid) -> Float[np.ndarray, "scale 1"]:
         return grid.scale.astype(float)
 

@@ -10,12 +10,12 @@ from jaxtyping import Array, Float
 
 from gpufluct.kernels.base import Grid, Lengths, Planned, Samples, pytree, static
 from gpufluct.kernels.method import Direct, Method
-from gpufluct.kernels.ops import before, clock, dot, keep
+from gpufluct.kernels.minimum import minimum
+from gpufluct.kernels.ops import before, clock, keep
 
 _ALPHAS = {"fgn": np.linspace(0.01, 0.99, 64), "arfima": np.linspace(0.01, 1.49, 38)}
 _ALIASES = 24
 _BAND = 0.35  # the width, in ln f, of the bands that the curve averages
-_QUARTIC = np.linalg.inv(np.vander(np.arange(-2.0, 3)))  # five values to the coefficients
 
 
 @pytree
@@ -48,6 +48,10 @@ class Whittle(Method):
     @property
     def min_scale(self) -> int:
         return 2
+
+    @property
+    def slope_limits(self) -> tuple[float, float]:
+        return _ALPHAS[self.model][0] + 0.005, _ALPHAS[self.model][-1] - 0.005
 
     def plan(self, grid: Grid) -> Spectra:
         from scipy.special import binom, zeta
@@ -89,7 +93,7 @@ class Whittle(Method):
             )
 
         alphas = _ALPHAS[self.model]
-        position = _minimum(lax.map(cost, (alphas.astype(dtype), plan.aliases)))
+        position, _ = minimum(lax.map(cost, (alphas.astype(dtype), plan.aliases)))
         first, step = float(alphas[0]), float(alphas[1] - alphas[0])
         return Direct(lax.map(band, plan.scales), first + step * position)
 
@@ -105,18 +109,3 @@ def _power(x: Samples, plan: Spectra) -> Array:
         kernel = jnp.fft.fft(jnp.concatenate([wave, wave[:1], wave[:0:-1]]), axis=0)
         spectrum = jnp.fft.ifft(jnp.fft.fft(x * wave.conj(), 2 * len(x), axis=0) * kernel, axis=0)
     return spectrum.real**2 + spectrum.imag**2
-
-
-def _minimum(costs: Float[Array, "grid batch"]) -> Float[Array, " batch"]:
-    """Where on the grid the cost is least, from the quartic through the five nearest points."""
-    best = costs.argmin(0)
-    middle = jnp.clip(best, 2, len(costs) - 3)
-    near = jnp.take_along_axis(
-        costs - costs.min(0)[None], middle[None] + np.arange(-2, 3)[:, None], 0
-    )
-    a, b, c, d, _ = (dot(row.tolist(), near) for row in _QUARTIC)
-    t = (best - middle).astype(costs.dtype)
-    for _ in range(4):
-        slope, bend = ((4 * a * t + 3 * b) * t + 2 * c) * t + d, (12 * a * t + 6 * b) * t + 2 * c
-        t = jnp.clip(t - slope / jnp.where(bend > 0, bend, jnp.inf), -2, 2)
-    return middle.astype(costs.dtype) + t

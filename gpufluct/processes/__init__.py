@@ -6,6 +6,7 @@ from typing import Any
 from gpufluct.processes.arfima import ARFIMA
 from gpufluct.processes.base import Process
 from gpufluct.processes.cascade import Cascade
+from gpufluct.processes.contaminated import Contaminated
 from gpufluct.processes.fractional import FBM, FGN
 from gpufluct.processes.gaussian import Gaussian
 from gpufluct.processes.levy import Levy
@@ -15,7 +16,10 @@ from gpufluct.processes.white import White
 from gpufluct.spelling import Table
 
 PROCESSES: Table[Process] = Table(
-    "process", [White, FGN, FBM, ARFIMA, Weierstrass, Levy, Cascade], bases=Process, wrap=process
+    "process",
+    [White, FGN, FBM, ARFIMA, Weierstrass, Levy, Cascade, Contaminated],
+    bases=Process,
+    wrap=process,
 )
 
 ProcessLike = Process | str | Callable[..., Any]

@@ -1,12 +1,11 @@
 """Whether an exponent tells groups of records apart."""
 
-import itertools
+import dataclasses
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
 
 from gpufluct import progress as progressing
 from gpufluct.analysis.estimate import results_of
@@ -15,17 +14,22 @@ from gpufluct.analysis.inputs.containers import Axis
 from gpufluct.analysis.inputs.gather import Kind, NanPolicy
 from gpufluct.analysis.pipeline.settings import ESTIMATORS, EstimatorLike, Settings
 from gpufluct.engine import devices
-from gpufluct.kernels.fit import FitRange
+from gpufluct.flags import DTYPE
+from gpufluct.kernels.fit import FitRange, bounds
 from gpufluct.kernels.scales import Scales
 from gpufluct.progress import Progress
 from gpufluct.recordings.keeping import Output, kept
 from gpufluct.recordings.records import Records
+from gpufluct.recordings.separation import accuracy, holm, separation, welch
 from gpufluct.recordings.sources import Beats, Reader, Unit
+from gpufluct.results.faces import Result, comparable
 from gpufluct.results.labelled import Labelled
 from gpufluct.spelling import as_list, flags_as_keywords
+from gpufluct.status import Status
 
 _SUMMARIES: dict[str, Any] = {"count": len, "mean": np.mean, "std": lambda x: np.std(x, ddof=1)}
 _TESTS = "anova_p", "eta_squared", "cohen_d", "auc", "accuracy"
+_FRAGMENT = 1 / 16  # of the median length in a group
 
 
 @flags_as_keywords()
@@ -54,6 +58,9 @@ def compare(
     progress: bool | Progress = True,
 ) -> Labelled:
     """Test whether H differs between groups of records: ANOVA, effect size, AUC and accuracy.
+
+    Records of unequal length are fitted over the scales that they share. ``welch_p`` allows for
+    unequal variances, and ``holm_p`` corrects it for the number of features.
 
     The other options are those of `estimate`, of `hrv` and of the command ``gpufluct compare``.
 
@@ -95,9 +102,11 @@ def _compared(
 ) -> Labelled:
     groups = list(dict.fromkeys(labels))
     member = np.array([groups.index(label) for label in labels])
-    results = results_of(records.series, settings) if settings.methods else {}
-    features = {label: result.hurst for label, result in results.items()}
-    status = np.max([np.zeros(len(labels), np.uint8), *(r.status for r in results.values())], 0)
+    is_fragment = _fragments(records.series, member) & (settings.scales is None)
+    series = [x[:0] if left else x for x, left in zip(records.series, is_fragment, strict=True)]
+    results, largest = _at_common_scales(series, settings) if settings.methods else ([], {})
+    features = {result.method: result.read(comparable(result)[0])[0] for result in results}
+    status = np.max([np.zeros(len(labels), np.uint8), *(own.status for own in results)], 0)
     if config["eeg"]:
         of_eeg = eeg_features(records.series)._asdict()
         features |= {f"eeg {name}": values for name, values in of_eeg.items()}
@@ -113,7 +122,17 @@ def _compared(
     out.add_axis("feature", features)
     out.add("record", label=np.array(labels, object))
     out.add("record feature", value=values)
+    flags = np.zeros(values.shape, DTYPE)
+    for k, result in enumerate(results):
+        flags[:, k] = result.flags
+    out.add("record feature", flags=flags)
+    symbols = {result.method: comparable(result)[1] for result in results}
+    out.add("feature", exponent=np.array([symbols.get(name, "") for name in features], object))
+    out.add(
+        "feature", largest_scale=np.array([largest.get(name, np.nan) for name in features], float)
+    )
     notes = records.verdicts(status)["note"]
+    notes[is_fragment & (status != Status.OK)] = "too short to share scales with its group"
     unexplained = (notes == "") & np.isnan(values).any(1)
     out.add("record", note=np.where(unexplained, "too short, constant or incomplete", notes))
     with warnings.catch_warnings(action="ignore"):  # a group may be left with no estimate
@@ -124,43 +143,37 @@ def _compared(
         for row, column in zip(samples, values.T, strict=True)
     ]
     out.add("feature", **dict(zip(_TESTS, np.transpose(tests), strict=True)))
+    welch_p = np.array([welch(row) for row in samples])
+    out.add("feature", welch_p=welch_p, holm_p=holm(welch_p))
     out.add("", joint_accuracy=accuracy(values, member))
     return out
 
 
-def separation(groups: Sequence[np.ndarray]) -> tuple[float, float, float, float]:
-    """One-way ANOVA's p-value, η², Cohen's d of the second group over the first, and the AUC.
+def _at_common_scales(
+    series: list[np.ndarray], settings: Settings
+) -> tuple[list[Result], dict[str, float]]:
+    """Each method's result, and the largest scale of those whose fits had to be cut short.
 
-    The AUC is at least ½, whichever group is higher. For more than two it is the mean over pairs.
+    A slope depends on its scales, and the default scales on the length. So all records are fitted
+    up to the largest scale that each of them has.
     """
-    from scipy import stats
+    results, largest = [], {}
+    first = results_of(series, settings)
+    for method, result in zip(settings.methods, first.values(), strict=True):
+        low, high = bounds(settings.fit)
+        reach = np.where(np.isfinite(result.fluctuation), result.scales, 0).max(1)
+        reach = reach[result.status == Status.OK].clip(max=high)
+        if len(reach) and np.ptp(reach):
+            common = dataclasses.replace(settings, methods=[method], fit=(low, reach.min()))
+            (cut,) = results_of(series, common).values()
+            if not np.array_equal(cut.alpha, result.alpha, equal_nan=True):  # Whittle has no fit
+                largest[result.method], result = reach.min(), cut
+        results.append(result)
+    return results, largest
 
-    if min(map(len, groups)) < 2 or not np.ptp(pooled := np.concatenate(groups)):
-        return np.nan, np.nan, np.nan, np.nan
-    within = sum(len(each) * each.var() for each in groups)
-    spread = np.sqrt(within / (len(pooled) - 2))
-    d = (groups[1].mean() - groups[0].mean()) / spread if len(groups) == 2 and within else np.nan
-    pairs = itertools.combinations(groups, 2)
-    areas = np.array([stats.mannwhitneyu(a, b).statistic / (len(a) * len(b)) for a, b in pairs])
-    eta_squared = 1 - within / (len(pooled) * pooled.var())
-    return stats.f_oneway(*groups).pvalue, eta_squared, d, np.maximum(areas, 1 - areas).mean()
 
-
-def accuracy(values: Float[np.ndarray, "record feature"], member: np.ndarray) -> float:
-    """The accuracy of a quadratic discriminant, when each record is left out of its own fit."""
-    known, groups = np.isfinite(values).all(1), np.unique(member)
-    values, member = values[known], member[known]
-    smallest = min(np.sum(member == g) for g in groups)
-    if smallest < values.shape[1] + 2 or not np.ptp(values, axis=0).all():
-        return np.nan
-    values, scores = (values - values.mean(0)) / values.std(0), []
-    for group in groups:
-        own = (member == group)[:, None]
-        away, count = values - values[own[:, 0]].mean(0), own.sum() - own
-        stretch = own.sum() / count  # leaving a record out moves the mean away from it
-        scatter = (away * own).T @ away - (own * stretch * away)[:, :, None] * away[:, None]
-        covariance = scatter / (count[..., None] - 1) + 1e-10 * np.eye(values.shape[1])
-        away = (away * stretch)[..., None]
-        distance = (away * np.linalg.solve(covariance, away)).sum((1, 2))
-        scores.append(2 * np.log(count[:, 0]) - distance - np.linalg.slogdet(covariance)[1])
-    return float(np.mean(groups[np.argmax(scores, 0)] == member))
+def _fragments(series: list[np.ndarray], member: np.ndarray) -> np.ndarray:
+    """The records that are so short for their group that they would take most scales from all."""
+    lengths = np.array([np.isfinite(values).sum() for values in series])
+    usual = np.array([np.median(lengths[member == group]) for group in np.unique(member)])
+    return (lengths > 0) & (lengths < _FRAGMENT * usual[member])

@@ -16,6 +16,7 @@ from gpufluct.analysis.pipeline.estimator import Slope
 from gpufluct.analysis.pipeline.request import Request
 from gpufluct.engine import devices
 from gpufluct.engine.threads import in_threads
+from gpufluct.flags import DTYPE, Flag, raised
 from gpufluct.io.columns import Record
 from gpufluct.methods import METHODS, Method, MethodLike
 from gpufluct.progress import Progress
@@ -30,6 +31,9 @@ RANGES = {"short": (4, 16), "long": (16, 64)}
 
 _SHORTEST = 2 * RANGES["long"][1]  # that has two windows of every scale
 _FEW_RECORDS = 4
+_FEW_IMPLAUSIBLE = 0.001
+
+ByFeature = dict[str, np.ndarray]
 
 
 @flags_as_keywords()
@@ -107,7 +111,8 @@ def _compared(
         if len(used) > _FEW_RECORDS:
             progress("Computing", len(rows), len(used))
     features = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    features |= _exponents([record.values for record in used], estimation)
+    exponents, doubts = _exponents([record.values for record in used], estimation)
+    features |= exponents
 
     config = {
         "methods": estimation.labels,
@@ -125,6 +130,11 @@ def _compared(
     out.add(
         "record", implausible=[intervals.implausible(series).sum() for series in records.series]
     )
+    flags = np.stack([doubts.get(name, np.zeros(len(used), DTYPE)) for name in features], axis=1)
+    if not clean:
+        is_dirty = out.implausible > _FEW_IMPLAUSIBLE * out.intervals
+        flags[:count] |= raised({Flag.OUTLIERS: is_dirty[:, None]})
+    out.add("record feature", flags=np.where(np.isnan(values), 0, flags)[:count])
     incomplete = np.isnan(values[:count]).any(1)
     gaps = np.where(incomplete, "too few or too even intervals for some features", "")
     if reference:
@@ -159,17 +169,19 @@ def _estimation(methods: list[Method]) -> Estimation:
     return Estimation(tuple(map(Slope, methods)), tuple(requests), tuple(RANGES.values()))
 
 
-def _exponents(series: list[np.ndarray], estimation: Estimation) -> dict[str, np.ndarray]:
-    """A record needs two windows of a range's largest scale."""
+def _exponents(series: list[np.ndarray], estimation: Estimation) -> tuple[ByFeature, ByFeature]:
+    """α and its flags. A record needs two windows of a range's largest scale."""
     inputs = gather(series)
     estimates = estimation.run(inputs)
     by_range = [estimation.results(estimates, inputs.labels, {}, fit) for fit in range(len(RANGES))]
-    found = {}
+    found, flags = {}, {}
     for results in zip(*by_range, strict=True):
         for (name, (_, high)), result in zip(RANGES.items(), results, strict=True):
             enough = inputs.lengths >= 2 * high
-            found[f"{result.method} {name}"] = np.where(enough, result.alpha, np.nan)
-    return found
+            feature = f"{result.method} {name}"
+            found[feature] = np.where(enough, result.alpha, np.nan)
+            flags[feature] = result.flags & ~DTYPE(Flag.LOOKS_LIKE_WALK)  # α is given, not H
+    return found, flags
 
 
 def _divergence(series: list[np.ndarray]) -> np.ndarray:

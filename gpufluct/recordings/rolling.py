@@ -132,7 +132,8 @@ def over_time(
     bounds = np.concatenate([sections, windows], axis=1)
     found = joined(line.estimate(bounds, settings))
 
-    arrays = by_record(found, ESTIMATES, "window") | records.verdicts(found.status.swapaxes(0, 1))
+    arrays = by_record(found, [*ESTIMATES, "flags"], "window")
+    arrays |= records.verdicts(found.status.swapaxes(0, 1))
     held = np.broadcast_to(line.holds(bounds), (count, bounds.shape[1]))
     beyond = ~held[:, None] & (arrays["status"] == Status.TOO_SHORT)
     arrays["note"] = np.where(beyond, "does not lie within the record", arrays["note"])
@@ -151,8 +152,11 @@ def over_time(
             out.add(dims, **{prefix + name: own[..., part] for name, own in named_arrays.items()})
 
     add_part("section", named or ["whole"], "section_", slice(sections.shape[1]))
-    out.add("method section", section_lrd_percent=lrd_percent(out.section_hurst[..., None]))
+    # To infer, a walk among noises has long memory, whatever its own H.
+    exponent = "hurst" if settings.kind == "walk" or not settings.integrate else "alpha"
+    of_sections = out.read(f"section_{exponent}")[..., None]
+    out.add("method section", section_lrd_percent=lrd_percent(of_sections))
     if window:
         add_part("window", range(windows.shape[1]), "", slice(sections.shape[1], None))
-        out.add("method", lrd_percent=lrd_percent(out.hurst))
+        out.add("method", lrd_percent=lrd_percent(out.read(exponent)))
     return out

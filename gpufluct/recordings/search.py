@@ -91,12 +91,12 @@ def _search(
     surface = np.full((len(results), whole.shape[1], len(sizes), len(sizes)), np.nan)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of empty means
         for result, of_method in zip(results, surface, strict=True):
-            hurst = result.hurst.reshape(-1, *bounds.shape[1:3]).astype(float)
+            alpha = result.alpha.reshape(-1, *bounds.shape[1:3]).astype(float)
             for (w, s), own in zip(pairs, columns, strict=True):
                 if criterion == "variance":
-                    value = np.nanvar(hurst[..., own], -1, ddof=1)
+                    value = np.nanvar(alpha[..., own], -1, ddof=1)
                 else:
-                    value = np.sqrt(np.nanmean((hurst[..., own] - hurst[..., -1:]) ** 2, -1))
+                    value = np.sqrt(np.nanmean((alpha[..., own] - alpha[..., -1:]) ** 2, -1))
                 of_method[:, w, s] = np.nanmean(value, 0)
         methods = [result.method for result in results]
         config = {"methods": methods, **results[0].config}

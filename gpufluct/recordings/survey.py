@@ -12,12 +12,16 @@ from gpufluct.results.faces import ESTIMATES
 from gpufluct.results.joining import joined
 from gpufluct.results.labelled import Labelled
 
-_REGIMES = "crossover_scale", "crossover_short", "crossover_long", "crossover_gain"
+_REGIMES = "crossover_scale", "crossover_short", "crossover_long", "crossover_gain", "crossover_p"
 _SPECTRA = "h", "tau", "strength", "spectrum"
 
 
 def survey(
-    records: Records, settings: Settings, q: Sequence[float] = (), two_regimes: str | None = None
+    records: Records,
+    settings: Settings,
+    q: Sequence[float] = (),
+    two_regimes: str | None = None,
+    surrogates: int = 0,
 ) -> Labelled:
     """The result of ``gpufluct estimate``."""
     settings, inputs = settings.in_samples(), records.inputs()
@@ -28,6 +32,7 @@ def survey(
         **settings.options(),
         "q": list(q),
         "crossover": two_regimes,
+        "surrogates": surrogates,
     }
     out = Labelled("estimate", config, device=devices.describe())
     for dim in "record", "method", "scale":
@@ -36,16 +41,23 @@ def survey(
     out.add("record method", **by_record(estimates, ESTIMATES))
     out.add("record method", **records.verdicts(estimates.status.T))
     out.add("record method scale", **by_record(estimates, ["fluctuation"], "scale"))
+    flags = estimates.flags
     if two_regimes:
         scale = None if two_regimes == "auto" else float(two_regimes)
         regimes = joined(crossover(result, scale) for result in results.values())
         out.add("record method", **by_record(regimes, _REGIMES))
+        flags = flags | regimes.flags
     if q:
         methods = ESTIMATORS.many(settings.methods)
         spectra = joined(
-            multifractal(inputs, q, method, **settings.options()) for method in methods
+            multifractal(inputs, q, method, surrogates=surrogates, **settings.options())
+            for method in methods
         )
         out.add_axis("q", spectra.q)
         out.add("record method q", **by_record(spectra, _SPECTRA, "q"))
         out.add("record method", width=spectra.width.T, flat=spectra.flat.sum(-1).T)
+        if surrogates:
+            out.add("record method", width_p=spectra.width_p.T)
+        flags = flags | spectra.flags
+    out.add("record method", flags=flags.T)
     return out

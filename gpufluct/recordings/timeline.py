@@ -193,7 +193,7 @@ class Timeline:
         for rows, block in self.inputs.blocks():
             own_runs = runs * len(rows) if len(runs) == 1 else [runs[row] for row in rows]
             slices, where = _slices(block, own_runs)
-            own = estimation.run(Inputs.of_runs(slices).with_policy(settings.nan_policy))
+            own = estimation.run(Inputs.of_runs(slices).prepared(settings.nan_policy))
             _scatter(own, where, found, np.asarray(rows)[:, None] * count + np.arange(count))
         labels = self.inputs.labels + (windows or Labels({"window": count}))
         return estimation.results(found, labels, settings.options() | {"unit": self.unit})

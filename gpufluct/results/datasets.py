@@ -6,14 +6,21 @@ import numpy as np
 import xarray
 from xarray.core import indexing
 
+from gpufluct.flags import DTYPE, Flag
 from gpufluct.results import file
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.variable import OnDisk, Variable
 from gpufluct.status import Status
 
-_STATUS = {
-    "flag_values": np.array(list(Status), np.uint8),
-    "flag_meanings": " ".join(status.name.lower() for status in Status),
+_MEANINGS = {  # as CF has them
+    "status": {
+        "flag_values": np.array(list(Status), np.uint8),
+        "flag_meanings": " ".join(status.name.lower() for status in Status),
+    },
+    "flags": {
+        "flag_masks": np.array([flag.value for flag in Flag], DTYPE),
+        "flag_meanings": " ".join(str(flag.name).lower() for flag in Flag),
+    },
 }
 
 
@@ -28,7 +35,7 @@ def _converted(name: str, variable: Variable) -> xarray.Variable:
     values = variable.values
     if isinstance(values, OnDisk):
         values = indexing.LazilyIndexedArray(_Unread(variable))
-    attrs = _STATUS if name.endswith("status") else variable.attrs
+    attrs = _MEANINGS.get(name.removeprefix("section_").removesuffix("_whole"), variable.attrs)
     return xarray.Variable(variable.dims, values, dict(attrs))
 
 

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from gpufluct import flags as flagging
 from gpufluct.kernels import fit
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.labels import Labels
@@ -15,7 +16,20 @@ from gpufluct.status import tally
 LINE = "alpha", "hurst", "intercept", "r2"
 """The estimates of a plain slope."""
 INTERVAL = "stderr", "low", "high", "misfit_p"
-ESTIMATES = LINE + INTERVAL
+ESTIMATES = (*LINE, *INTERVAL, "memory_p")
+
+
+def comparable(result: Labelled) -> tuple[str, str]:
+    """The array by which series can be compared, and its symbol.
+
+    That is H, unless `gpufluct.infer` took some for noises and others for walks.
+    """
+    if "memory_p" in result:
+        offset = result.read("alpha") - result.read("hurst")
+        others = tuple(k for k, dim in enumerate(result.variable("alpha").dims) if dim != "method")
+        if np.any((offset < 0.5).any(others) & (offset > 0.5).any(others)):
+            return "alpha", "α"
+    return "hurst", "H"
 
 
 class Face(Labelled):
@@ -113,9 +127,13 @@ class Result(Face):
     """Whether F is of the running sum, and so has the slope α. If not, its slope is α − 1."""
 
     def __repr__(self) -> str:
-        present = filter(self.__contains__, ["alpha", "hurst", "stderr", "misfit_p"])
+        present = filter(
+            self.__contains__, ["alpha", "hurst", "low", "high", "misfit_p", "memory_p"]
+        )
         shown = [self.method, *(f"{name}={_brief(getattr(self, name))}" for name in present)]
         shown += [f"status={tally(self.status)}", f"scales={_brief(self.scales)}"]
+        if np.any(self.flags):
+            shown.append(f"flags={flagging.tally(self.flags)}")
         if len(self.shape) > 1:
             shown.append(f"shape={self.shape}")
         if self.fit:
@@ -133,6 +151,14 @@ class CalibratedResult(Result):
     high: np.ndarray
     misfit_p: np.ndarray
     """How often the model's own series fit this badly. If it is small, distrust the interval."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Inferred(CalibratedResult):
+    """H with an interval that allows for a sensor. `stderr` is the one that its width implies."""
+
+    memory_p: np.ndarray
+    """How often short memory alone gives this much evidence of long memory."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -156,11 +182,11 @@ class Rolling(Result):
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Crossover(Face):
-    """Arrays have the batch's shape."""
+    """Arrays have the batch's shape. ``p`` is how often one power law gives this much gain."""
 
     _PER_SERIES: ClassVar[str] = "scale"
     _STORED_AS: ClassVar = {
-        name: f"crossover_{name}" for name in ("scale", "short", "long", "gain")
+        name: f"crossover_{name}" for name in ("scale", "short", "long", "gain", "p")
     }
 
     scale: np.ndarray
@@ -172,13 +198,18 @@ class Crossover(Face):
     """The share of one line's squared residual that two lines remove."""
 
     def __repr__(self) -> str:
-        shown = [f"{name}={_brief(getattr(self, name))}" for name in self._STORED_AS]
+        shown = [f"{name}={_brief(getattr(self, name))}" for name in _field_names(self)]
+        if "crossover_p" in self:
+            shown += [f"p={_brief(self.p)}", f"flags={flagging.tally(self.flags)}"]
         return f"Crossover({', '.join(shown)})"
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Multifractal(Face):
-    """Arrays have shape batch + (q,) unless said."""
+    """Arrays have shape batch + (q,) unless said.
+
+    ``width_p`` is the share of surrogates that are as wide, or NaN if none were asked for.
+    """
 
     _AXES: ClassVar = {
         **dict.fromkeys(["q", "h", "tau", "strength", "spectrum"], "q"),
@@ -240,11 +271,12 @@ class Search(Face):
 
 FACES: dict[str, type[Face]] = {
     face.__name__: face
-    for face in (Result, CalibratedResult, Rolling, Crossover, Multifractal, Search)
+    for face in (Result, CalibratedResult, Inferred, Rolling, Crossover, Multifractal, Search)
 }
 
 TAKEN = frozenset(
     {"method", "scale", "q", "window", "start", "stop", "status", "integrated", "fluctuation"}
     | {*ESTIMATES, "h", "tau", "strength", "spectrum", "width", "flat", "mean", "variance", "fit"}
+    | {"flags", "notes", "length", "width_p"}
 )
 """Names that an axis of the input cannot keep."""

@@ -13,6 +13,7 @@ def joined(results: Iterable[Labelled]) -> Labelled:
     """Along the method axis. An array or a scale that only some methods have is NaN in the rest."""
     results = list(results)
     whole = results[0].plain()
+    whole.config.pop("curve", None)
     whole.dropped = results[0].dropped - {"method"}
     whole.add_axis("method", [label for result in results for label in result.read("method")])
     if "scale" in whole.coords:

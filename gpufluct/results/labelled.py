@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from gpufluct import flags as flagging
 from gpufluct.kernels import fit
 from gpufluct.results import selection
 from gpufluct.results.labels import RECORD, Labels, coordinate, with_levels
@@ -82,6 +83,18 @@ class Labelled:
         ends = fit.bounds(self.config.get("fit"))
         return None if ends == fit.bounds(None) else ends
 
+    @property
+    def flags(self) -> Any:
+        """The `Flag` bits of each series: why its numbers are in doubt, or 0."""
+        if name := next(filter(self.__contains__, ["flags", "section_flags"]), None):
+            return self._shown(name)
+        return np.zeros(self.shape, flagging.DTYPE)[()]
+
+    @property
+    def notes(self) -> Any:
+        """Each series' flags in sentences that say what to do, or empty text."""
+        return flagging.notes(self.flags)
+
     def sel(self, labels: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
         """The part with these labels, such as ``sel(method="dfa", record=["a", "b"])``."""
         positions = {}
@@ -145,6 +158,8 @@ class Labelled:
         for name, variable in self.arrays.items():
             dims = ", ".join(dim for dim in variable.dims if dim not in self.dropped)
             counts = tally(self.read(name)) if name == "status" else ""
+            if name == "flags" and np.any(self.flags):
+                counts = flagging.tally(self.flags)
             lines.append(f"  {name} ({dims}) {counts}".rstrip())
         return "\n".join(lines)
 
@@ -155,6 +170,8 @@ class Labelled:
 
     def __reduce__(self) -> Any:
         state = {name: getattr(self, name) for name in Labelled.__slots__}
+        if getattr(curve := self.config.get("curve"), "is_own", False):  # it may not pickle
+            state["config"] = self.config | {"curve": str(curve)}
         return type(self)._restored, (state,)
 
     # For the code that makes and shows results

@@ -166,8 +166,8 @@ def test_a_study_file_names_a_module_and_notices_its_change(cli, monkeypatch):
     monkeypatch.syspath_prepend(Path.cwd())
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     Path("own.toml").write_text(
-        'lengths = [200]\nscales = [5, 9]\nrealizations = 64\nmethods = ["mylab.lagged(lags=[1, 2])"]'
-        '\nprocesses = ["mylab:noise(alpha=0.5)"]'
+        "lengths = [200]\nscales = [5, 9]\nrealizations = 64\n"
+        'methods = ["mylab.lagged(lags=[1, 2])"]\nprocesses = ["mylab:noise(alpha=0.5)"]'
     )
     write_module(1.0)
     finish(

@@ -17,6 +17,7 @@ _IN_WORDS = {"nanosecond": 1e-9, "ns": 1e-9, "microsecond": 1e-6, "millisecond":
 _IN_WORDS |= {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
 _DURATION = re.compile(rf"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*({'|'.join(SECONDS)})\s*")
 _UNEVEN = 0.15  # of a step; months are even enough
+_NEARLY_WHOLE = 0.05  # of a sample
 
 
 class Clock(NamedTuple):
@@ -125,6 +126,19 @@ def in_samples(spec: Any, rate: float) -> Any:
     if any(is_duration(size) and number < 1 for size, number in zip(sizes, samples, strict=True)):
         raise ValueError(f"{spec!r} goes below the {1 / rate:g} s between samples; lengthen it")
     return ":".join(map(str, samples + count)) if is_range else samples
+
+
+def cycle_in_samples(period: Any, rate: float) -> Any:
+    """A rounded period would slip out of phase, so a duration must be close to whole samples."""
+    if (seconds := duration(period)) is None:
+        return period
+    samples = seconds * rate
+    if abs(samples - round(samples)) > _NEARLY_WHOLE:
+        raise ValueError(
+            f"season={period} is {samples:.2f} samples; give a multiple of it that is a whole "
+            "number of them"
+        )
+    return round(samples)
 
 
 def _items(spec: Any) -> list[Any]:

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from gpufluct import progress
+from gpufluct.analysis.inputs import mending
 from gpufluct.analysis.inputs.checks import check_choice
 from gpufluct.analysis.inputs.clock import Clock
 from gpufluct.analysis.inputs.containers import Axis, unpack
@@ -41,6 +42,7 @@ class Inputs:
     """Where time was."""
     clocks: tuple[Clock, ...] = ()
     nan_policy: NanPolicy = "propagate"
+    season: int | None = None
 
     @classmethod
     def of_runs(cls, runs: Slices) -> "Inputs":
@@ -77,11 +79,14 @@ class Inputs:
             return np.moveaxis(self.data.read(()), self.axis, -1)
         return self.data
 
-    def with_policy(self, nan_policy: NanPolicy) -> "Inputs":
+    def prepared(self, nan_policy: NanPolicy, season: int | None = None) -> "Inputs":
+        """With what is to be done to the samples, as they are read."""
         check_choice("nan_policy", nan_policy, NanPolicy)
-        if nan_policy == self.nan_policy:
+        if (nan_policy, season) == (self.nan_policy, self.season):
             return self
-        return dataclasses.replace(self, nan_policy=nan_policy)
+        if season is not None:
+            mending.check_season(season, self.longest)
+        return dataclasses.replace(self, nan_policy=nan_policy, season=season)
 
     def blocks(self) -> Iterator[tuple[Rows, "Inputs"]]:
         """Parts of the batch that are in memory. The next is read while one is used."""
@@ -106,13 +111,32 @@ class Inputs:
                 report("Computing", done, len(boxes))
 
     def batches(
-        self, shortest: int, methods: Sequence[Method] = ()
+        self, shortest: int, methods: Sequence[Method] = (), bridged: np.ndarray | None = None
     ) -> Iterator[tuple[Rows, Batch]]:
-        """Batches of the series that have ``shortest`` samples, as the methods can take them."""
+        """Batches of the series that have ``shortest`` samples, as the methods can take them.
+
+        ``bridged`` is set for each series whose gaps were interpolated.
+        """
         for places, block in self.blocks():
-            mended = block if self.nan_policy == "propagate" else _mended(block, places)
-            for rows, batch in mended._batches(shortest, methods):
+            ready, gappy = block.ready(places)
+            if bridged is not None and self.nan_policy == "interpolate" and len(gappy):
+                bridged[np.asarray(places)[gappy]] = True
+            for rows, batch in ready._batches(shortest, methods):
                 yield (rows if block is self else np.asarray(places)[rows]), batch
+
+    def ready(self, places: Rows) -> tuple["Inputs", Sequence[int]]:
+        """A block without its season and its gaps; and which of its series had gaps."""
+        if self.season is None and self.nan_policy == "propagate":
+            return self, ()
+        data = self.data
+        gappy: Sequence[int] = ()
+        if self.season:
+            data = mending.deseasoned(data, self.season)
+        if self.nan_policy != "propagate":
+            data, gappy = mending.without_gaps(
+                data, self.nan_policy, places if self.shape else None
+            )
+        return dataclasses.replace(self, data=data, nan_policy="propagate", season=None), gappy
 
     def _batches(self, shortest: int, methods: Sequence[Method]) -> Iterator[tuple[Rows, Batch]]:
         data, lengths = self.data, self.lengths
@@ -140,7 +164,7 @@ class Inputs:
 def gather(x: Any, axis: Axis = None, nan_policy: NanPolicy = "propagate") -> Inputs:
     """Check ``x``, which is never modified."""
     if isinstance(x, Inputs):
-        return x.with_policy(nan_policy)
+        return x.prepared(nan_policy)
     check_choice("nan_policy", nan_policy, NanPolicy)
     given = unpack(x, axis)
     data: Any
@@ -179,32 +203,3 @@ def is_ragged(x: Any) -> bool:
 def _padded_sizes(lengths: np.ndarray) -> np.ndarray:
     size = tiling.size_for_few(len(lengths), int(lengths.max()))
     return tiling.padded_sizes(lengths) if size is None else np.full(len(lengths), size)
-
-
-def _mended(inputs: Inputs, places: Rows) -> Inputs:
-    """With the policy on missing samples applied."""
-    if inputs.is_ragged:
-        gappy = np.flatnonzero([not np.isfinite(series).all() for series in inputs.data])
-    else:
-        gappy = np.flatnonzero(~np.isfinite(inputs.data).all(-1))
-    if not len(gappy):
-        return inputs
-    mended = list(inputs.series)
-    for row in gappy:
-        series = mended[row]
-        known = np.isfinite(series)
-        if inputs.nan_policy == "raise":
-            which = f" of series {places[row]}" if inputs.shape else ""
-            raise ValueError(
-                f"sample {known.argmin()}{which} is missing; use nan_policy 'omit', "
-                "'interpolate' or 'propagate' to go on"
-            )
-        if inputs.nan_policy == "omit" and known.any():
-            mended[row] = series[known]
-        elif known.any():
-            time = np.arange(len(series))
-            mended[row] = np.interp(time, time[known], series[known]).astype(inputs.dtype)
-    ragged = inputs.is_ragged or inputs.nan_policy == "omit"
-    return dataclasses.replace(
-        inputs, data=mended if ragged else np.stack(mended).reshape(inputs.data.shape)
-    )

@@ -83,10 +83,7 @@ class Calibrated(Spelled, Estimator):
             raise ValueError(
                 f"{self} takes the kind of series from its model; for a walk, use the model fbm"
             )
-        request = Request.make(method, scales, length, "walk" if walk else "noise")
-        if scales is None and method.min_scale <= 3:  # the most precise scale, given its known bias
-            task = request.task._replace(scales=(3, *request.task.scales))
-            request = dataclasses.replace(request, task=task)
+        request = Request.make(method, scales, length, "walk" if walk else "noise").from_three()
         count = request.fitted(fit).sum()
         if not FEWEST_SCALES <= count <= _MOST_SCALES:
             raise ValueError(
@@ -97,7 +94,7 @@ class Calibrated(Spelled, Estimator):
     def kind_of(self, process: Process) -> Kind:
         return "noise"  # which leaves it to the model
 
-    def refit(self, request: Request, fit: Bounds, lengths: np.ndarray) -> "_Refit":
+    def refit(self, request: Request, fit: Bounds, lengths: np.ndarray, size: int) -> "_Refit":
         spans = calibration.spans(request, fit, lengths, interpolated=not self.is_own)
         return _Refit(request.task.method, self.family, self.level, spans)
 

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, UInt8
+from jaxtyping import Float, Int, UInt8, UInt16
 
+from gpufluct import flags as flagging
 from gpufluct.analysis.inputs.gather import Inputs, Kind, Rows
 from gpufluct.analysis.pipeline import own_code
 from gpufluct.analysis.pipeline.estimator import Estimator, Refit
@@ -18,6 +19,7 @@ from gpufluct.engine import devices, run
 from gpufluct.engine.batches import Batch
 from gpufluct.engine.devices import Device
 from gpufluct.engine.threads import once
+from gpufluct.flags import Flag
 from gpufluct.kernels import fit as fitting
 from gpufluct.kernels.base import Lengths, cast, pytree, static
 from gpufluct.kernels.judge import Judged, Rules, judge
@@ -48,6 +50,9 @@ class Estimates(NamedTuple):
     values: Float[Any, "estimate fit task batch"]
     """In the order of `Estimation.names`."""
     status: UInt8[Any, "fit task batch"]
+    flags: UInt16[Any, "fit task batch"]
+    length: Int[Any, " batch"]
+    """Without any samples that were omitted."""
     fluctuation: Float[Any, "task scale batch"]
     moments: Float[Any, "4 batch"]
     """`MOMENTS`, or `None` if they were not asked for."""
@@ -103,15 +108,21 @@ class Estimation:
     def run(self, inputs: Inputs, part: int | None = None) -> Estimates:
         """``part`` is the series in a whole part, if the inputs are one of a job's."""
         found = self.unmeasured(len(inputs.lengths), inputs.dtype)
-        for rows, batch in self.batches(inputs):
+        found.length[:] = inputs.lengths
+        bridged = np.zeros(len(inputs.lengths), bool)
+        for rows, batch in self.batches(inputs, bridged):
             prepared = self.prepared(batch)
             store = functools.partial(_store, prepared, rows, found)
             run.each_call(batch, store, prepared.work.memory, None if batch.padded else part)
+        if bridged.any():
+            found.flags[bridged & (found.status == Status.OK)] |= flagging.DTYPE(Flag.INTERPOLATED)
         return found
 
-    def batches(self, inputs: Inputs) -> Iterator[tuple[Rows, Batch]]:
+    def batches(
+        self, inputs: Inputs, bridged: np.ndarray | None = None
+    ) -> Iterator[tuple[Rows, Batch]]:
         shortest = min(request.shortest for request in self.requests)
-        return inputs.batches(shortest, [request.task.method for request in self.requests])
+        return inputs.batches(shortest, [request.task.method for request in self.requests], bridged)
 
     def results(
         self, found: Estimates, labels: Labels, config: Mapping[str, Any], fit: int = 0
@@ -125,9 +136,12 @@ class Estimation:
                 name: found.values[self.names.index(name), fit, k].reshape(shape)
                 for name in estimator.estimates
             }
-            result = Result.begin(str(estimator), labels, config, device=devices.describe())
+            made = {**config, "curve": request.task.method}
+            result = Result.begin(str(estimator), labels, made, device=devices.describe())
             result.add_axis("scale", scales)
             result.add(dims, **estimates, status=found.status[fit, k].reshape(shape))
+            result.add(dims, flags=found.flags[fit, k].reshape(shape))
+            result.add(labels.dims, length=found.length.reshape(labels.shape))
             result.add([*dims, "scale"], fluctuation=curves)
             result.add(["method"], integrated=np.array([request.task.integrate]))
             results.append(estimator.face.showing(result))
@@ -141,7 +155,7 @@ class Estimation:
             ((f, k), refit)
             for k, estimator in enumerate(self.estimators)
             for f, bounds in enumerate(self.fits)
-            if (refit := estimator.refit(requests[k], bounds, lengths)) is not None
+            if (refit := estimator.refit(requests[k], bounds, lengths, batch.size)) is not None
         )
         return _prepared(dataclasses.replace(self, requests=requests), batch.size, refits)
 
@@ -151,6 +165,8 @@ class Estimation:
         return Estimates(
             values=np.full((len(self.names), *cells), np.nan, dtype),
             status=np.full(cells, Status.TOO_SHORT, np.uint8),
+            flags=np.zeros(cells, flagging.DTYPE),
+            length=np.zeros(count, int),
             fluctuation=np.full((len(self.requests), scales, count), np.nan, dtype),
             moments=np.full((len(MOMENTS), count), np.nan, dtype) if self.moments else None,
         )
@@ -173,16 +189,20 @@ class Prepared:
 def finish(plan: Plan, measured: Measured, length: Lengths) -> Judged:
     """`judge`, with each refit in place of its plain line."""
     judged = judge(plan.rules, measured, length)
-    status, unknown = judged.status, jnp.full(judged.status.shape, jnp.nan)
+    status, flags, unknown = judged.status, judged.flags, jnp.full(judged.status.shape, jnp.nan)
     estimates = {name: judged.estimates.get(name, unknown) for name in plan.names}
     for cell, refit in plan.refits.items():
         _, task = cell
-        own_status, fitted = refit.estimates(judged.log_f[task], length, plan.rules.walk[task])
-        status = status.at[cell].set(jnp.where(status[cell] == Status.OK, own_status, status[cell]))
-        estimates |= {name: estimates[name].at[cell].set(fitted[name]) for name in fitted}
+        own = refit.estimates(
+            judged.log_f[task], length, plan.rules.walk[task], measured.details[task]
+        )
+        status = status.at[cell].set(jnp.where(status[cell] == Status.OK, own.status, status[cell]))
+        flags = flags.at[cell].set(own.flags)
+        for name, values in own.estimates.items():
+            estimates[name] = estimates[name].at[cell].set(values)
     is_ok = status == Status.OK
     estimates = {name: jnp.where(is_ok, values, jnp.nan) for name, values in estimates.items()}
-    return judged._replace(status=status, estimates=estimates)
+    return judged._replace(status=status, flags=jnp.where(is_ok, flags, 0), estimates=estimates)
 
 
 def kept(plan: Plan, measured: Measured, length: Lengths) -> Estimates:
@@ -190,7 +210,9 @@ def kept(plan: Plan, measured: Measured, length: Lengths) -> Estimates:
     judged = finish(plan, measured, length)
     values = jnp.stack([judged.estimates[name] for name in plan.names])
     values = values.astype(measured.curves.dtype)
-    return Estimates(values, judged.status, judged.fluctuation, measured.moments)
+    return Estimates(
+        values, judged.status, judged.flags, None, judged.fluctuation, measured.moments
+    )
 
 
 def _request(estimator: Estimator, *arguments: Any) -> Request:
@@ -213,6 +235,8 @@ def _store(prepared: Prepared, rows: Rows, found: Estimates, call: run.Call) -> 
     where = slice(rows.start, rows.stop) if isinstance(rows, range) else rows
     found.values[..., where] = call.fetch(own.values)
     found.status[..., where] = call.fetch(own.status)
+    found.flags[..., where] = call.fetch(own.flags)
+    found.length[where] = call.length[: call.count]
     scales = min(found.fluctuation.shape[1], own.fluctuation.shape[1])
     found.fluctuation[:, :scales, where] = call.fetch(own.fluctuation)[:, :scales]
     if found.moments is not None:

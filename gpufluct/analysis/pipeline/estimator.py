@@ -21,7 +21,7 @@ class Refit(Hashable, Protocol):
     """A fit that takes the plain line's place, for some lengths."""
 
     def plan(self, scale_axis: np.ndarray) -> Any:
-        """A pytree whose ``estimates(log_f, length, walk)`` gives a status and named estimates."""
+        """A pytree whose ``estimates(log_f, length, walk, details)`` gives a `Refitted`."""
 
 
 class Estimator(abc.ABC):
@@ -40,7 +40,8 @@ class Estimator(abc.ABC):
         """How a study passes a process to it."""
         return "walk" if process.walk else "noise"
 
-    def refit(self, request: Request, fit: Bounds, lengths: np.ndarray) -> Refit | None:
+    def refit(self, request: Request, fit: Bounds, lengths: np.ndarray, size: int) -> Refit | None:
+        """For series of these lengths, padded to a size. ``None`` keeps the line."""
         return None
 
     def digest(self, length: int) -> str:

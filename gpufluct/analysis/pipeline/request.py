@@ -45,6 +45,12 @@ class Request:
         found = scales.resolve(chosen, method, length - task.lost)
         return cls(task._replace(scales=found), walk, chosen is None)
 
+    def from_three(self) -> Self:
+        """With 3 before the default scales, for a fit that knows how small scales behave."""
+        if not self.default_scales or self.task.method.min_scale > 3:
+            return self
+        return dataclasses.replace(self, task=self.task._replace(scales=(3, *self.task.scales)))
+
     def fitted(self, fit_range: fit.FitRange) -> Bool[np.ndarray, " scale"]:
         """The scales in a fit range, checked."""
         inside = np.zeros(len(self.task.scales), bool)
@@ -123,4 +129,6 @@ def rules(requests: Sequence[Request], fits: Sequence[Bounds], size: int) -> Rul
         reads_steps=column([request.task.reading == "steps" for request in requests]),
         has_units=column([request.task.method.has_units for request in requests]),
         walk=column([request.walk for request in requests]),
+        measures_walks=column([request.task.method.measures_walks for request in requests]),
+        limits=np.array([request.task.method.slope_limits for request in requests]).T[..., None],
     )

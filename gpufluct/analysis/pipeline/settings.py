@@ -10,6 +10,7 @@ from gpufluct.analysis.inputs.gather import Kind, NanPolicy
 from gpufluct.analysis.pipeline.calibrated import Calibrated, Model
 from gpufluct.analysis.pipeline.estimation import Estimation
 from gpufluct.analysis.pipeline.estimator import Estimator, Slope
+from gpufluct.analysis.pipeline.inferred import Infer
 from gpufluct.kernels import fit as fitting
 from gpufluct.kernels.scales import Scales
 from gpufluct.methods import METHODS, Method, MethodLike
@@ -17,7 +18,7 @@ from gpufluct.spelling import Table, as_list
 
 ESTIMATORS: Table[Any] = Table(
     "method",
-    [*METHODS.classes.values(), Calibrated],
+    [*METHODS.classes.values(), Calibrated, Infer],
     bases=(Method, Estimator),
     wrap=METHODS.wrap,
     aliases=METHODS.aliases,
@@ -39,7 +40,9 @@ def as_calibrated(
     """The methods as the options ``--calibrated``, ``--model`` and ``--level`` change them."""
     if not wanted:
         if model or level is not None:
-            raise ValueError("--model and --level belong to --calibrated; add that")
+            raise ValueError(
+                "--model and --level belong to --calibrated; add that, or write infer(level=0.9)"
+            )
         return "dfa" if methods is None else methods
     base = Calibrated(
         model or ("fbm" if kind == "walk" else "fgn"), 0.95 if level is None else level
@@ -61,15 +64,19 @@ class Settings:
     integrate: bool = True
     nan_policy: NanPolicy = "propagate"
     rate: float | None = None
+    season: Any = None
 
     def in_samples(self, clocks: Sequence[Clock] = ()) -> "Settings":
         """Without durations. The rate is the caller's, or else that of the clocks."""
         clock.check_rate(self.rate)
-        if not (clock.has_durations(self.scales) or clock.has_durations(self.fit)):
+        if isinstance(self.season, str) and self.season.isdecimal():
+            return dataclasses.replace(self, season=int(self.season)).in_samples(clocks)
+        if not any(map(clock.has_durations, [self.scales, self.fit, [self.season]])):
             return self
         rate = self.rate or clock.rate_of(clocks)
         scales, fit = clock.in_samples(self.scales, rate), clock.in_samples(self.fit, rate)
-        return dataclasses.replace(self, scales=scales, fit=fit, rate=rate)
+        season = clock.cycle_in_samples(self.season, rate)
+        return dataclasses.replace(self, scales=scales, fit=fit, rate=rate, season=season)
 
     def estimation(self, length: int, moments: bool = False) -> Estimation:
         options = self.scales, self.fit, self.kind, self.integrate

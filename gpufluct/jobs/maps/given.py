@@ -19,7 +19,7 @@ class GivenArray:
         given = unpack(frames, axis, default=0)
         self._blocks = Blocks.of(given.values if is_large(given.values) else numeric(given.values))
         self._axis, self.clocks = given.axis, given.clocks
-        self.labels = given.labels and given.labels.avoiding(TAKEN)
+        self.labels = given.labels and given.labels.avoiding([*TAKEN, "frame"])
         if len(self._blocks.shape) != 3:
             raise ValueError(
                 f"the array has shape {self._blocks.shape}, and a map needs (time, y, x); "

@@ -14,6 +14,7 @@ import numpy as np
 
 from gpufluct.analysis.inputs.checks import check_choice, check_whole
 from gpufluct.analysis.inputs.gather import NanPolicy, gather
+from gpufluct.analysis.inputs.mending import check_season
 from gpufluct.analysis.pipeline.estimation import MOMENTS, Estimation
 from gpufluct.analysis.pipeline.settings import ESTIMATORS, Settings
 from gpufluct.engine import devices
@@ -22,7 +23,7 @@ from gpufluct.io.arrays.stack import spool
 from gpufluct.io.missing import blank
 from gpufluct.io.recording import Recording
 from gpufluct.jobs.base import PART_SAMPLES, Allocate, Job, Merge, Part
-from gpufluct.jobs.maps import merging, sensor
+from gpufluct.jobs.maps import frames, merging, moments, sensor
 from gpufluct.jobs.maps.given import GivenArray
 from gpufluct.kernels.scales import TooShortError
 from gpufluct.progress import Progress
@@ -44,6 +45,7 @@ class Map(Job):
     roi: str | None = None
     stride: int = 1
     saturation: float | None = None
+    common_mode: bool = False
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> Self:
@@ -70,6 +72,11 @@ class Map(Job):
             )
         self._y, self._x = _region(self.roi, self.stride, height, width)
         self._in_stack = self._y, self._x
+        self._common = np.zeros(0)
+        if self.common_mode and math.prod(self._size) < frames.FEWEST_PIXELS:
+            raise ValueError(f"--common-mode needs {frames.FEWEST_PIXELS} pixels; widen --roi")
+        if self.settings.season is not None:
+            check_season(self.settings.season, self._frames - self._skipped)
         self._estimations: dict[int, Estimation] = {}
         try:
             self._estimation(self._frames - self._skipped)
@@ -129,6 +136,8 @@ class Map(Job):
                 every = int(np.sqrt(samples / _WARM_UP_SAMPLES)) + 1
                 sample = self._read(*(slice(min(every, n) // 2, None, every) for n in self._size))
                 self._skipped = sensor.warm_up(sample.reshape(self._frames, -1))
+            if self.common_mode:
+                self._common = self._common_mode(progress)
             for length in self._frames, self._frames - self._skipped:  # before any thread asks
                 self._estimation(length)
             yield
@@ -141,10 +150,13 @@ class Map(Job):
         return self._read(rows, columns), (rows.start, columns.start)
 
     def compute(self, loaded: tuple[np.ndarray, tuple[int, int]]) -> Part:
-        block, corner = loaded
-        arrays = self._analyse(block[self._skipped :], curves_too=True)
+        raw, corner = loaded
+        block = frames.without(self._common, raw) if self.common_mode else raw
+        steady = raw[self._skipped :], block[self._skipped :]
+        arrays = self._analyse(*steady, curves_too=True)
+        arrays["frame_sums"] = np.stack(frames.Sums.of(*map(self._sampled, steady)))
         if self._skipped:
-            whole = self._analyse(block, curves_too=False)
+            whole = self._analyse(raw, block, curves_too=False)
             arrays |= {f"{name}_whole": values for name, values in whole.items()}
         return arrays | {
             "method": np.array(self._estimation(self._frames).labels),
@@ -198,19 +210,41 @@ class Map(Job):
         )
         return blank(block, self.missing)
 
-    def _analyse(self, block: np.ndarray, curves_too: bool) -> dict[str, np.ndarray]:
-        inputs, estimation = (
-            gather(block, 0, self.settings.nan_policy),
-            self._estimation(len(block)),
+    def _common_mode(self, progress: Progress) -> np.ndarray:
+        """Each frame's mean over the whole region, which takes a pass of its own."""
+        sums = np.zeros((2, self._frames))
+        blocks = in_threads(
+            lambda part: frames.totals(self._read(*part)), self._plan, devices.cores()
         )
+        for done, own in enumerate(blocks, 1):
+            sums += own
+            progress("Finding the common mode", done, self.parts)
+        total, known = sums
+        common = total / np.maximum(known, 1)
+        return common - common[self._skipped :].mean()
+
+    def _sampled(self, block: np.ndarray) -> np.ndarray:
+        """A part's share of the pixels by which frames are judged."""
+        pixels = block.shape[1] * block.shape[2]
+        count = math.ceil(pixels * min(frames.SAMPLE / math.prod(self._size), 1))
+        chosen = np.sort(np.random.default_rng(0).choice(pixels, count, replace=False))
+        return block[:, *np.divmod(chosen, block.shape[2])]
+
+    def _analyse(
+        self, raw: np.ndarray, block: np.ndarray, curves_too: bool
+    ) -> dict[str, np.ndarray]:
+        """``block`` is without the common mode, if that is asked for."""
+        policy, season = self.settings.nan_policy, self.settings.season
+        inputs, estimation = gather(block, 0).prepared(policy, season), self._estimation(len(block))
         estimates = estimation.run(inputs, self.part_size)
         found = joined(estimation.results(estimates, inputs.labels, {}))
-        names = [*estimation.names, "status"]
+        names = [*estimation.names, "status", "flags"]
         if curves_too:
             names += ["fluctuation", "scale"]
         arrays = {name: found.read(name) for name in names}
-        moments = np.reshape(estimates.moments, (-1, *inputs.shape))
-        return arrays | dict(zip(MOMENTS, moments, strict=True))
+        is_changed = self.common_mode or season
+        own = moments.of(gather(raw, 0, policy)) if is_changed else estimates.moments
+        return arrays | dict(zip(MOMENTS, np.reshape(own, (-1, *inputs.shape)), strict=True))
 
 
 def _even_share(count: int, most: int) -> int:

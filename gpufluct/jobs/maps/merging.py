@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from gpufluct.flags import Flag, raised
 from gpufluct.jobs.base import Allocate, Part
-from gpufluct.jobs.maps import sensor
+from gpufluct.jobs.maps import frames, sensor
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.labels import Labels
 from gpufluct.status import Status
 
 _PLACEMENT = {"frames", "corner", "method", "y", "x", "scale", "fluctuation", "device", "stamp"}
+_FEW_FROZEN = 0.005  # of the frames
 
 
 def assemble(
@@ -39,23 +41,38 @@ def assemble(
     maps = {
         name: np.empty((*values.shape[:-2], *curves.shape[1:3]), values.dtype)
         for name, values in first.items()
-        if name not in _PLACEMENT
+        if name not in _PLACEMENT and name != "frame_sums"
     }
+    frame_sums = np.zeros_like(first["frame_sums"])
     for part in itertools.chain([first], parts):
         y, x = (slice(at, at + n) for at, n in zip(part["corner"], part["mean"].shape, strict=True))
         curves[:, y, x] = part["fluctuation"]
+        frame_sums += part["frame_sums"]
         for name, values in maps.items():
             values[..., y, x] = part[name]
 
     if "mean_whole" in maps:
         _blank_saturated(maps, "_whole", config["saturation"])
     out.attrs["saturation"] = _blank_saturated(maps, "", config["saturation"])
+    doubts = _judge_frames(out, frames.Sums(*frame_sums))
+    maps["flags"][maps["status"] == Status.OK] |= doubts
     healthy = (maps["status"] == Status.OK).any(0)
     maps |= sensor.outliers(maps["alpha"], np.where(healthy, maps["variance"], np.nan))
     for name, values in maps.items():
         stored = values.astype(np.uint8) if values.dtype == bool else values
         out.add(sides if values.ndim == 2 else ("method", *sides), **{name: stored})
     return out
+
+
+def _judge_frames(out: Labelled, sums: frames.Sums) -> np.ndarray:
+    """Add what is found of the frames, and return the flags that this gives every pixel."""
+    frozen, steps = sums.frozen(), sums.steps(common_too=True)
+    out.add_axis("frame", np.arange(out.attrs["skip"], out.attrs["stop"]))
+    out.add("frame", common_mode=sums.common_mode)
+    out.add("frame", frozen=frozen.astype(np.uint8), shutter_step=steps.astype(np.uint8))
+    out.attrs["common_share"] = sums.common_share
+    remaining = sums.steps(common_too=not out.config["common_mode"])
+    return raised({Flag.FROZEN: frozen.mean() > _FEW_FROZEN, Flag.SHIFT: remaining.any()})
 
 
 def _blank_saturated(maps: dict[str, np.ndarray], suffix: str, level: float | None) -> float:
@@ -68,6 +85,6 @@ def _blank_saturated(maps: dict[str, np.ndarray], suffix: str, level: float | No
     for name, values in maps.items():
         whole = name.endswith("_whole")
         if values.ndim == 3 and values is not status and whole == bool(suffix):
-            values[:, clipped] = np.nan
+            values[:, clipped] = 0 if name.startswith("flags") else np.nan
     status[:, clipped] = Status.SATURATED
     return level

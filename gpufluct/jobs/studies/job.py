@@ -20,7 +20,7 @@ from gpufluct.engine import run
 from gpufluct.engine.generated import Generated
 from gpufluct.engine.tiling import next_power, power_of_two
 from gpufluct.jobs.base import PART_SAMPLES, Allocate, Job, Part
-from gpufluct.jobs.studies.sums import Sums, statistics, summarise
+from gpufluct.jobs.studies.sums import VERDICTS, Sums, median_width, statistics, summarise
 from gpufluct.kernels import fit
 from gpufluct.processes import PROCESSES, Process
 from gpufluct.progress import Progress
@@ -37,6 +37,14 @@ _PART = 2**13, 2**17  # realizations
 _MOST_SAMPLES = 2**28
 _LONGEST = 2**27
 _BY_FIT, _BY_SCALE = "process length method fit", "process length method scale"
+_NEEDS = {  # the estimate that a method must give, to have each statistic
+    "flagged": "alpha",
+    "coverage": "low",
+    "silent_miss": "low",
+    "median_width": "low",
+    "rejected": "misfit_p",
+    "memory": "memory_p",
+}
 
 
 class Cell(NamedTuple):
@@ -195,12 +203,15 @@ class Study(Job):
         out.add(_BY_SCALE, log_f_mean=mean, log_f_std=spread)
         out.add(_BY_SCALE, rmse_from_scale=if_known(statistics(sums.trimmed)[2]))
         out.add(_BY_SCALE, log_f_rms=np.log(statistics(sums.f)[2]), log_f_exact=self._exact())
-        has_interval = np.array(["low" in own.estimates for own in self._estimators])[:, None]
-        if has_interval.any():
-            coverage, rejected = np.where(
-                has_interval, sums.verdicts / np.maximum(valid, 1), np.nan
-            )
-            out.add(_BY_FIT, coverage=if_known(coverage), rejected=rejected)
+        shares = dict(zip(VERDICTS, sums.verdicts / np.maximum(valid, 1), strict=True))
+        shares["coverage"], shares["silent_miss"] = map(
+            if_known, [shares["coverage"], shares["silent_miss"]]
+        )
+        shares["median_width"] = median_width(sums.narrower)
+        for name, values in shares.items():
+            applies = np.array([_NEEDS[name] in own.estimates for own in self._estimators])
+            if applies.any():
+                out.add(_BY_FIT, **{name: np.where(applies[:, None], values, np.nan)})
 
     def _exact(self) -> np.ndarray:
         """ln √E[F²], wherever the theory gives it."""

@@ -11,15 +11,20 @@ from gpufluct.analysis.pipeline import estimation
 from gpufluct.kernels.base import Lengths
 from gpufluct.kernels.measure import Measured
 
+VERDICTS = "flagged", "coverage", "silent_miss", "rejected", "memory"
+
 _SIGNIFICANCE = 0.05
+_WIDTHS = np.geomspace(1e-4, 4, 256)
 
 
 class Sums(NamedTuple):
     """An axis of three holds the count, the sum and the sum of squares of the finite values."""
 
     errors: Float[Any, "3 method fit"]
-    verdicts: Float[Any, "2 method fit"]
-    """How many intervals hold the true α, and how many fits are rejected."""
+    verdicts: Float[Any, "verdict method fit"]
+    """How many realizations have each of `VERDICTS`."""
+    narrower: Float[Any, "width method fit"]
+    """How many intervals are narrower than each of a fixed list of widths."""
     log_f: Float[Any, "3 method scale"]
     f: Float[Any, "3 method scale"]
     trimmed: Float[Any, "3 method scale"]
@@ -41,11 +46,12 @@ def summarise(
         values = jnp.where(known, values, 0)
         return jnp.stack([known.sum(-1), values.sum(-1), (values**2).sum(-1)])
 
-    verdicts = jnp.zeros((2, *alpha.shape[:2]))
+    verdicts = _verdicts(estimates, judged.flags.swapaxes(0, 1) != 0, true_alpha)
+    verdicts = (wanted & verdicts).sum(-1, dtype=float)
+    narrower = jnp.zeros((len(_WIDTHS), *alpha.shape[:2]))
     if "low" in estimates:
-        covered = jnp.abs(error) <= (estimates["high"] - estimates["low"]) / 2
-        rejected = estimates["misfit_p"] < _SIGNIFICANCE
-        verdicts = (wanted & jnp.stack([covered, rejected])).sum(-1, dtype=float)
+        is_narrower = estimates["high"] - estimates["low"] < _WIDTHS[:, None, None, None]
+        narrower = (wanted & is_narrower).sum(-1, dtype=float)
 
     slopes = _trimmed_slopes(plan.rules.scale.value[..., None], judged.log_f)
     trimmed = jnp.where(plan.rules.integrated[..., None], slopes, slopes + 1) - true_alpha
@@ -53,7 +59,22 @@ def summarise(
     is_line = jnp.isnan(measured.slopes) & ~is_refitted[:, None]
     trimmed = jnp.where(is_line[:, None], trimmed, jnp.nan)
     f = jnp.where(jnp.isnan(judged.log_f), jnp.nan, judged.fluctuation.astype(float))
-    return alpha, Sums(sums(error), verdicts, sums(judged.log_f), sums(f), sums(trimmed))
+    return alpha, Sums(sums(error), verdicts, narrower, sums(judged.log_f), sums(f), sums(trimmed))
+
+
+def _verdicts(estimates: dict[str, Array], is_flagged: Array, true_alpha: Array) -> Array:
+    """Each of `VERDICTS`. It is false for a method that has no such estimate."""
+    names, unknown = ("low", "high", "misfit_p", "memory_p"), jnp.full(is_flagged.shape, jnp.nan)
+    low, high, misfit_p, memory_p = (estimates.get(name, unknown) for name in names)
+    truth = true_alpha - jnp.round(estimates["alpha"] - estimates["hurst"])  # as an H
+    verdicts = {
+        "flagged": is_flagged,
+        "coverage": (low <= truth) & (truth <= high),
+        "silent_miss": ((truth < low) | (high < truth)) & ~is_flagged,
+        "rejected": misfit_p < _SIGNIFICANCE,
+        "memory": memory_p < _SIGNIFICANCE,
+    }
+    return jnp.stack([verdicts[name] for name in VERDICTS])
 
 
 def _trimmed_slopes(scale: Array, log_f: Float[Array, "method scale batch"]) -> Array:
@@ -77,3 +98,12 @@ def statistics(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     with np.errstate(invalid="ignore", divide="ignore"):
         variance = np.maximum(second - first**2 / count, 0) / (count - 1)
         return first / count, np.sqrt(variance), np.sqrt(second / count)
+
+
+def median_width(narrower: np.ndarray) -> np.ndarray:
+    """From `Sums.narrower`, to within a few per cent and usually far closer."""
+
+    def median(counts: np.ndarray) -> float:
+        return np.interp(counts[-1] / 2, counts, _WIDTHS) if counts[-1] else np.nan
+
+    return np.apply_along_axis(median, 0, narrower)

@@ -2,6 +2,9 @@
 
 import importlib
 
+import numpy as np
+
+from gpufluct import flags
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.pages.page import Page
 
@@ -12,4 +15,8 @@ def page(result: Labelled) -> Page:
     """What to show of a result with no dropped axes. Each kind has a module of its name."""
     if result.kind not in KINDS:
         raise ValueError(f"this result is of the unknown kind {result.kind!r}; upgrade gpufluct")
-    return importlib.import_module(f"gpufluct.results.pages.{result.kind}").page(result)
+    shown = importlib.import_module(f"gpufluct.results.pages.{result.kind}").page(result)
+    raised = [result.read(name).ravel() for name in ("flags", "section_flags") if name in result]
+    if raised:
+        shown.notes += flags.advice(np.concatenate(raised))
+    return shown

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gpufluct import flags
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.pages import drawing
 from gpufluct.results.pages.page import Page
@@ -16,21 +17,24 @@ if TYPE_CHECKING:
 
 def page(result: Labelled) -> Page:
     means = {f"mean {group}": each for group, each in zip(result.group, result.mean.T, strict=True)}
-    names = ["anova_p", "eta_squared", "cohen_d", "auc", "accuracy"]
+    names = ["anova_p", "welch_p", "holm_p", "eta_squared", "cohen_d", "auc", "accuracy"]
     if len(result.group) != 2:
         names.remove("cohen_d")
     tests = Sheet(
         "Groups compared",
-        {"feature": result.feature, **means, **{n: result.read(n) for n in names}},
+        {"feature": result.feature, **means, **{n: result.read(n) for n in names if n in result}},
     )
     records = long_form("Records", result, "record", ["label", "note"])
     chance = result.count[0].max() / max(result.count[0].sum(), 1)
     notes = [f"Accuracy is leave-one-out, by a quadratic discriminant; guessing gets {chance:.1%}."]
+    if "holm_p" in result:
+        notes += _of_tests(result)
     if len(result.feature) > 1 and np.isfinite(result.joint_accuracy):
         notes.append(f"All features together: {result.joint_accuracy:.1%}.")
     if result.count.min() < 2:
         notes.append("The tests need at least two records with an estimate in each group.")
     values = dict(zip(result.feature, result.value.T, strict=True))
+    of_records = np.bitwise_or.reduce(result.flags, axis=1)
     return Page(
         "Comparison of groups",
         notes,
@@ -38,10 +42,24 @@ def page(result: Labelled) -> Page:
         {"Box plots": functools.partial(_figure, result)},
         [
             long_form("Groups", result, "feature group", ["count", "mean", "std"]),
-            Sheet("Records", {**records.columns, **values}),
+            Sheet("Records", {**records.columns, **values, "flags": flags.names(of_records)}),
         ],
         panel=functools.partial(_boxes, result=result) if len(result.feature) == 1 else None,
     )
+
+
+def _of_tests(result: Labelled) -> list[str]:
+    notes = ["Report holm_p: Welch's test, corrected for the number of features."]
+    for name, exponent, largest in zip(
+        result.feature, result.exponent, result.largest_scale, strict=True
+    ):
+        if np.isfinite(largest):
+            notes.append(
+                f"Lengths differ, so {name} is fitted at the common scales, up to {largest:g}."
+            )
+        if exponent == "α":
+            notes.append(f"To {name} some records are noises and some walks, so it compares α.")
+    return notes
 
 
 def _figure(result: Labelled) -> "Figure":
@@ -58,6 +76,10 @@ def _boxes(axes: drawing.Axes, result: Labelled, feature: int = 0) -> None:
     axes.boxplot(samples, tick_labels=ticks, showfliers=False, widths=0.6)
     for place, sample in enumerate(samples, 1):
         axes.plot(place + np.linspace(-0.2, 0.2, len(sample)), sample, ".", ms=3, alpha=0.5)
-    axes.set_ylabel("" if name.startswith("eeg") else "H")
-    tests = f"p = {result.anova_p[feature]:.2g}, AUC = {result.auc[feature]:.2f}"
+    if "holm_p" in result:
+        symbol, p = result.exponent[feature], result.holm_p[feature]
+    else:  # as in the files of 0.2.0
+        symbol, p = "" if name.startswith("eeg") else "H", result.anova_p[feature]
+    axes.set_ylabel(symbol)
+    tests = f"p = {p:.2g}, AUC = {result.auc[feature]:.2f}"
     axes.set_title(f"{drawing.plain(name)}\n{tests}", fontsize=10)

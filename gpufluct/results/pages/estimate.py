@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpufluct.kernels import fit
+from gpufluct.results.faces import comparable
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.labels import levels
 from gpufluct.results.pages import drawing
@@ -20,10 +21,10 @@ if TYPE_CHECKING:
 
 _MOST_CURVES = 2000  # in a band
 _MOST_SPECTRA = 100
-_MAPPED = {"crossover_scale": "crossover scale", "hurst": "H", "width": "width of the spectrum"}
 _SPECTRA = ["h", "tau", "strength", "spectrum"]
-_COLUMNS = """length alpha hurst stderr low high misfit_p r2 crossover_scale crossover_short
-    crossover_long crossover_gain width flat status note""".split()  # noqa: SIM905
+_COLUMNS = """length alpha hurst stderr low high misfit_p memory_p r2 crossover_scale
+    crossover_short crossover_long crossover_gain crossover_p width width_p flat status note
+    flags""".split()  # noqa: SIM905
 
 
 def page(result: Labelled) -> Page:
@@ -70,9 +71,12 @@ def _maps(result: Labelled, sides: list[str]) -> "Figure":
 
 
 def _map(axes: Axes, result: Labelled, sides: list[str]) -> None:
-    name = next(filter(result.__contains__, _MAPPED))
+    if "crossover_scale" in result:
+        name, label = "crossover_scale", "crossover scale"
+    else:
+        name, label = comparable(result) if "hurst" in result else ("width", "spectrum's width")
     values = result.read(name).reshape(tuple(map(result.size, sides)))
-    Plane.of(result, *sides).draw(axes, values, _MAPPED[name])
+    Plane.of(result, *sides).draw(axes, values, label)
     axes.set_title(drawing.plain(result.method[0]))
 
 
@@ -132,12 +136,17 @@ def _one_curve(axes: Axes, result: Labelled, row: int, name: str, log_f: np.ndar
 
     label = f"{drawing.plain(name, 30)}: " if name else ""
     label += f"α = {value('alpha'):.3f}"
-    if np.isfinite(value("stderr")):
+    if np.isfinite(value("memory_p")):
+        ends = np.array([value("low"), value("high")]) + value("alpha") - value("hurst")
+        label += f" ({ends[0]:.2f} to {ends[1]:.2f}), misfit p = {value('misfit_p'):.2g}"
+    elif np.isfinite(value("stderr")):
         label += f" ± {value('stderr'):.3f}, misfit p = {value('misfit_p'):.2g}"
     scales, (low, high) = result.scale, fit.bounds(result.fit)
     ranges = [(low, high)]
     if np.isfinite(crossover := value("crossover_scale")):
         label += f", or {value('crossover_short'):.2f} and {value('crossover_long'):.2f}"
+        if np.isfinite(value("crossover_p")):
+            label += f" (p = {value('crossover_p'):.2g})"
         ranges = [(low, crossover), (crossover, high)]
     colour = drawing.curve(axes, scales, log_f, "o", label=label).get_color()
     if np.isfinite(crossover):
@@ -150,11 +159,12 @@ def _one_curve(axes: Axes, result: Labelled, row: int, name: str, log_f: np.ndar
 
 
 def _histogram(axes: Axes, result: Labelled) -> None:
-    hurst = result.hurst[np.isfinite(result.hurst)].astype(float)
-    axes.set(xlabel="H", ylabel="series")
-    if hurst.size:
-        axes.hist(hurst, bins=min(60, math.isqrt(hurst.size) + 1))
-        axes.set_title(f"H = {hurst.mean():.3f} on average, with an SD of {hurst.std():.3f}")
+    name, symbol = comparable(result)
+    known = result.read(name)[np.isfinite(result.read(name))].astype(float)
+    axes.set(xlabel=symbol, ylabel="series")
+    if known.size:
+        axes.hist(known, bins=min(60, math.isqrt(known.size) + 1))
+        axes.set_title(f"{symbol} = {known.mean():.3f} on average, with an SD of {known.std():.3f}")
 
 
 def _exponents(axes: Axes, result: Labelled) -> None:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gpufluct import flags
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.pages import drawing
 from gpufluct.results.pages.page import Page
@@ -22,6 +23,7 @@ def page(result: Labelled) -> Page:
         return {prefix + k: v for k, v in zip(result.feature, result.read(name).T, strict=True)}
 
     names, note = {"record": result.record}, {"note": result.note}
+    note["flags"] = flags.names(np.bitwise_or.reduce(result.flags, axis=1))
     columns = (
         names
         | {name: result.read(name) for name in ("intervals", "implausible")}

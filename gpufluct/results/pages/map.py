@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpufluct import flags
+from gpufluct.results.faces import comparable
 from gpufluct.results.labelled import Labelled
-from gpufluct.results.pages import drawing
+from gpufluct.results.pages import drawing, frames
 from gpufluct.results.pages.page import Page
 from gpufluct.results.pages.plane import Plane
 from gpufluct.results.pages.sheet import Sheet, long_form, show
@@ -18,13 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NAMED_PIXELS = 6
-_COLUMNS = "alpha", "hurst", "stderr", "misfit_p", "r2", "mean", "variance", "status"
-_SUMMARIES: dict[str, Callable[..., Any]] = {
-    "mean H": np.mean,
-    "std": np.std,
-    "min": np.min,
-    "max": np.max,
-}
+_COLUMNS = ["alpha", "hurst", "stderr", "misfit_p", "r2", "mean", "variance", "status"]
+_COLUMNS += ["low", "high", "memory_p", "flags"]
 
 
 def page(result: Labelled) -> Page:
@@ -36,6 +33,8 @@ def page(result: Labelled) -> Page:
         notes.append(
             f"Pixels that reach {level:g} count as saturated; --saturation sets that level."
         )
+    if "frame" in result:
+        notes += frames.notes(result)
     odd = _odd_pixels(result)
     if len(odd):
         places = [_place(y, x) for y, x, *_ in itertools.islice(odd.rows(), _NAMED_PIXELS)]
@@ -48,6 +47,8 @@ def page(result: Labelled) -> Page:
         "Exponents, and typical and extreme pixels": _spread,
         "Health": _health,
     }
+    if "frame" in result:
+        figures["Frames"] = frames.figure
     return Page(
         "Hurst map",
         notes,
@@ -74,10 +75,12 @@ def _place(y: Any, x: Any) -> str:
 
 
 def _summary(result: Labelled) -> Sheet:
-    good = [hurst[np.isfinite(hurst)].astype(float) for hurst in result.hurst]
+    exponent, symbol = comparable(result)
+    good = [image[np.isfinite(image)].astype(float) for image in result.read(exponent)]
     columns = {"method": result.method}
-    for name, statistic in _SUMMARIES.items():
-        columns[name] = [statistic(hurst) if hurst.size else np.nan for hurst in good]
+    summaries: dict[str, Callable[..., Any]] = {f"mean {symbol}": np.mean, "std": np.std}
+    for name, statistic in (summaries | {"min": np.min, "max": np.max}).items():
+        columns[name] = [statistic(values) if values.size else np.nan for values in good]
     if "misfit_p" in result:
         tested = np.isfinite(result.misfit_p).sum((1, 2))
         rejected = (result.misfit_p < 0.05).sum((1, 2))
@@ -86,6 +89,10 @@ def _summary(result: Labelled) -> Sheet:
         counts = (result.status == status).sum((1, 2))
         if status == Status.OK or counts.any():
             columns[str(status)] = counts
+    if "flags" in result:
+        columns["flagged"] = np.count_nonzero(result.flags, (1, 2))
+        for flag in flags.counts(result.flags):
+            columns[str(flag)] = np.count_nonzero(result.flags & flag.value, (1, 2))
     return Sheet("Exponents, and pixels by status", columns)
 
 
@@ -95,13 +102,15 @@ def _odd_pixels(result: Labelled) -> Sheet:
     columns = {dim: result.read(dim)[at] for dim, at in zip(_sides(result), odd, strict=True)}
     one_way = np.where(by_alpha[odd], "exponent", "variance")
     columns["differs in"] = np.where(by_alpha[odd] & by_variance[odd], "both", one_way)
-    columns |= dict(zip(result.method, result.hurst[:, *odd], strict=True))
+    exponents = getattr(result, comparable(result)[0])
+    columns |= dict(zip(result.method, exponents[:, *odd], strict=True))
     columns["variance"] = result.variance[odd]
     return Sheet("Pixels far from their neighbours", columns)
 
 
 def _hurst(axes: drawing.Axes, result: Labelled) -> None:
-    _plane(result).draw(axes, result.hurst[0], "H")
+    exponent, symbol = comparable(result)
+    _plane(result).draw(axes, result.read(exponent)[0], symbol)
     axes.set_title(drawing.plain(result.method[0]))
 
 
@@ -111,11 +120,12 @@ def _maps(result: Labelled) -> "Figure":
     spans = {"": f"frames 0–{last}"}
     if skip:
         spans = {"_whole": f"whole record, {spans['']}", "": f"steady state, frames {skip}–{last}"}
+    exponent, symbol = comparable(result)
     rows = [
         (
-            f"H by {drawing.plain(method)}",
+            f"{symbol} by {drawing.plain(method)}",
             "viridis",
-            [result.read("hurst" + end)[k] for end in spans],
+            [result.read(exponent + end)[k] for end in spans],
         )
         for k, method in enumerate(result.method)
     ]
@@ -134,20 +144,21 @@ def _maps(result: Labelled) -> "Figure":
 
 def _spread(result: Labelled) -> "Figure":
     figure, grid = drawing.panels(len(result.method), 2, (5.5, 3.4))
+    exponent, symbol = comparable(result)
     y, x = map(result.read, _sides(result))
     for k, (histogram, curves) in enumerate(grid):
-        hurst = result.hurst[k]
-        ranked = np.argsort(hurst, axis=None)[: np.isfinite(hurst).sum()]
-        histogram.set(title=drawing.plain(result.method[k]), xlabel="H", ylabel="pixels")
+        image = result.read(exponent)[k]
+        ranked = np.argsort(image, axis=None)[: np.isfinite(image).sum()]
+        histogram.set(title=drawing.plain(result.method[k]), xlabel=symbol, ylabel="pixels")
         if not len(ranked):
             continue
         bins = min(60, int(np.sqrt(len(ranked))) + 1)
-        histogram.hist(hurst.flat[ranked].astype(float), bins=bins)
+        histogram.hist(image.flat[ranked].astype(float), bins=bins)
         picks = {"highest": ranked[-1], "median": ranked[len(ranked) // 2], "lowest": ranked[0]}
         lines = []
         for name, pick in picks.items():
-            i, j = np.unravel_index(pick, hurst.shape)
-            label = f"{name}: H = {hurst[i, j]:.3f} at {drawing.plain(_place(y[i], x[j]))}"
+            i, j = np.unravel_index(pick, image.shape)
+            label = f"{name}: {symbol} = {image[i, j]:.3f} at {drawing.plain(_place(y[i], x[j]))}"
             lines.append((label, result[k, i, j].fluctuation))
         drawing.log_log(curves, result.scale, lines)
     return figure

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 _DRAWN = 12
 _PRINTED = 60
-_COLUMNS = "start", "stop", "alpha", "hurst", "stderr", "misfit_p", "r2", "status", "note"
+_COLUMNS = ["start", "stop", "alpha", "hurst", "stderr", "misfit_p", "r2", "status", "note"]
+_COLUMNS += ["flags"]
+_OF_INFER = ["low", "high", "memory_p"]
 
 
 def page(result: Labelled) -> Page:
@@ -42,7 +44,10 @@ def page(result: Labelled) -> Page:
 
 def _rows(result: Labelled, axis: str, prefix: str) -> Sheet:
     """Every section; and every window that exists, or else a record's first, to say why."""
-    sheet = long_form(f"{axis.title()}s", result, f"record method {axis}", _COLUMNS, prefix)
+    columns = _COLUMNS
+    if "section_memory_p" in result:  # its interval is not symmetric
+        columns = _COLUMNS[:5] + _OF_INFER + _COLUMNS[5:]
+    sheet = long_form(f"{axis.title()}s", result, f"record method {axis}", columns, prefix)
     if axis == "section":
         return sheet
     first = sheet.columns[axis] == result.read(axis)[0]
@@ -57,24 +62,26 @@ def _figure(result: Labelled) -> "Figure":
     longest = np.nanmax(result.section_stop, initial=0)
     unit, per = drawing.time_unit(result.config["unit"], longest)
     cumulative, named = result.config["cumulative"], result.config["sections"]
+    shown, symbol = ("alpha", "α") if "section_memory_p" in result else ("hurst", "H")
+    of_sections = result.read(f"section_{shown}")
     for i, axes in enumerate(grid):
         for k, method in enumerate(result.method):
             ends = result.section_start[i] / per, result.section_stop[i] / per
             label = f"{method}, {'by section' if named else 'whole record'}"
-            axes.hlines(result.section_hurst[i, k], *ends, f"C{k}", "--", lw=1, label=label)
+            axes.hlines(of_sections[i, k], *ends, f"C{k}", "--", lw=1, label=label)
             if "window" in result:
                 start, stop = result.start[i] / per, result.stop[i] / per
                 at = stop if cumulative else (start + stop) / 2
-                axes.plot(at, result.hurst[i, k], ".-", color=f"C{k}", lw=1.2, label=method)
+                axes.plot(at, result.read(shown)[i, k], ".-", color=f"C{k}", lw=1.2, label=method)
         axes.axhline(0.5, color="0.8", lw=0.8, zorder=0)
         middles = (result.section_start[i] + result.section_stop[i]) / (2 * per)
-        for name, *place in zip(named, middles, result.section_hurst[i, 0], strict=False):
+        for name, *place in zip(named, middles, of_sections[i, 0], strict=False):
             axes.annotate(drawing.plain(name, 16), place, ha="center", va="bottom", fontsize=8)
         axes.margins(y=0.15)
         where = (
             f"{'end' if cumulative else 'middle'} of the window" if "window" in result else "time"
         )
-        axes.set(title=drawing.plain(names[i], 36), xlabel=f"{where}, {unit}", ylabel="H")
+        axes.set(title=drawing.plain(names[i], 36), xlabel=f"{where}, {unit}", ylabel=symbol)
     drawing.legend(grid[0])
     if len(names) < len(result.record):
         figure.suptitle(f"The first {len(names)} of {len(result.record)} records")

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpufluct import flags
 from gpufluct.io import files
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.labels import levels
@@ -80,8 +81,15 @@ def long_form(
     for name in names:
         if prefix + name in result and set(result.variable(prefix + name).dims) <= set(dims):
             values = result.read(prefix + name, dims).ravel()
-            columns[name] = status_words(values) if name == "status" else values
+            columns[name] = in_words(name, values)
     return Sheet(title, columns)
+
+
+def in_words(name: str, values: np.ndarray) -> np.ndarray:
+    """An array as a table holds it: a status or flags by name, and anything else as it is."""
+    if name == "flags":
+        return flags.names(values)
+    return status_words(values) if name == "status" else values
 
 
 def status_words(status: np.ndarray) -> np.ndarray:

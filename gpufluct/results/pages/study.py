@@ -21,7 +21,7 @@ Cell = tuple[int, int]
 _ROWS_A_FIGURE = 8
 _PRINTED_ROWS = 40
 _STATISTICS = ["true_alpha", "bias", "bias_stderr", "std", "rmse", "valid", "coverage", "rejected"]
-_STATISTICS += ["mean_alpha"]
+_STATISTICS += ["mean_alpha", "median_width", "flagged", "silent_miss", "memory"]
 
 
 def page(result: Labelled) -> Page:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gpufluct.results.faces import comparable
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.pages import drawing
 from gpufluct.results.pages.estimate import batch_of, series_names
@@ -14,11 +15,12 @@ from gpufluct.results.pages.sheet import long_form
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COLUMNS = "time", "start", "stop", "alpha", "hurst", "stderr", "low", "high", "misfit_p", "r2"
+_COLUMNS = "time", "start", "stop", "alpha", "hurst", "stderr", "low", "high", "misfit_p"
+_VERDICTS = "memory_p", "r2", "status", "flags"
 
 
 def page(result: Labelled) -> Page:
-    windows = long_form("Windows", result, [*batch_of(result), "method"], [*_COLUMNS, "status"])
+    windows = long_form("Windows", result, [*batch_of(result), "method"], _COLUMNS + _VERDICTS)
     return Page(
         "Rolling estimates",
         [f"Windows start and stop in {result.config.get('unit', 'samples')}."],
@@ -40,17 +42,19 @@ def _over_time(axes: drawing.Axes, result: Labelled) -> None:
     def by_series(name: str) -> np.ndarray:
         return result.read(name, ["method", *dims]).reshape(-1, result.size("window"))
 
-    places, hurst = _places(axes, result, by_series("start"), by_series("stop")), by_series("hurst")
-    if len(hurst) > drawing.MOST_NAMED:
-        drawing.band(axes, places[0], hurst, f"{len(hurst):,} series")
+    shown, symbol = comparable(result)
+    places, values = _places(axes, result, by_series("start"), by_series("stop")), by_series(shown)
+    if len(values) > drawing.MOST_NAMED:
+        drawing.band(axes, places[0], values, f"{len(values):,} series")
     else:
         for row, name in enumerate(series_names(result, dims[:-1])):
-            (line,) = axes.plot(places[row], hurst[row], ".-", lw=1.2, label=drawing.plain(name))
+            (line,) = axes.plot(places[row], values[row], ".-", lw=1.2, label=drawing.plain(name))
             if "low" in result:
-                interval = by_series("low")[row], by_series("high")[row]
+                offset = values[row] - by_series("hurst")[row]
+                interval = by_series("low")[row] + offset, by_series("high")[row] + offset
                 axes.fill_between(places[row], *interval, color=line.get_color(), alpha=0.2, lw=0)
     axes.axhline(0.5, color="0.8", lw=0.8, zorder=0)
-    axes.set(ylabel="H", title=drawing.plain(result.method[0]))
+    axes.set(ylabel=symbol, title=drawing.plain(result.method[0]))
     drawing.legend(axes)
 
 
