@@ -15,10 +15,11 @@ from gpufluct.kernels.ops import clock, einsum, keep
 
 # About 1% of clean series pass each threshold, or fewer. They are in standard deviations.
 _OUTLIERS = 4.0
-_WARM_UP = 2.9
+# By α. A smooth walk has a slope of its own at the start, and a rough noise leaks at its ends.
+_WARM_UP = {0.1: 4.6, 0.2: 3.4, 0.3: 3.0, 0.5: 2.9, 1.4: 2.9, 2.0: 4.7}
 _CYCLE = 3.3
 # The shifts that a series may be expected to have by chance. Rice's formula overcounts in a noise.
-_CHANCE_SHIFTS = {1.0: 0.065, 1.4: 0.02}  # by α
+_CHANCE_SHIFTS = {0.1: 0.0005, 0.2: 0.008, 0.3: 0.03, 0.7: 0.065, 1.0: 0.065, 1.3: 0.02}  # by α
 
 _WARM_UP_TIMES = np.array([[1 / 128], [1 / 40], [1 / 14], [1 / 6]])  # as shares of the length
 _BACKGROUND = range(2, 7)  # how many bands away
@@ -41,13 +42,13 @@ def flags(
     whitened = keep(coefficients * precision)
     # Neighbouring steps share a sample, which adds an eighth to the variance of their kurtosis.
     heaviness = (details.kurtosis - 3) / jnp.sqrt(27 / length)
-    steepness = jnp.maximum(alpha - 0.4, 1)  # a smooth walk has a slope of its own at the start
+    warm_up = jnp.interp(alpha, *np.transpose(list(_WARM_UP.items())))
     rare = jnp.interp(alpha, *np.transpose(list(_CHANCE_SHIFTS.items())))
     return raised(
         {
             Flag.OUTLIERS: heaviness > _OUTLIERS * (1 + 4 / jnp.sqrt(length)),
             Flag.SHIFT: _chance_shifts(whitened, precision, length, details.padded) < rare,
-            Flag.WARM_UP: _warm_up(whitened, precision) > _WARM_UP * steepness,
+            Flag.WARM_UP: _warm_up(whitened, precision) > warm_up,
             Flag.CYCLE: _cycle(excess, weight) > _CYCLE,
         }
     )

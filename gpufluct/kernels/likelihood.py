@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.scipy.special import gammaincc, ndtr
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from gpufluct.flags import Flag, raised
 from gpufluct.kernels import bands, checks
@@ -23,12 +23,15 @@ from gpufluct.status import Status
 FINE = np.linspace(0, 2, 201)
 """The values of α in the profile. The tables hold every other one."""
 FEWEST_BANDS = 8
+LENGTHS = 2 ** np.arange(5, 11)
+"""Those at which the penalties are known. Between them they are interpolated."""
 
 _STEP = float(FINE[1])
 _MODEL_ERROR = 0.03  # in a band's power. No sensor follows the family more closely than that
 _FITTED = 2.5  # parameters: the level, α, and a nuisance that often rests at its bound
 _REJECTED = 0.02  # with the other checks, about 5% of clean series get a flag
 _SURELY_WALK = 1.1
+_RULED_OUT = 1e9  # a deviance
 
 
 class Observed(NamedTuple):
@@ -36,24 +39,29 @@ class Observed(NamedTuple):
     """1 in a band that is not used."""
     size: Float[Array, "band #batch"]
     """How many coefficients it has, or 0 in such a band."""
+    nearness: Float[Array, "length #batch"]
+    """The weight of each of `LENGTHS`."""
 
     @property
     def weight(self) -> Float[Array, "band #batch"]:
         """The size, less what the model's own error takes away."""
         return self.size / (1 + self.size * _MODEL_ERROR**2 / 2)
 
-    def least(self, inverse: Array, log: Array, penalty: Array) -> tuple[Array, Array]:
+    def least(self, inverse: Array, log_and_penalty: Array) -> tuple[Array, Array]:
         """The nearest point on a track, and the deviance at the best place between its points.
 
         The products are in float32, whose error in the deviance stays below 0.1.
         """
+
+        def product(table: Array, columns: Array) -> Array:
+            return einsum(
+                "...b,bs->...s", table.astype(np.float32), (columns / total).astype(np.float32)
+            )
+
         total = self.weight.sum(0)
-        share = (self.weight / total).astype(np.float32)
-        scaled = einsum(
-            "...b,bs->...s", inverse.astype(np.float32), share * self.power.astype(np.float32)
-        )
-        offset = einsum("...b,bs->...s", log.astype(np.float32), share)
-        offset += (penalty[..., None] / total).astype(np.float32)
+        nearness = jnp.broadcast_to(self.nearness, (len(LENGTHS), len(total)))
+        scaled = product(inverse, self.weight * self.power)
+        offset = product(log_and_penalty, jnp.concatenate([self.weight, nearness]))
         place, ratio = minimum(keep(keep(scaled) * keep(jnp.exp(offset))))
         own = (self.weight * jnp.log(self.power)).sum(0)  # of a spectrum that meets every band
         return jnp.round(place).astype(np.int32), total * jnp.log(ratio.astype(float)) - own
@@ -66,8 +74,8 @@ class Likelihood:
     edges: Planned
     inside: Planned
     inverse: Float[Planned, "track point alpha band"]
-    log: Float[Planned, "track point alpha band"]
-    penalty: Float[Planned, "track point alpha"]
+    log_and_penalty: Float[Planned, "track point alpha band+length"]
+    shortest: Int[Planned, " track"]
     short: Float[Planned, "point band"]
     reach: Float[Planned, ""]
     """Half the interval, in standard errors."""
@@ -77,10 +85,11 @@ class Likelihood:
     ) -> Refitted:
         observed, is_complete = self._observed(log_f, length)
 
-        def along(track: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+        def along(track: tuple[Array, Array]) -> tuple[Array, Array]:
             return observed.least(*track)
 
-        points, deviances = lax.map(along, (self.inverse, self.log, self.penalty))
+        points, deviances = lax.map(along, (self.inverse, self.log_and_penalty))
+        deviances += jnp.where(length < self.shortest[:, None, None], _RULED_OUT, 0)
         profile = keep(_refined(deviances).min(0))
         alpha, least = _lowest_point(profile)
         low, high = _ends(jnp.sqrt(jnp.maximum(profile - least, 0)), self.reach, alpha)
@@ -90,7 +99,7 @@ class Likelihood:
         flags = checks.flags(
             details, observed.power / model, observed.weight, model, alpha, self.edges, length
         )
-        at_limit = (alpha < FINE[2]) | (alpha > FINE[-3])
+        at_limit = (alpha < _STEP / 2) | (alpha > FINE[-1] - _STEP)
         flags |= raised({Flag.AT_LIMIT: at_limit, Flag.MISFIT: misfit_p < _REJECTED})
         offset = jnp.where(walk | (low > 1) | (alpha > _SURELY_WALK), 1, 0)
         flags |= raised({Flag.LOOKS_LIKE_NOISE: walk & (high < 1)})
@@ -114,12 +123,17 @@ class Likelihood:
         log_power = 2 * log_f[: len(count)] - jnp.log(self.edges[1:, None].astype(float))
         log_power = jnp.where(is_used, log_power, 0)
         log_power = jnp.where(is_used, log_power - log_power.sum(0) / is_used.sum(0), 0)
-        observed = Observed(jnp.exp(log_power), jnp.where(is_used, count, 0).astype(float))
+        octaves = jnp.log2(length.clip(LENGTHS[0], LENGTHS[-1]) / LENGTHS[:, None])
+        nearness = jnp.maximum(1 - jnp.abs(octaves), 0)
+        observed = Observed(
+            jnp.exp(log_power), jnp.where(is_used, count, 0).astype(float), nearness
+        )
         return observed, jnp.isfinite(log_power).all(0)
 
     def _memory_p(self, observed: Observed, alpha: PerSeries, least: PerSeries) -> PerSeries:
         """One-sided: α above ½, against AR(1) alone."""
-        _, short = observed.least(1 / self.short, jnp.log(self.short), jnp.zeros(len(self.short)))
+        unpenalised = jnp.pad(jnp.log(self.short), [(0, 0), (0, len(LENGTHS))])
+        _, short = observed.least(1 / self.short, unpenalised)
         gain = jnp.maximum(short - least, 0)
         return ndtr(-jnp.sign(alpha - 0.5) * jnp.sqrt(gain))
 

@@ -9,20 +9,23 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
+
+from gpufluct.kernels.likelihood import LENGTHS
 
 ALPHAS = np.linspace(0, 2, 101)
 TRACK = 16
 """The spectra on one."""
+LONG = 3000
+"""From this length on, a series tells poles apart so well that it needs more tracks."""
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _LEAST_ALPHA = 0.1
 _POLES = np.linspace(0, 0.95, TRACK)  # the likelihood is nearly quadratic in a low-pass's pole
 _SHORT_POLES = np.linspace(-0.5, 0.95, 59)
 _POLES_UNDER_NOISE = 0.25, 0.45, 0.65
-_VARIANCE_EDGES = np.geomspace(
-    2, 1024, 28
-)  # the periods whose power counts as the signal's variance
+_POLES_BETWEEN = 0.15, 0.2, 0.3, 0.35, 0.4, 0.5, 0.55, 0.6, 0.7, 0.75
+_VARIANCE_EDGES = np.geomspace(2, LENGTHS[-1], 28)
 _LEAST_NOISE = 0.02  # of the signal's power at the shortest periods
 _MOST_NOISE = 30.0  # of the signal's variance
 
@@ -40,25 +43,30 @@ Shape = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 class Family(NamedTuple):
     power: Float[np.ndarray, "track point alpha band"]
-    penalty: Float[np.ndarray, "track point alpha"]
+    penalty: Float[np.ndarray, "track point alpha length"]
+    """At each of `LENGTHS`."""
+    shortest: Int[np.ndarray, " track"]
+    """The length from which a track is used."""
     short: Float[np.ndarray, "point band"]
     """Short memory alone: AR(1), in fine steps."""
 
 
 @functools.lru_cache(maxsize=32)
-def family(edges: tuple[int, ...]) -> Family:
+def family(edges: tuple[int, ...], is_long: bool) -> Family:
     """Each spectrum's mean over the bands between some periods."""
     periods, tracks = np.array(edges, float), []
     for shape in fractional_noise, arfima:
         tracks.append(_low_passed(shape, periods))
         tracks.append(_under_noise(shape, periods, pole=0, span=(0, 8 / 15)))
         tracks.append(_under_noise(shape, periods, pole=0, span=(7 / 15, 1)))
-    for pole in _POLES_UNDER_NOISE:
+    always = len(tracks) + len(_POLES_UNDER_NOISE)
+    for pole in (*_POLES_UNDER_NOISE, *_POLES_BETWEEN) if is_long else _POLES_UNDER_NOISE:
         power, penalty = _under_noise(fractional_noise, periods, pole, span=(0, 1))
         tracks.append((power, penalty + _OF_BOTH))
     powers, penalties = zip(*tracks, strict=True)
     short = low_pass(_SHORT_POLES[:, None, None], _frequencies(periods)) @ _WEIGHTS
-    return Family(np.swapaxes(powers, 1, 2), np.swapaxes(penalties, 1, 2), short)
+    shortest = np.where(np.arange(len(tracks)) < always, 0, LONG)
+    return Family(np.swapaxes(powers, 1, 2), np.swapaxes(penalties, 1, 2), shortest, short)
 
 
 def fractional_noise(alpha: np.ndarray, omega: np.ndarray) -> np.ndarray:
@@ -95,13 +103,11 @@ def _power(
     return np.einsum("abn,pbn,n->apb", spectra, gains, _WEIGHTS / 2)
 
 
-def _pole_penalty(poles: np.ndarray) -> np.ndarray:
-    return _OF_POLE * np.maximum(poles - _USUAL_POLE, 0)
-
-
 def _low_passed(shape: Shape, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    penalty = _pole_penalty(_POLES)
-    return _power(shape, periods, _POLES), np.broadcast_to(penalty, (len(ALPHAS), TRACK))
+    penalty = _OF_POLE * np.maximum(_POLES[:, None] - _USUAL_POLE, 0)
+    return _power(shape, periods, _POLES), np.broadcast_to(
+        penalty, (len(ALPHAS), TRACK, len(LENGTHS))
+    )
 
 
 def _under_noise(
@@ -110,12 +116,12 @@ def _under_noise(
     """``span`` is a part of the way from the least noise to the most, on a log scale."""
     poles = np.array([pole])
     by_band = _power(shape, _VARIANCE_EDGES, poles)
-    variance = by_band @ -np.diff(2 / _VARIANCE_EDGES)
-    least, most = _LEAST_NOISE * by_band[..., 0], _MOST_NOISE * variance
+    up_to_edges = np.cumsum(by_band * -np.diff(2 / _VARIANCE_EDGES), axis=-1)
+    variances = up_to_edges[..., np.searchsorted(_VARIANCE_EDGES[1:].round(), LENGTHS)]
+    least, most = _LEAST_NOISE * by_band[..., 0], _MOST_NOISE * variances[..., -1]
     noise = least * (most / least) ** np.linspace(*span, TRACK)
-    ratio = noise / variance
-    hiding = (
-        np.logaddexp(0, (_LEAST_HIDDEN - ALPHAS[:, None]) / _SOFT) * _SOFT * np.tanh(10 * ratio)
-    )
+    ratio = noise[..., None] / variances  # to the signal's variance in a record of each length
+    too_low = np.logaddexp(0, (_LEAST_HIDDEN - ALPHAS[:, None, None]) / _SOFT) * _SOFT
+    hiding = too_low * np.tanh(10 * ratio)
     penalty = _OF_NOISE * np.log1p((ratio / _USUAL_NOISE) ** 4) + _OF_HIDING * hiding
     return _power(shape, periods, poles) + noise[..., None], penalty

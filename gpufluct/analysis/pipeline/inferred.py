@@ -55,11 +55,12 @@ class Infer(Spelled, Estimator):
         self, request: Request, fit: Bounds, lengths: np.ndarray, size: int
     ) -> "_Refit | None":
         scales = request.within(size).scales
-        return _Refit(scales, fit, self.level) if scales else None
+        return _Refit(scales, size, fit, self.level) if scales else None
 
 
 class _Refit(NamedTuple):
     scales: tuple[int, ...]
+    size: int
     fit: Bounds
     level: float
 
@@ -67,13 +68,13 @@ class _Refit(NamedTuple):
         from gpufluct.theory import sensors  # the theory loads SciPy
 
         edges = bands.edges(self.scales)
-        family = sensors.family(tuple(edges.tolist()))
+        family = sensors.family(tuple(edges.tolist()), self.size >= sensors.LONG)
         return Likelihood(
             edges=edges,
             inside=(self.fit[0] <= edges[1:]) & (edges[1:] <= self.fit[1]),
             inverse=1 / family.power,
-            log=np.log(family.power),
-            penalty=family.penalty,
+            log_and_penalty=np.concatenate([np.log(family.power), family.penalty], axis=-1),
+            shortest=family.shortest,
             short=family.short,
             reach=statistics.NormalDist().inv_cdf((1 + self.level) / 2),
         )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gpufluct.engine.batches import precision
 
@@ -17,12 +18,15 @@ FEWEST_PIXELS = 8
 
 _LARGEST_STEP = 3.0  # in standard deviations, so that a few pixels cannot speak for a frame
 _FAR = 8.0  # robust standard deviations
-_ALONE = 3.0  # a step stands this many times as high as the frames beside it
-_LEAST_UNREST = 0.5  # above the usual 1
+_SD_OF_MEDIAN = 1.4826
+_ALONE = 2.0  # a step stands this many times as high as the frames around it
+_LEAST_UNREST = 1.5  # times the usual
+_LEVEL = 8  # frames whose mean is a level
 _REACH = 15  # frames on each side that say what is usual
 
 Block = Float[np.ndarray, "time y x"]
 ByFrame = Float[np.ndarray, " time"]
+Mask = Bool[np.ndarray, " time"]
 
 
 class Sums(NamedTuple):
@@ -35,19 +39,18 @@ class Sums(NamedTuple):
     squares: ByFrame
     changed: ByFrame
     """How many differ from the frame before."""
-    unrest: ByFrame
-    """Of each squared step from the frame before, in units of that pixel's mean squared step."""
+    moves: ByFrame
+    """Of the steps from the frame before, each in its pixel's standard deviations."""
+    squared_moves: ByFrame
 
     @classmethod
-    def of(cls, raw: Float[np.ndarray, "time pixel"], analysed: np.ndarray) -> "Sums":
-        """``analysed`` is the same pixels, after any removal of the common mode."""
-        varying = _varies(raw)
-        away, known = _centred(raw[:, varying].astype(float))
-        changed = (_steps(raw[:, varying]) != 0).sum(1)
-        steps = _steps(analysed[:, varying]) ** 2
-        usual = steps.mean(0)
-        unrest = np.minimum(steps / np.where(usual > 0, usual, 1), _LARGEST_STEP**2).sum(1)
-        return cls(known.sum(1), away.sum(1), (away**2).sum(1), changed, unrest)
+    def of(cls, pixels: Float[np.ndarray, "time pixel"]) -> "Sums":
+        pixels = pixels[:, _varies(pixels)].astype(float)
+        (away, known), steps = _centred(pixels), _steps(pixels)
+        usual = np.sqrt((steps**2).mean(0))
+        moves = (steps / np.where(usual > 0, usual, 1)).clip(-_LARGEST_STEP, _LARGEST_STEP)
+        terms = known, away, away**2, steps != 0, moves, moves**2
+        return cls(*(term.sum(1) for term in terms))
 
     @property
     def pixels(self) -> int:
@@ -64,7 +67,7 @@ class Sums(NamedTuple):
             return np.nan
         return float(self.known @ self.common_mode**2 / self.squares.sum())
 
-    def frozen(self) -> Bool[np.ndarray, " time"]:
+    def frozen(self) -> Mask:
         """The frames that repeat the one before, if that cannot well be chance."""
         changing = self.changed[self.changed > 0]
         if not len(changing) or np.median(changing) < FEWEST_PIXELS:
@@ -72,15 +75,15 @@ class Sums(NamedTuple):
         is_compared = np.append(False, (self.known[1:] > 0) & (self.known[:-1] > 0))
         return is_compared & (self.changed == 0)
 
-    def steps(self, common_too: bool) -> Bool[np.ndarray, " time"]:
-        """The frames at which pixels jump together: each its own way, or all one way."""
-        found, moving = np.zeros(len(self.changed), bool), self.changed > 0
-        if self.pixels < FEWEST_PIXELS or moving.sum() <= _REACH:
-            return found
-        found[moving] = _stands_alone(self.unrest[moving] / self.known[moving], _LEAST_UNREST)
-        if common_too:
-            found[moving] |= _stands_alone(_steps(self.common_mode)[moving], 0)
-        return found
+    def steps(self) -> tuple[Mask, Mask]:
+        """The frames at which the pixels jump: all one way, and each its own way."""
+        (common, apart), moving = np.zeros((2, len(self.changed)), bool), self.changed > 0
+        if self.pixels >= FEWEST_PIXELS and moving.sum() > _REACH:
+            known = self.known[moving]
+            unrest = self.squared_moves[moving] / known - (self.moves[moving] / known) ** 2
+            common[moving] = _lasting_jumps(self.common_mode[moving])
+            apart[moving] = _stands_alone(unrest) & (unrest > _LEAST_UNREST * np.median(unrest))
+        return common, apart
 
 
 def totals(block: Block) -> Float[np.ndarray, "2 time"]:
@@ -114,13 +117,26 @@ def _steps(samples: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(steps), steps, 0)
 
 
-def _stands_alone(values: ByFrame, least: float) -> Bool[np.ndarray, " time"]:
+def _lasting_jumps(values: ByFrame) -> Mask:
+    """Where the level changes far more than it does elsewhere, and mostly in one frame."""
+    padded = np.pad(values, (_LEVEL, _LEVEL - 1), "edge")
+    levels = sliding_window_view(padded, _LEVEL).mean(1)
+    change, step = levels[_LEVEL:] - levels[:-_LEVEL], _steps(values)
+    size = np.abs(change)
+    is_plain = (size > _FAR * _SD_OF_MEDIAN * np.median(size)) & (size == _around(size).max(1))
+    is_sudden = (step * change > change**2 / 2) & (np.abs(step) < 2 * size)
+    return (is_plain | _stands_alone(step)) & is_sudden
+
+
+def _stands_alone(values: ByFrame) -> Mask:
     """Far from the values around it. One bad frame makes two such, and motion makes many."""
-    around = np.lib.stride_tricks.sliding_window_view(
-        np.pad(values, _REACH, "reflect"), 2 * _REACH + 1
-    )
-    away = np.abs(values - np.median(around, 1))
-    nearby = np.median(np.abs(around - np.median(around, 1, keepdims=True)), 1)
-    spread = 1.4826 * np.maximum(np.median(away), nearby)
-    beside = np.maximum(np.append(away[1:], 0), np.append(0, away[:-1]))
-    return (away > _FAR * spread) & (away > least) & (away > _ALONE * beside)
+    usual = np.median(_around(values), 1)
+    away = np.abs(values - usual)
+    nearby = np.median(np.abs(_around(values) - usual[:, None]), 1)
+    spread = _SD_OF_MEDIAN * np.maximum(np.median(away), nearby)
+    others = np.delete(_around(away), _REACH, axis=1).max(1)
+    return (away > _FAR * spread) & (away > _ALONE * others)
+
+
+def _around(values: ByFrame) -> Float[np.ndarray, "time neighbour"]:
+    return sliding_window_view(np.pad(values, _REACH, "reflect"), 2 * _REACH + 1)

@@ -152,9 +152,9 @@ class Map(Job):
     def compute(self, loaded: tuple[np.ndarray, tuple[int, int]]) -> Part:
         raw, corner = loaded
         block = frames.without(self._common, raw) if self.common_mode else raw
-        steady = raw[self._skipped :], block[self._skipped :]
-        arrays = self._analyse(*steady, curves_too=True)
-        arrays["frame_sums"] = np.stack(frames.Sums.of(*map(self._sampled, steady)))
+        steady = slice(self._skipped, None)
+        arrays = self._analyse(raw[steady], block[steady], curves_too=True)
+        arrays["frame_sums"] = np.stack(frames.Sums.of(self._sampled(raw[steady])))
         if self._skipped:
             whole = self._analyse(raw, block, curves_too=False)
             arrays |= {f"{name}_whole": values for name, values in whole.items()}

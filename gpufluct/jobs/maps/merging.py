@@ -66,12 +66,13 @@ def assemble(
 
 def _judge_frames(out: Labelled, sums: frames.Sums) -> np.ndarray:
     """Add what is found of the frames, and return the flags that this gives every pixel."""
-    frozen, steps = sums.frozen(), sums.steps(common_too=True)
+    frozen, (common, apart) = sums.frozen(), sums.steps()
+    steps = common | apart
     out.add_axis("frame", np.arange(out.attrs["skip"], out.attrs["stop"]))
     out.add("frame", common_mode=sums.common_mode)
     out.add("frame", frozen=frozen.astype(np.uint8), shutter_step=steps.astype(np.uint8))
     out.attrs["common_share"] = sums.common_share
-    remaining = sums.steps(common_too=not out.config["common_mode"])
+    remaining = apart if out.config["common_mode"] else steps
     return raised({Flag.FROZEN: frozen.mean() > _FEW_FROZEN, Flag.SHIFT: remaining.any()})
 
 
