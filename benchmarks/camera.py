@@ -71,9 +71,10 @@ def main() -> None:
         frames = np.load(record(stack, FRAMES, HEIGHT), "r")
         sample = np.array(frames[:, :PEER_ROWS].reshape(FRAMES, -1).T, float, order="C")
         calls = {"ours": lambda: mapped(stack), "": loop(antropy.detrended_fluctuation, sample)}
-        ours, peer, by_entropy = race(calls | {"dea": lambda: mapped(stack, "dea")}, 3).values()
+        calls |= {"dea": lambda: mapped(stack, "dea"), "infer": lambda: mapped(stack, "infer")}
+        ours, peer, by_entropy, by_infer = race(calls, 3).values()
         full, speed_up = (ours.warm, ours.value[1]), peer.warm * HEIGHT / PEER_ROWS / ours.warm
-        entropy = by_entropy.warm, by_entropy.value[1]
+        entropy, inferred = ((run.warm, run.value[1]) for run in (by_entropy, by_infer))
 
         paths = export(folder / "frames", frames[:CSV_FRAMES])
         uneven = export(folder / "uneven", 200 * (frames[:CSV_FRAMES] - 20))
@@ -93,6 +94,7 @@ def main() -> None:
             entropy,
             f"{at_most(entropy[0] / full[0], 4)} the time of DFA-1",
         ),
+        (".npy, infer", inferred, f"{at_most(inferred[0] / full[0], 5)} the time of DFA-1"),
         ("1,800 CSV frames, DFA-1", text, ""),
         ("48 rows only", tenth, ""),
         ("48 rows, 18,000 frames", long, growth(long)),

@@ -23,7 +23,8 @@ from gpufluct.status import Status
 FINE = np.linspace(0, 2, 201)
 """The values of α in the profile. The tables hold every other one."""
 FEWEST_BANDS = 8
-LENGTHS = 2 ** np.arange(5, 11)
+SHORTEST = 32
+LENGTHS = SHORTEST * 2 ** np.arange(6)
 """Those at which the penalties are known. Between them they are interpolated."""
 
 _STEP = float(FINE[1])
@@ -104,7 +105,7 @@ class Likelihood:
         offset = jnp.where(walk | (low > 1) | (alpha > _SURELY_WALK), 1, 0)
         flags |= raised({Flag.LOOKS_LIKE_NOISE: walk & (high < 1)})
         status = jnp.where(is_complete, np.uint8(Status.OK), np.uint8(Status.CONSTANT))
-        is_short = (observed.size > 0).sum(0) < FEWEST_BANDS
+        is_short = ((observed.size > 0).sum(0) < FEWEST_BANDS) | (length < SHORTEST)
         estimates = {
             "alpha": alpha,
             "hurst": alpha - offset,

@@ -30,6 +30,7 @@ DRAWN = [
     "weierstrass(0.9)",
     "levy(1.5)",
     "cascade(0.7)",
+    "contaminated(fbm(0.7), lowpass=0.5, tails=3, white=1, outliers=0.01, quantize=1)",
 ]
 
 
@@ -63,7 +64,7 @@ def test_multifractal_moments():
 
 
 def test_the_fits_and_a_studys_sums():
-    asked = Settings(["dfa", "calibrated"]).estimation(256)
+    asked = Settings(["dfa", "calibrated", "infer"]).estimation(256)
     prepared, device = asked.prepared(Dense(np.zeros((8, 256), SINGLE))), jax.devices()[0]
     measured, _ = check_kernel(prepared.work.kernel, prepared.work.plan(300, padded=False))
     check(compiler.jit(estimation.kept, device), prepared.plan, measured, LENGTH)

@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import gpufluct as gf
-from gpufluct.recordings import compare
+from gpufluct.recordings import separation
 
+from measured import fgn
 from support import arrays
 
 
@@ -24,7 +25,9 @@ def test_accuracy_is_leave_one_out(rng):
             ]
         )
 
-    assert compare.accuracy(values, member) == np.mean([guess(k) == member[k] for k in range(43)])
+    assert separation.accuracy(values, member) == np.mean(
+        [guess(k) == member[k] for k in range(43)]
+    )
 
 
 def test_the_command_gives_the_textbook_statistics(cli):
@@ -52,3 +55,26 @@ def test_the_command_gives_the_textbook_statistics(cli):
         expected, rel=1e-3
     )
     cli("compare", "calm", fails="two groups")
+
+
+def test_welchs_test_and_holms_correction(rng):
+    groups = [rng.normal(0.3 * k, 1 + k, 8 + 5 * k) for k in range(3)]
+    assert separation.welch(groups[:2]) == pytest.approx(
+        stats.ttest_ind(*groups[:2], equal_var=False).pvalue
+    )
+    assert separation.welch(groups) == pytest.approx(
+        stats.f_oneway(*groups, equal_var=False).pvalue
+    )
+    assert_allclose(
+        separation.holm(np.array([0.04, np.nan, 0.01, 0.03])), [0.06, np.nan, 0.03, 0.06]
+    )
+
+
+def test_length_alone_makes_no_difference(rng):
+    short, long = (np.float32(fgn(rng, 0.3, length, 2000)) for length in (256, 2048))
+    found = gf.compare({"short": short, "long": [*long, long[0, :50]]})
+    assert found.largest_scale.tolist() == [64]
+    assert "common scales, up to 64" in " ".join(found.page().notes)
+    assert "too short to share" in found.note[-1]
+    trials = found.value[:-1].reshape(2, 100, 20)
+    assert np.mean(stats.ttest_ind(*trials, axis=1, equal_var=False).pvalue < 0.05) <= 0.1

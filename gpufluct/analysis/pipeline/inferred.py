@@ -11,13 +11,11 @@ from gpufluct.analysis.pipeline.estimator import Estimator
 from gpufluct.analysis.pipeline.request import Bounds, Request
 from gpufluct.kernels import bands
 from gpufluct.kernels.fit import FitRange
-from gpufluct.kernels.likelihood import FEWEST_BANDS, Likelihood
+from gpufluct.kernels.likelihood import FEWEST_BANDS, SHORTEST, Likelihood
 from gpufluct.kernels.scales import Scales, TooShortError
 from gpufluct.processes import Process
 from gpufluct.results.faces import INTERVAL, LINE, Inferred
 from gpufluct.spelling import Spelled
-
-_SHORTEST = 32
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,9 +35,9 @@ class Infer(Spelled, Estimator):
     ) -> Request:
         if not integrate:
             raise ValueError("infer tells a walk from a noise itself; leave integrate out")
-        if length < _SHORTEST:
+        if length < SHORTEST:
             raise TooShortError(
-                f"infer needs at least {_SHORTEST} samples, and the series has {length}"
+                f"infer needs at least {SHORTEST} samples, and the series has {length}"
             )
         request = Request.make(bands.Bands(), scales, length, kind).from_three()
         if (count := request.fitted(fit).sum()) < FEWEST_BANDS:
