@@ -41,6 +41,7 @@ gpu_device_info {{
 }}"""
 CASES = [(640 * 480, 1800, "4:450:20"), (1, 10**6, "4:250000:20")]
 VARIANTS = [
+    "infer",
     "dfa(order=2)",
     "dfa(both_ends=true)",
     "dfa(overlap=true)",
@@ -56,6 +57,7 @@ DRAWN = [
     "weierstrass(0.9)",
     "levy(1.5)",
     "cascade(0.7)",
+    "contaminated(fgn(0.7), lowpass=0.5, white=1)",
 ]
 MOST_TEMPORARY, MOST_STEPS = 8, 256
 SINGLE = np.dtype("f4")

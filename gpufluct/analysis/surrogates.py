@@ -102,7 +102,7 @@ def _draw(
     def fill(start: int) -> None:
         copy, row = np.divmod(np.arange(start, start + step), len(x))
         numbers = np.stack([np.take(places, row), copy], axis=1).astype(np.uint32)
-        with run.settings(device, x64=dtype == np.float64):
+        with run.settings(device):
             drawn = _kernel(kind, np.array([seed, 0], np.uint32), numbers, x[row].astype(dtype))
         out[start : start + len(row)] = np.asarray(drawn)[: len(out) - start]
 

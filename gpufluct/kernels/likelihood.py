@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.scipy.special import gammaincc, ndtr
+from jax.scipy.special import ndtr
 from jaxtyping import Array, Float, Int
 
 from gpufluct.flags import Flag, raised
@@ -190,4 +190,6 @@ def _ends(
 def _misfit_p(deviance: PerSeries, observed: Observed) -> PerSeries:
     """A band of n coefficients adds about 1 + 1/(3n) to the deviance of the true spectrum."""
     expected = jnp.where(observed.size > 0, 1 + 1 / (3 * observed.size), 0).sum(0) - _FITTED
-    return gammaincc(expected / 2, jnp.maximum(deviance, 0) / 2)
+    # The cube root of χ² is nearly normal (Wilson and Hilferty). The exact tail would need a loop.
+    root, variance = jnp.cbrt(jnp.maximum(deviance, 0) / expected), 2 / (9 * expected)
+    return ndtr((1 - variance - root) / jnp.sqrt(variance))

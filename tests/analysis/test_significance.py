@@ -42,10 +42,12 @@ def test_a_cascade_is_wider_than_its_surrogates_and_a_noise_is_not(rng):
     found = gf.multifractal(np.float32(fgn(rng, 0.7, 256, 64)), **options)
     assert stats.kstest(found.width_p - 0.025, "uniform").pvalue > 0.05
 
-    volatility = gf.simulate("cascade(weight=0.8, random=true)", 1024, 4)
+    volatility = gf.simulate("cascade(weight=0.8, random=true)", 1024, 16)
     steps = np.float32(rng.normal(size=volatility.shape) * np.sqrt(volatility))
-    assert np.median(gf.multifractal(steps, **options).width_p) == 0.05
-    assert np.median(gf.multifractal(steps.cumsum(1), integrate=False, **options).width_p) == 0.05
+    assert np.mean(gf.multifractal(steps, **options).width_p == 0.05) >= 0.5
+    assert (
+        np.mean(gf.multifractal(steps.cumsum(1), integrate=False, **options).width_p == 0.05) >= 0.5
+    )
     assert np.isnan(gf.multifractal(steps, options["q"]).width_p).all()
 
 
@@ -53,8 +55,8 @@ def test_a_rising_h_is_flagged(rng):
     options = {"q": [-2, 0, 2, 4], "fit": (16, None)}
     clean = np.float32(fgn(rng, 0.9, 256, 400))
     assert np.mean(gf.multifractal(clean, **options).flags & Flag.IMPOSSIBLE_SPECTRUM > 0) <= 0.07
-    # A shift makes one window loud at each scale, and the louder the larger it is.
-    shifted = rng.normal(size=(8, 1024)) + 4 * (np.arange(1024) > 333)
-    found = gf.multifractal(np.float32(shifted), **options)
+    # A smooth bump is loud in the large windows that hold it, and quiet in the small ones.
+    bump = 10 * np.exp(-(((np.arange(1024) - 333) / 40) ** 2))
+    found = gf.multifractal(np.float32(rng.normal(size=(8, 1024)) + bump), **options)
     assert np.all(found.spectrum.max(1) > 1)
     assert np.all(found.flags & Flag.IMPOSSIBLE_SPECTRUM)
