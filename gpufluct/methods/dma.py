@@ -71,6 +71,12 @@ class DMA(Detrender):
         return 0 if self.backward or self.weighted else 1
 
     @property
+    def slope_limits(self) -> tuple[float, float]:
+        if self.weighted and not self.backward:  # away from the ends it removes a line
+            return -np.inf, 1.95
+        return super().slope_limits
+
+    @property
     def odd_scales(self) -> bool:
         return not self.backward
 

@@ -31,7 +31,9 @@ _MOST_NOISE = 30.0  # of the signal's variance
 
 # The penalties. Each is near 0 for an ordinary sensor, and keeps apart what the data cannot.
 _USUAL_POLE, _OF_POLE = 0.65, 10.0  # a slow low-pass passes for memory
+_LEAST_CANCELLED, _OF_CANCELLING = 0.45, 60.0  # the more so after a source that lacks slow waves
 _USUAL_NOISE, _OF_NOISE = 1.05, 2.0  # under enough noise, any α fits a flat spectrum
+_MOST_OF_NOISE = 5.5  # once such noise is certain, its size must not pull α
 _LEAST_HIDDEN, _OF_HIDING = 0.28, 40.0  # so does a very low α under a little
 _SOFT = 0.02  # the profile is interpolated in α, so that penalty has no corner
 _OF_BOTH = 2.0  # a low-pass and noise together
@@ -103,8 +105,14 @@ def _power(
     return np.einsum("abn,pbn,n->apb", spectra, gains, _WEIGHTS / 2)
 
 
+def _below(limit: float) -> Float[np.ndarray, "alpha 1 1"]:
+    """How far each α is."""
+    return np.logaddexp(0, (limit - ALPHAS[:, None, None]) / _SOFT) * _SOFT
+
+
 def _low_passed(shape: Shape, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    penalty = _OF_POLE * np.maximum(_POLES[:, None] - _USUAL_POLE, 0)
+    cost = _OF_POLE + _OF_CANCELLING * _below(_LEAST_CANCELLED)
+    penalty = cost * np.maximum(_POLES[:, None] - _USUAL_POLE, 0)
     return _power(shape, periods, _POLES), np.broadcast_to(
         penalty, (len(ALPHAS), TRACK, len(LENGTHS))
     )
@@ -121,7 +129,7 @@ def _under_noise(
     least, most = _LEAST_NOISE * by_band[..., 0], _MOST_NOISE * variances[..., -1]
     noise = least * (most / least) ** np.linspace(*span, TRACK)
     ratio = noise[..., None] / variances  # to the signal's variance in a record of each length
-    too_low = np.logaddexp(0, (_LEAST_HIDDEN - ALPHAS[:, None, None]) / _SOFT) * _SOFT
-    hiding = too_low * np.tanh(10 * ratio)
-    penalty = _OF_NOISE * np.log1p((ratio / _USUAL_NOISE) ** 4) + _OF_HIDING * hiding
+    hiding = _below(_LEAST_HIDDEN) * np.tanh(10 * ratio)
+    unusual = _OF_NOISE * np.log1p((ratio / _USUAL_NOISE) ** 4)
+    penalty = unusual / (1 + (unusual / _MOST_OF_NOISE) ** 4) ** 0.25 + _OF_HIDING * hiding
     return _power(shape, periods, poles) + noise[..., None], penalty

@@ -70,6 +70,15 @@ def test_clean_series_are_seldom_flagged(rng):
     assert np.mean(np.array(flags) > 0) <= 0.07
 
 
+def test_no_clean_estimate_lands_far_off(rng):
+    assert np.abs(infer(fgn(rng, 0.8)).alpha - 0.8).max() < 0.35
+
+
+def test_a_walk_under_much_noise_seldom_misses_in_silence(rng):
+    found = infer(noisy(rng, fgn(rng, 0.5).cumsum(1), 1))
+    assert np.mean(~covers(found, 1.5) & (found.flags == 0)) <= 0.1
+
+
 def test_memory_is_told_from_a_low_pass(rng):
     short = [infer(low_passed(fgn(rng, 0.5), pole)).memory_p for pole in (0, 0.2, 0.4, 0.6)]
     assert np.mean(np.array(short) < 0.05) <= 0.07
