@@ -167,7 +167,7 @@ def _spread(result: Labelled) -> "Figure":
 def _health(result: Labelled) -> "Figure":
     """Faults are drawn as marks, since one pixel of a large frame would not show."""
     plane = _plane(result)
-    figure, ((faults, fit),) = drawing.panels(1, 2, (5.5, plane.panel_size[1] + 0.5))
+    figure, ((faults, fit, doubts),) = drawing.panels(1, 3, (5, plane.panel_size[1] + 0.5))
     worst = result.status.max(0)
     marks = {str(status): worst == status for status in Status if status != Status.OK}
     marks["far from neighbours"] = result.alpha_outlier.any(0) | (result.variance_outlier > 0)
@@ -183,4 +183,7 @@ def _health(result: Labelled) -> "Figure":
     name = "misfit_p" if "misfit_p" in result else "r2"
     plane.draw(fit, result.read(name)[0], name)
     fit.set_title(f"how well one power law fits, by {drawing.plain(result.method[0])}", fontsize=10)
+    doubts.imshow(result.flags.any(0), cmap="Oranges", vmin=0, vmax=1.5, **plane.options)
+    plane.label(doubts)
+    doubts.set_title(f"pixels with a flag: {result.flags.any(0).sum():,}", fontsize=10)
     return figure

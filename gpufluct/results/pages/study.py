@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpufluct.results.labelled import Labelled
-from gpufluct.results.pages import drawing
+from gpufluct.results.pages import coverage, drawing
 from gpufluct.results.pages.drawing import Axes
 from gpufluct.results.pages.page import Page
 from gpufluct.results.pages.sheet import Sheet, long_form
@@ -35,6 +35,10 @@ def page(result: Labelled) -> Page:
         number = f" ({len(figures) + 1})" if figures else ""
         draw = functools.partial(_figure, result, cells[first : first + _ROWS_A_FIGURE])
         figures[f"Bias, fluctuation and RMSE{number}"] = draw
+    if "median_width" in result:
+        intervals = {"Intervals": functools.partial(coverage.figure, result)}
+        is_their_study = np.isfinite(result.median_width).any((0, 1, 3)).all()
+        figures = intervals | figures if is_their_study else figures | intervals
 
     notes = ["{realizations:,} realizations a cell, from seed {seed}.".format(**result.config)]
     for process in result.process[np.isnan(result.true_alpha)]:
@@ -158,6 +162,7 @@ def _bias_by_method(axes: Axes, result: Labelled, cell: Cell, colours: list[Any]
     for k, fit in enumerate(result.fit):
         axes.errorbar(bias[:, k], rows, xerr=2 * stderr[:, k], fmt="o", ms=4, label=f"fit {fit}")
     axes.set_yticks(rows, [drawing.plain(each, 26) for each in result.method], fontsize=8)
+    axes.locator_params(axis="x", nbins=4)
     axes.set(xlabel="bias of α" if is_known else "mean α", ylim=(len(rows) - 0.5, -0.5))
 
 
