@@ -77,7 +77,11 @@ class Call:
 
 
 def each_call(
-    batch: Batch, action: Callable[[Call], R], memory: float = 0, part: int | None = None
+    batch: Batch,
+    action: Callable[[Call], R],
+    memory: float = 0,
+    part: int | None = None,
+    small: bool = False,
 ) -> list[R]:
     """Act on the batch a call at a time, and return what each action gave, in order.
 
@@ -86,7 +90,7 @@ def each_call(
     the other arguments.
     """
     active, count = devices.active(), len(batch.lengths)
-    tiles = tiling.choose(count, batch.size * batch.dtype.itemsize, active, memory, part)
+    tiles = tiling.choose(count, batch.size * batch.dtype.itemsize, active, memory, part, small)
     while True:
         try:
             return _each_call(batch, action, tiles, active)

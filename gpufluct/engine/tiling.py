@@ -12,7 +12,7 @@ from gpufluct.engine.devices import Device
 _CPU_TILE_BYTES = 2**19  # about a core's L2 cache
 _CPU_LANES = 64, 128  # fewer leave the SIMD units idle, and more gain nothing
 _LARGEST_TILE_BYTES = 2**25
-_CPU_CALL = 1024
+_CPU_CALL, _SMALL_CALL = 1024, 128
 _CPU_CALL_BYTES = 2**21, 2**23  # to share few calls between cores, and to hide the cost of many
 _GPU_LANES = 256
 _GPU_CALL_BYTES = 2**28
@@ -49,6 +49,7 @@ def choose(
     active: Sequence[Device],
     memory: float = 0,
     part: int | None = None,
+    small: bool = False,
 ) -> Tiling:
     """Tiles that fit the cache of a CPU or the memory of a GPU, in a few distinct shapes.
 
@@ -58,9 +59,10 @@ def choose(
         active: The devices that share the batch.
         memory: What the work needs beyond the usual, in copies of the series.
         part: The series in a whole part, if the batch is one of a job's many.
+        small: Whether a later step works on all of a call's samples, which a CPU's cache must hold.
     """
     if devices.is_cpu(active[0]):
-        return _for_cpu(count, series_bytes)
+        return _for_cpu(count, series_bytes, small)
     free = min(devices.free_memory(device) or _GPU_CALL_BYTES * _GPU_HEADROOM for device in active)
     fitting = max(min(free // _GPU_HEADROOM, _GPU_CALL_BYTES) // series_bytes, 1)
     if part is None:
@@ -72,13 +74,14 @@ def choose(
     return Tiling(series, lanes, math.ceil(together / lanes))
 
 
-def _for_cpu(count: int, series_bytes: int) -> Tiling:
+def _for_cpu(count: int, series_bytes: int, small: bool) -> Tiling:
     few = next_power(count, base=_FEW)  # similar batches compile once
     lanes = min(max(_CPU_TILE_BYTES // series_bytes, _CPU_LANES[0]), _CPU_LANES[1])
     lanes = power_of_two(min(few, lanes, _LARGEST_TILE_BYTES // series_bytes))
     many = count * series_bytes >= _FEW * _CPU_CALL_BYTES[1]
     call_bytes = _CPU_CALL_BYTES[1] if many else _CPU_CALL_BYTES[0]
-    series = power_of_two(min(few, _CPU_CALL, call_bytes // series_bytes))
+    most = _SMALL_CALL if small else _CPU_CALL
+    series = power_of_two(min(few, most, call_bytes // series_bytes))
     return Tiling(max(series, lanes), lanes, 1)
 
 

@@ -53,6 +53,10 @@ class Bands(Method):
     def measures_walks(self) -> bool:
         return True
 
+    @property
+    def has_details(self) -> bool:
+        return True
+
     def plan(self, grid: Grid) -> Plan:
         return Plan(edges(grid.scales), grid.length, grid.padded)
 

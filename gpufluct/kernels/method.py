@@ -87,6 +87,11 @@ class Method(Spelled, abc.ABC):
         """A method with the same `curve`. Members differ in plan only, and compile once."""
         return self
 
+    @property
+    def has_details(self) -> bool:
+        """Whether it gives `Direct.details`."""
+        return False
+
     def memory(self, scale: int) -> float:
         """The working memory that a scale adds, roughly, in copies of the series."""
         return 0.0

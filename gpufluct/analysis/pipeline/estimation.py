@@ -2,8 +2,8 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -28,6 +28,8 @@ from gpufluct.kernels.scales import Scales
 from gpufluct.results.faces import Result
 from gpufluct.results.labels import Labels
 from gpufluct.status import Status
+
+R = TypeVar("R")
 
 MOMENTS = "mean", "variance", "highest", "share_at_highest"
 
@@ -113,7 +115,7 @@ class Estimation:
         for rows, batch in self.batches(inputs, bridged):
             prepared = self.prepared(batch)
             store = functools.partial(_store, prepared, rows, found)
-            run.each_call(batch, store, prepared.work.memory, None if batch.padded else part)
+            prepared.each_call(batch, store, None if batch.padded else part)
         if bridged.any():
             found.flags[bridged & (found.status == Status.OK)] |= flagging.DTYPE(Flag.INTERPOLATED)
         return found
@@ -179,6 +181,10 @@ class Prepared:
     work: Measure
     plan: Plan
     _placed: dict[Device, Plan] = dataclasses.field(default_factory=dict)
+
+    def each_call(self, batch: Batch, action: Callable[[run.Call], R], part: int | None) -> list[R]:
+        small = any(task.method.has_details for task in self.work.tasks)
+        return run.each_call(batch, action, self.work.memory, part, small)
 
     def plan_on(self, device: Device) -> Plan:
         if device not in self._placed:

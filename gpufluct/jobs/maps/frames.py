@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gpufluct.engine.batches import precision
 
-SAMPLE = 4096
+SAMPLE = 1024
 """About so many pixels of a recording are looked at."""
 FEWEST_PIXELS = 8
 """With fewer, nothing can be said of a frame."""
@@ -45,12 +45,12 @@ class Sums(NamedTuple):
 
     @classmethod
     def of(cls, pixels: Float[np.ndarray, "time pixel"]) -> "Sums":
-        pixels = pixels[:, _varies(pixels)].astype(float)
+        pixels = pixels[:, _varies(pixels)].astype(precision(pixels.dtype), copy=False)
         (away, known), steps = _centred(pixels), _steps(pixels)
-        usual = np.sqrt((steps**2).mean(0))
+        usual = np.sqrt(np.square(steps, dtype=float).mean(0)).astype(steps.dtype)
         moves = (steps / np.where(usual > 0, usual, 1)).clip(-_LARGEST_STEP, _LARGEST_STEP)
-        terms = known, away, away**2, steps != 0, moves, moves**2
-        return cls(*(term.sum(1) for term in terms))
+        terms = known, away, np.square(away, dtype=float), steps != 0, moves, moves**2
+        return cls(*(term.sum(1, float) for term in terms))
 
     @property
     def pixels(self) -> int:
@@ -113,7 +113,7 @@ def _centred(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _steps(samples: np.ndarray) -> np.ndarray:
     """To each frame from the one before, or 0 if that is not known."""
     with np.errstate(invalid="ignore"):
-        steps = np.diff(samples.astype(float), axis=0, prepend=np.nan)
+        steps = np.diff(samples, axis=0, prepend=samples[:1])
     return np.where(np.isfinite(steps), steps, 0)
 
 

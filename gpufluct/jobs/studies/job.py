@@ -141,7 +141,7 @@ class Study(Job):
             )
             return call.fetch(alpha), jax.device_get(sums)
 
-        calls = run.each_call(batch, summarised, prepared.work.memory, self.part_size(length))
+        calls = prepared.each_call(batch, summarised, self.part_size(length))
         alphas, sums = zip(*calls, strict=True)
         part = {
             name: np.sum(values, axis=0)
