@@ -38,7 +38,8 @@ _NOTES = {
         "beyond; use infer, or for a walk kind='walk' or the model fbm, or a higher order."
     ),
     Flag.LOOKS_LIKE_WALK: (
-        "α is above 1, so this looks like a walk, whose H is α − 1; pass kind='walk', or use infer."
+        "α is above 1, so this may be a walk, whose H is α − 1; if it is, pass kind='walk', and "
+        "otherwise report α."
     ),
     Flag.LOOKS_LIKE_NOISE: (
         "As a walk, H is near or below 0, where a slope is biased low or the series is a noise; "
@@ -58,8 +59,8 @@ _NOTES = {
     ),
     Flag.WARM_UP: "The series settles from its start, which looks like memory; skip the warm-up.",
     Flag.CYCLE: (
-        "One cycle stands out of the spectrum; remove it with season=, or fit the scales on one "
-        "side of it."
+        "A cycle or a slow bend stands out of the spectrum; remove a cycle with season=, or fit "
+        "the scales on one side of it."
     ),
     Flag.INTERPOLATED: "Gaps were interpolated, which invents memory; use nan_policy='omit'.",
     Flag.IMPOSSIBLE_SPECTRUM: (

@@ -8,6 +8,7 @@ from gpufluct.analysis.inputs.containers import Axis
 from gpufluct.analysis.inputs.gather import Kind, NanPolicy
 from gpufluct.analysis.pipeline.inferred import Infer
 from gpufluct.kernels.fit import FitRange
+from gpufluct.kernels.scales import Scales
 from gpufluct.results.faces import Inferred
 
 
@@ -15,6 +16,7 @@ def infer(
     x: Any,
     level: float = 0.95,
     *,
+    scales: Scales = None,
     axis: Axis = None,
     fit: FitRange = None,
     kind: Kind = "noise",
@@ -41,4 +43,4 @@ def infer(
     0.8 True
     """
     options: Any = {"kind": kind, "nan_policy": nan_policy, "rate": rate, "season": season}
-    return typing.cast(Inferred, estimate(x, Infer(level), axis=axis, fit=fit, **options))
+    return typing.cast(Inferred, estimate(x, Infer(level), scales, axis=axis, fit=fit, **options))

@@ -1,5 +1,6 @@
 """Generalised Hurst exponents and the singularity spectrum."""
 
+import warnings
 from typing import Any, Literal
 
 import numpy as np
@@ -23,6 +24,7 @@ from gpufluct.spelling import number_list
 Form = Literal["windows", "samples"]
 
 _FOR_A_WIDTH = 3
+_FOR_A_TEST = 19
 
 
 def multifractal(
@@ -62,6 +64,9 @@ def multifractal(
     """
     check_choice("form", form, Form)
     check_whole("surrogates", surrogates, 0)
+    if 0 < surrogates < _FOR_A_TEST:
+        least = f"with {surrogates} surrogates, width_p cannot fall to 0.05"
+        warnings.warn(f"{least}; use {_FOR_A_TEST} or more", stacklevel=2)
     orders = _orders(q, form)
     if surrogates and len(orders) < _FOR_A_WIDTH:
         raise ValueError(f"a width to test needs {_FOR_A_WIDTH} values of q, not {len(orders)}")

@@ -44,7 +44,7 @@ Calibrated = Annotated[
 Model = Annotated[
     Literal["fgn", "fbm", "arfima"] | None, method(help="For --calibrated: fgn, or fbm for a walk.")
 ]
-Level = Annotated[float | None, method(help="For --calibrated: the interval's coverage, 0.95.")]
+Level = Annotated[float | None, method(help="For infer or --calibrated: the coverage, 0.95.")]
 
 Files = Annotated[
     list[Path], Argument(help="Text, .xlsx, .npy or WFDB files; folders; or - for standard input.")

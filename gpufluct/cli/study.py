@@ -8,7 +8,7 @@ import typer
 import gpufluct
 from gpufluct.cli import options, outputs, terminal
 
-_NAMES = "lambda, methods, calibration, rdfa-table-1, cdfa-table-2 or cdfa-table-3"
+_NAMES = "lambda, sensors, methods, calibration, rdfa-table-1, cdfa-table-2 or cdfa-table-3"
 
 
 def command(

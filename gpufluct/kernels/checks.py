@@ -18,10 +18,12 @@ _OUTLIERS = 4.0
 # By α. A smooth walk has a slope of its own at the start, and a rough noise leaks at its ends.
 _WARM_UP = {0.1: 4.6, 0.2: 3.4, 0.3: 3.0, 0.5: 2.9, 1.4: 2.9, 2.0: 4.7}
 _CYCLE = 3.3
+_BEND = 2.9
 # The shifts that a series may be expected to have by chance. Rice's formula overcounts in a noise.
 _CHANCE_SHIFTS = {0.1: 0.0005, 0.2: 0.008, 0.3: 0.03, 0.7: 0.065, 1.0: 0.065, 1.3: 0.02}  # by α
 
 _WARM_UP_TIMES = np.array([[1 / 128], [1 / 40], [1 / 14], [1 / 6]])  # as shares of the length
+_SLOWEST = slice(2, 5)  # the cosines that hold most of a bend
 _BACKGROUND = range(2, 7)  # how many bands away
 
 ByBand = Float[Array, "band batch"]
@@ -44,12 +46,13 @@ def flags(
     heaviness = (details.kurtosis - 3) / jnp.sqrt(27 / length)
     warm_up = jnp.interp(alpha, *np.transpose(list(_WARM_UP.items())))
     rare = jnp.interp(alpha, *np.transpose(list(_CHANCE_SHIFTS.items())))
+    bend = (jnp.abs(coefficients[_SLOWEST]) * jnp.sqrt(precision[_SLOWEST])).max(0)
     return raised(
         {
             Flag.OUTLIERS: heaviness > _OUTLIERS * (1 + 4 / jnp.sqrt(length)),
             Flag.SHIFT: _chance_shifts(whitened, precision, length, details.padded) < rare,
             Flag.WARM_UP: _warm_up(whitened, precision) > warm_up,
-            Flag.CYCLE: _cycle(excess, weight) > _CYCLE,
+            Flag.CYCLE: (_cycle(excess, weight) > _CYCLE) | (bend > _BEND),
         }
     )
 

@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 
 from gpufluct import progress as progressing
+from gpufluct.analysis.estimate import estimate
 from gpufluct.analysis.inputs.containers import Axis
 from gpufluct.analysis.inputs.gather import gather
 from gpufluct.analysis.kl_increment import kl_increment
 from gpufluct.analysis.pipeline.estimation import Estimation
-from gpufluct.analysis.pipeline.estimator import Slope
+from gpufluct.analysis.pipeline.estimator import Estimator, Slope
 from gpufluct.analysis.pipeline.request import Request
+from gpufluct.analysis.pipeline.settings import ESTIMATORS, EstimatorLike
 from gpufluct.engine import devices
 from gpufluct.engine.threads import in_threads
 from gpufluct.flags import DTYPE, Flag, raised
 from gpufluct.io.columns import Record
-from gpufluct.methods import METHODS, Method, MethodLike
+from gpufluct.methods import Method
 from gpufluct.progress import Progress
 from gpufluct.recordings import intervals
 from gpufluct.recordings.keeping import Output, kept
@@ -31,6 +33,7 @@ RANGES = {"short": (4, 16), "long": (16, 64)}
 
 _SHORTEST = 2 * RANGES["long"][1]  # that has two windows of every scale
 _FEW_RECORDS = 4
+_OF_ALPHA = ~DTYPE(Flag.LOOKS_LIKE_WALK)  # the flags that matter where α is given, and not H
 _FEW_IMPLAUSIBLE = 0.001
 
 ByFeature = dict[str, np.ndarray]
@@ -39,7 +42,7 @@ ByFeature = dict[str, np.ndarray]
 @flags_as_keywords()
 def hrv(
     rr: Any,
-    methods: Iterable[MethodLike] | MethodLike = ("dfa", "dma"),
+    methods: Iterable[EstimatorLike] | EstimatorLike = ("dfa", "dma"),
     *,
     reference: Any = None,
     unit: Unit | None = None,
@@ -61,7 +64,8 @@ def hrv(
 
     Args:
         rr: RR intervals in ms or s: one series, several as in `estimate`, or files and folders.
-        methods: Each gives α over 4 to 16 beats, and over 16 to 64.
+        methods: Each gives α over 4 to 16 beats, and over 16 to 64. ``"infer"`` gives it over all
+            scales, with an interval.
         reference: One more record, to take differences from.
         clean: Remove implausible intervals.
         rate: If given, the series are raw ECG at this many Hz.
@@ -74,7 +78,7 @@ def hrv(
     >>> round(gf.hrv({"rest": rr}).to_pandas().loc["rest", "mean_rr"], -2).item()
     800.0
     """
-    estimation = _estimation(METHODS.many(methods))
+    chosen = ESTIMATORS.many(methods)
     reader = Reader.of(
         column, missing, separator, decimal, rr=True, unit=unit, beats=beats, rate=rate
     )
@@ -83,13 +87,13 @@ def hrv(
         baseline = None if reference is None else reader.load(reference, timed=True)
 
         def identity() -> dict[str, Any]:
-            code = estimation.pinned(_SHORTEST).digests(_SHORTEST)
+            code = _estimation(chosen).pinned(_SHORTEST).digests(_SHORTEST)
             data = [records.digest(), baseline and baseline.digest()]
-            return {"hrv": estimation.labels, "code": code, "data": data, "clean": clean}
+            return {"hrv": list(map(str, chosen)), "code": code, "data": data, "clean": clean}
 
         def compute() -> Labelled:
             one = baseline.only("--reference") if baseline else None
-            return _compared(records, one, estimation, clean, report)
+            return _compared(records, one, chosen, clean, report)
 
         return kept(compute, identity, output, force)
 
@@ -97,7 +101,7 @@ def hrv(
 def _compared(
     records: Records,
     reference: Record | None,
-    estimation: Estimation,
+    chosen: list[Method | Estimator],
     clean: bool,
     progress: Progress,
 ) -> Labelled:
@@ -111,11 +115,14 @@ def _compared(
         if len(used) > _FEW_RECORDS:
             progress("Computing", len(rows), len(used))
     features = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    exponents, doubts = _exponents([record.values for record in used], estimation)
-    features |= exponents
+    series = [record.values for record in used]
+    doubts: ByFeature = {}
+    for exponents, own_doubts in _exponents(series, chosen), _intervals(series, chosen):
+        features |= exponents
+        doubts |= own_doubts
 
     config = {
-        "methods": estimation.labels,
+        "methods": list(map(str, chosen)),
         "clean": clean,
         "reference": reference and reference.name,
     }
@@ -127,9 +134,7 @@ def _compared(
     out.add("record feature", value=values[:count])
     out.add("record entropy_scale", entropy=entropy[:count])
     out.add("record", intervals=[len(record.values) for record in used[:count]])
-    out.add(
-        "record", implausible=[intervals.implausible(series).sum() for series in records.series]
-    )
+    out.add("record", implausible=[intervals.implausible(own).sum() for own in records.series])
     flags = np.stack([doubts.get(name, np.zeros(len(used), DTYPE)) for name in features], axis=1)
     if not clean:
         is_dirty = out.implausible > _FEW_IMPLAUSIBLE * out.intervals
@@ -138,7 +143,7 @@ def _compared(
     incomplete = np.isnan(values[:count]).any(1)
     gaps = np.where(incomplete, "too few or too even intervals for some features", "")
     if reference:
-        increment = _divergence([record.values for record in used])
+        increment = _divergence(series)
         out.add("record feature", difference=values[:count] - values[-1])
         out.add("record", kl_increment=increment)
         gaps = np.where((gaps == "") & np.isnan(increment), "the KL increment did not settle", gaps)
@@ -159,9 +164,9 @@ def _features(record: Record) -> tuple[dict[str, float], np.ndarray]:
     }, entropy
 
 
-def _estimation(methods: list[Method]) -> Estimation:
+def _estimation(chosen: list[Method | Estimator]) -> Estimation:
     """α over every whole scale of each range."""
-    requests = []
+    methods, requests = [own for own in chosen if isinstance(own, Method)], []
     for method in methods:
         scales = np.arange(max(RANGES["short"][0], method.min_scale), RANGES["long"][1] + 1)
         scales = scales[scales % 2 == 1] if method.odd_scales else scales
@@ -169,9 +174,13 @@ def _estimation(methods: list[Method]) -> Estimation:
     return Estimation(tuple(map(Slope, methods)), tuple(requests), tuple(RANGES.values()))
 
 
-def _exponents(series: list[np.ndarray], estimation: Estimation) -> tuple[ByFeature, ByFeature]:
+def _exponents(
+    series: list[np.ndarray], chosen: list[Method | Estimator]
+) -> tuple[ByFeature, ByFeature]:
     """α and its flags. A record needs two windows of a range's largest scale."""
-    inputs = gather(series)
+    inputs, estimation = gather(series), _estimation(chosen)
+    if not estimation.requests:
+        return {}, {}
     estimates = estimation.run(inputs)
     by_range = [estimation.results(estimates, inputs.labels, {}, fit) for fit in range(len(RANGES))]
     found, flags = {}, {}
@@ -180,7 +189,22 @@ def _exponents(series: list[np.ndarray], estimation: Estimation) -> tuple[ByFeat
             enough = inputs.lengths >= 2 * high
             feature = f"{result.method} {name}"
             found[feature] = np.where(enough, result.alpha, np.nan)
-            flags[feature] = result.flags & ~DTYPE(Flag.LOOKS_LIKE_WALK)  # α is given, not H
+            flags[feature] = result.flags & _OF_ALPHA
+    return found, flags
+
+
+def _intervals(
+    series: list[np.ndarray], chosen: list[Method | Estimator]
+) -> tuple[ByFeature, ByFeature]:
+    """α over all scales and its interval, with their flags, by each estimator that has one."""
+    found, flags = {}, {}
+    for estimator in (own for own in chosen if isinstance(own, Estimator)):
+        result = estimate(series, estimator)
+        offset = result.alpha - result.hurst
+        ends = {"alpha": result.alpha, "low": result.low + offset, "high": result.high + offset}
+        for name, values in ends.items():
+            found[f"{estimator} {name}"] = values
+            flags[f"{estimator} {name}"] = result.flags & _OF_ALPHA
     return found, flags
 
 

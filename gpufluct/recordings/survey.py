@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from gpufluct.analysis.crossover import crossover
 from gpufluct.analysis.estimate import results_of
 from gpufluct.analysis.multifractal import multifractal
+from gpufluct.analysis.pipeline.estimator import Estimator
 from gpufluct.analysis.pipeline.settings import ESTIMATORS, Settings
 from gpufluct.engine import devices
 from gpufluct.recordings.records import Records, by_record
@@ -25,6 +26,10 @@ def survey(
 ) -> Labelled:
     """The result of ``gpufluct estimate``."""
     settings, inputs = settings.in_samples(), records.inputs()
+    if q and (
+        fitted := [own for own in ESTIMATORS.many(settings.methods) if isinstance(own, Estimator)]
+    ):
+        raise ValueError(f"--q needs a detrender such as dfa; run {fitted[0]} apart from it")
     results = results_of(inputs, settings)
     estimates = results.joined()
     config = {

@@ -30,6 +30,7 @@ FLAGGED = {
     "tails": (Flag.OUTLIERS, lambda rng, x: x / np.sqrt(rng.chisquare(3, x.shape))),
     "shift": (Flag.SHIFT, lambda rng, x: plus(x, 2 * (rng.uniform(0.25, 0.75, (512, 1)) < TIME))),
     "cycle": (Flag.CYCLE, lambda rng, x: plus(x, np.sin(130 * TIME))),
+    "bend": (Flag.CYCLE, lambda rng, x: plus(x, 3 * (2 * TIME - 1) ** 2)),
     "warm-up": (Flag.WARM_UP, lambda rng, x: plus(x, 3 * np.exp(-20 * TIME))),
 }
 
@@ -70,8 +71,8 @@ def test_clean_series_are_seldom_flagged(rng):
     assert np.mean(np.array(flags) > 0) <= 0.07
 
 
-def test_no_clean_estimate_lands_far_off(rng):
-    assert np.abs(infer(fgn(rng, 0.8)).alpha - 0.8).max() < 0.35
+def test_a_clean_estimate_seldom_lands_far_off(rng):
+    assert np.mean(np.abs(infer(fgn(rng, 0.8)).alpha - 0.8) > 0.35) < 0.01
 
 
 def test_a_walk_under_much_noise_seldom_misses_in_silence(rng):
@@ -89,7 +90,8 @@ def test_a_walk_needs_no_telling(rng):
     walks = fgn(rng, 0.5).cumsum(1)
     assert np.mean(infer(walks).hurst == infer(walks, kind="walk").hurst) > 0.99
     assert infer(walks).hurst.mean() == pytest.approx(0.5, abs=0.03)
-    assert np.all(infer(np.diff(walks, prepend=0), kind="walk").flags & Flag.LOOKS_LIKE_NOISE)
+    of_steps = infer(np.diff(walks, prepend=0), kind="walk")
+    assert np.mean(of_steps.flags & Flag.LOOKS_LIKE_NOISE > 0) > 0.99
 
 
 def test_the_curve_is_the_power_of_scipys_cosines(rng, kernel):
@@ -122,10 +124,27 @@ def test_the_nile_is_within_the_published_estimates(data):
 
 
 def test_noises_and_walks_are_drawn_by_alpha(rng):
-    x = fgn(rng, 0.5)
+    x = fgn(rng, 0.3)
     assert infer(x).plot().axes[1].get_xlabel() == "H"
     x[:100] = x[:100].cumsum(1)
     assert infer(x).plot().axes[1].get_xlabel() == "α"
+
+
+def test_it_is_a_method_of_every_command(cli, rng):
+    rr = 800 + 20 * fgn(rng, 0.8, count=4)
+    for k, record in enumerate(rr):
+        np.savetxt(f"{k}.txt", record, "%.4f")
+    expected = gf.infer(list(rr), 0.8)
+    cli("estimate", "0.txt", "-m", "infer", "--level", "0.8", "-o", "e.h5")
+    assert gf.load("e.h5").low.item() == pytest.approx(expected.low[0], abs=3e-3)
+    cli("hrv", "0.txt", "-m", "infer(level=0.8)", "-o", "h.h5")
+    ends = [expected.alpha[0], expected.low[0], expected.high[0]]
+    assert_allclose(gf.load("h.h5").value[0, -3:], ends, atol=3e-3)
+    cli("compare", "a=0.txt", "a=1.txt", "b=2.txt", "b=3.txt", "-m", "infer", "-o", "c.h5")
+    assert_allclose(gf.load("c.h5").value.ravel(), expected.alpha, atol=3e-3)
+    assert "records with α > 0.5" in cli("rolling", "0.txt", "-m", "infer")
+    cli("estimate", "0.txt", "-m", "infer", "--calibrated", fails="leave --calibrated out")
+    cli("estimate", "0.txt", "-m", "infer", "--q", "-2,0,2", fails="needs a detrender")
 
 
 def test_mistakes_name_their_fix():

@@ -49,6 +49,18 @@ def test_faulty_pixels_stay_faulty_and_spoil_no_others(frames, rng):
     assert np.nanmean(found.mean[4:]) == pytest.approx(20, abs=1)
 
 
+@pytest.mark.parametrize("fault", ["shift", "spike", "noise"])
+def test_one_wild_pixel_has_no_say_in_the_common_mode(fault, frames, rng):
+    frames += 3 * rng.normal(size=TIME.shape)
+    clean, time = mapped(frames, common_mode=True), TIME.ravel()
+    faults = {"shift": time > 150, "spike": 10 * (time == 150), "noise": rng.normal(size=300)}
+    frames[:, 0, 0] += 300 * faults[fault]
+    found = mapped(frames, common_mode=True)
+    assert_allclose(found.alpha[0, 1:], clean.alpha[0, 1:], atol=0.01)
+    assert found.attrs["common_share"] == pytest.approx(0.9, abs=0.02)
+    assert not found.shutter_step.any()
+
+
 def test_a_season_is_removed_from_each_pixel(frames, cli):
     frames += 5 * np.sin(TIME * np.pi / 6)
     np.save("frames.npy", frames)

@@ -38,16 +38,21 @@ def as_calibrated(
     methods: Any, wanted: bool, model: Model | None, level: float | None, kind: Kind
 ) -> Any:
     """The methods as the options ``--calibrated``, ``--model`` and ``--level`` change them."""
+    given = as_list(methods or ())
     if not wanted:
-        if model or level is not None:
-            raise ValueError(
-                "--model and --level belong to --calibrated; add that, or write infer(level=0.9)"
-            )
+        if model or (level is not None and Infer.name not in given):
+            raise ValueError("--model and --level belong to --calibrated; add that")
+        if level is not None:
+            return [str(Infer(level)) if method == Infer.name else method for method in given]
         return "dfa" if methods is None else methods
+    if Infer.name in given:
+        raise ValueError(
+            "infer has an interval of its own; leave --calibrated out, or add -m calibrated"
+        )
     base = Calibrated(
         model or ("fbm" if kind == "walk" else "fgn"), 0.95 if level is None else level
     )
-    if base.is_own or not all(isinstance(method, str) for method in as_list(methods or ())):
+    if base.is_own or not all(isinstance(method, str) for method in given):
         return [base.remade(method=method) for method in METHODS.many(methods or base.method)]
     spellings = METHODS.spellings(methods or base.method)  # so that a cluster can import them
     return [f"calibrated({base.model}, {base.level}, {spelling})" for spelling in spellings]

@@ -16,6 +16,8 @@ SAMPLE = 1024
 FEWEST_PIXELS = 8
 """With fewer, nothing can be said of a frame."""
 
+_STRAYING = 4.0  # times as far as the median pixel
+_FOR_A_MEDIAN = 128  # pixels
 _LARGEST_STEP = 3.0  # in standard deviations, so that a few pixels cannot speak for a frame
 _FAR = 8.0  # robust standard deviations
 _SD_OF_MEDIAN = 1.4826
@@ -30,7 +32,7 @@ Mask = Bool[np.ndarray, " time"]
 
 
 class Sums(NamedTuple):
-    """Over the pixels that vary, in each frame. Those of several parts add up."""
+    """Over the ordinary pixels, in each frame. Those of several parts add up."""
 
     known: ByFrame
     """How many have a sample."""
@@ -45,7 +47,7 @@ class Sums(NamedTuple):
 
     @classmethod
     def of(cls, pixels: Float[np.ndarray, "time pixel"]) -> "Sums":
-        pixels = pixels[:, _varies(pixels)].astype(precision(pixels.dtype), copy=False)
+        pixels = _ordinary(pixels)
         (away, known), steps = _centred(pixels), _steps(pixels)
         usual = np.sqrt(np.square(steps, dtype=float).mean(0)).astype(steps.dtype)
         moves = (steps / np.where(usual > 0, usual, 1)).clip(-_LARGEST_STEP, _LARGEST_STEP)
@@ -87,9 +89,8 @@ class Sums(NamedTuple):
 
 
 def totals(block: Block) -> Float[np.ndarray, "2 time"]:
-    """`Sums.total` and `Sums.known`, of every pixel."""
-    pixels = block.reshape(len(block), -1)
-    away, known = _centred(pixels[:, _varies(pixels)].astype(precision(block.dtype), copy=False))
+    """`Sums.total` and `Sums.known`, of every ordinary pixel."""
+    away, known = _centred(_ordinary(block.reshape(len(block), -1)))
     return np.stack([away.sum(1, float), known.sum(1)])
 
 
@@ -97,6 +98,17 @@ def without(common_mode: ByFrame, block: Block) -> Block:
     """A stuck pixel has no part in the common mode, and stays as it is."""
     dtype = precision(block.dtype)
     return np.where(_varies(block), block - common_mode.astype(dtype)[:, None, None], block)
+
+
+def _ordinary(pixels: Float[np.ndarray, "time pixel"]) -> np.ndarray:
+    """Without those that are stuck, or that stray so far from the rest as to sway a mean."""
+    pixels = pixels[:, _varies(pixels)].astype(precision(pixels.dtype), copy=False)
+    if pixels.shape[1] < FEWEST_PIXELS:
+        return pixels
+    away, known = _centred(pixels)
+    typical = np.median(away[:, :: max(pixels.shape[1] // _FOR_A_MEDIAN, 1)], axis=1, keepdims=True)
+    variance = np.square(away - typical, dtype=float).sum(0, where=known) / known.sum(0)
+    return pixels[:, variance <= _STRAYING**2 * np.median(variance)]
 
 
 def _varies(samples: np.ndarray) -> np.ndarray:

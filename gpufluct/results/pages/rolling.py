@@ -25,8 +25,10 @@ def page(result: Labelled) -> Page:
     sections = _rows(result, "section", "section_")
     lrd = dict(zip(result.section, result.section_lrd_percent.T, strict=True))
     lrd |= {"every window": result.lrd_percent} if "window" in result else {}
+    is_noise = result.config["kind"] == "noise" and result.config["integrate"]
+    symbol = "α" if is_noise and "section_memory_p" in result else "H"
     shares = Sheet(
-        "LRD%: records with H > 0.5",
+        f"LRD%: records with {symbol} > 0.5",
         {"method": result.method, **{f"in {k}": v for k, v in lrd.items()}},
     )
     notes = [f"Times are in {result.config['unit']}, from each record's start."]
