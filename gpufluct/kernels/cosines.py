@@ -8,6 +8,8 @@ from jaxtyping import Array, Complex, Float
 from gpufluct.kernels.base import Lengths, Samples
 from gpufluct.kernels.ops import before, clock
 
+Waves = Complex[Array, "k batch"]
+
 
 def frequencies(size: int, length: Lengths, dtype: np.dtype) -> Float[Array, "k #batch"]:
     """In radians a sample."""
@@ -26,14 +28,22 @@ def sines(weights: Samples, length: Lengths, padded: bool) -> Samples:
     return -_waves(weights, length, padded).imag
 
 
-def _waves(x: Samples, length: Lengths, padded: bool) -> Complex[Array, "k batch"]:
-    """Σ x[t]·exp(−iω·t). With padding it is Bluestein's convolution, which takes M as data."""
-    size = len(x)
-    if not padded:
-        return jnp.fft.rfft(x, 2 * size, axis=0)[:size]
-    time, period = jnp.arange(size, dtype=np.int64)[:, None], 4 * length[None].astype(np.int64)
+def bluestein(x: Samples, period: Lengths) -> tuple[Waves, Waves]:
+    """A convolution and a chirp. Row k of the one over the other is Σ x[t]·exp(−4πi·kt/period).
+
+    So the length of a transform can be data.
+    """
+    time, period = jnp.arange(len(x), dtype=np.int64)[:, None], period[None].astype(np.int64)
     phase = (2 * np.pi * (time**2 % period) / period).astype(x.dtype)
     chirp = lax.complex(jnp.cos(phase), jnp.sin(phase))
     kernel = jnp.fft.fft(jnp.concatenate([chirp, chirp[:1], chirp[:0:-1]]), axis=0)
-    spread = jnp.fft.fft(x * chirp.conj(), 2 * size, axis=0)
-    return jnp.fft.ifft(spread * kernel, axis=0)[:size] * chirp.conj()
+    spread = jnp.fft.fft(x * chirp.conj(), 2 * len(x), axis=0)
+    return jnp.fft.ifft(spread * kernel, axis=0), chirp
+
+
+def _waves(x: Samples, length: Lengths, padded: bool) -> Waves:
+    """Σ x[t]·exp(−iω·t)."""
+    if not padded:
+        return jnp.fft.rfft(x, 2 * len(x), axis=0)[: len(x)]
+    convolution, chirp = bluestein(x, 4 * length)
+    return convolution[: len(x)] * chirp.conj()

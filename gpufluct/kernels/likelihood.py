@@ -100,13 +100,14 @@ class Likelihood:
         flags = checks.flags(
             details, observed.power / model, observed.weight, model, alpha, self.edges, length
         )
-        at_limit = (alpha < _STEP / 2) | (alpha > FINE[-1] - _STEP)
-        flags |= raised({Flag.AT_LIMIT: at_limit, Flag.MISFIT: misfit_p < _REJECTED})
         offset = jnp.where(walk | (low > 1) | (alpha > _SURELY_WALK), 1, 0)
-        may_be_noise = ~walk & (offset > 0) & (low <= 1)
-        flags |= raised(
-            {Flag.LOOKS_LIKE_NOISE: walk & (alpha < 1), Flag.LOOKS_LIKE_WALK: may_be_noise}
-        )
+        doubts = {
+            Flag.AT_LIMIT: (alpha < _STEP / 2) | (alpha > FINE[-1] - _STEP),
+            Flag.MISFIT: misfit_p < _REJECTED,
+            Flag.LOOKS_LIKE_NOISE: walk & (alpha < 1),
+            Flag.LOOKS_LIKE_WALK: ~walk & (offset > 0) & (low <= 1),
+        }
+        flags |= raised(doubts)
         status = jnp.where(is_complete, np.uint8(Status.OK), np.uint8(Status.CONSTANT))
         is_short = ((observed.size > 0).sum(0) < FEWEST_BANDS) | (length < SHORTEST)
         estimates = {

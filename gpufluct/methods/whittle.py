@@ -9,6 +9,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from gpufluct.kernels.base import Grid, Lengths, Planned, Samples, pytree, static
+from gpufluct.kernels.cosines import bluestein
 from gpufluct.kernels.method import Direct, Method
 from gpufluct.kernels.minimum import minimum
 from gpufluct.kernels.ops import before, clock, keep
@@ -103,9 +104,5 @@ def _power(x: Samples, plan: Spectra) -> Array:
     if not plan.padded:
         spectrum = jnp.fft.rfft(x, axis=0)
     else:
-        time, length = jnp.arange(len(x), dtype=np.int64)[:, None], plan.length[None]
-        chirp = (np.pi * (time**2 % (2 * length)) / length).astype(x.dtype)
-        wave = lax.complex(jnp.cos(chirp), jnp.sin(chirp))
-        kernel = jnp.fft.fft(jnp.concatenate([wave, wave[:1], wave[:0:-1]]), axis=0)
-        spectrum = jnp.fft.ifft(jnp.fft.fft(x * wave.conj(), 2 * len(x), axis=0) * kernel, axis=0)
+        spectrum, _ = bluestein(x, 2 * plan.length)
     return spectrum.real**2 + spectrum.imag**2

@@ -105,7 +105,10 @@ def _compared(
     is_fragment = _fragments(records.series, member) & (settings.scales is None)
     series = [x[:0] if left else x for x, left in zip(records.series, is_fragment, strict=True)]
     results, largest = _at_common_scales(series, settings) if settings.methods else ([], {})
-    features = {result.method: result.read(comparable(result)[0])[0] for result in results}
+    features, symbols = {}, {}
+    for result in results:
+        exponent, symbols[result.method] = comparable(result)
+        features[result.method] = getattr(result, exponent)
     status = np.max([np.zeros(len(labels), np.uint8), *(own.status for own in results)], 0)
     if config["eeg"]:
         of_eeg = eeg_features(records.series)._asdict()
@@ -126,7 +129,6 @@ def _compared(
     for k, result in enumerate(results):
         flags[:, k] = result.flags
     out.add("record feature", flags=flags)
-    symbols = {result.method: comparable(result)[1] for result in results}
     out.add("feature", exponent=np.array([symbols.get(name, "") for name in features], object))
     out.add(
         "feature", largest_scale=np.array([largest.get(name, np.nan) for name in features], float)
@@ -158,9 +160,9 @@ def _at_common_scales(
     up to the largest scale that each of them has.
     """
     results, largest = [], {}
+    low, high = bounds(settings.fit)
     first = results_of(series, settings)
     for method, result in zip(settings.methods, first.values(), strict=True):
-        low, high = bounds(settings.fit)
         reach = np.where(np.isfinite(result.fluctuation), result.scales, 0).max(1)
         reach = reach[result.status == Status.OK].clip(max=high)
         if len(reach) and np.ptp(reach):

@@ -34,7 +34,7 @@ _USUAL_POLE, _OF_POLE = 0.65, 10.0  # a slow low-pass passes for memory
 _LEAST_CANCELLED, _OF_CANCELLING = 0.45, 60.0  # the more so after a source that lacks slow waves
 _USUAL_NOISE, _OF_NOISE = 1.05, 2.0  # under enough noise, any α fits a flat spectrum
 _MOST_OF_NOISE = 5.5  # once such noise is certain, its size must not pull α
-_LEAST_HIDDEN, _OF_HIDING = 0.28, 40.0  # so does a very low α under a little
+_LEAST_HIDDEN, _OF_HIDING = 0.28, 40.0  # a very low α looks flat under even a little noise
 _SOFT = 0.02  # the profile is interpolated in α, so that penalty has no corner
 _OF_BOTH = 2.0  # a low-pass and noise together
 

@@ -10,6 +10,7 @@ from jaxtyping import Bool, Float
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gpufluct.engine.batches import precision
+from gpufluct.jobs.maps.sensor import SD_OF_MEDIAN
 
 SAMPLE = 1024
 """About so many pixels of a recording are looked at."""
@@ -20,7 +21,6 @@ _STRAYING = 4.0  # times as far as the median pixel
 _FOR_A_MEDIAN = 128  # pixels
 _LARGEST_STEP = 3.0  # in standard deviations, so that a few pixels cannot speak for a frame
 _FAR = 8.0  # robust standard deviations
-_SD_OF_MEDIAN = 1.4826
 _ALONE = 2.0  # a step stands this many times as high as the frames around it
 _LEAST_UNREST = 1.5  # times the usual
 _LEVEL = 8  # frames whose mean is a level
@@ -47,8 +47,8 @@ class Sums(NamedTuple):
 
     @classmethod
     def of(cls, pixels: Float[np.ndarray, "time pixel"]) -> "Sums":
-        pixels = _ordinary(pixels)
-        (away, known), steps = _centred(pixels), _steps(pixels)
+        pixels, away, known = _ordinary(pixels)
+        steps = _steps(pixels)
         usual = np.sqrt(np.square(steps, dtype=float).mean(0)).astype(steps.dtype)
         moves = (steps / np.where(usual > 0, usual, 1)).clip(-_LARGEST_STEP, _LARGEST_STEP)
         terms = known, away, np.square(away, dtype=float), steps != 0, moves, moves**2
@@ -90,7 +90,7 @@ class Sums(NamedTuple):
 
 def totals(block: Block) -> Float[np.ndarray, "2 time"]:
     """`Sums.total` and `Sums.known`, of every ordinary pixel."""
-    away, known = _centred(_ordinary(block.reshape(len(block), -1)))
+    _, away, known = _ordinary(block.reshape(len(block), -1))
     return np.stack([away.sum(1, float), known.sum(1)])
 
 
@@ -100,15 +100,16 @@ def without(common_mode: ByFrame, block: Block) -> Block:
     return np.where(_varies(block), block - common_mode.astype(dtype)[:, None, None], block)
 
 
-def _ordinary(pixels: Float[np.ndarray, "time pixel"]) -> np.ndarray:
-    """Without those that are stuck, or that stray so far from the rest as to sway a mean."""
+def _ordinary(pixels: Float[np.ndarray, "time pixel"]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The pixels that vary, and not so wildly as to sway a mean; and their `_centred`."""
     pixels = pixels[:, _varies(pixels)].astype(precision(pixels.dtype), copy=False)
-    if pixels.shape[1] < FEWEST_PIXELS:
-        return pixels
     away, known = _centred(pixels)
+    if pixels.shape[1] < FEWEST_PIXELS:
+        return pixels, away, known
     typical = np.median(away[:, :: max(pixels.shape[1] // _FOR_A_MEDIAN, 1)], axis=1, keepdims=True)
     variance = np.square(away - typical, dtype=float).sum(0, where=known) / known.sum(0)
-    return pixels[:, variance <= _STRAYING**2 * np.median(variance)]
+    kept = variance <= _STRAYING**2 * np.median(variance)
+    return pixels[:, kept], away[:, kept], known[:, kept]
 
 
 def _varies(samples: np.ndarray) -> np.ndarray:
@@ -135,7 +136,7 @@ def _lasting_jumps(values: ByFrame) -> Mask:
     levels = sliding_window_view(padded, _LEVEL).mean(1)
     change, step = levels[_LEVEL:] - levels[:-_LEVEL], _steps(values)
     size = np.abs(change)
-    is_plain = (size > _FAR * _SD_OF_MEDIAN * np.median(size)) & (size == _around(size).max(1))
+    is_plain = (size > _FAR * SD_OF_MEDIAN * np.median(size)) & (size == _around(size).max(1))
     is_sudden = (step * change > change**2 / 2) & (np.abs(step) < 2 * size)
     return (is_plain | _stands_alone(step)) & is_sudden
 
@@ -145,7 +146,7 @@ def _stands_alone(values: ByFrame) -> Mask:
     usual = np.median(_around(values), 1)
     away = np.abs(values - usual)
     nearby = np.median(np.abs(_around(values) - usual[:, None]), 1)
-    spread = _SD_OF_MEDIAN * np.maximum(np.median(away), nearby)
+    spread = SD_OF_MEDIAN * np.maximum(np.median(away), nearby)
     others = np.delete(_around(away), _REACH, axis=1).max(1)
     return (away > _FAR * spread) & (away > _ALONE * others)
 

@@ -13,7 +13,8 @@ from gpufluct.results.labelled import Labelled
 from gpufluct.results.labels import Labels
 from gpufluct.status import Status
 
-_PLACEMENT = {"frames", "corner", "method", "y", "x", "scale", "fluctuation", "device", "stamp"}
+_NO_MAPS = {"frames", "corner", "method", "y", "x", "scale", "device", "stamp"}
+_NO_MAPS |= {"fluctuation", "frame_sums"}
 _FEW_FROZEN = 0.005  # of the frames
 
 
@@ -41,7 +42,7 @@ def assemble(
     maps = {
         name: np.empty((*values.shape[:-2], *curves.shape[1:3]), values.dtype)
         for name, values in first.items()
-        if name not in _PLACEMENT and name != "frame_sums"
+        if name not in _NO_MAPS
     }
     frame_sums = np.zeros_like(first["frame_sums"])
     for part in itertools.chain([first], parts):

@@ -5,6 +5,9 @@ import warnings
 import numpy as np
 from jaxtyping import Float
 
+SD_OF_MEDIAN = 1.4826
+"""Of normal values: their standard deviation over their median size."""
+
 _FULL_SCALES = [2**bits - 1 for bits in (8, 10, 12, 14, 15, 16)]
 _PILE_UP = 0.25
 _MORE_VALUES = 1.4  # clipped Gaussian noise has about twice the variance of two values
@@ -57,7 +60,7 @@ def deviation(image: Float[np.ndarray, "y x"]) -> Float[np.ndarray, "y x"]:
     middle = np.take_along_axis(ranked, np.concatenate([(count - 1) // 2, count // 2]), 0).mean(0)
     difference = np.where(count[0] >= 3, padded[1:-1, 1:-1] - middle, np.nan)
     with warnings.catch_warnings(action="ignore"):  # an image may have no valid pixel
-        return difference / (1.4826 * np.nanmedian(np.abs(difference)))
+        return difference / (SD_OF_MEDIAN * np.nanmedian(np.abs(difference)))
 
 
 def outliers(alpha: Float[np.ndarray, "method y x"], variance: np.ndarray) -> dict[str, np.ndarray]:

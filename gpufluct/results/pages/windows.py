@@ -15,12 +15,12 @@ from gpufluct.results.pages.sheet import long_form
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COLUMNS = "time", "start", "stop", "alpha", "hurst", "stderr", "low", "high", "misfit_p"
-_VERDICTS = "memory_p", "r2", "status", "flags"
+_COLUMNS = ["time", "start", "stop", "alpha", "hurst", "stderr", "low", "high", "misfit_p"]
+_COLUMNS += ["memory_p", "r2", "status", "flags"]
 
 
 def page(result: Labelled) -> Page:
-    windows = long_form("Windows", result, [*batch_of(result), "method"], _COLUMNS + _VERDICTS)
+    windows = long_form("Windows", result, [*batch_of(result), "method"], _COLUMNS)
     return Page(
         "Rolling estimates",
         [f"Windows start and stop in {result.config.get('unit', 'samples')}."],
