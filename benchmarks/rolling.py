@@ -10,7 +10,7 @@ import numpy as np
 
 import gpufluct as gf
 from benchmarks.timing import at_least, at_most, loop, race, table
-from gpufluct.io import beats
+from gpufluct.recordings.sources import Reader
 
 SIZES = 60 * np.arange(1, 11)
 
@@ -19,8 +19,8 @@ def main() -> None:
     if not os.environ.get("GPUFLUCT_DATA"):
         print("Skipped: GPUFLUCT_DATA does not name the folder of public recordings.")
         return
-    paths = beats.files([Path(os.environ["GPUFLUCT_DATA"], "mitdb")])
-    _, x, times = zip(*(beats.BeatReader()(path)[0] for path in paths), strict=True)
+    records = Reader.of().load(Path(os.environ["GPUFLUCT_DATA"], "mitdb"), timed=True)
+    x, times = records.series, [record.times for record in records.items]
     distinct = [
         values[(t - t[0] >= start) & (t - t[0] < start + size)]
         for values, t in zip(x, times, strict=True)

@@ -23,6 +23,9 @@ class Flag(enum.IntFlag):
     IMPOSSIBLE_SPECTRUM = 512
     NO_CROSSOVER = 1024
     FROZEN = 2048
+    SENTINEL = 4096
+    LOSSY = 8192
+    THINNED = 16384
 
     def __str__(self) -> str:
         return ", ".join(str(flag.name).lower().replace("_", " ") for flag in self)
@@ -71,6 +74,15 @@ _NOTES = {
         "One power law may bend this much by chance; report the one slope, and no crossover."
     ),
     Flag.FROZEN: "Frames repeat, which invents short memory; cut them out, or map another span.",
+    Flag.SENTINEL: (
+        "One value repeats far from the rest, as marks of lost samples do; if it is one, name it "
+        "with --missing, and add --nan-policy omit."
+    ),
+    Flag.LOSSY: "The frames were compressed with loss, which changes H; record raw frames.",
+    Flag.THINNED: (
+        "Cleaning removed over 5% of the beats, and the rest are joined; check that --rr-limits "
+        "suit the subject, or use a cleaner span."
+    ),
 }
 
 

@@ -173,6 +173,13 @@ def as_list(given: Any) -> list[Any]:
     return list(given) if several else [given]
 
 
+def as_axis(given: int | str | None) -> int | str | None:
+    """A command's axis is a number or a name, and either comes as text."""
+    if given is None or (isinstance(given, str) and not re.fullmatch(r"-?[0-9]+", given)):
+        return given
+    return int(given)
+
+
 def label(name: str, values: Mapping[str, Any]) -> str:
     shown = [f"{key}={_spell(value)}" for key, value in values.items()]
     return f"{name}({', '.join(shown)})" if shown else name

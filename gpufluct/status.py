@@ -18,6 +18,8 @@ class Status(enum.IntEnum):
     """A pixel that sits at the limit of the sensor's range."""
     UNREADABLE = 5
     """A record whose file could not be read."""
+    MASKED = 6
+    """A pixel outside the mask."""
 
     def __str__(self) -> str:
         return self.name.lower().replace("_", " ")

@@ -13,21 +13,21 @@ from scipy.ndimage import uniform_filter1d
 
 import gpufluct as gf
 from gpufluct.engine import compiler
-from gpufluct.io import beats, columns
-from gpufluct.io.columns import Record, Selection
+from gpufluct.io.series import reading
+from gpufluct.io.series.record import Record, Selection
 from gpufluct.recordings import compare
-from gpufluct.recordings import intervals as heart
+from gpufluct.recordings.sources import Reader
 
 DATA = Path(os.environ.get("GPUFLUCT_DATA", "."))
 Rows = Iterator[list[Any]]
 
 
 def column(name: str | Path, *wanted: str, **options: Any) -> np.ndarray:
-    return columns.read(DATA / name, Selection(wanted, **options))[0].values
+    return reading.read(DATA / name, Selection(wanted, **options))[0].values
 
 
-def intervals(folder: str) -> list[Record]:
-    return [beats.BeatReader()(path)[0] for path in beats.files([DATA / folder])]
+def intervals(folder: str, clean: bool = False) -> list[Record]:
+    return Reader.of(rr=True, clean=clean).load(DATA / folder, timed=True).items
 
 
 def tables() -> Rows:
@@ -51,7 +51,7 @@ def sunspots() -> Rows:
 
 
 def eeg() -> Rows:
-    paths = columns.files([DATA / "bonn" / name for name in ("A_Z", "D_F", "E_S")])
+    paths = reading.files([DATA / "bonn" / name for name in ("A_Z", "D_F", "E_S")])
     x, member = np.array([column(path) for path in paths]), np.repeat(np.arange(3), 100)
     yield ["features", "leave-one-out accuracy"]
     for order in 1, 2:
@@ -64,7 +64,8 @@ def eeg() -> Rows:
 
 def arrhythmia() -> Rows:
     healthy = []
-    for name, values, times in intervals("nsr2db"):  # the first line is the time to the first beat
+    for record in intervals("nsr2db"):  # the first line is the time to the first beat
+        name, values, times = record.name, record.values, record.times
         kept = (times >= times[1]) & (times < times[1] + 1800 + values[1] / 1000)
         healthy.append(Record(name, values[kept], times[kept]))
     records = healthy + intervals("mitdb")
@@ -101,10 +102,11 @@ def arrhythmia() -> Rows:
 
 
 def drive() -> Rows:
-    (raw,) = intervals("drivedb")
     sections = {"drive": (0, "-15min"), "last rest": ("-15min", None)}
     yield ["intervals", "count", "H: whole", *sections, "sliding, 6 min by 4 min"]
-    for label, (_, x, times) in {"all": raw, "plausible": heart.cleaned(raw)}.items():
+    for label, clean in ("all", False), ("plausible", True):
+        (record,) = intervals("drivedb", clean)
+        x, times = record.values, record.times
         by_section = gf.sections(x, {"whole": (0, None)} | sections, "dea", times).hurst
         sliding = gf.rolling(x, "6min", "4min", "dea", times).hurst
         yield [label, len(x), *by_section, ", ".join(f"{h:.2f}" for h in sliding)]

@@ -1,7 +1,9 @@
 import os
 import re
+import warnings
 from pathlib import Path
 
+import hypothesis
 import jax
 import numpy as np
 import pytest
@@ -9,6 +11,15 @@ import pytest
 from gpufluct.cli import invoke
 from gpufluct.engine import compiler, devices
 from gpufluct.kernels.choice import Kernel
+from gpufluct.recordings.sources import Reader
+
+hypothesis.settings.register_profile(
+    "quick", derandomize=True, deadline=None, database=None, report_multiple_bugs=False
+)
+hypothesis.settings.register_profile(
+    "long", deadline=None, database=None, max_examples=5000, report_multiple_bugs=False
+)
+hypothesis.settings.load_profile(os.environ.get("GPUFLUCT_EXAMPLES", "quick"))
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -46,6 +57,18 @@ def data():
     if not os.environ.get("GPUFLUCT_DATA"):
         pytest.skip("GPUFLUCT_DATA does not name the folder of public recordings")
     return Path(os.environ["GPUFLUCT_DATA"])
+
+
+@pytest.fixture
+def series():
+    """Reads a file as commands do, and gives its one record. The warnings are in its doubts."""
+
+    def read(path, column=None, timed=False, **options):
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            (record,) = Reader.of(column, **options).load(path, timed).items
+        return record
+
+    return read
 
 
 @pytest.fixture

@@ -7,12 +7,15 @@ import typer
 
 from gpufluct import progress
 from gpufluct.cli import options, terminal
+from gpufluct.spelling import as_axis
 
 
 def command(
     frames: Annotated[str, typer.Argument(help="Anything that gpufluct map reads.")],
     dataset: options.Dataset = None,
     time_axis: options.TimeAxis = None,
+    channel: options.Channel = None,
+    plane: options.Plane = None,
     shape: options.Shape = None,
     columns: options.Columns = None,
     separator: options.Separator = None,
@@ -24,7 +27,11 @@ def command(
     from gpufluct.io.recording import Recording
     from gpufluct.jobs.convert import convert
 
-    stack = Recording(frames, dataset, time_axis, shape, columns, separator, decimal).open()
+    of_table = shape, columns, separator, decimal
+    stack = Recording(frames, dataset, as_axis(time_axis), *of_table, channel, plane).open()
+    for doubt in stack.about.doubts:
+        terminal.warn(f"{stack.name}: {doubt}")
     with progress.shown() as report:
         convert(stack, output, force, report)
-    terminal.say("Wrote {}: {} frames of {} rows × {} columns".format(output, *stack.shape))
+    terminal.say(f"Read {stack.account}.")
+    terminal.say(f"Wrote {output}")

@@ -3,6 +3,8 @@
 import json
 from typing import TYPE_CHECKING, Annotated, Any
 
+import typer
+
 from gpufluct.cli import options, terminal
 from gpufluct.cli.outputs import Outputs
 from gpufluct.spelling import number_list
@@ -12,6 +14,7 @@ if TYPE_CHECKING:
 
 
 def command(
+    context: typer.Context,
     files: options.Files,
     methods: options.Methods = None,
     scales: options.Scales = None,
@@ -37,6 +40,15 @@ def command(
     missing: options.Missing = None,
     separator: options.Separator = None,
     decimal: options.Decimal = None,
+    time_column: options.TimeColumn = None,
+    dataset: options.Dataset = None,
+    time_axis: options.TimeAxis = None,
+    rr: options.Rr = False,
+    unit: options.Unit = None,
+    beats: options.Beats = "all",
+    clean: options.Clean = False,
+    rr_limits: options.RrLimits = None,
+    rr_jump: options.RrJump = None,
     as_json: Annotated[
         bool, options.writing("--json", help="Print JSON, with each curve.")
     ] = False,
@@ -56,10 +68,12 @@ def command(
     from gpufluct.recordings.survey import survey
 
     methods = as_calibrated(methods, calibrated, model, level, kind)
-    settings = Settings(methods, scales, fit, kind, integrate, nan_policy, rate, season)
+    reader = Reader.of(**{name: context.params[name] for name in options.OF_READING})
+    own_rate = reader.rate_of_samples
+    settings = Settings(methods, scales, fit, kind, integrate, nan_policy, own_rate, season)
     outputs = Outputs.checked(output, csv, force, paths := paths_in(files))
     with terminal.working(device) as progress:
-        records = Reader.of(column, missing, separator, decimal).load(paths, progress=progress)
+        records = reader.load(paths, progress=progress)
         result = survey(records, settings, orders, crossover, surrogates)
     if as_json:
         print(json.dumps(_objects(result)))

@@ -16,7 +16,7 @@ def command(
     context: typer.Context,
     files: Annotated[
         list[Path],
-        typer.Argument(help="RR text, WFDB annotations (.atr), WFDB ECG (.hea), or folders."),
+        typer.Argument(help="RR intervals, beat times, annotations (.atr) or ECG; or folders."),
     ],
     methods: Annotated[
         list[str] | None, options.method("--method", "-m", help="By default dfa and dma.")
@@ -27,11 +27,18 @@ def command(
     unit: options.Unit = None,
     beats: options.Beats = "all",
     clean: options.Clean = False,
+    rr_limits: options.RrLimits = None,
+    rr_jump: options.RrJump = None,
+    lf: Annotated[str | None, options.method(help="LOW:HIGH in Hz, by default 0.04:0.15.")] = None,
+    hf: Annotated[str | None, options.method(help="LOW:HIGH in Hz, by default 0.15:0.4.")] = None,
     rate: Annotated[float | None, options.reading(help="Text is raw ECG, at this many Hz.")] = None,
     column: options.Column = None,
     missing: options.Missing = None,
     separator: options.Separator = None,
     decimal: options.Decimal = None,
+    time_column: options.TimeColumn = None,
+    dataset: options.Dataset = None,
+    time_axis: options.TimeAxis = None,
     output: options.MaybeOutput = None,
     csv: options.Csv = None,
     force: options.Force = False,

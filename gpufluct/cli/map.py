@@ -36,15 +36,21 @@ def command(
     ] = False,
     skip: Annotated[str | None, reading(help="Frames of warm-up to leave out, or auto.")] = None,
     stop: Annotated[int | None, reading(help="The first frame not to use.")] = None,
-    roi: Annotated[str | None, reading(help="Y0:Y1,X0:X1, to map a region.")] = None,
-    stride: Annotated[int, reading(help="Map every so many rows and columns.")] = 1,
+    roi: Annotated[str | None, reading(help="Y0:Y1,X0:X1, or a range for each axis.")] = None,
+    stride: Annotated[int, reading(help="Map every so many along each axis.")] = 1,
     saturation: Annotated[float | None, reading(help="The top of the sensor's range.")] = None,
     common_mode: Annotated[
         bool, reading("--common-mode", help="Remove what all pixels share in each frame.")
     ] = False,
+    mask: Annotated[
+        str | None,
+        reading(help="A NIfTI, an array or a picture: only where it is not 0 is mapped."),
+    ] = None,
     missing: options.Missing = None,
     dataset: options.Dataset = None,
     time_axis: options.TimeAxis = None,
+    channel: options.Channel = None,
+    plane: options.Plane = None,
     shape: options.Shape = None,
     columns: options.Columns = None,
     separator: options.Separator = None,
@@ -62,7 +68,8 @@ def command(
     if submit := context.obj:
         submit(planned(frames, methods, **chosen), output, force, device, shard)
         return
-    outputs.Outputs.checked(output, None, force, Recording(frames).files() if frames else [])
+    inputs = Recording(frames).files() if frames else []
+    outputs.check_job(output, force, [*inputs, Path(mask)] if mask else inputs)
     with terminal.working(device) as progress:
         gpufluct.map(frames, methods, output, force=force, shard=shard, progress=progress, **chosen)
     outputs.end_job(output, shard)

@@ -47,27 +47,45 @@ Model = Annotated[
 Level = Annotated[float | None, method(help="For infer or --calibrated: the coverage, 0.95.")]
 
 Files = Annotated[
-    list[Path], Argument(help="Text, .xlsx, .npy or WFDB files; folders; or - for standard input.")
+    list[Path],
+    Argument(help="Tables, arrays, EDF, WFDB or .hrm files; folders; or - for standard input."),
 ]
 Column = Annotated[
     list[str] | None,
-    reading("--column", "-c", help="A name, a number from 1, or all. Repeat for more."),
+    reading("--column", "-c", help="A column or a signal: a name, a number from 1, or all."),
 ]
 Missing = Annotated[
     list[float] | None, reading(help="A value that marks a lost sample, such as -1.")
 ]
 Separator = Annotated[str | None, reading(help="comma, semicolon, tab, space or bar, if unclear.")]
 Decimal = Annotated[str | None, reading(help="point or comma, if unclear.")]
-Rr = Annotated[bool, reading("--rr", help="The values are RR intervals. WFDB files always are.")]
+Rr = Annotated[bool, reading("--rr", help="Analyse RR intervals: given, or between beats.")]
 Unit = Annotated[Literal["ms", "s"] | None, reading(help="Of RR intervals, if unclear.")]
 Beats = Annotated[Literal["all", "normal"], reading(help="Which annotated beats to use.")]
 Clean = Annotated[bool, reading("--clean", help="Remove implausible RR intervals.")]
-Dataset = Annotated[str | None, reading(help="The array in an HDF5, NetCDF, .npz or .mat file.")]
-TimeAxis = Annotated[
-    int | None, reading(help="Its time axis; by default the first, and in .mat the last.")
+RrLimits = Annotated[str | None, reading(help="LOW:HIGH of plausible intervals; 300:2000 ms.")]
+RrJump = Annotated[
+    float | None, reading(help="How far one may differ from its neighbours; 0.3 of them.")
 ]
+TimeColumn = Annotated[
+    str | None, reading(help="The column of dates or of times, if unclear; or none.")
+]
+Dataset = Annotated[
+    str | None, reading(help="The array, the TIFF series or the sheet, if a file has several.")
+]
+TimeAxis = Annotated[
+    str | None, reading(help="An array's time axis, if unclear: a name, or a number from 0.")
+]
+Channel = Annotated[str | None, reading(help="Of a picture or a video: a number from 1.")]
+Plane = Annotated[str | None, reading(help="Of a TIFF: a number from 1, or all for a volume.")]
 Shape = Annotated[str | None, reading(help="ROWSxCOLUMNS, for a table with one row a frame.")]
 Columns = Annotated[str | None, reading(help="FIRST:LAST, the pixels' columns in such a table.")]
+
+OF_READING = (
+    *("column", "missing", "separator", "decimal", "time_column", "dataset", "time_axis"),
+    *("rr", "unit", "beats", "clean", "rr_limits", "rr_jump", "rate"),
+)
+"""The options that a `Reader` takes."""
 
 Output = Annotated[
     Path, writing("--output", "-o", help="The HDF5 file to write.", show_default=True)

@@ -17,6 +17,10 @@ def picture_of(output: Path) -> Path:
     return output.with_suffix(".png")
 
 
+def nifti_of(output: Path) -> Path:
+    return output.with_name(f"{output.stem}_hurst.nii.gz")
+
+
 @dataclasses.dataclass(frozen=True)
 class Outputs:
     """The files that a command is to write."""
@@ -43,9 +47,14 @@ class Outputs:
         return cls(result, csv, force)
 
     def deliver(self, result: "Labelled", printed: bool = True) -> None:
+        from gpufluct.results.pages import reading
+
         page = result.page()
         if printed:
             terminal.print_page(page)
+        else:
+            for line in reading.notes(result):
+                terminal.say(line)
         if self.csv:
             page.exported().save_csv(self.csv)
             terminal.say(f"Wrote {self.csv}")
@@ -57,13 +66,27 @@ class Outputs:
             terminal.say("Add -o NAME.h5 to keep the result, with its figure in NAME.png.")
 
 
+def check_job(output: Path, force: bool, inputs: Sequence[Path]) -> None:
+    from gpufluct.io import files, formats
+
+    Outputs.checked(output, None, force, inputs)
+    if any(formats.suffix(path) == ".nii" for path in inputs):
+        files.check_output(nifti_of(output), force, inputs)
+
+
 def end_job(output: Path, shard: str | None = None) -> None:
     """Print a finished job's table and save its picture, or say what follows a shard."""
     if shard:
         merge = f"gpufluct merge {shlex.quote(str(output))}"
         terminal.say(f"Shard {shard} is done. When all are: {merge}")
         return
-    page = gpufluct.load(output).page()
+    result = gpufluct.load(output)
+    page = result.page()
     terminal.print_page(page)
     page.save_picture(picture_of(output))
     terminal.say(f"Wrote {output} and {picture_of(output)}")
+    if "affine" in result.attrs:
+        from gpufluct.results import nifti
+
+        nifti.save(result, nifti_of(output))
+        terminal.say(f"Wrote {nifti_of(output)}")

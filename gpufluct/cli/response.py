@@ -34,7 +34,9 @@ def command(
     series, paths = None, paths_in(signal) if signal else []
     outputs = Outputs.checked(output, csv, force, paths)
     if signal:
-        series = Reader.of(column, None, separator, decimal).load(paths).only("--signal").values
+        record = Reader.of(column, None, separator, decimal).load(paths).only("--signal")
+        terminal.say(f"Read {record.account}.")
+        series = record.values
     with progress.shown(title="Computing"):
         methods = methods or ["dfa", "dma", "cdfa"]
         result = responses(methods, str(scales), length, matrix_length, series)

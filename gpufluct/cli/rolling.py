@@ -3,6 +3,8 @@
 import re
 from typing import Annotated, Any, Literal
 
+import typer
+
 from gpufluct.cli import options, terminal
 from gpufluct.cli.outputs import Outputs
 
@@ -10,6 +12,7 @@ windows = options.panel("Windows")
 
 
 def command(
+    context: typer.Context,
     files: options.Files,
     window: Annotated[str | None, windows(help="Samples, or a time such as 6min or 90s.")] = None,
     step: Annotated[
@@ -36,17 +39,19 @@ def command(
     rate: Annotated[
         float | None, options.reading(help="Samples a second; with --rr, of an ECG.")
     ] = None,
-    time_column: Annotated[
-        str | None, options.reading(help="The column of times, in seconds.")
-    ] = None,
     rr: options.Rr = False,
     unit: options.Unit = None,
     beats: options.Beats = "all",
     clean: options.Clean = False,
+    rr_limits: options.RrLimits = None,
+    rr_jump: options.RrJump = None,
     column: options.Column = None,
     missing: options.Missing = None,
     separator: options.Separator = None,
     decimal: options.Decimal = None,
+    time_column: options.TimeColumn = None,
+    dataset: options.Dataset = None,
+    time_axis: options.TimeAxis = None,
     output: options.MaybeOutput = None,
     csv: options.Csv = None,
     force: options.Force = False,
@@ -57,7 +62,7 @@ def command(
         raise ValueError("--step and --cumulative go with --window, and --search takes its place")
     if criterion != "variance" and not search:
         raise ValueError("--criterion belongs to --search; add that")
-    if rate and time_column:
+    if rate and time_column not in (None, "none"):
         raise ValueError("--rate and --time-column both give the times; choose one")
     from gpufluct.analysis.pipeline.settings import Settings
     from gpufluct.recordings.rolling import over_time
@@ -69,9 +74,8 @@ def command(
     spans = [window, step, *sizes, *(end for ends in named.values() for end in ends)]
     timed = are_durations(spans)
     outputs = Outputs.checked(output, csv, force, paths := paths_in(files))
-    reading = {"rr": rr, "unit": unit, "beats": beats, "clean": clean, "rate": rate}
-    reader = Reader.of(column, missing, separator, decimal, time_column, **reading)
-    own_rate = None if reader.reads_beats(paths[0]) else rate  # else it is that of an ECG
+    reader = Reader.of(**{name: context.params[name] for name in options.OF_READING})
+    own_rate = reader.rate_of_samples
     settings = Settings(methods or ["dfa"], scales, fit, kind, integrate, nan_policy, own_rate)
     with terminal.working(device) as progress:
         records = reader.load(paths, timed, progress)

@@ -45,7 +45,9 @@ def command(
     def submit(job: "Job", output: Path, force: bool, device: str, shard: str | None) -> None:
         if shard:
             raise ValueError("--shard is for other schedulers; with submit, use --shards N")
-        outputs.Outputs.checked(output, None, force, job.inputs())
+        outputs.check_job(output, force, job.inputs())
+        if job.account:
+            print(f"Read {terminal.printable(job.account)}.")
         plan = slurm.plan(runner.prepare(job, output, force), resources)
         print(
             f"{plan.missing} of {job.parts} parts are to do, in {len(plan.todo)} new shards of "

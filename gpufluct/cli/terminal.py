@@ -19,7 +19,12 @@ _MOST_ROWS = 2000
 
 
 def say(text: str) -> None:
-    print(text, file=sys.stderr)
+    print(printable(text), file=sys.stderr)
+
+
+def printable(text: str) -> str:
+    """Names come from users' files, and may hold what would steer a terminal."""
+    return "".join(character if character.isprintable() else "?" for character in text)
 
 
 class _Remarks(logging.Handler):
@@ -57,7 +62,7 @@ def print_page(page: "Page") -> None:
             print(sheet.title)
         print_sheet(sheet)
     for note in page.notes:
-        print(note)
+        print(printable(note))
 
 
 def print_sheet(sheet: "Sheet") -> None:
@@ -67,7 +72,7 @@ def print_sheet(sheet: "Sheet") -> None:
     columns = []
     for name, values in sheet.columns.items():
         cells = [name, *map(show, itertools.islice(values, _MOST_ROWS))]
-        cells = ["".join(c if c.isprintable() else "?" for c in cell) for cell in cells]
+        cells = list(map(printable, cells))
         if any(cells[1:]):
             align, width = str.ljust if sheet.is_text(name) else str.rjust, max(map(len, cells))
             columns.append([align(cell, width) for cell in cells])

@@ -1,1 +1,1 @@
-"""Users' files in, result files out."""
+"""Users' files, as series or as recordings."""

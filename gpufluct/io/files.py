@@ -17,6 +17,7 @@ _OTHER_FORMATS = dict.fromkeys(
     [".npy", ".npz", ".mat", ".tif", ".tiff", ".txt", ".tsv", ".dat", ".asc"], ""
 ) | {
     ".png": ". A command saves a .png beside its result, and plot() gives the figure",
+    ".nii": ". The map of a NIfTI is also written beside its result, as NAME_hurst.nii.gz",
     ".csv": ". --csv writes a table, and to_pandas() gives one",
     ".html": ". gpufluct report makes a page of a result",
 }
@@ -38,7 +39,7 @@ def check_output(path: Path, force: bool, inputs: Iterable[Path] = ()) -> None:
 
 def check_hdf5_name(path: Path) -> None:
     """Refuse a name for HDF5 that promises another format."""
-    suffix = path.suffix.lower()
+    suffix = ".nii" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
     if suffix in _OTHER_FORMATS:
         instead = _OTHER_FORMATS[suffix]
         raise ValueError(f"{path} would be written as HDF5; end it in .h5{instead}")

@@ -10,7 +10,8 @@ import warnings
 from collections.abc import Collection
 from pathlib import Path
 
-TEXT = frozenset([".csv", ".txt", ".tsv", ".dat", ".asc"])
+from gpufluct.io import formats, words
+
 _DAY_FIRST = re.compile(r"(?<![\d.])(\d\d)\.(\d\d)\.((?:19|20)\d\d)(?!\d)")
 _STRAY = re.compile(r"[.~]|(readme|license|licence|notes?|desktop|thumbs)\b", re.IGNORECASE)
 
@@ -23,7 +24,7 @@ def natural(name: Path | str) -> tuple[list[str | int], str]:
 
 def expand(source: Path, suffixes: Collection[str]) -> list[Path]:
     """A file itself, or the files of these types in a folder or matching a glob."""
-    if source.is_dir():
+    if source.is_dir() and not formats.is_zarr(source):
         found = list(source.iterdir())
     elif source.exists():
         return [source]
@@ -31,8 +32,8 @@ def expand(source: Path, suffixes: Collection[str]) -> list[Path]:
         found = [Path(match) for match in glob.glob(str(source))]  # noqa: PTH207 (may be absolute)
     else:
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(source))
-    wanted = [p for p in found if p.suffix.lower() in suffixes and not _STRAY.match(p.name)]
-    files = sorted(filter(Path.is_file, wanted), key=natural)
+    wanted = [p for p in found if formats.suffix(p) in suffixes and not _STRAY.match(p.name)]
+    files = sorted((p for p in wanted if p.is_file() or formats.is_zarr(p)), key=natural)
     if not files:
         raise ValueError(f"{source} has no files of type {', '.join(sorted(suffixes))}")
     return files
@@ -52,7 +53,7 @@ def sequence(files: list[Path]) -> list[Path]:
         )
     if count > 1 and others:
         strays = [path.name for path in files if pattern(path) != usual]
-        warnings.warn(f"left out, as not named like {usual}: {_some(strays)}", stacklevel=2)
+        warnings.warn(f"left out, as not named like {usual}: {words.some(strays)}", stacklevel=2)
         files = [path for path in files if pattern(path) == usual]
     if usual.count("#") == 2 and "#.#" in usual:
         files = _by_decimals(files)
@@ -64,7 +65,8 @@ def sequence(files: list[Path]) -> list[Path]:
         if usual_step > 0 and min(steps) > 0 and len(steps) > times >= len(steps) / 2:
             gaps = [path.name for path, n in zip(files, steps, strict=False) if n != usual_step]
             warnings.warn(
-                f"the numbering has a gap after {_some(gaps)}; frames are taken as evenly spaced",
+                f"the numbering has a gap after {words.some(gaps)}; frames are taken as "
+                "evenly spaced",
                 stacklevel=2,
             )
             break
@@ -80,7 +82,3 @@ def _by_decimals(files: list[Path]) -> list[Path]:
     counts = 2 * sum(b == a + 1 for a, b in itertools.pairwise(counter)) >= len(files)
     padded = any(re.search(r"\.0[0-9]", found[0]) for found in texts.values())
     return files if counts and not padded else sorted(files, key=lambda p: float(texts[p][0]))
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")

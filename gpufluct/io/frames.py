@@ -1,27 +1,76 @@
 """Recordings with one file a frame, or with one row of a table a frame."""
 
-import abc
 import codecs
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from gpufluct.io import columns, folders, limits
-from gpufluct.io.arrays import images
-from gpufluct.io.arrays.containers import InMemory
-from gpufluct.io.arrays.stack import ALL, Stack
-from gpufluct.io.text import decimals, table
+from gpufluct.io import folders, formats, words
+from gpufluct.io.arrays import nifti, pictures, tiff
+from gpufluct.io.arrays.blocks import Blocks, BlockStack
+from gpufluct.io.arrays.stack import About, Frames, Stack
+from gpufluct.io.flir import files as flir
+from gpufluct.io.formats import Format
+from gpufluct.io.series import columns
+from gpufluct.io.text import decimals, lines, table
 from gpufluct.io.text.decoding import decode
 from gpufluct.io.text.dialect import Dialect
 from gpufluct.io.text.margins import Margins, size
 from gpufluct.io.text.table import Table
 
+PICTURES = Format.TIFF, Format.PNG, Format.JPEG
+FORMATS = *PICTURES, Format.TEXT, Format.NIFTI
+
 _CLOSED = re.compile(rb"[\s;|]\0*\Z")
 _IN_A_NUMBER = re.compile(rb"[\d.,-]\0*\Z")
 
 
-class Files(Stack):
+def open_files(name: str, paths: list[Path], dialect: Dialect, channel: str | None) -> Stack:
+    kind = formats.of(paths[0])
+    if kind is Format.TEXT:
+        return _Texts(name, paths, table.read(paths[0], dialect))
+    if kind is Format.NIFTI:
+        return _volumes(name, paths)
+    if kind is Format.TIFF:
+        return _Binary(name, paths, lambda path: tiff.picture(path, channel))
+    if kind is Format.JPEG and (first := flir.jpeg(paths[0])):
+        if channel:
+            raise ValueError("--channel does not apply to radiometric pictures; leave it out")
+        stack = _Binary(name, paths, _thermal)
+        stack.about.taken.append(f"in {first.unit}")
+        return stack
+    stack = _Binary(name, paths, lambda path: pictures.read(path, kind, channel))
+    if kind is Format.JPEG:
+        stack.about.attrs["lossy"] = True
+        stack.about.doubts.append(
+            "these pictures hold no thermal data, and JPEG is lossy, which changes H"
+        )
+    return stack
+
+
+def _thermal(path: Path) -> np.ndarray:
+    if (found := flir.jpeg(path)) is None:
+        raise ValueError(f"{path} holds no thermal data, as the first does; choose with a glob")
+    return found.values
+
+
+def _volumes(name: str, paths: list[Path]) -> Stack:
+    geometry = nifti.volume(paths[0])[1]
+
+    def read(path: Path) -> np.ndarray:
+        values, own = nifti.volume(path)
+        if not nifti.lie_alike(own, geometry):
+            raise ValueError(f"{path} has another affine than {paths[0].name}; reslice the volumes")
+        return values.astype(np.result_type(values, np.float32))  # each has a scaling of its own
+
+    stack = _Binary(name, paths, read)
+    stack.about.dims, stack.about.attrs = nifti.DIMS[: len(stack.shape) - 1], geometry
+    return stack
+
+
+class _Files(Frames):
     """One file a frame, each laid out like the first."""
 
     parallel = True
@@ -29,28 +78,19 @@ class Files(Stack):
     def __init__(self, name: str, paths: list[Path], first: np.ndarray) -> None:
         super().__init__(name, paths, (len(paths), *first.shape), first.dtype)
         self._first = first
-
-    @staticmethod
-    def open(name: str, paths: list[Path], dialect: Dialect) -> "Files":
-        if paths[0].suffix.lower() in images.SUFFIXES:
-            return _Images(name, paths, images.read(paths[0]))
-        return _Texts(name, paths, table.read(paths[0], dialect))
-
-    def read(self, time: slice, y: slice = ALL, x: slice = ALL) -> np.ndarray:
-        paths = self.sources[time]
-        frames = (self._first if path == self.sources[0] else self._frame(path) for path in paths)
-        return np.stack([frame[y, x] for frame in frames])
-
-    @abc.abstractmethod
-    def _frame(self, path: Path) -> np.ndarray: ...
+        self.about.taken.append(f"one a file, from {paths[0].name} to {paths[-1].name}")
 
     def _unlike(self) -> str:
         return f"but {self.sources[0].name} is {size(self._first)}"
 
 
-class _Images(Files):
-    def _frame(self, path: Path) -> np.ndarray:
-        found = images.read(path)
+class _Binary(_Files):
+    def __init__(self, name: str, paths: list[Path], read: Callable[[Path], np.ndarray]) -> None:
+        super().__init__(name, paths, read(paths[0]))
+        self._read_file = read
+
+    def _frame(self, number: int) -> np.ndarray:
+        found = self._read_file(path := self.sources[number])
         if (found.shape, found.dtype) != (self.shape[1:], self.dtype):
             raise ValueError(
                 f"{path} is {size(found)} {found.dtype}, {self._unlike()} {self.dtype}"
@@ -58,25 +98,28 @@ class _Images(Files):
         return found
 
 
-class _Texts(Files):
+class _Texts(_Files):
     """Text becomes float32, which holds seven digits."""
 
     def __init__(self, name: str, paths: list[Path], first: Table) -> None:
         self._dialect, self._margins = first.dialect, Margins.of(first)
         super().__init__(name, paths, self._margins.pixels(first))
         self._lines_above = first.line_numbers[self._margins.top] - 1
-        data = paths[0].read_bytes()
+        if self._lines_above:
+            self.about.skipped.append(f"{words.counted(self._lines_above, 'line')} atop each")
+        if self._margins.left:
+            self.about.skipped.append("a column of labels")
+        data = lines.content(paths[0])[1]
         self._closed = bool(_CLOSED.search(data[-4:]))
         quick = self._parse_quickly(data)
         self._quick = quick is not None and np.array_equal(quick, self._first)
 
-    def _frame(self, path: Path) -> np.ndarray:
-        limits.check_text(str(path), path.stat().st_size)
-        data = path.read_bytes()
+    def _frame(self, number: int) -> np.ndarray:
+        name, data = lines.content(self.sources[number])
         cut = self._closed and _IN_A_NUMBER.search(data[-4:])
         if self._quick and not cut and (quick := self._parse_quickly(data)) is not None:
             return quick
-        source = table.parse(str(path), decode(data, str(path)), self._dialect)
+        source = table.parse(name, decode(data, name), self._dialect)
         found = self._margins.pixels(source)
         if found.shape != self.shape[1:]:
             row = -1 if found.shape[1] == self.shape[2] else -len(found)
@@ -116,7 +159,13 @@ def rows_as_frames(path: Path, dialect: Dialect, shape: str | None, chosen: str 
         raise source.fault(
             row, f"{source.widths[row]} values, where a frame needs {max(pixels) + 1}"
         )
-    return InMemory(path, source.numbers(pixels).astype(np.float32).reshape(-1, height, across))
+    source.check_rows(pixels)
+    values = source.numbers(pixels).astype(np.float32).reshape(-1, height, across)
+    times, account, order = columns.described(source, pixels, None, "one a row")
+    stack = BlockStack(str(path), [path], Blocks.of(values[order]), 0)
+    stack.about = About(times=times, doubts=source.doubts)
+    stack.about.taken, stack.about.skipped = list(account.taken), list(account.skipped)
+    return stack
 
 
 def _pixel_columns(source: Table, chosen: str | None, needed: int) -> list[int]:
@@ -124,8 +173,8 @@ def _pixel_columns(source: Table, chosen: str | None, needed: int) -> list[int]:
     width = source.values.shape[1]
     if chosen:
         first, _, last = chosen.partition(":")
-        stop = columns.find(source, last) + 1 if last else width
-        return list(range(columns.find(source, first or "1"), stop))
+        stop = source.find(last) + 1 if last else width
+        return list(range(source.find(first or "1"), stop))
     patterns = [re.sub(r"\d+", "#", name) for name in source.names]
     alike = [pattern for pattern in set(patterns) if patterns.count(pattern) == needed]
     if len(alike) != 1:

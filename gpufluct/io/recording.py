@@ -4,15 +4,19 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
-import h5py
-
-from gpufluct.io import folders, frames
-from gpufluct.io.arrays import containers, images
+from gpufluct.io import folders, formats, frames
+from gpufluct.io.arrays import containers, nifti
 from gpufluct.io.arrays.stack import Stack
+from gpufluct.io.arrays.tiff import Tiff
+from gpufluct.io.arrays.video import Video
+from gpufluct.io.flir import files as flir
+from gpufluct.io.formats import Format
 from gpufluct.io.text.dialect import Dialect
 from gpufluct.progress import Progress
 
-_CONTAINERS = (".h5", ".hdf5", ".hdf", ".nc", ".nc4")
+_JOINED = Format.NETCDF, Format.ZARR
+_IN_A_FOLDER = [(Format.TEXT, Format.TIFF, Format.PNG), (Format.JPEG,), (Format.NIFTI,), _JOINED]
+"""A folder's files are those of the group that has the most. Ties go to the later."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,18 +25,29 @@ class Recording:
 
     source: str
     dataset: str | None = None
-    time_axis: int | None = None
+    time_axis: int | str | None = None
     shape: str | None = None
     columns: str | None = None
     separator: str | None = None
     decimal: str | None = None
+    channel: str | None = None
+    plane: str | None = None
 
     @property
     def config(self) -> dict[str, Any]:
         return vars(self) | {"source": str(Path(self.source).absolute())}
 
     def files(self) -> list[Path]:
-        return folders.expand(Path(self.source), folders.TEXT | images.SUFFIXES)
+        known = formats.suffixes(*frames.FORMATS, *_JOINED)
+        found = folders.expand(Path(self.source), known)
+        groups = [
+            [path for path in found if formats.suffix(path) in suffixes]
+            for suffixes in (formats.suffixes(*group) for group in _IN_A_FOLDER)
+        ]
+        frame_files, jpegs = groups[:2]
+        if 2 * len(frame_files) >= len(jpegs) and len(frame_files) > 1:  # the rest are previews
+            groups.remove(jpegs)
+        return max(reversed(groups), key=len) or found
 
     def digest(self, progress: Progress) -> str:
         """None is needed: files are known by their sizes and their times of change."""
@@ -41,26 +56,32 @@ class Recording:
     def open(self) -> Stack:
         source, dialect = Path(self.source), Dialect.named(self.separator, self.decimal)
         paths = self.files()
-        suffix = source.suffix.lower()
-        if paths != [source]:
-            self.allow_only("a folder of frames", "separator", "decimal")
-            return frames.Files.open(self.source, folders.sequence(paths), dialect)
-        if suffix in images.SUFFIXES:
-            self.allow_only("an image")
-            if suffix in images.TIFF:
-                return images.Pages(source)
-            return frames.Files.open(self.source, paths, dialect)
-        if suffix == ".npy":
-            self.allow_only("a .npy file", "time_axis")
+        kind = formats.of(paths[0])
+        if kind in containers.FORMATS:
+            self.allow_only(kind.value, "dataset", "time_axis")
+            return containers.open_stack(self.source, paths, self.dataset, self.time_axis)
+        is_one_file = paths == [source]
+        if kind is Format.TIFF and is_one_file:
+            self.allow_only(kind.value, "dataset", "time_axis", "channel", "plane")
+            return Tiff(source, self.dataset, self.time_axis, self.channel, self.plane)
+        if kind is Format.NIFTI and len(paths) == 1:
+            self.allow_only(kind.value)
+            return nifti.open_stack(paths[0])
+        if kind in frames.PICTURES or not is_one_file:
+            of_pictures = ["channel"] if kind in frames.PICTURES else []
+            self.allow_only("a folder of such frames", "separator", "decimal", *of_pictures)
+            return frames.open_files(self.source, folders.sequence(paths), dialect, self.channel)
+        if kind is Format.NPY:
+            self.allow_only(kind.value, "time_axis")
             return containers.open_npy(source, self.time_axis)
-        if suffix in (".npz", ".mat") or h5py.is_hdf5(source):
-            self.allow_only(f"a {suffix} file", "dataset", "time_axis")
-            if suffix == ".mat":
-                return containers.open_mat(source, self.dataset, self.time_axis)
-            opener = containers.Zipped if suffix == ".npz" else containers.Hierarchical
-            return opener(source, self.dataset, self.time_axis)
-        if suffix in _CONTAINERS:
-            raise ValueError(f"{source} is not HDF5; classic NetCDF converts with nccopy -k nc4")
+        if kind is Format.FLIR:
+            self.allow_only(kind.value)
+            return flir.Sequence(source)
+        if kind is Format.VIDEO:
+            self.allow_only(kind.value, "channel")
+            return Video(source, self.channel)
+        if kind not in (Format.TEXT, Format.WORKBOOK):
+            raise ValueError(f"{source} is {kind.value}, and has no frames; use gpufluct estimate")
         self.allow_only("a table", "shape", "columns", "separator", "decimal")
         return frames.rows_as_frames(source, dialect, self.shape, self.columns)
 

@@ -46,6 +46,11 @@ class Job(abc.ABC):
         """Whether each machine must go through the whole input before it can compute a part."""
         return False
 
+    @property
+    def account(self) -> str:
+        """What is read, in a line."""
+        return ""
+
     def inputs(self) -> list[Path]:
         """The files that are read."""
         return []

@@ -18,7 +18,7 @@ from gpufluct.jobs.maps.job import Map
 from gpufluct.kernels.fit import FitRange
 from gpufluct.kernels.scales import Scales
 from gpufluct.progress import Progress
-from gpufluct.spelling import as_list, flags_as_keywords
+from gpufluct.spelling import as_axis, as_list, flags_as_keywords
 
 
 @flags_as_keywords()
@@ -35,8 +35,8 @@ def map(
     """Map the Hurst exponent, mean and variance of every pixel of a recording.
 
     Args:
-        source: A path, as the command ``gpufluct map`` takes; or an array of three axes. Time is
-            the axis that its labels mark, or else the first. The map keeps the other labels.
+        source: A path, as the command ``gpufluct map`` takes; or an array of two or more axes.
+            Time is the axis that its labels mark, or else the first. The map keeps the others.
         methods: As in `sweep`. By default ``"dfa"``.
         output: The HDF5 file to write. The same call then resumes, or loads the finished result.
         force: Replace a file that holds something else.
@@ -45,11 +45,12 @@ def map(
         options: ``scales``, ``axis``, ``fit``, ``kind``, ``integrate``, ``nan_policy``, ``rate``
             and ``season``, as in `estimate`; and the command's ``calibrated``, ``model``,
             ``level``, ``demo``, ``skip``, ``stop``, ``roi``, ``stride``, ``saturation``,
-            ``common_mode``, ``missing``, ``dataset``, ``time_axis``, ``shape``, ``columns``,
-            ``separator`` and ``decimal``.
+            ``common_mode``, ``mask``, ``missing``, ``dataset``, ``time_axis``, ``channel``,
+            ``plane``, ``shape``, ``columns``, ``separator`` and ``decimal``. The mask may be an
+            array.
 
     Returns:
-        A `Labelled` result, whose ``hurst`` has the axes (method, y, x).
+        A `Labelled` result, whose ``hurst`` has the axes (method, y, x), or the input's own.
 
     >>> import gpufluct as gf
     >>> frames = gf.simulate("fgn(hurst=0.7)", length=1024, count=8).T.reshape(1024, 2, 4)
@@ -79,13 +80,16 @@ def planned(
     demo: bool = False,
     skip: int | str | None = None,
     stop: int | None = None,
-    roi: str | tuple[slice, slice] | None = None,
+    roi: str | slice | tuple[slice, ...] | None = None,
     stride: int = 1,
     saturation: float | None = None,
     common_mode: bool = False,
+    mask: Any = None,
     missing: Any = None,
     dataset: str | None = None,
     time_axis: Axis = None,
+    channel: int | str | None = None,
+    plane: int | str | None = None,
     shape: str | tuple[int, int] | None = None,
     columns: str | None = None,
     separator: str | None = None,
@@ -100,7 +104,8 @@ def planned(
     settings = Settings(methods, scales, fit, kind, integrate, nan_policy, rate, season)
     if isinstance(shape, tuple):
         shape = "{}x{}".format(*shape)
-    of_file = Recording("", dataset, None, shape, columns, separator, decimal)
+    of_picture = (None if given is None else str(given) for given in (channel, plane))
+    of_file = Recording("", dataset, None, shape, columns, separator, decimal, *of_picture)
     recording = _recording(
         synthetic.recording() if demo else source, time_axis if axis is None else axis, of_file
     )
@@ -108,14 +113,15 @@ def planned(
         skip = "auto" if demo else 0
     return Map(
         recording,
-        settings.in_samples(recording.clocks if isinstance(recording, GivenArray) else ()),
+        settings,
         missing=[] if missing is None else as_list(missing),
         skip=str(skip),
         stop=stop,
-        roi=_spelled(roi) if isinstance(roi, tuple) else roi,
+        roi=_spelled(roi) if isinstance(roi, tuple | slice) else roi,
         stride=stride,
         saturation=saturation,
         common_mode=bool(common_mode),
+        mask=str(Path(mask).expanduser().absolute()) if isinstance(mask, str | PathLike) else mask,
     )
 
 
@@ -123,14 +129,12 @@ def _recording(source: Any, axis: Axis, of_file: Recording) -> Recording | Given
     if not isinstance(source, str | PathLike):
         of_file.allow_only("an array")
         return GivenArray(source, axis)
-    if isinstance(axis, str):
-        raise ValueError(
-            f"axis={axis!r}: a file's axis is a number; for names, open it with xarray"
-        )
-    return dataclasses.replace(of_file, source=str(Path(source).expanduser()), time_axis=axis)
+    path = str(Path(source).expanduser())
+    return dataclasses.replace(of_file, source=path, time_axis=as_axis(axis))
 
 
-def _spelled(roi: tuple[slice, slice]) -> str:
+def _spelled(roi: slice | tuple[slice, ...]) -> str:
+    roi = roi if isinstance(roi, tuple) else (roi,)
     if not all(isinstance(side, slice) and side.step is None for side in roi):
-        raise ValueError(f"roi={roi!r} must be two slices with no step, such as np.s_[10:20, :64]")
+        raise ValueError(f"roi={roi!r} must be slices with no step, such as np.s_[10:20, :64]")
     return ",".join(f"{side.start or ''}:{'' if side.stop is None else side.stop}" for side in roi)

@@ -18,7 +18,7 @@ from gpufluct.io import files
 from gpufluct.jobs.base import Job, Part
 from gpufluct.progress import Progress, quiet
 
-_LAYOUT = 3  # part of the fingerprint; raise it with any change to what a part holds
+_LAYOUT = 4  # part of the fingerprint and of each stamp; raise it if what a part holds changes
 
 
 @dataclasses.dataclass(frozen=True)
@@ -95,7 +95,7 @@ class Store:
         shutil.rmtree(self.folder, ignore_errors=True)
 
     def _stamp(self, part: int) -> str:
-        return f"{self.fingerprint} {part}"
+        return f"{self.fingerprint} {part} {_LAYOUT}"
 
 
 def _root(output: Path) -> Path:

@@ -49,10 +49,15 @@ def compare(
     unit: Unit | None = None,
     beats: Beats = "all",
     clean: bool = False,
+    rr_limits: Any = None,
+    rr_jump: float | None = None,
     column: Any = None,
     missing: Any = None,
     separator: str | None = None,
     decimal: str | None = None,
+    time_column: str | None = None,
+    dataset: str | None = None,
+    time_axis: Axis = None,
     output: Output = None,
     force: bool = False,
     progress: bool | Progress = True,
@@ -77,9 +82,10 @@ def compare(
     if not isinstance(groups, Mapping) or len(groups) < 2:
         raise ValueError('a comparison needs two groups, such as {"rest": [...], "task": [...]}')
     chosen = [] if eeg and not as_list(methods) else ESTIMATORS.many(methods)
-    settings = Settings(chosen, scales, fit, kind, integrate, nan_policy, rate).in_samples()
+    settings = Settings(chosen, scales, fit, kind, integrate, nan_policy, rate)
+    of_files = column, missing, separator, decimal, time_column, dataset, time_axis
     reader = Reader.of(
-        column, missing, separator, decimal, rr=rr, unit=unit, beats=beats, clean=clean
+        *of_files, rr=rr, unit=unit, beats=beats, clean=clean, rr_limits=rr_limits, rr_jump=rr_jump
     )
     records, labels = Records(), []
     with progressing.shown(progress) as report:
@@ -87,6 +93,7 @@ def compare(
             group = reader.load(given, progress=report, axis=axis)
             records += group
             labels += [str(label)] * len(group.items)
+    settings = settings.in_samples(records.clocks())
     config = {"methods": list(map(str, chosen)), **settings.options(), "eeg": eeg}
 
     def identity() -> dict[str, Any]:
@@ -128,7 +135,11 @@ def _compared(
     flags = np.zeros(values.shape, DTYPE)
     for k, result in enumerate(results):
         flags[:, k] = result.flags
+    flags |= np.where(np.isfinite(values), records.flags()[:, None], 0)
     out.add("record feature", flags=flags)
+    if records.has_beats:
+        out.add("record", implausible=records.implausible)
+    records.describe_in(out)
     out.add("feature", exponent=np.array([symbols.get(name, "") for name in features], object))
     out.add(
         "feature", largest_scale=np.array([largest.get(name, np.nan) for name in features], float)

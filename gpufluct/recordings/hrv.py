@@ -1,6 +1,7 @@
 """Heart rate variability: the features that Blons et al. compare between situations."""
 
 import contextlib
+import functools
 import warnings
 from collections.abc import Iterable
 from typing import Any
@@ -18,8 +19,8 @@ from gpufluct.analysis.pipeline.request import Request
 from gpufluct.analysis.pipeline.settings import ESTIMATORS, EstimatorLike
 from gpufluct.engine import devices
 from gpufluct.engine.threads import in_threads
-from gpufluct.flags import DTYPE, Flag, raised
-from gpufluct.io.columns import Record
+from gpufluct.flags import DTYPE, Flag
+from gpufluct.io.series.record import Record
 from gpufluct.methods import Method
 from gpufluct.progress import Progress
 from gpufluct.recordings import intervals
@@ -34,7 +35,6 @@ RANGES = {"short": (4, 16), "long": (16, 64)}
 _SHORTEST = 2 * RANGES["long"][1]  # that has two windows of every scale
 _FEW_RECORDS = 4
 _OF_ALPHA = ~DTYPE(Flag.LOOKS_LIKE_WALK)  # the flags that matter where α is given, and not H
-_FEW_IMPLAUSIBLE = 0.001
 
 ByFeature = dict[str, np.ndarray]
 
@@ -48,12 +48,19 @@ def hrv(
     unit: Unit | None = None,
     beats: Beats = "all",
     clean: bool = False,
+    rr_limits: Any = None,
+    rr_jump: float | None = None,
+    lf: Any = None,
+    hf: Any = None,
     rate: float | None = None,
     axis: Axis = None,
     column: Any = None,
     missing: Any = None,
     separator: str | None = None,
     decimal: str | None = None,
+    time_column: str | None = None,
+    dataset: str | None = None,
+    time_axis: Axis = None,
     output: Output = None,
     force: bool = False,
     progress: bool | Progress = True,
@@ -63,11 +70,16 @@ def hrv(
     The other options are those of the command ``gpufluct hrv``.
 
     Args:
-        rr: RR intervals in ms or s: one series, several as in `estimate`, or files and folders.
+        rr: RR intervals or the times of beats, in ms or s: one series, several as in `estimate`,
+            or files and folders.
         methods: Each gives α over 4 to 16 beats, and over 16 to 64. ``"infer"`` gives it over all
             scales, with an interval.
         reference: One more record, to take differences from.
         clean: Remove implausible intervals.
+        rr_limits: The shortest and the longest plausible interval, by default ``(300, 2000)`` ms.
+        rr_jump: The most by which one may differ from its neighbours, by default 0.3 of them.
+        lf: The band of low frequencies, by default ``(0.04, 0.15)`` Hz.
+        hf: That of high ones, by default ``(0.15, 0.4)`` Hz.
         rate: If given, the series are raw ECG at this many Hz.
         output: Also save the result there. If that file holds this very result, it is loaded.
         force: Replace the file.
@@ -79,21 +91,25 @@ def hrv(
     800.0
     """
     chosen = ESTIMATORS.many(methods)
-    reader = Reader.of(
-        column, missing, separator, decimal, rr=True, unit=unit, beats=beats, rate=rate
-    )
+    bands = dict(intervals.BANDS)
+    for name, band in ("lf", lf), ("hf", hf):
+        if band is not None:
+            bands[name] = intervals.band(name, band)
+    of_files = column, missing, separator, decimal, time_column, dataset, time_axis
+    of_beats: Any = {"clean": clean, "rr_limits": rr_limits, "rr_jump": rr_jump}
+    reader = Reader.of(*of_files, rr=True, unit=unit, beats=beats, rate=rate, **of_beats)
     with progressing.shown(progress) as report:
         records = reader.load(rr, timed=True, progress=report, axis=axis)
         baseline = None if reference is None else reader.load(reference, timed=True)
 
         def identity() -> dict[str, Any]:
             code = _estimation(chosen).pinned(_SHORTEST).digests(_SHORTEST)
-            data = [records.digest(), baseline and baseline.digest()]
-            return {"hrv": list(map(str, chosen)), "code": code, "data": data, "clean": clean}
+            data = [records.digest(), baseline and baseline.digest(), clean]
+            return {"hrv": list(map(str, chosen)), "code": code, "data": data, "bands": bands}
 
         def compute() -> Labelled:
             one = baseline.only("--reference") if baseline else None
-            return _compared(records, one, chosen, clean, report)
+            return _compared(records, one, chosen, bands, report)
 
         return kept(compute, identity, output, force)
 
@@ -102,14 +118,14 @@ def _compared(
     records: Records,
     reference: Record | None,
     chosen: list[Method | Estimator],
-    clean: bool,
+    bands: intervals.Bands,
     progress: Progress,
 ) -> Labelled:
     """The features of the records, and their differences from the reference's."""
-    given = records.items if reference is None else [*records.items, reference]
-    used = [intervals.cleaned(record) if clean else record for record in given]
+    used = records.items if reference is None else [*records.items, reference]
     rows, entropy = [], []
-    for row, by_scale in in_threads(_features, used, devices.cores()):
+    of_record = functools.partial(_features, bands=bands)
+    for row, by_scale in in_threads(of_record, used, devices.cores()):
         rows.append(row)
         entropy.append(by_scale)
         if len(used) > _FEW_RECORDS:
@@ -123,7 +139,7 @@ def _compared(
 
     config = {
         "methods": list(map(str, chosen)),
-        "clean": clean,
+        **bands,
         "reference": reference and reference.name,
     }
     out, count = Labelled("hrv", config, device=devices.describe()), len(records.items)
@@ -134,11 +150,9 @@ def _compared(
     out.add("record feature", value=values[:count])
     out.add("record entropy_scale", entropy=entropy[:count])
     out.add("record", intervals=[len(record.values) for record in used[:count]])
-    out.add("record", implausible=[intervals.implausible(own).sum() for own in records.series])
+    out.add("record", implausible=records.implausible)
     flags = np.stack([doubts.get(name, np.zeros(len(used), DTYPE)) for name in features], axis=1)
-    if not clean:
-        is_dirty = out.implausible > _FEW_IMPLAUSIBLE * out.intervals
-        flags[:count] |= raised({Flag.OUTLIERS: is_dirty[:, None]})
+    flags[:count] |= records.flags()[:, None]
     out.add("record feature", flags=np.where(np.isnan(values), 0, flags)[:count])
     incomplete = np.isnan(values[:count]).any(1)
     gaps = np.where(incomplete, "too few or too even intervals for some features", "")
@@ -149,12 +163,13 @@ def _compared(
         gaps = np.where((gaps == "") & np.isnan(increment), "the KL increment did not settle", gaps)
     notes = [problem or gap for problem, gap in zip(records.problems, gaps.tolist(), strict=True)]
     out.add("record", note=np.array(notes, object))
+    records.describe_in(out)
     return out
 
 
-def _features(record: Record) -> tuple[dict[str, float], np.ndarray]:
+def _features(record: Record, bands: intervals.Bands) -> tuple[dict[str, float], np.ndarray]:
     rr, times = record.values, np.empty(0) if record.times is None else record.times
-    power, entropy = intervals.band_powers(rr, times), intervals.multiscale_entropy(rr)
+    power, entropy = intervals.band_powers(rr, times, bands), intervals.multiscale_entropy(rr)
     return {
         "mean_rr": rr.mean() if len(rr) else np.nan,
         "rmssd": intervals.rmssd(rr, times),

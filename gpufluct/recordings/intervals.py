@@ -1,55 +1,58 @@
 """Features of one series of RR intervals, in ms."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
-from gpufluct.io.columns import Record
+from gpufluct.recordings.plausible import pair
 
-PLAUSIBLE = 300, 2000
-JUMP = 0.3
-"""The most by which an interval may differ from the median of the 11 around it."""
 ENTROPY_SCALES = range(1, 6)
+BANDS = {"lf": (0.04, 0.15), "hf": (0.15, 0.4)}
+"""A human's, in Hz."""
 
+Bands = Mapping[str, tuple[float, float]]
+
+_POSSIBLE = 0.0001, 20
+
+# For a human's bands. They stretch with others.
 _RATE = 4.0
 _SEGMENT = 256.0
-_BANDS = {"lf": (0.04, 0.15), "hf": (0.15, 0.4)}
+_SHORTEST = 120.0
 
 
-def implausible(intervals: np.ndarray) -> np.ndarray:
-    from scipy.ndimage import median_filter
-
-    usual = median_filter(intervals, 11, mode="reflect")
-    outside = (intervals < PLAUSIBLE[0]) | (intervals > PLAUSIBLE[1])
-    return outside | (abs(intervals - usual) > JUMP * usual)
-
-
-def cleaned(record: Record) -> Record:
-    """Without the implausible intervals. The others keep their times."""
-    kept = ~implausible(record.values)
-    return Record(
-        record.name, record.values[kept], None if record.times is None else record.times[kept]
-    )
+def band(name: str, given: Any) -> tuple[float, float]:
+    low, high = pair(f"--{name}", given, "{}:{}".format(*BANDS[name]))
+    if not _POSSIBLE[0] <= low < high <= _POSSIBLE[1]:
+        raise ValueError(f"--{name} {given} must lie within {_POSSIBLE[0]} and {_POSSIBLE[1]} Hz")
+    return low, high
 
 
 def rmssd(intervals: np.ndarray, times: np.ndarray) -> float:
     """The RMS difference of intervals that follow each other with none removed between."""
-    adjacent = np.diff(times) < intervals[:-1] / 1000 + 0.1
+    slack = min(0.1, np.median(intervals) / 4000) if len(intervals) else 0
+    adjacent = np.diff(times) < intervals[:-1] / 1000 + slack
     return float(np.sqrt(np.mean(np.diff(intervals)[adjacent] ** 2))) if adjacent.any() else np.nan
 
 
-def band_powers(intervals: np.ndarray, times: np.ndarray) -> dict[str, float]:
+def band_powers(intervals: np.ndarray, times: np.ndarray, bands: Bands = BANDS) -> dict[str, float]:
     """LF and HF power in ms², by Welch's method on a cubic spline at 4 Hz. It needs two minutes."""
     from scipy.interpolate import CubicSpline
     from scipy.signal import welch
 
+    rate = _RATE * max(np.max(list(bands.values())) / BANDS["hf"][1], 1)
+    slower = BANDS["lf"][0] / np.min(list(bands.values()))
     ends, first = np.unique(times + intervals / 1000, return_index=True)
-    if len(ends) < 4 or ends[-1] - ends[0] < 120:
-        return dict.fromkeys(_BANDS, np.nan)
+    if len(ends) < 4 or ends[-1] - ends[0] < _SHORTEST * slower:
+        return dict.fromkeys(bands, np.nan)
     values = intervals[first]
-    even = CubicSpline(ends, values)(np.arange(ends[0], ends[-1], 1 / _RATE))
+    even = CubicSpline(ends, values)(np.arange(ends[0], ends[-1], 1 / rate))
     even = even.clip(values.min(), values.max())
-    frequency, density = welch(even, _RATE, nperseg=min(int(_SEGMENT * _RATE), len(even)))
-    inside = {name: (frequency >= low) & (frequency < high) for name, (low, high) in _BANDS.items()}
-    return {name: float(density[where].sum() * frequency[1]) for name, where in inside.items()}
+    frequency, density = welch(even, rate, nperseg=min(round(_SEGMENT * slower * rate), len(even)))
+    inside = {name: (frequency >= low) & (frequency < high) for name, (low, high) in bands.items()}
+    powers = {name: float(density[where].sum() * frequency[1]) for name, where in inside.items()}
+    highest = 500 / np.median(values)  # that the beats can show
+    return {name: power if bands[name][0] < highest else np.nan for name, power in powers.items()}
 
 
 def multiscale_entropy(intervals: np.ndarray) -> np.ndarray:

@@ -2,14 +2,19 @@
 
 import dataclasses
 import hashlib
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from gpufluct.analysis.inputs.clock import Clock
 from gpufluct.analysis.inputs.gather import Inputs, gather
+from gpufluct.flags import Flag, raised
 from gpufluct.io import files
-from gpufluct.io.columns import Record
+from gpufluct.io.series.record import Record
+from gpufluct.recordings import plausible
+from gpufluct.recordings.plausible import Limits
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.labels import Labels
 from gpufluct.status import Status
@@ -19,6 +24,7 @@ _WHY = {
     Status.MISSING: "try --nan-policy omit or interpolate",
     Status.TOO_SHORT: "too few samples for these scales",
 }
+_MOST_WARNINGS = 10
 
 
 @dataclasses.dataclass
@@ -26,6 +32,9 @@ class Records:
     items: list[Record] = dataclasses.field(default_factory=list)
     problems: list[str] = dataclasses.field(default_factory=list)
     """For each item, why it is empty, or nothing."""
+    limits: Limits = Limits()  # noqa: RUF009 (a tuple)
+    are_cleaned: bool = False
+    """Whether the RR intervals beyond those limits were removed."""
 
     @classmethod
     def load(
@@ -47,6 +56,7 @@ class Records:
     def __iadd__(self, more: "Records") -> "Records":
         self.items += more.items
         self.problems += more.problems
+        self.limits, self.are_cleaned = more.limits, more.are_cleaned
         return self
 
     @property
@@ -60,8 +70,70 @@ class Records:
     def inputs(self) -> Inputs:
         return dataclasses.replace(gather(self.series), labels=Labels.listed(self.names))
 
+    def clocks(self) -> list[Clock]:
+        """The files' own, provided that each has one."""
+        found: dict[float, Clock] = {}
+        for record in (record for record in self.items if len(record.values)):
+            if record.rate:
+                found[record.rate] = Clock(record.name, np.arange(2) / record.rate)
+            elif record.clock and record.clock.in_seconds and record.kind != "intervals":
+                found[id(record.clock)] = Clock(record.clock.name, record.clock.values)
+            else:
+                return []
+        return list(found.values())
+
+    @property
+    def has_beats(self) -> bool:
+        return any(record.implausible_at is not None for record in self.items)
+
+    @property
+    def implausible(self) -> np.ndarray:
+        """How many such RR intervals each has, or had."""
+        found = [record.implausible_at for record in self.items]
+        return np.array([0 if places is None else len(places) for places in found])
+
+    def flags(self) -> np.ndarray:
+        """Those that reading raises, for each whole record."""
+        used = np.array(list(map(len, self.series)))
+        return self.sentinel_flags() | plausible.flags(self.implausible, used, self.are_cleaned)
+
+    def sentinel_flags(self) -> np.ndarray:
+        return raised({Flag.SENTINEL: np.array([record.has_sentinel for record in self.items])})
+
+    def warn(self) -> None:
+        doubts = list(dict.fromkeys(doubt for record in self.items for doubt in record.doubts))
+        if len(doubts) > _MOST_WARNINGS:
+            more = len(doubts) - _MOST_WARNINGS
+            doubts[_MOST_WARNINGS:] = [f"{more:,} more doubts are in the result, and in its report"]
+        for doubt in doubts:
+            warnings.warn(doubt, stacklevel=2)
+
+    def describe_in(self, result: Labelled) -> None:
+        """Add what was read, and what is in doubt, to a result that has an axis of records."""
+        if any(record.account for record in self.items):
+            sources = [str(record.account or "") for record in self.items]
+            result.add("record", source=np.array(sources, object))
+        if any(record.doubts for record in self.items):
+            doubts = [". ".join(record.doubts) for record in self.items]
+            result.add("record", doubts=np.array(doubts, object))
+        if self.has_beats:
+            result.config |= {"clean": self.are_cleaned, "rr_limits": list(self.limits[:2])}
+            result.config["rr_jump"] = self.limits.jump
+            result.attrs["beats"] = self._beats_in_words()
+
+    def _beats_in_words(self) -> str:
+        count = self.implausible.sum()
+        total = sum(len(record.values) for record in self.items if record.kind == "intervals")
+        total += count if self.are_cleaned else 0
+        line = f"Implausible intervals: {count:,} of {total:,} ({self.limits})."
+        if not count:
+            return line
+        fate = "--clean removed them" if self.are_cleaned else "They are kept; --clean removes them"
+        return f"{line} {fate}, and --rr-limits and --rr-jump set the limits."
+
     def digest(self) -> str:
-        digest = hashlib.sha256(repr((self.names, self.problems)).encode(errors="replace"))
+        facts = self.names, self.problems, self.limits, self.implausible.tolist()
+        digest = hashlib.sha256(repr(facts).encode(errors="replace"))
         for record in self.items:
             for values in record.values, () if record.times is None else record.times:
                 digest.update(repr(len(values)).encode() + np.asarray(values).tobytes())

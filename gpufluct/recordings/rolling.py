@@ -10,6 +10,7 @@ from gpufluct.analysis.pipeline.settings import ESTIMATORS, EstimatorLike, Setti
 from gpufluct.engine import devices
 from gpufluct.kernels.fit import FitRange
 from gpufluct.kernels.scales import Scales
+from gpufluct.recordings import plausible
 from gpufluct.recordings.records import Records, by_record
 from gpufluct.recordings.timeline import Duration, Sections, Timeline
 from gpufluct.results.faces import ESTIMATES, Rolling
@@ -139,6 +140,15 @@ def over_time(
     arrays["note"] = np.where(beyond, "does not lie within the record", arrays["note"])
     ends = {"start": np.where(held, bounds[..., 0], np.nan)}
     ends["stop"] = np.where(held, bounds[..., 1], np.nan)
+    of_reading = records.sentinel_flags()[:, None]
+    if records.has_beats:
+        ends["implausible"], used = _beats_within(
+            records, line, np.where(held[..., None], bounds, 0)
+        )
+        of_reading = of_reading | plausible.flags(ends["implausible"], used, records.are_cleaned)
+    arrays["flags"] = arrays["flags"] | np.where(
+        arrays["status"] == Status.OK, of_reading[:, None], 0
+    )
 
     config = {"methods": found.method.tolist(), **found.config}
     config |= {"window": window, "step": step, "cumulative": cumulative, "sections": named}
@@ -159,4 +169,16 @@ def over_time(
     if window:
         add_part("window", range(windows.shape[1]), "", slice(sections.shape[1], None))
         out.add("method", lrd_percent=lrd_percent(out.read(exponent)))
+    records.describe_in(out)
     return out
+
+
+def _beats_within(records: Records, line: Timeline, bounds: np.ndarray) -> np.ndarray:
+    """By record and window: how many intervals are implausible, and how many were used."""
+    counts = np.zeros((2, *bounds.shape[:2]), int)
+    for row, record in enumerate(records.items):
+        if record.implausible_at is not None:
+            places = (record.implausible_at - line.origins[row]).clip(0)
+            counts[0, row] = np.diff(np.searchsorted(places, bounds[row]))[:, 0]
+            counts[1, row] = np.diff(line.samples(row, bounds[row]))[:, 0]
+    return counts

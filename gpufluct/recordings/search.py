@@ -63,6 +63,7 @@ def searched(
     found = _search(Timeline.of_records(records), sizes, criterion, sections, settings)
     found.add_axis("record", records.names)
     found.add("record", note=np.array(records.problems, object))
+    records.describe_in(found)
     return found
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from gpufluct.analysis.crossover import crossover
 from gpufluct.analysis.estimate import results_of
 from gpufluct.analysis.multifractal import multifractal
@@ -12,6 +14,7 @@ from gpufluct.recordings.records import Records, by_record
 from gpufluct.results.faces import ESTIMATES
 from gpufluct.results.joining import joined
 from gpufluct.results.labelled import Labelled
+from gpufluct.status import Status
 
 _REGIMES = "crossover_scale", "crossover_short", "crossover_long", "crossover_gain", "crossover_p"
 _SPECTRA = "h", "tau", "strength", "spectrum"
@@ -25,7 +28,7 @@ def survey(
     surrogates: int = 0,
 ) -> Labelled:
     """The result of ``gpufluct estimate``."""
-    settings, inputs = settings.in_samples(), records.inputs()
+    settings, inputs = settings.in_samples(records.clocks()), records.inputs()
     if q and (
         fitted := [own for own in ESTIMATORS.many(settings.methods) if isinstance(own, Estimator)]
     ):
@@ -64,5 +67,9 @@ def survey(
         if surrogates:
             out.add("record method", width_p=spectra.width_p.T)
         flags = flags | spectra.flags
-    out.add("record method", flags=flags.T)
+    of_reading = np.where(estimates.status == Status.OK, records.flags(), 0)
+    out.add("record method", flags=(flags | of_reading).T)
+    if records.has_beats:
+        out.add("record", implausible=records.implausible)
+    records.describe_in(out)
     return out

@@ -86,7 +86,8 @@ class Timeline:
         """Either all or none of those that could be read have times."""
         timed = any(record.times is not None for record in records.items)
         times = [np.empty(0) if record.times is None else record.times for record in records.items]
-        return cls.of(records.inputs(), times if timed else None)
+        inputs = dataclasses.replace(records.inputs(), clocks=tuple(records.clocks()))
+        return cls.of(inputs, times if timed else None)
 
     @property
     def unit(self) -> str:

@@ -116,6 +116,12 @@ class Labelled:
         page = self.page()
         return (page.exported() if full else page.main()).to_pandas(self)
 
+    def to_nifti(self, name: str = "hurst") -> Any:
+        """An array of the map of a NIfTI, as a nibabel image with that one's affine."""
+        from gpufluct.results import nifti
+
+        return nifti.of(self, name)
+
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """The command's figure. With ``ax``, its main panel alone is drawn there."""
         return self.page().plot(ax)

@@ -6,9 +6,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gpufluct as gf
-from gpufluct.io import beats
-from gpufluct.io.columns import Record
+from gpufluct.io.series import beats, reading
+from gpufluct.io.series.record import Record
 from gpufluct.recordings import intervals as heart
+from gpufluct.recordings.sources import Reader
 
 from support import arrays
 
@@ -18,6 +19,16 @@ def features(path):
     return stored, dict(zip(map(bytes.decode, stored["feature"]), stored["value"].T, strict=True))
 
 
+def timed(intervals):
+    record = beats.as_intervals(Record("", intervals), None)
+    return record.values, record.times
+
+
+def read(path, **options):
+    (record,) = Reader.of(**options).load(path, timed=True).items
+    return record
+
+
 def test_band_powers_are_those_of_known_waves():
     time, intervals = 0, []
     while time < 900:
@@ -25,7 +36,7 @@ def test_band_powers_are_those_of_known_waves():
             600 + 40 * np.sin(2 * np.pi * 0.1 * time) + 20 * np.sin(2 * np.pi * 0.25 * time)
         )
         time += intervals[-1] / 1000
-    _, x, times = beats.as_intervals(Record("", np.array(intervals)), None)
+    x, times = timed(np.array(intervals))
     assert heart.band_powers(x, times) == pytest.approx(
         {"lf": 40**2 / 2, "hf": 20**2 / 2}, rel=0.03
     )
@@ -33,9 +44,7 @@ def test_band_powers_are_those_of_known_waves():
 
 def test_features_agree_with_neurokit():
     neurokit = pytest.importorskip("neurokit2")
-    _, x, times = beats.as_intervals(
-        Record("", np.round(800 + 40 * gf.simulate("fgn(0.9)", 1500)[0])), None
-    )
+    x, times = timed(np.round(800 + 40 * gf.simulate("fgn(0.9)", 1500)[0]))
     given = {"RRI": x, "RRI_Time": times + x / 1000}
     assert heart.rmssd(x, times) == pytest.approx(neurokit.hrv_time(given)["HRV_RMSSD"].item())
     power = heart.band_powers(x, times)  # NeuroKit2 takes other segments and another spline
@@ -83,8 +92,8 @@ def test_annotations_leave_out_marks_that_are_no_beats(tmp_path):
     wfdb = pytest.importorskip("wfdb")
     samples, symbols = np.array([10, 100, 200, 250, 290, 400, 500, 610]), list("+NN~VNNN")
     wfdb.wrann("a", "atr", samples, symbols, fs=100, write_dir=str(tmp_path))
-    assert_allclose(beats.BeatReader()(tmp_path / "a.atr")[0].values, [1000, 900, 1100, 1000, 1100])
-    (normal,) = beats.BeatReader(normal_only=True)(tmp_path / "a.atr")
+    assert_allclose(read(tmp_path / "a.atr").values, [1000, 900, 1100, 1000, 1100])
+    normal = read(tmp_path / "a.atr", beats="normal")
     assert_allclose([normal.values, normal.times], [[1000, 1000, 1100], [1, 4, 5]])
 
 
@@ -105,8 +114,8 @@ def test_mit_bih_record_100(data, cli):
 
     marks = wfdb.rdann(str(data / "mitdb/100"), "atr")
     annotated = marks.sample[np.array(marks.symbol) != "+"] / 360
-    (detected,) = beats.BeatReader()(data / "mitdb/100.hea")
+    detected = read(data / "mitdb/100.hea")
     near = np.abs(annotated[:, None] - detected.times) < 0.05
     assert near.any(1).mean() > 0.99
     assert near.any(0).mean() > 0.99
-    assert len(beats.files([data / "mitdb"])) == 48
+    assert len(reading.files([data / "mitdb"])) == 48

@@ -10,11 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1, "sec": 1, "min": 60, "h": 3600, "d": 86400}
-"""The units of a duration."""
+from gpufluct.io.timing import SECONDS, seconds_in
 
-_IN_WORDS = {"nanosecond": 1e-9, "ns": 1e-9, "microsecond": 1e-6, "millisecond": 1e-3}
-_IN_WORDS |= {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
 _DURATION = re.compile(rf"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*({'|'.join(SECONDS)})\s*")
 _UNEVEN = 0.15  # of a step; months are even enough
 _NEARLY_WHOLE = 0.05  # of a sample
@@ -32,7 +29,7 @@ class Clock(NamedTuple):
         if self.values.dtype.kind not in "iuf":
             return as_seconds(self.values)
         unit = self.units.lower().partition(" ")[0]
-        size = SECONDS.get(unit) or _IN_WORDS.get(unit) or _IN_WORDS.get(unit.removesuffix("s"))
+        size = seconds_in(unit)
         if size is None and (unit or self.values.dtype.kind != "f"):
             raise ValueError(
                 f"the unit of the coordinate {self.name!r} is unknown; for durations, pass rate= "

@@ -4,7 +4,6 @@ No library is imported for this. One that is not loaded cannot have made the con
 """
 
 import dataclasses
-import datetime
 import numbers
 import sys
 import warnings
@@ -14,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from gpufluct.analysis.inputs.clock import Clock
+from gpufluct.io.arrays import axes
 from gpufluct.results.labels import RECORD, Labels, coordinate, with_levels
 from gpufluct.results.variable import Variable
 from gpufluct.spelling import suggest
@@ -21,10 +21,6 @@ from gpufluct.spelling import suggest
 Axis = int | str | None
 """A number or a name. ``None`` finds the axis that is time, and otherwise takes the last."""
 
-_TIME_NAMES = {"times", "timestamp", "datetime", "date", "valid_time"}
-_LIKELY_NAMES = {"t", "frame", "frames"}
-_DECLARED = 5  # the timeliness of CF's attributes
-_KEPT_ATTRS = "units", "long_name", "standard_name"
 _TOO_FEW_SAMPLES = 24  # for any default scales
 
 
@@ -96,30 +92,6 @@ def _place(axis: Any, names: Sequence[Any]) -> int:
     return names.index(axis)
 
 
-def _timeliness(name: Any, values: np.ndarray | None, attrs: Mapping[str, Any]) -> int:
-    """How surely a coordinate is time. 0 means that nothing says so."""
-    first = values.flat[0] if values is not None and values.size else None
-    is_dated = isinstance(first, np.datetime64 | datetime.date) or hasattr(first, "calendar")
-    by_cf = attrs.get("axis") == "T" or attrs.get("standard_name") == "time"
-    evidence = [
-        str(name).lower() in _LIKELY_NAMES,
-        isinstance(first, np.timedelta64 | datetime.timedelta),
-        is_dated or " since " in str(attrs.get("units")),
-        str(name).lower() in _TIME_NAMES,
-        by_cf,
-        str(name).lower() == "time",
-    ]
-    return max((rank for rank, holds in enumerate(evidence, 1) if holds), default=0)
-
-
-def _surest(ranks: Mapping[Any, int]) -> Any:
-    """The candidate that is time, or ``None``."""
-    best = [name for name, rank in ranks.items() if rank and rank == max(ranks.values())]
-    if len(best) > 1:
-        raise ValueError(f"both {best[0]!r} and {best[1]!r} may be time; choose with axis=")
-    return best[0] if best else None
-
-
 def _storable(name: Any) -> str:
     return str(name).replace("/", "_")  # HDF5 would take it for a path
 
@@ -128,28 +100,17 @@ def _named(
     values: Any, dims: Sequence[Any], coords: Mapping[Any, Variable], axis: Axis, default: int
 ) -> Unpacked:
     """An array with a name for each axis."""
-    ranks = {
-        name: _timeliness(name, *coords[name][1:]) for name in coords if len(coords[name].dims) == 1
-    }
-
-    def along(dim: Any) -> list[Any]:
-        return [name for name in ranks if coords[name].dims == (dim,)]
-
     if axis is None:
-        # A further coordinate must say that it is time: its dates may be those of birth.
-        telling = {name: rank for name, rank in ranks.items() if name in dims or rank >= _DECLARED}
-        by_dim = {dim: [telling.get(name, 0) for name in along(dim)] for dim in dims}
-        axis = _surest({dim: max([_timeliness(dim, None, {}), *by_dim[dim]]) for dim in dims})
+        axis = axes.time_dim(dims, coords)
     if axis is None:
         axis = default
         if len(dims) > 1 and not str(dims[axis]).startswith("dim_"):
             _warn(f"no axis is marked as time, so {dims[axis]!r} is taken; pass axis= to choose")
-    if axis in ranks and axis not in dims:
+    if axis in coords and axis not in dims and len(coords[axis].dims) == 1:
         axis = coords[axis].dims[0]
     time = dims[place := _place(axis, list(dims))]
     clocks: tuple[Clock, ...] = ()
-    if timely := [name for name in along(time) if ranks[name]]:
-        name = max(timely, key=ranks.__getitem__)
+    if (name := axes.time_coordinate(time, coords)) is not None:
         clocks = (Clock(str(name), coords[name].values, str(coords[name].attrs.get("units", ""))),)
 
     sizes = {
@@ -158,7 +119,7 @@ def _named(
     kept = {}
     for name, (own_dims, labels, attrs) in coords.items():
         if time not in own_dims:
-            described = {key: str(attrs[key]) for key in _KEPT_ATTRS if key in attrs}
+            described = axes.described(attrs)
             kept[_storable(name)] = Variable(tuple(map(_storable, own_dims)), labels, described)
     return Unpacked(values, place, Labels(sizes, kept), clocks)
 
@@ -205,7 +166,7 @@ def _times(index: Any) -> np.ndarray:
 
 
 def _index_clocks(index: Any) -> tuple[Clock, ...]:
-    is_time = _timeliness(index.name, _times(index), {})
+    is_time = axes.timeliness(index.name, _times(index), {})
     return (Clock(str(index.name or "index"), _times(index)),) if is_time else ()
 
 
@@ -260,12 +221,12 @@ def _time_column(frame: Any, axis: Axis, has_clock: bool) -> Any:
     ranks = {}
     for name, dtype in zip(frame.columns, frame.dtypes, strict=True):
         is_number = dtype.is_numeric() if hasattr(dtype, "is_numeric") else dtype.kind in "biuf"
-        if is_number and (has_clock or not _timeliness(name, None, {})):
+        if is_number and (has_clock or not axes.timeliness(name, None, {})):
             continue
         clock = Clock(name, _times(frame[name]))
         if not is_number or clock.is_in_order():
-            ranks[name] = _timeliness(name, clock.values, {})
-    return _surest(ranks)
+            ranks[name] = axes.timeliness(name, clock.values, {})
+    return axes.surest(ranks)
 
 
 def _guessed_axis(frame: Any) -> int:

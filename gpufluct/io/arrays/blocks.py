@@ -15,10 +15,8 @@ import numpy as np
 
 from gpufluct.io import files
 from gpufluct.io.arrays.numeric import numeric
-from gpufluct.io.arrays.stack import ALL, Stack, time_first
+from gpufluct.io.arrays.stack import Box, Stack, time_first
 from gpufluct.progress import Progress
-
-Box = tuple[slice, ...]
 
 BLOCK_BYTES = 2**26
 _MOST_PASSES = 4  # over a chunk, before a copy that is laid out for the reader costs less
@@ -47,7 +45,7 @@ class Blocks:
     @classmethod
     def of(cls, array: Any) -> Self:
         corner = numeric(array[(slice(1),) * len(array.shape)])
-        return cls(array, corner.dtype, _chunks(array))
+        return cls(array, corner.dtype, chunks_of(array))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -82,35 +80,52 @@ class Blocks:
     def digest(self, progress: Progress) -> str:
         """Of every sample."""
         digest = hashlib.sha256(repr((self.shape, self.dtype.str)).encode())
-        for _, block in self._every_block("Checking the input", progress):
+        for _, block in self._each(self.boxes(self.box_shape()), "Checking the input", progress):
             digest.update(np.ascontiguousarray(block).data)
         return digest.hexdigest()
 
+    def suits(self, sides: Sequence[int], region: Box = ()) -> bool:
+        """Whether a region can be read in such boxes without unpacking each chunk often."""
+        extents = [len(span) for span in self._spans(region)]
+        cuts = zip(self.chunks, extents, sides, strict=True)
+        passes = math.prod(max(min(chunk, extent) / side, 1) for chunk, extent, side in cuts)
+        passes_of_a_copy = math.prod(self.chunks) / math.prod(self.box_shape())
+        return passes <= _MOST_PASSES * max(passes_of_a_copy, 1)
+
     @contextlib.contextmanager
     def laid_out_for(
-        self, sides: Sequence[int], scratch: Path | None, progress: Progress
+        self, sides: Sequence[int], scratch: Path | None, progress: Progress, region: Box = ()
     ) -> Iterator["Blocks"]:
-        """Itself, or a copy in a nameless file if such boxes would unpack each chunk often."""
-        cuts = zip(self.chunks, self.shape, sides, strict=True)
-        passes = math.prod(max(min(chunk, size) / side, 1) for chunk, size, side in cuts)
-        passes_of_a_copy = math.prod(self.chunks) / math.prod(self.box_shape())
-        if passes <= _MOST_PASSES * max(passes_of_a_copy, 1):
+        """Itself if it `suits`, or else a copy of the region in a nameless file."""
+        if self.suits(sides, region):
             yield self
             return
         import h5py
 
+        boxes = [box for box in self.boxes(self.box_shape()) if self._meets(box, region)]
+        samples = sum(math.prod(map(len, self._spans(box))) for box in boxes)
         scratch = scratch or Path(tempfile.gettempdir())
-        files.check_space(scratch, math.prod(self.shape) * self.dtype.itemsize)
+        files.check_space(scratch, samples * self.dtype.itemsize)
         with tempfile.NamedTemporaryFile(dir=scratch, suffix=".tmp") as temporary:
             file = h5py.File(temporary.name, "w", locking=False)  # it outlasts its name
         with file:
             copy = file.create_dataset("copy", self.shape, self.dtype)
-            for box, block in self._every_block("Rearranging the input", progress):
+            for box, block in self._each(boxes, "Rearranging the input", progress):
                 copy[box] = block
             yield Blocks.of(copy)
 
-    def _every_block(self, stage: str, progress: Progress) -> Iterator[tuple[Box, np.ndarray]]:
-        boxes = self.boxes(self.box_shape())
+    def _spans(self, box: Box) -> list[range]:
+        """From its start to its stop, along every axis."""
+        sides = box or [slice(None)] * len(self.shape)
+        return [range(*side.indices(n)[:2]) for side, n in zip(sides, self.shape, strict=True)]
+
+    def _meets(self, box: Box, other: Box) -> bool:
+        pairs = zip(self._spans(box), self._spans(other), strict=True)
+        return all(a.start < b.stop and b.start < a.stop for a, b in pairs)
+
+    def _each(
+        self, boxes: list[Box], stage: str, progress: Progress
+    ) -> Iterator[tuple[Box, np.ndarray]]:
         for done, box in enumerate(boxes):
             progress(stage, done, len(boxes))
             yield box, self.read(box)
@@ -118,29 +133,37 @@ class Blocks:
 
 
 class BlockStack(Stack):
-    """An array of three axes, as a recording."""
+    """An array, as a recording."""
 
-    by_frame = False
+    def __init__(
+        self, name: str, sources: list[Path], blocks: Blocks, time_axis: int, by_frame: bool = False
+    ) -> None:
+        self._blocks, self._axes = blocks, time_first(name, blocks.shape, time_axis)
+        super().__init__(name, sources, tuple(blocks.shape[k] for k in self._axes), blocks.dtype)
+        self.by_frame = by_frame
 
-    def __init__(self, blocks: Blocks, time_axis: int) -> None:
-        self._blocks, self._axes = blocks, time_first("the array", blocks.shape, time_axis)
-        super().__init__("the array", [], tuple(blocks.shape[k] for k in self._axes), blocks.dtype)
+    def _read(self, box: Box) -> np.ndarray:
+        return self._blocks.read(self._as_stored(box)).transpose(self._axes)
 
-    def read(self, time: slice, y: slice = ALL, x: slice = ALL) -> np.ndarray:
-        return self._blocks.read(self._as_stored((time, y, x))).transpose(self._axes)
+    def suits(self, sides: Sequence[int], region: Box) -> bool:
+        return not self.by_frame and self._blocks.suits(*map(self._as_stored, (sides, region)))
 
     @contextlib.contextmanager
     def laid_out_for(
-        self, sides: Sequence[int], scratch: Path, progress: Progress
+        self, sides: Sequence[int], region: Box, scratch: Path, progress: Progress
     ) -> Iterator[Stack]:
-        with self._blocks.laid_out_for(self._as_stored(sides), scratch, progress) as blocks:
-            yield BlockStack(blocks, self._axes[0])
+        if self.by_frame:
+            yield self
+            return
+        sides, region = self._as_stored(sides), self._as_stored(region)
+        with self._blocks.laid_out_for(sides, scratch, progress, region) as blocks:
+            yield BlockStack(self.name, self.sources, blocks, self._axes[0])
 
     def _as_stored(self, by_axis: Sequence[Any]) -> tuple[Any, ...]:
         return tuple(by_axis[k] for k in np.argsort(self._axes))
 
 
-def _chunks(array: Any) -> tuple[int, ...]:
+def chunks_of(array: Any) -> tuple[int, ...]:
     if chunks := getattr(array, "chunks", None):
         return tuple(int(np.max(along)) for along in chunks)  # dask lists every chunk's size
     if hasattr(array, "encoding") and not getattr(array, "_in_memory", False):

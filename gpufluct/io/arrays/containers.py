@@ -1,176 +1,146 @@
-"""Recordings that are one array in one file: .npy, .npz, HDF5, NetCDF-4 and MATLAB."""
+"""Open a file of arrays, whatever its format; and join such files along time."""
 
-import functools
-import threading
-import zipfile
-import zlib
-from collections.abc import Mapping
+import dataclasses
+import itertools
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
 
-from gpufluct.io.arrays import npy
+from gpufluct.io import formats
+from gpufluct.io.arrays import hdf5, matlab, netcdf, npy, npz
 from gpufluct.io.arrays.stack import ALL, Raw, Stack, time_first
-from gpufluct.io.missing import blank
-from gpufluct.spelling import suggest
+from gpufluct.io.arrays.stored import Container, Stored
+from gpufluct.io.arrays.views import Spliced
+from gpufluct.io.formats import Format
+from gpufluct.io.timing import Times
+
+FORMATS = Format.NPZ, Format.MATLAB, Format.HDF5, Format.NETCDF, Format.ZARR
+
+_SAME_PLACE = 1e-6  # relative
 
 
-class InMemory(Stack):
-    by_frame = False
+def container(path: Path) -> Container:
+    kind = formats.of(path)
+    if kind is Format.NPZ:
+        return npz.container(path)
+    if kind is Format.MATLAB and not h5py.is_hdf5(path):
+        return matlab.container(path)
+    if kind is Format.ZARR or (kind is Format.NETCDF and not h5py.is_hdf5(path)):
+        return netcdf.container(path, kind)
+    if hdf5.is_netcdf(path):
+        return netcdf.container(path, Format.NETCDF)
+    return hdf5.container(path)
 
-    def __init__(self, path: Path, array: np.ndarray) -> None:
-        npy.check_real(str(path), array.dtype)
-        super().__init__(str(path), [path], array.shape, array.dtype)
-        self._array = array
 
-    def read(self, time: slice, y: slice = ALL, x: slice = ALL) -> np.ndarray:
-        return self._array[time, y, x]
-
-
-def open_npy(path: Path, time_axis: int | None) -> Stack:
+def open_npy(path: Path, time_axis: int | str | None) -> Stack:
+    if isinstance(time_axis, str):
+        raise ValueError(
+            f"--time-axis {time_axis}: the axes of {path} have no names; give a number"
+        )
     with path.open("rb") as file:
         layout = npy.header(file, str(path), path.stat().st_size)
     axes = time_first(str(path), layout.shape, time_axis or 0)
-    return Raw(str(path), [path], path.open("rb"), layout, axes)
+    stack = Raw(str(path), [path], path.open("rb"), layout, axes)
+    stack.about.taken.append(f"time along axis {axes[0]}")
+    return stack
 
 
-class Zipped(Stack):
-    """An array in a .npz, unpacked as it is read."""
-
-    def __init__(self, path: Path, dataset: str | None, time_axis: int | None) -> None:
-        try:
-            self._archive = zipfile.ZipFile(path)
-        except zipfile.BadZipFile:
-            raise ValueError(f"{path} is cut short, or is no .npz archive") from None
-        layouts = {}
-        for member in self._archive.infolist():
-            with self._archive.open(member) as stream:
-                try:
-                    layouts[member.filename[:-4]] = npy.header(stream, str(path), member.file_size)
-                except ValueError:
-                    if dataset == member.filename[:-4] or len(self._archive.infolist()) == 1:
-                        raise
-        key = _choose(path, {name: layout.shape for name, layout in layouts.items()}, dataset)
-        self._layout, self._stream = layouts[key], self._archive.open(key + ".npy")
-        self._axes = time_first(str(path), self._layout.shape, time_axis or 0)
-        self._lock = threading.Lock()
-        shape = tuple(self._layout.shape[k] for k in self._axes)
-        super().__init__(str(path), [path], shape, self._layout.dtype)
-        self.by_frame = self._axes[0] == (2 if self._layout.fortran else 0)
-
-    def read(self, time: slice, y: slice = ALL, x: slice = ALL) -> np.ndarray:
-        with self._lock:
-            if not self.by_frame:
-                return self._whole[time, y, x]
-            start, stop, _ = time.indices(self.shape[0])
-            return self._frames(start, stop)[:, y, x]
-
-    @functools.cached_property
-    def _whole(self) -> np.ndarray:
-        return self._frames(0, self.shape[0])
-
-    def _frames(self, start: int, stop: int) -> np.ndarray:
-        frame = self.shape[1] * self.shape[2] * self.dtype.itemsize
-        try:
-            self._stream.seek(self._layout.offset + start * frame)
-            flat = np.frombuffer(self._stream.read((stop - start) * frame), self.dtype)
-        except (zipfile.BadZipFile, zlib.error, EOFError) as error:
-            raise ValueError(f"{self.name} is damaged: {error}") from None
-        shape = [-1 if k == self._axes[0] else n for k, n in enumerate(self._layout.shape)]
-        return flat.reshape(shape, order="F" if self._layout.fortran else "C").transpose(self._axes)
+def open_stack(
+    name: str, paths: list[Path], dataset: str | None, time_axis: int | str | None
+) -> Stack:
+    """An array in one file, or in several that follow each other in time."""
+    first = container(paths[0])
+    chosen, doubts = first.recording(dataset)
+    pieces = [first.open(chosen)]
+    for other in map(container, paths[1:]):
+        if other.find(chosen) is None:
+            raise ValueError(
+                f"{other.path} lacks the {chosen} of {paths[0].name}; choose the files of one "
+                "variable with a quoted glob"
+            )
+        pieces.append(other.open(chosen))
+    if len(pieces) > 1:
+        pieces = list(map(netcdf.with_time, pieces))
+    stored, axis = pieces[0], pieces[0].marked_time(time_axis)
+    if axis is None:
+        axis = first.time_axis % len(stored.values.shape)
+        if stored.dims:
+            doubts.append(f"no axis is marked as time, so {stored.dims[axis]!r} is taken for it")
+    times = stored.times(axis)
+    if len(pieces) > 1:
+        stored, times = _joined(paths, pieces, axis)
+    files = [file for path in paths for file in _files(path)]
+    stack = stored.as_stack(name, files, axis, times)
+    about = stack.about
+    in_units = f" in {stored.units}" if stored.units else ""
+    from_files = f" from {len(paths):,} files" if len(paths) > 1 else ""
+    about.taken.insert(0, f"the array {chosen}{in_units}{from_files}")
+    about.skipped += first.others(chosen)
+    about.doubts += doubts
+    return stack
 
 
-class Hierarchical(Stack):
-    """A dataset in HDF5, which NetCDF-4 and MATLAB 7.3 files are too."""
-
-    def __init__(self, path: Path, dataset: str | None, time_axis: int | None) -> None:
-        file, shapes = h5py.File(path, "r", locking=False), {}
-
-        def note(name: str, item: Any) -> None:
-            if isinstance(item, h5py.Dataset):
-                shapes[name] = item.shape or ()
-
-        file.visititems(note)
-        self._data = data = file[_choose(path, shapes, dataset and dataset.strip("/"))]
-        npy.check_real(f"{path}: {data.name}", data.dtype)
-        if "MATLAB_class" in data.attrs:  # MATLAB stores its axes in reverse
-            seen = time_first(str(path), data.shape, -1 if time_axis is None else time_axis)
-            self._axes = [2 - k for k in seen]
-        else:
-            time_axis = _time(data) if time_axis is None else time_axis
-            self._axes = time_first(str(path), data.shape, time_axis)
-        self._missing = [
-            v for k in ("_FillValue", "missing_value") for v in np.ravel(data.attrs.get(k, []))
-        ]
-        self._packing = [
-            np.ravel(data.attrs.get(*each))[0] for each in [("scale_factor", 1), ("add_offset", 0)]
-        ]
-        dtype = np.result_type(data.dtype, np.float32) if self._missing else data.dtype
-        dtype = np.dtype(float) if self._packing != [1, 0] else dtype
-        super().__init__(str(path), [path], tuple(data.shape[k] for k in self._axes), dtype)
-        # Reading a few rows would unpack every chunk that they cross, once for each part.
-        self.by_frame = bool(data.chunks) and self._axes[0] == 0 and data.chunks[0] < self.shape[0]
-
-    def read(self, time: slice, y: slice = ALL, x: slice = ALL) -> np.ndarray:
-        where = tuple((time, y, x)[k] for k in np.argsort(self._axes))
-        block = blank(self._data[where].transpose(self._axes), self._missing)
-        if self._packing == [1, 0]:
-            return block
-        return block.astype(float) * self._packing[0] + self._packing[1]
+def _files(path: Path) -> list[Path]:
+    return sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]
 
 
-def open_mat(path: Path, dataset: str | None, time_axis: int | None) -> Stack:
-    """A MATLAB array. Time is its last axis unless said."""
-    if h5py.is_hdf5(path):
-        return Hierarchical(path, dataset, time_axis)
-    import scipy.io
-
-    def reading(function: Any, **options: Any) -> Any:
-        try:
-            return function(path, **options)
-        except Exception as error:  # damage surfaces as many kinds
-            raise ValueError(f"{path} is no readable MATLAB file: {error}") from None
-
-    def load(*names: str) -> dict[str, np.ndarray]:
-        return _fields(reading(scipy.io.loadmat, variable_names=names)) if names else {}
-
-    listed = reading(scipy.io.whosmat)
-    fields = load(*(name for name, _, kind in listed if kind == "struct"))
-    shapes = {name: shape for name, shape, kind in listed if kind != "struct"}
-    shapes |= {name: array.shape for name, array in fields.items()}
-    key = _choose(path, shapes, dataset)
-    axes = time_first(str(path), shapes[key], -1 if time_axis is None else time_axis)
-    return InMemory(path, (fields if key in fields else load(key))[key].transpose(axes))
-
-
-def _fields(variables: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """The arrays among MATLAB's variables, with those in a struct named like camera.frames."""
-    found: dict[str, np.ndarray] = {}
-    for name, value in variables.items():
-        if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
-            found |= _fields({f"{name}.{key}": value[key].item() for key in value.dtype.names})
-        elif isinstance(value, np.ndarray):
-            found[name] = value
-    return found
-
-
-def _time(data: h5py.Dataset) -> int:
-    """The axis that is named for time, or else the first."""
-    for index, dimension in enumerate(data.dims):
-        names = [dimension.label, *(scale.name or "" for scale in dimension.values())]
-        if any(name.rpartition("/")[2].lower() in ("time", "t", "frame") for name in names):
-            return index
-    return 0
+def _joined(paths: list[Path], pieces: list[Stored], axis: int) -> tuple[Stored, Times]:
+    """In the order of their times, whatever their names."""
+    clocks = []
+    for path, piece in zip(paths, pieces, strict=True):
+        if fault := _difference(pieces[0], piece, axis):
+            raise ValueError(f"{path} cannot follow {paths[0].name}, as {fault}; map them apart")
+        if (times := piece.times(axis)) is None or not np.isfinite(times.values).any():
+            raise ValueError(f"{path} has no times by which to join it to the others; map it alone")
+        clocks.append(times)
+    if not all(own.is_dated for own in clocks):
+        units = {
+            str(piece.coords[times.name].attrs.get("units"))
+            for piece, times in zip(pieces, clocks, strict=True)
+        }
+        if len(units) > 1:
+            raise ValueError(f"the files count time in {' and '.join(sorted(units)[:2])}; use one")
+    order = sorted(range(len(paths)), key=lambda k: np.nanmin(clocks[k].values))
+    for earlier, later in itertools.pairwise(order):
+        ends = np.nanmin(clocks[earlier].values), np.nanmax(clocks[earlier].values)
+        start = np.nanmin(clocks[later].values)
+        if start < ends[1] or start == ends[0]:
+            raise ValueError(
+                f"{paths[earlier]} and {paths[later].name} overlap in time; choose the files of "
+                "one run with a quoted glob"
+            )
+    joined = dataclasses.replace(
+        pieces[0],
+        values=Spliced([pieces[k].values for k in order], axis, ALL),
+        sources=[source for piece in pieces for source in piece.sources],
+        doubts=[doubt for piece in pieces for doubt in piece.doubts],
+    )
+    values = np.concatenate([clocks[k].values for k in order])
+    return joined, dataclasses.replace(clocks[0], values=values)
 
 
-def _choose(path: Path, shapes: Mapping[str, tuple[int, ...]], dataset: str | None) -> str:
-    stacks = [name for name, shape in shapes.items() if len(shape) == 3]
-    if dataset is not None and dataset not in shapes:
-        raise ValueError(f"{path} has no dataset {dataset!r}; {suggest(dataset, stacks or shapes)}")
-    if dataset is None and not stacks:
-        raise ValueError(f"{path} holds no numeric array with the three axes time, y and x")
-    if dataset is None and len(stacks) > 1:
-        raise ValueError(f"{path} holds {', '.join(stacks)}; choose one with --dataset")
-    return dataset or stacks[0]
+def _difference(first: Stored, other: Stored, axis: int) -> str:
+    """Why two arrays are not of one recording, or nothing."""
+    if other.dims != first.dims or len(other.values.shape) != len(first.values.shape):
+        return f"its axes are {other.dims}"
+    if np.any(np.delete(other.values.shape, axis) != np.delete(first.values.shape, axis)):
+        return f"its shape is {other.values.shape}"
+    if other.units != first.units:
+        return f"it is in {other.units or 'no units'}"
+    for name, own in first.coords.items():
+        theirs = other.coords.get(name)
+        if not own.dims or theirs is None:
+            continue
+        if first.dims[axis] in own.dims:
+            if theirs.attrs.get("calendar") != own.attrs.get("calendar"):
+                return "its calendar differs"
+        elif not _are_alike(own.values, theirs.values):
+            return f"its {name} differs"
+    return ""
+
+
+def _are_alike(one: np.ndarray, other: np.ndarray) -> bool:
+    if one.dtype.kind == "f" and one.shape == other.shape:
+        return np.allclose(one, other, _SAME_PLACE, 0, equal_nan=True)
+    return np.array_equal(one, other)

@@ -36,6 +36,8 @@ def header(file: IO[bytes], name: str, size: int) -> Layout:
     except Exception as error:  # the header's parser lets several kinds through
         raise ValueError(f"{name} is no .npy array ({error}); write it with numpy.save") from None
     check_real(name, layout.dtype)
+    if min(layout.shape, default=0) < 0:
+        raise ValueError(f"{name} is no .npy array, as its shape is {layout.shape}")
     needed = layout.offset + int(np.prod(layout.shape, dtype=object)) * layout.dtype.itemsize
     if size < needed:
         raise ValueError(

@@ -1,7 +1,8 @@
-"""A recording as a (time, y, x) array that is read in pieces."""
+"""A recording as a (time, y, x) array that is read in pieces. There may be any number of sides."""
 
 import abc
 import contextlib
+import dataclasses
 import functools
 import math
 import os
@@ -9,16 +10,43 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
-from gpufluct.io import files, limits
+from gpufluct.io import files, limits, words
+from gpufluct.io.arrays.axes import Coordinate
 from gpufluct.io.arrays.npy import Layout
+from gpufluct.io.timing import Times
 from gpufluct.progress import Progress
+
+Box = tuple[slice, ...]
 
 ALL = slice(None)
 _BLOCK_BYTES = 2**25
+
+
+@dataclasses.dataclass
+class About:
+    """What a file says of its frames, and what was made of it."""
+
+    dims: tuple[str, ...] = ()
+    """The names of a frame's axes, if it has any."""
+    coords: dict[str, Coordinate] = dataclasses.field(default_factory=dict)
+    times: Times | None = None
+    attrs: dict[str, Any] = dataclasses.field(default_factory=dict)
+    """Facts for the result, as JSON: ``lossy``, and a NIfTI's geometry."""
+    taken: list[str] = dataclasses.field(default_factory=list)
+    """In words, like the next two: which part of the file, and which axis is time."""
+    skipped: list[str] = dataclasses.field(default_factory=list)
+    doubts: list[str] = dataclasses.field(default_factory=list)
+
+    def set_clock(self, times: Times) -> None:
+        """For frames that are in order, or must stay in the order that they have."""
+        review = times.review(lambda frame: f"frame {frame}", may_reorder=False)
+        self.times = times
+        self.taken.append(review.account)
+        self.doubts += review.doubts
 
 
 class Stack(abc.ABC):
@@ -33,26 +61,57 @@ class Stack(abc.ABC):
     def __init__(self, name: str, sources: list[Path], shape: tuple[int, ...], dtype: np.dtype):
         limits.check_stack(name, *shape)
         self.name, self.sources, self.shape, self.dtype = name, sources, shape, np.dtype(dtype)
+        self.about = About()
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        sides = len(self.shape) - 1
+        usual = ("z", "y", "x")[-sides:] if sides <= 3 else tuple(f"dim_{k}" for k in range(sides))
+        return self.about.dims or usual
+
+    @property
+    def account(self) -> str:
+        frames = words.counted(self.shape[0], "frame")
+        size = f"{frames} of {limits.shown(self.shape[1:])} ({', '.join(self.dims)})"
+        return str(words.Account(self.name, [size, *self.about.taken], self.about.skipped))
+
+    def read(self, *box: slice) -> np.ndarray:
+        """A slice of time, and of as many sides as are given."""
+        return self._read(box + (ALL,) * (len(self.shape) - len(box)))
 
     @abc.abstractmethod
-    def read(self, time: slice, y: slice = ALL, x: slice = ALL) -> np.ndarray: ...
+    def _read(self, box: Box) -> np.ndarray: ...
 
-    def borrow(self, time: slice, y: slice, x: slice) -> np.ndarray:
+    def borrow(self, box: Box) -> np.ndarray:
         """`read`, into memory that this thread's next call may use again."""
-        return self.read(time, y, x)
+        return self._read(box)
+
+    def suits(self, sides: Sequence[int], region: Box) -> bool:
+        """Whether a region is quick to read in pieces of this shape, with no copy made first."""
+        return not self.by_frame
 
     @contextlib.contextmanager
     def laid_out_for(
-        self, sides: Sequence[int], scratch: Path, progress: Progress
+        self, sides: Sequence[int], region: Box, scratch: Path, progress: Progress
     ) -> Iterator["Stack"]:
-        """Itself, or a copy from which pieces of this (time, y, x) shape are quicker to read."""
+        """Itself, or a copy that `suits`. One that is read by frame is left to `spool`."""
         yield self
 
     def blocks(self, frames: int) -> list[slice]:
         """The first frames, in runs that are good to read at once."""
-        step = max(_BLOCK_BYTES // (self.shape[1] * self.shape[2] * self.dtype.itemsize), 1)
+        step = max(_BLOCK_BYTES // (math.prod(self.shape[1:]) * self.dtype.itemsize), 1)
         step = min(step, 4) if self.parallel else step
         return [slice(start, min(start + step, frames)) for start in range(0, frames, step)]
+
+
+class Frames(Stack):
+    """A recording that is decoded one frame at a time."""
+
+    def _read(self, box: Box) -> np.ndarray:
+        return np.stack([self._frame(k)[box[1:]] for k in range(self.shape[0])[box[0]]])
+
+    @abc.abstractmethod
+    def _frame(self, number: int) -> np.ndarray: ...
 
 
 class Raw(Stack):
@@ -72,12 +131,12 @@ class Raw(Stack):
         if hasattr(self, "_file"):
             self._file.close()
 
-    def read(self, time: slice, y: slice = ALL, x: slice = ALL) -> np.ndarray:
-        return self._read(time, y, x, functools.partial(np.empty, dtype=self.dtype))
+    def _read(self, box: Box) -> np.ndarray:
+        return self._read_into(box, functools.partial(np.empty, dtype=self.dtype))
 
-    def borrow(self, time: slice, y: slice, x: slice) -> np.ndarray:
+    def borrow(self, box: Box) -> np.ndarray:
         """Fresh memory would take longer to clear than to fill."""
-        return self._read(time, y, x, self._lend)
+        return self._read_into(box, self._lend)
 
     def _lend(self, shape: tuple[int, ...]) -> np.ndarray:
         size = math.prod(shape)
@@ -85,35 +144,42 @@ class Raw(Stack):
             self._lent.space = np.empty(size, self.dtype)
         return self._lent.space[:size].reshape(shape)
 
-    def _read(
-        self, time: slice, y: slice, x: slice, empty: Callable[[tuple[int, ...]], np.ndarray]
-    ) -> np.ndarray:
-        if self._layout.fortran or self._axes != [0, 1, 2] or not hasattr(os, "preadv"):
+    def _read_into(self, box: Box, empty: Callable[[tuple[int, ...]], np.ndarray]) -> np.ndarray:
+        """Of each frame, one stretch is read: from the box's first sample to its last."""
+        if self._layout.fortran or self._axes[0] or not hasattr(os, "preadv"):
             with self._lock:
-                return np.array(self._layout.map(self._file).transpose(self._axes)[time, y, x])
-        frames, rows = range(self.shape[0])[time], range(self.shape[1])[y]
-        if rows.step > 1:
-            return np.concatenate([self.read(time, slice(row, row + 1), x) for row in rows], axis=1)
-        columns = range(self.shape[2])[x] if len(rows) == 1 else range(self.shape[2])
-        out = empty((len(frames), len(rows), columns[-1] + 1 - columns[0]))
+                return np.array(self._layout.map(self._file).transpose(self._axes)[box])
+        frames, *sides = (range(size)[part] for size, part in zip(self.shape, box, strict=True))
+        first, last = (
+            int(np.ravel_multi_index([side[end] for side in sides], self.shape[1:]))
+            for end in (0, -1)
+        )
+        out = empty((len(frames), *map(len, sides)))
+        stretch, size = np.empty(last + 1 - first, self.dtype), self.dtype.itemsize
+        strides = [side.step * math.prod(self.shape[k:]) * size for k, side in enumerate(sides, 2)]
+        wanted = np.ndarray(out.shape[1:], self.dtype, stretch, strides=strides)
+        is_all_wanted = wanted.size == stretch.size
         for frame, target in zip(frames, out, strict=True):
-            sample = (frame * self.shape[1] + rows[0]) * self.shape[2] + columns[0]
-            offset = self._layout.offset + sample * self.dtype.itemsize
-            if os.preadv(self._file.fileno(), [target.data], offset) != target.nbytes:
+            offset = self._layout.offset + (frame * math.prod(self.shape[1:]) + first) * size
+            into = target if is_all_wanted else stretch
+            if os.preadv(self._file.fileno(), [into.data], offset) != stretch.nbytes:
                 raise ValueError(f"{self.name} was cut short while it was being read")
-        return out[..., :: columns.step] if len(rows) == 1 else out[..., x]
+            if not is_all_wanted:
+                target[...] = wanted
+        return out
 
 
 def time_first(name: str, shape: tuple[int, ...], time_axis: int) -> list[int]:
-    """Which of an array's axes are time, y and x."""
-    if len(shape) != 3:
+    """Which of an array's axes are time and the sides."""
+    count = len(shape)
+    if count < 2:
         raise ValueError(
-            f"{name} has shape {shape}, and a map needs (time, y, x); for plain series use "
-            "gpufluct estimate"
+            f"{name} has shape {shape}, and a map needs time and at least one more axis; for a "
+            "plain series use gpufluct estimate"
         )
-    if not -3 <= time_axis < 3:
-        raise ValueError(f"--time-axis {time_axis} must be 0, 1 or 2")
-    return [time_axis % 3, *(k for k in range(3) if k != time_axis % 3)]
+    if not -count <= time_axis < count:
+        raise ValueError(f"--time-axis {time_axis} must be from 0 to {count - 1}")
+    return [time_axis % count, *(k for k in range(count) if k != time_axis % count)]
 
 
 def spool(
@@ -127,7 +193,8 @@ def spool(
     """Frames, copied to a scratch file that has no name, and so goes however the process ends."""
     files.check_space(folder, int(np.prod(shape)) * dtype.itemsize)
     file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115 (the stack closes it)
-    stack, done = Raw(name, [], file, Layout(shape, False, dtype, 0), [0, 1, 2]), 0
+    stack = Raw(name, [], file, Layout(shape, False, dtype, 0), list(range(len(shape))))
+    done = 0
     for block in blocks:
         file.write(np.ascontiguousarray(block, dtype).data)
         advance(done := done + len(block))

@@ -1,6 +1,7 @@
 """Bytes to text, whatever program wrote them."""
 
 import codecs
+import re
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -19,8 +20,16 @@ def decode(data: bytes, name: str) -> str:
         text = data.decode(_code_page(data), errors="replace")
     text = text.removeprefix("\ufeff").rstrip("\x1a")
     if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise ValueError(f"{name}, line {line}: binary data where text is expected")
+        line = len(re.findall("\r\n?|\n", text[: text.index("\0")])) + 1
+        if line == 1 or (line < 3 and re.search("[\x01-\x08\ufffd]", text[:64])):
+            raise ValueError(
+                f"{name} is in a binary format that is not known; export it as CSV, or load it in "
+                "Python and write the samples with numpy.save"
+            )
+        raise ValueError(
+            f"{name}, line {line}: binary data among the text; the file is damaged, or of a format "
+            "that must be exported as CSV first"
+        )
     return text
 
 

@@ -6,12 +6,16 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from gpufluct.io.text import units
+
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 DECIMALS = {"point": ".", "comma": ","}
 
 MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "?", "."])
 NUMBER = re.compile(r"[-+−]?(\d[\d.,'\u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?")
 _PAIR = re.compile(r"[-+−]?\d+(,\d+([eE][-+]?\d+)?)?")
+_GROUPED = re.compile(r"[-+−]?\d{1,3}(,\d{3})*\.\d+")
+_MONTH_FIRST = re.compile(r"\b[A-Z][a-z]{2,8}\.? \d\d?, \d{4}\b")
 _CELLS_READ = 64  # of each sampled line
 
 
@@ -64,8 +68,17 @@ def _separator(name: str, titles: Sequence[str], sample: Sequence[str], decimal:
     for separator in "\t;|":
         if common(r"\S\s*" + re.escape(separator) + (r"\s*\S" if separator == "\t" else "")):
             return separator
-    bare = [line.strip() for line in bare]
+    written = [line.strip() for line in bare]
+    bare = [units.bare(_MONTH_FIRST.sub("0", line)) for line in written]
+    if bare != written and all(map(NUMBER.fullmatch, bare)) and not common(","):
+        return ";"  # one column, such as 863 ms
+    if all(map(_GROUPED.fullmatch, bare)):
+        has_currency = any(not line.lstrip("-+−")[:1].isdigit() for line in written)
+        if has_currency or not all("," in line for line in bare):
+            return ";"  # one column, such as 999.5 and 1,000.5
     numeric = [line for line in bare if all(map(_PAIR.fullmatch, line.split()[:_CELLS_READ]))]
+    if decimal == "," and common(",") and all('"' in line for line in sample):
+        return ","
     if decimal == "," or not common(","):
         return " " if common(r"\S\s+\S") else ";"
     if 2 * len(numeric) < len(bare) or (decimal == "." and not common(r"\s")):
@@ -91,7 +104,7 @@ def _decimal(name: str, rows: list[list[str]]) -> str:
     """The mark that most numbers with a mark agree on."""
     columns = collections.defaultdict(list)
     for row in rows:
-        for index, cell in enumerate(row):
+        for index, cell in enumerate(map(units.bare, row)):
             if NUMBER.fullmatch(cell):
                 columns[index].append(cell.lstrip("+-−"))
     votes: collections.Counter[str] = collections.Counter()

@@ -52,6 +52,8 @@ class Margins(NamedTuple):
 
 
 def size(frame: np.ndarray) -> str:
+    if frame.ndim != 2:
+        return f"of shape {frame.shape}"
     return f"{frame.shape[0]} rows × {frame.shape[1]} columns"
 
 

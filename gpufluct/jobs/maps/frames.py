@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gpufluct.engine.batches import precision
-from gpufluct.jobs.maps.sensor import SD_OF_MEDIAN
+from gpufluct.io.missing import SD_OF_MEDIAN
 
 SAMPLE = 1024
 """About so many pixels of a recording are looked at."""
@@ -26,7 +26,7 @@ _LEAST_UNREST = 1.5  # times the usual
 _LEVEL = 8  # frames whose mean is a level
 _REACH = 15  # frames on each side that say what is usual
 
-Block = Float[np.ndarray, "time y x"]
+Pixels = Float[np.ndarray, "time pixel"]
 ByFrame = Float[np.ndarray, " time"]
 Mask = Bool[np.ndarray, " time"]
 
@@ -46,7 +46,7 @@ class Sums(NamedTuple):
     squared_moves: ByFrame
 
     @classmethod
-    def of(cls, pixels: Float[np.ndarray, "time pixel"]) -> "Sums":
+    def of(cls, pixels: Pixels) -> "Sums":
         pixels, away, known = _ordinary(pixels)
         steps = _steps(pixels)
         usual = np.sqrt(np.square(steps, dtype=float).mean(0)).astype(steps.dtype)
@@ -88,19 +88,19 @@ class Sums(NamedTuple):
         return common, apart
 
 
-def totals(block: Block) -> Float[np.ndarray, "2 time"]:
+def totals(pixels: Pixels) -> Float[np.ndarray, "2 time"]:
     """`Sums.total` and `Sums.known`, of every ordinary pixel."""
-    _, away, known = _ordinary(block.reshape(len(block), -1))
+    _, away, known = _ordinary(pixels)
     return np.stack([away.sum(1, float), known.sum(1)])
 
 
-def without(common_mode: ByFrame, block: Block) -> Block:
+def without(common_mode: ByFrame, pixels: Pixels) -> Pixels:
     """A stuck pixel has no part in the common mode, and stays as it is."""
-    dtype = precision(block.dtype)
-    return np.where(_varies(block), block - common_mode.astype(dtype)[:, None, None], block)
+    dtype = precision(pixels.dtype)
+    return np.where(_varies(pixels), pixels - common_mode.astype(dtype)[:, None], pixels)
 
 
-def _ordinary(pixels: Float[np.ndarray, "time pixel"]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _ordinary(pixels: Pixels) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The pixels that vary, and not so wildly as to sway a mean; and their `_centred`."""
     pixels = pixels[:, _varies(pixels)].astype(precision(pixels.dtype), copy=False)
     away, known = _centred(pixels)

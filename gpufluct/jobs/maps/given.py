@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from gpufluct.analysis.inputs.containers import Axis, unpack
+from gpufluct.io.arrays.axes import Coordinate
 from gpufluct.io.arrays.blocks import Blocks, BlockStack, is_large
 from gpufluct.io.arrays.numeric import numeric
 from gpufluct.progress import Progress
-from gpufluct.results.faces import TAKEN
 
 
 class GivenArray:
@@ -18,26 +18,27 @@ class GivenArray:
     def __init__(self, frames: Any, axis: Axis) -> None:
         given = unpack(frames, axis, default=0)
         self._blocks = Blocks.of(given.values if is_large(given.values) else numeric(given.values))
-        self._axis, self.clocks = given.axis, given.clocks
-        self.labels = given.labels and given.labels.avoiding([*TAKEN, "frame"])
-        if len(self._blocks.shape) != 3:
-            raise ValueError(
-                f"the array has shape {self._blocks.shape}, and a map needs (time, y, x); "
-                "gpufluct.estimate takes any number of axes"
-            )
+        self._axis, self._labels, self.clocks = given.axis, given.labels, given.clocks
 
     @property
     def config(self) -> dict[str, Any]:
         return {"source": None, "shape": self._blocks.shape, "time_axis": self._axis}
 
     def open(self) -> BlockStack:
-        return BlockStack(self._blocks, self._axis)
+        stack = BlockStack("the array", [], self._blocks, self._axis)
+        stack.about.taken.append(f"time along axis {self._axis % len(stack.shape)}")
+        if self._labels:
+            stack.about.dims = self._labels.dims
+            stack.about.coords = {
+                name: Coordinate(*own) for name, own in self._labels.coords.items()
+            }
+        return stack
 
     def digest(self, progress: Progress) -> str:
         digest = hashlib.sha256(self._blocks.digest(progress).encode())
-        if self.labels:
+        if self._labels:
             coords = [
-                (name, np.ravel(own.values).tolist()) for name, own in self.labels.coords.items()
+                (name, np.ravel(own.values).tolist()) for name, own in self._labels.coords.items()
             ]
-            digest.update(repr((self.labels.dims, coords)).encode())
+            digest.update(repr((self._labels.dims, coords)).encode())
         return digest.hexdigest()

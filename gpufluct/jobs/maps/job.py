@@ -3,9 +3,12 @@
 import contextlib
 import dataclasses
 import functools
+import hashlib
 import json
+import logging
 import math
 import re
+import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -13,25 +16,34 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from gpufluct.analysis.inputs.checks import check_choice, check_whole
+from gpufluct.analysis.inputs.clock import Clock
 from gpufluct.analysis.inputs.gather import NanPolicy, gather
 from gpufluct.analysis.inputs.mending import check_season
 from gpufluct.analysis.pipeline.estimation import MOMENTS, Estimation
 from gpufluct.analysis.pipeline.settings import ESTIMATORS, Settings
 from gpufluct.engine import devices
 from gpufluct.engine.threads import in_threads
-from gpufluct.io.arrays.stack import spool
+from gpufluct.flags import Flag, raised
+from gpufluct.io import limits, masks
+from gpufluct.io.arrays.blocks import BlockStack
+from gpufluct.io.arrays.stack import Box, spool
 from gpufluct.io.missing import blank
 from gpufluct.io.recording import Recording
 from gpufluct.jobs.base import PART_SAMPLES, Allocate, Job, Merge, Part
-from gpufluct.jobs.maps import frames, merging, moments, sensor
+from gpufluct.jobs.maps import frames, merging, moments, sensor, setting
+from gpufluct.jobs.maps.frames import Pixels
 from gpufluct.jobs.maps.given import GivenArray
+from gpufluct.jobs.maps.region import Region
 from gpufluct.kernels.scales import TooShortError
 from gpufluct.progress import Progress
 from gpufluct.results import file
 from gpufluct.results.joining import joined
 from gpufluct.results.labelled import Labelled
+from gpufluct.status import Status
 
 _WARM_UP_SAMPLES = 2**22
+_MANY_PARTS = 8  # with more, what was read is said before the work too
+_AN_ARRAY = "an array"
 
 
 @dataclasses.dataclass
@@ -46,12 +58,14 @@ class Map(Job):
     stride: int = 1
     saturation: float | None = None
     common_mode: bool = False
+    mask: Any = None
+    """A path or an array."""
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> Self:
         rest = dict(config)
         settings = Settings(**{name: rest.pop(name) for name in vars(Settings()) if name in rest})
-        if rest["recording"]["source"] is None:
+        if rest["recording"]["source"] is None or rest.get("mask") == _AN_ARRAY:
             raise ValueError("this map is of an array; to finish it, call gpufluct.map again")
         return cls(Recording(**rest.pop("recording")), settings, **rest)
 
@@ -61,43 +75,57 @@ class Map(Job):
             raise ValueError(f"--skip {self.skip} must be a number of frames, or auto")
         if self.stop is not None:
             check_whole("stop", self.stop, 0)
-        self._stack = self.recording.open()
-        count, height, width = self._stack.shape
+        self._source = self._stack = self.recording.open()
+        count, *shape = self._source.shape
         self._frames = count if self.stop is None else self.stop
         self._skipped = 0 if self.skip == "auto" else int(self.skip)
         if not self._skipped < self._frames <= count:
             raise ValueError(
-                f"{self._stack.name} has {count} frames, and --skip {self.skip} --stop "
+                f"{self._source.name} has {count} frames, and --skip {self.skip} --stop "
                 f"{self._frames} must lie within them, in that order"
             )
-        self._y, self._x = _region(self.roi, self.stride, height, width)
-        self._in_stack = self._y, self._x
+        self._region = self._in_stack = Region.of(self.roi, self.stride, self._source.dims, shape)
+        self._inside = np.ones(self._region.shape, bool)
+        if self.mask is not None:
+            self._inside = masks.inside(self.mask, self._source)[self._region.box()]
+            if not self._inside.any():
+                raise ValueError("the mask leaves no pixel to map; it must be other than 0 at them")
+        self._pixels = np.count_nonzero(self._inside)
         self._common = np.zeros(0)
-        if self.common_mode and math.prod(self._size) < frames.FEWEST_PIXELS:
+        if self.common_mode and self._pixels < frames.FEWEST_PIXELS:
             raise ValueError(f"--common-mode needs {frames.FEWEST_PIXELS} pixels; widen --roi")
-        if self.settings.season is not None:
-            check_season(self.settings.season, self._frames - self._skipped)
         self._estimations: dict[int, Estimation] = {}
-        try:
-            self._estimation(self._frames - self._skipped)
-        except TooShortError as error:
-            if count >= max(height, width):
-                raise
-            seen = f"{self._stack.name} is read as {count} frames of {height}×{width}"
-            raise ValueError(f"{error} ({seen}; in an array, --time-axis changes that)") from None
+        self._settle_scales()
 
         # An array's library holds a copy of what it reads, and chunks besides.
-        samples = PART_SAMPLES // 2 if isinstance(self.recording, GivenArray) else PART_SAMPLES
-        pixels = max(samples // self._frames, 1)
-        down = _even_share(len(self._y), max(pixels // len(self._x), 1))
-        across = _even_share(len(self._x), pixels)
-        self.part_size = down * across
-        self._part_sides = self._frames, down * self.stride, across * self.stride
-        self._plan = [
-            (slice(y, y + down), slice(x, x + across))
-            for y in range(0, len(self._y), down)
-            for x in range(0, len(self._x), across)
-        ]
+        samples = PART_SAMPLES // 2 if isinstance(self._source, BlockStack) else PART_SAMPLES
+        part_shape = self._region.part_shape(samples // self._frames)
+        self.part_size = math.prod(part_shape)
+        self._part_sides = self._frames, *(side * self.stride for side in part_shape)
+        self._plan = [box for box in self._region.parts(part_shape) if self._inside[box].any()]
+        for doubt in self._source.about.doubts:
+            warnings.warn(f"{self._source.name}: {doubt}", stacklevel=2)
+
+    def _settle_scales(self) -> None:
+        times, length = self._source.about.times, self._frames - self._skipped
+        clocks = self.recording.clocks if isinstance(self.recording, GivenArray) else ()
+        if times and times.in_seconds:
+            clocks = (Clock(times.name, times.values[: self._frames]),)
+        self.settings = self.settings.in_samples(clocks)
+        if self.settings.season is not None:
+            check_season(self.settings.season, length)
+        try:
+            self._estimation(length)
+        except TooShortError as error:
+            count, *shape = self._source.shape
+            if count >= max(shape):
+                raise
+            seen = f"{self._source.name} is read as {count} frames of {limits.shown(shape)}"
+            raise ValueError(f"{error} ({seen}; in an array, --time-axis changes that)") from None
+
+    @property
+    def account(self) -> str:
+        return self._source.account
 
     @functools.cached_property
     def config(self) -> dict[str, Any]:
@@ -105,6 +133,8 @@ class Map(Job):
         del config["settings"]
         config["recording"] = self.recording.config
         config["methods"] = ESTIMATORS.spellings(self.settings.methods)
+        if not isinstance(self.mask, str | None):
+            config["mask"] = _AN_ARRAY
         return json.loads(file.as_json(config | self.settings.options()))
 
     @property
@@ -113,72 +143,72 @@ class Map(Job):
 
     @property
     def parses_input(self) -> bool:
-        return self._stack.by_frame
+        return not self._source.suits(self._part_sides, self._box)
 
     def inputs(self) -> list[Path]:
-        return [path.absolute() for path in self._stack.sources]
+        mask = [Path(self.mask)] if isinstance(self.mask, str) else []
+        return [path.absolute() for path in [*self._source.sources, *mask]]
 
     def digests(self, progress: Progress) -> list[str]:
         length = self._frames - self._skipped
-        return [*self._estimation(length).digests(length), self.recording.digest(progress)]
+        mask = hashlib.sha256(self._inside.tobytes()).hexdigest()
+        return [*self._estimation(length).digests(length), self.recording.digest(progress), mask]
 
     @contextlib.contextmanager
     def opened(self, scratch: Path, progress: Progress) -> Iterator[None]:
-        source, undo = self._stack, contextlib.ExitStack()
+        if self.parts > _MANY_PARTS:
+            logging.getLogger("gpufluct").info("Reading %s.", self.account)
         try:
-            self._stack = undo.enter_context(
-                source.laid_out_for(self._part_sides, scratch, progress)
-            )
-            if source.by_frame:
-                self._spool(scratch, progress)
-            if self.skip == "auto":
-                samples = len(self._y) * len(self._x) * self._frames
-                every = int(np.sqrt(samples / _WARM_UP_SAMPLES)) + 1
-                sample = self._read(*(slice(min(every, n) // 2, None, every) for n in self._size))
-                self._skipped = sensor.warm_up(sample.reshape(self._frames, -1))
-            if self.common_mode:
-                self._common = self._common_mode(progress)
-            for length in self._frames, self._frames - self._skipped:  # before any thread asks
-                self._estimation(length)
-            yield
+            with self._source.laid_out_for(self._part_sides, self._box, scratch, progress) as stack:
+                self._stack = stack
+                if stack.by_frame:
+                    self._spool(scratch, progress)
+                if self.skip == "auto":
+                    self._skipped = sensor.warm_up(self._read(self._thinned()))
+                if self.common_mode:
+                    self._common = self._common_mode(progress)
+                for length in self._frames, self._frames - self._skipped:  # before any thread asks
+                    self._estimation(length)
+                yield
         finally:
-            undo.close()
-            self._stack, self._in_stack = source, (self._y, self._x)
+            self._stack, self._in_stack = self._source, self._region
 
-    def load(self, part: int) -> tuple[np.ndarray, tuple[int, int]]:
-        rows, columns = self._plan[part]
-        return self._read(rows, columns), (rows.start, columns.start)
+    def load(self, part: int) -> tuple[np.ndarray, int]:
+        return self._read(self._plan[part]), part
 
-    def compute(self, loaded: tuple[np.ndarray, tuple[int, int]]) -> Part:
-        raw, corner = loaded
+    def compute(self, loaded: tuple[np.ndarray, int]) -> Part:
+        raw, part = loaded
         block = frames.without(self._common, raw) if self.common_mode else raw
         steady = slice(self._skipped, None)
         arrays = self._analyse(raw[steady], block[steady], curves_too=True)
+        sentinel, is_marked = sensor.sentinel(raw[steady], arrays["variance"])
+        has_number = arrays["status"] == Status.OK
+        arrays["flags"] = arrays["flags"] | raised({Flag.SENTINEL: is_marked & has_number})
         arrays["frame_sums"] = np.stack(frames.Sums.of(self._sampled(raw[steady])))
         if self._skipped:
             whole = self._analyse(raw, block, curves_too=False)
             arrays |= {f"{name}_whole": values for name, values in whole.items()}
+        if part == 0:
+            arrays |= setting.packed(self._source, self._region)
         return arrays | {
             "method": np.array(self._estimation(self._frames).labels),
             "frames": np.array([self._skipped, self._frames]),
-            "corner": np.array(corner),
-            "y": np.array(self._y),
-            "x": np.array(self._x),
+            "corner": np.array([side.start for side in self._plan[part]]),
+            "inside": self._inside[self._plan[part]],
+            "sentinel": np.array(sentinel),
         }
 
     def merge(self, parts: Iterator[Part], allocate: Allocate) -> Labelled:
-        names = self.recording.labels if isinstance(self.recording, GivenArray) else None
-        return merging.assemble(self.config, parts, allocate, names)
+        return merging.assemble(self.config, parts, allocate)
 
     @classmethod
     def merger(cls, config: Mapping[str, Any]) -> Merge:
-        if config["recording"]["source"] is None:  # only the array has its labels
-            return super().merger(config)
         return functools.partial(merging.assemble, config)
 
     @property
-    def _size(self) -> tuple[int, int]:
-        return len(self._y), len(self._x)
+    def _box(self) -> Box:
+        """All that is read of the recording."""
+        return slice(0, self._frames), *self._region.box()
 
     def _estimation(self, length: int) -> Estimation:
         if length not in self._estimations:
@@ -188,33 +218,40 @@ class Map(Job):
         return self._estimations[length]
 
     def _spool(self, scratch: Path, progress: Progress) -> None:
-        source, region = self._stack, [_as_slice(each) for each in self._in_stack]
+        source, sides = self._source, self._region.box()
         threads = devices.cores() if source.parallel else 1
         blocks = in_threads(
-            lambda time: source.read(time, *region), source.blocks(self._frames), threads
+            lambda time: source.read(time, *sides), source.blocks(self._frames), threads
         )
         self._stack = spool(
             source.name,
             blocks,
-            (self._frames, *self._size),
+            (self._frames, *self._region.shape),
             source.dtype,
             scratch,
             lambda done: progress("Reading frames", done, self._frames),
         )
-        self._in_stack = range(len(self._y)), range(len(self._x))
+        self._in_stack = Region.whole(self._region.shape)
 
-    def _read(self, rows: slice, columns: slice) -> np.ndarray:
-        y, x = self._in_stack
-        block = self._stack.borrow(
-            slice(0, self._frames), _as_slice(y[rows]), _as_slice(x[columns])
-        )
-        return blank(block, self.missing)
+    def _read(self, part: Box) -> Pixels:
+        """Those within the mask."""
+        block = self._stack.borrow((slice(0, self._frames), *self._in_stack.box(part)))
+        inside = self._inside[part]
+        pixels = block.reshape(self._frames, -1) if inside.all() else block[:, inside]
+        return blank(pixels, self.missing)
+
+    def _thinned(self) -> Box:
+        """Evenly spread pixels, enough to judge the warm-up by."""
+        shape = self._region.shape
+        excess = math.prod(shape) * self._frames / _WARM_UP_SAMPLES
+        every = int(excess ** (1 / max(len([size for size in shape if size > 1]), 1))) + 1
+        return tuple(slice(min(every, size) // 2, None, every) for size in shape)
 
     def _common_mode(self, progress: Progress) -> np.ndarray:
         """Each frame's mean over the whole region, which takes a pass of its own."""
         sums = np.zeros((2, self._frames))
         blocks = in_threads(
-            lambda part: frames.totals(self._read(*part)), self._plan, devices.cores()
+            lambda part: frames.totals(self._read(part)), self._plan, devices.cores()
         )
         for done, own in enumerate(blocks, 1):
             sums += own
@@ -223,12 +260,11 @@ class Map(Job):
         common = total / np.maximum(known, 1)
         return common - common[self._skipped :].mean()
 
-    def _sampled(self, block: np.ndarray) -> np.ndarray:
+    def _sampled(self, pixels: Pixels) -> Pixels:
         """A part's share of the pixels by which frames are judged."""
-        pixels = block.shape[1] * block.shape[2]
-        count = math.ceil(pixels * min(frames.SAMPLE / math.prod(self._size), 1))
-        chosen = np.sort(np.random.default_rng(0).choice(pixels, count, replace=False))
-        return block[:, *np.divmod(chosen, block.shape[2])]
+        count = math.ceil(pixels.shape[1] * min(frames.SAMPLE / self._pixels, 1))
+        chosen = np.random.default_rng(0).choice(pixels.shape[1], count, replace=False)
+        return pixels[:, np.sort(chosen)]
 
     def _analyse(
         self, raw: np.ndarray, block: np.ndarray, curves_too: bool
@@ -245,25 +281,3 @@ class Map(Job):
         is_changed = self.common_mode or season
         own = moments.of(gather(raw, 0, policy)) if is_changed else estimates.moments
         return arrays | dict(zip(MOMENTS, np.reshape(own, (-1, *inputs.shape)), strict=True))
-
-
-def _even_share(count: int, most: int) -> int:
-    """The size of the fewest shares of at most ``most``, with the last as full as can be."""
-    return math.ceil(count / math.ceil(count / most))
-
-
-def _as_slice(indices: range) -> slice:
-    return slice(indices[0], indices[-1] + 1, indices.step)
-
-
-def _region(roi: str | None, stride: int, height: int, width: int) -> tuple[range, range]:
-    """The rows and columns to analyse."""
-    check_whole("--stride", stride, 1)
-    match = re.fullmatch(r"(\d*):(\d*),(\d*):(\d*)", (roi or ":,:").replace(" ", ""))
-    if match:
-        y0, y1, x0, x1 = (
-            int(a or b) for a, b in zip(match.groups(), (0, height, 0, width), strict=True)
-        )
-        if y0 < y1 <= height and x0 < x1 <= width:
-            return range(y0, y1, stride), range(x0, x1, stride)
-    raise ValueError(f"--roi {roi} must be Y0:Y1,X0:X1 within 0:{height},0:{width}")

@@ -1,68 +1,95 @@
 """Put a map's parts together, and judge each pixel's health against the whole frame."""
 
 import itertools
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 
+from gpufluct.analysis.pipeline.estimation import MOMENTS
 from gpufluct.flags import Flag, raised
+from gpufluct.io import words
 from gpufluct.jobs.base import Allocate, Part
-from gpufluct.jobs.maps import frames, sensor
+from gpufluct.jobs.maps import frames, sensor, setting
+from gpufluct.results.faces import ESTIMATES
 from gpufluct.results.labelled import Labelled
-from gpufluct.results.labels import Labels
 from gpufluct.status import Status
 
-_NO_MAPS = {"frames", "corner", "method", "y", "x", "scale", "device", "stamp"}
-_NO_MAPS |= {"fluctuation", "frame_sums"}
+_OF_PIXELS = {*ESTIMATES, *MOMENTS, "status", "flags"}
 _FEW_FROZEN = 0.005  # of the frames
 
 
-def assemble(
-    config: Mapping[str, Any],
-    parts: Iterator[Part],
-    allocate: Allocate,
-    labels: Labels | None = None,
-) -> Labelled:
-    """``labels`` are those of a whole frame. Without them, y and x count its rows and columns."""
+def assemble(config: Mapping[str, Any], parts: Iterator[Part], allocate: Allocate) -> Labelled:
     first = next(parts)
     skip, stop = first["frames"]
-    out = Labelled("map", config, skip=skip, stop=stop)
+    labels, attrs = setting.unpacked(first)
+    out = Labelled("map", config, skip=skip, stop=stop, **attrs)
     out.add_axis("method", first["method"])
-    sides = labels.dims if labels else ("y", "x")
-    region = dict(zip(sides, [first["y"], first["x"]], strict=True))
-    for dim, places in region.items():
-        out.add_axis(dim, places)
-    for name, coordinate in labels.coords.items() if labels else ():
-        out.coords[name] = coordinate.take(region)
+    out.add_labels(labels)
     out.add_axis("scale", first["scale"])
-    dims = "method", *sides, "scale"
+    dims = "method", *labels.dims, "scale"
     curves = allocate("fluctuation", tuple(map(out.size, dims)), first["fluctuation"].dtype)
     out.add(dims, fluctuation=curves)
+    if config.get("mask"):
+        curves[...] = np.nan
     maps = {
-        name: np.empty((*values.shape[:-2], *curves.shape[1:3]), values.dtype)
+        name: _unmapped(name, (*values.shape[:-1], *labels.shape), values.dtype)
         for name, values in first.items()
-        if name not in _NO_MAPS
+        if name.removesuffix("_whole") in _OF_PIXELS
     }
-    frame_sums = np.zeros_like(first["frame_sums"])
+    frame_sums, sentinels = np.zeros_like(first["frame_sums"]), set()
     for part in itertools.chain([first], parts):
-        y, x = (slice(at, at + n) for at, n in zip(part["corner"], part["mean"].shape, strict=True))
-        curves[:, y, x] = part["fluctuation"]
+        inside = part["inside"]
+        box: Any = tuple(
+            slice(at, at + n) for at, n in zip(part["corner"], inside.shape, strict=True)
+        )
+        curves[:, *box] = _spread(part["fluctuation"], inside)
         frame_sums += part["frame_sums"]
+        sentinels.add(str(part["sentinel"]))
         for name, values in maps.items():
-            values[..., y, x] = part[name]
+            values[..., *box][..., inside] = part[name]
 
     if "mean_whole" in maps:
         _blank_saturated(maps, "_whole", config["saturation"])
     out.attrs["saturation"] = _blank_saturated(maps, "", config["saturation"])
     doubts = _judge_frames(out, frames.Sums(*frame_sums))
     maps["flags"][maps["status"] == Status.OK] |= doubts
+    _warn_of_sentinels(out, sorted(sentinels - {""}), maps["flags"])
     healthy = (maps["status"] == Status.OK).any(0)
     maps |= sensor.outliers(maps["alpha"], np.where(healthy, maps["variance"], np.nan))
     for name, values in maps.items():
         stored = values.astype(np.uint8) if values.dtype == bool else values
-        out.add(sides if values.ndim == 2 else ("method", *sides), **{name: stored})
+        out.add(dims[:-1][-values.ndim :], **{name: stored})
     return out
+
+
+def _unmapped(name: str, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """As it stays outside the mask."""
+    if name.startswith("status"):
+        return np.full(shape, Status.MASKED, dtype)
+    return np.full(shape, np.nan if dtype.kind == "f" else 0, dtype)
+
+
+def _spread(curves: Float[np.ndarray, "method pixel scale"], inside: np.ndarray) -> np.ndarray:
+    """With the sides of a part in place of its pixels."""
+    shape = len(curves), *inside.shape, curves.shape[-1]
+    if inside.all():
+        return curves.reshape(shape)
+    spread = np.full(shape, np.nan, curves.dtype)
+    spread[:, inside] = curves
+    return spread
+
+
+def _warn_of_sentinels(out: Labelled, values: list[str], flags: np.ndarray) -> None:
+    if count := np.count_nonzero((flags & Flag.SENTINEL.value).any(0)):
+        doubt = (
+            f"{words.some(values)} occurs in {words.counted(count, 'pixel')}, far from the other "
+            f"values; if it marks lost samples, add --missing {values[0]} and a --nan-policy"
+        )
+        warnings.warn(doubt, stacklevel=2)
+        out.attrs["doubts"] = f"{out.attrs['doubts']}\n{doubt}".strip()
 
 
 def _judge_frames(out: Labelled, sums: frames.Sums) -> np.ndarray:
@@ -74,7 +101,8 @@ def _judge_frames(out: Labelled, sums: frames.Sums) -> np.ndarray:
     out.add("frame", frozen=frozen.astype(np.uint8), shutter_step=steps.astype(np.uint8))
     out.attrs["common_share"] = sums.common_share
     remaining = apart if out.config["common_mode"] else steps
-    return raised({Flag.FROZEN: frozen.mean() > _FEW_FROZEN, Flag.SHIFT: remaining.any()})
+    cases = {Flag.FROZEN: frozen.mean() > _FEW_FROZEN, Flag.SHIFT: remaining.any()}
+    return raised(cases | {Flag.LOSSY: np.array(out.attrs.pop("lossy", False))})
 
 
 def _blank_saturated(maps: dict[str, np.ndarray], suffix: str, level: float | None) -> float:
@@ -86,7 +114,7 @@ def _blank_saturated(maps: dict[str, np.ndarray], suffix: str, level: float | No
     status = maps["status" + suffix]
     for name, values in maps.items():
         whole = name.endswith("_whole")
-        if values.ndim == 3 and values is not status and whole == bool(suffix):
+        if values.ndim == status.ndim and values is not status and whole == bool(suffix):
             values[:, clipped] = 0 if name.startswith("flags") else np.nan
     status[:, clipped] = Status.SATURATED
     return level

@@ -1,17 +1,19 @@
 """A camera's faults: its warm-up, and pixels that saturate or stand out."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
-SD_OF_MEDIAN = 1.4826
-"""Of normal values: their standard deviation over their median size."""
+from gpufluct.io import missing
+from gpufluct.io.missing import SD_OF_MEDIAN
 
 _FULL_SCALES = [2**bits - 1 for bits in (8, 10, 12, 14, 15, 16)]
 _PILE_UP = 0.25
 _MORE_VALUES = 1.4  # clipped Gaussian noise has about twice the variance of two values
 _FAR = 6.0
+_SUSPECTS = 8  # pixels of a part
 
 
 def warm_up(pixels: Float[np.ndarray, "time pixel"]) -> int:
@@ -50,22 +52,43 @@ def saturation(
     return np.inf
 
 
-def deviation(image: Float[np.ndarray, "y x"]) -> Float[np.ndarray, "y x"]:
+def sentinel(
+    pixels: Float[np.ndarray, "time pixel"], variance: np.ndarray
+) -> tuple[str, np.ndarray]:
+    """A value that seems to mark lost samples, as `--missing` takes it; and the pixels with it.
+
+    It would make them vary most, so only the few that do are searched.
+    """
+    count = min(_SUSPECTS, len(variance))
+    for suspect in np.argpartition(-np.nan_to_num(variance), count - 1)[:count]:
+        for value in missing.sentinels(pixels[:, suspect]):
+            is_marked = (np.fmin.reduce(pixels) == value) | (np.fmax.reduce(pixels) == value)
+            is_marked[suspect] = True
+            return missing.spelled(value, pixels.dtype), is_marked
+    return "", np.zeros(len(variance), bool)
+
+
+def deviation(images: Float[np.ndarray, "*slice y x"]) -> Float[np.ndarray, "*slice y x"]:
     """Each pixel less the median of its eight neighbours, in robust standard deviations."""
-    padded = np.pad(np.where(np.isfinite(image), image, np.nan), 1, constant_values=np.nan)
-    height, width = image.shape
+    margins = [(0, 0)] * (images.ndim - 2) + [(1, 1)] * 2
+    images = np.where(np.isfinite(images), images, np.nan)
+    padded = np.pad(images, margins, constant_values=np.nan)
+    height, width = images.shape[-2:]
     shifts = [(y, x) for y in range(3) for x in range(3) if (y, x) != (1, 1)]
-    ranked = np.sort([padded[y : y + height, x : x + width] for y, x in shifts], axis=0)
+    ranked = np.sort([padded[..., y : y + height, x : x + width] for y, x in shifts], axis=0)
     count = np.isfinite(ranked).sum(0, keepdims=True)
     middle = np.take_along_axis(ranked, np.concatenate([(count - 1) // 2, count // 2]), 0).mean(0)
-    difference = np.where(count[0] >= 3, padded[1:-1, 1:-1] - middle, np.nan)
+    difference = np.where(count[0] >= 3, images - middle, np.nan)
     with warnings.catch_warnings(action="ignore"):  # an image may have no valid pixel
         return difference / (SD_OF_MEDIAN * np.nanmedian(np.abs(difference)))
 
 
-def outliers(alpha: Float[np.ndarray, "method y x"], variance: np.ndarray) -> dict[str, np.ndarray]:
-    """The pixels whose α, by any method, or whose log variance is far from their neighbours'."""
+def outliers(alpha: Float[np.ndarray, "method *side"], variance: np.ndarray) -> dict[str, Any]:
+    """The pixels whose α, by any method, or whose log variance is far from their neighbours'.
+
+    In a volume those are the neighbours along the last two axes. A line of pixels has too few.
+    """
     with np.errstate(divide="ignore"):
-        images = [np.log(variance), *alpha]
-    far = [np.abs(deviation(image)) > _FAR for image in images]
+        images = [np.atleast_2d(np.squeeze(image)) for image in (np.log(variance), *alpha)]
+    far = [np.abs(deviation(image)).reshape(variance.shape) > _FAR for image in images]
     return {"alpha_outlier": np.stack(far[1:]), "variance_outlier": far[0]}

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpufluct import flags
 from gpufluct.results.labelled import Labelled
+from gpufluct.results.pages import reading
 from gpufluct.results.pages.page import Page
 
 KINDS = "study", "map", "estimate", "response", "rolling", "windows", "search", "hrv", "compare"
@@ -16,6 +17,8 @@ def page(result: Labelled) -> Page:
     if result.kind not in KINDS:
         raise ValueError(f"this result is of the unknown kind {result.kind!r}; upgrade gpufluct")
     shown = importlib.import_module(f"gpufluct.results.pages.{result.kind}").page(result)
+    shown.notes[:0] = reading.notes(result)
+    shown.details += reading.sheets(result)
     raised = [result.read(name).ravel() for name in ("flags", "section_flags") if name in result]
     if raised:
         shown.notes += flags.advice(np.concatenate(raised))

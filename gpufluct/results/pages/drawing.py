@@ -100,16 +100,25 @@ def legend(axes: Axes, **options: Any) -> None:
         axes.legend(**{"fontsize": 8, "frameon": False} | options)
 
 
-def image(
-    axes: Axes, values: np.ndarray, label: str, colours: str = "viridis", **options: Any
-) -> None:
-    """A picture with its colour bar. NaN shows in grey."""
+def palette(colours: str) -> Any:
+    """NaN shows in grey."""
     from matplotlib import colormaps
 
-    palette = colormaps[colours].with_extremes(bad="0.75")
-    shown = axes.imshow(values, cmap=palette, **{"interpolation": "nearest"} | options)
+    return colormaps[colours].with_extremes(bad="0.75")
+
+
+def image(
+    axes: Axes,
+    values: np.ndarray,
+    label: str,
+    colours: str = "viridis",
+    **options: Any,
+) -> None:
+    """A picture with its colour bar, which may also serve all the values ``among``."""
+    every = options.pop("among", values)
+    shown = axes.imshow(values, cmap=palette(colours), **{"interpolation": "nearest"} | options)
     low, high = shown.get_clim()
-    arrows = _ARROWS[bool(np.any(values < low)), bool(np.any(values > high))]
+    arrows = _ARROWS[bool(np.any(every < low)), bool(np.any(every > high))]
     axes.figure.colorbar(shown, ax=axes, label=label, shrink=0.9, extend=arrows)
 
 
@@ -127,4 +136,6 @@ def time_unit(unit: str, longest: float) -> tuple[str, float]:
     """A unit that suits an axis, and its size in the stored unit."""
     if unit != "s" or longest < 240:
         return unit, 1
-    return ("min", 60) if longest < 4 * 3600 else ("h", 3600)
+    if longest < 4 * 3600:
+        return "min", 60
+    return ("h", 3600) if longest < 4 * 86400 else ("d", 86400)

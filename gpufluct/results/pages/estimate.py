@@ -23,8 +23,8 @@ _MOST_CURVES = 2000  # in a band
 _MOST_SPECTRA = 100
 _SPECTRA = ["h", "tau", "strength", "spectrum"]
 _COLUMNS = """length alpha hurst stderr low high misfit_p memory_p r2 crossover_scale
-    crossover_short crossover_long crossover_gain crossover_p width width_p flat status note
-    flags""".split()  # noqa: SIM905
+    crossover_short crossover_long crossover_gain crossover_p width width_p flat implausible status
+    note flags""".split()  # noqa: SIM905
 
 
 def page(result: Labelled) -> Page:

@@ -34,7 +34,7 @@ def page(result: Labelled) -> Page:
         changes = by_feature("difference", "δ ") | {"kl_increment": result.kl_increment}
         sheets.append(Sheet(f"Less the reference, {result.config['reference']}", names | changes))
     notes = ["Intervals are in ms, and powers in ms²."]
-    if count := result.implausible.sum():
+    if "beats" not in result.attrs and (count := result.implausible.sum()):  # a file of 0.2.0
         fate = "removed" if result.config["clean"] else "kept; --clean removes them"
         notes.append(f"Implausible intervals: {count:,}. They were {fate}.")
     return Page(

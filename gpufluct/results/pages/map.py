@@ -10,7 +10,7 @@ import numpy as np
 from gpufluct import flags
 from gpufluct.results.faces import comparable
 from gpufluct.results.labelled import Labelled
-from gpufluct.results.pages import drawing, frames
+from gpufluct.results.pages import drawing, frames, volume
 from gpufluct.results.pages.page import Page
 from gpufluct.results.pages.plane import Plane
 from gpufluct.results.pages.sheet import Sheet, long_form, show
@@ -20,13 +20,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NAMED_PIXELS = 6
+_NO_FAULTS = Status.OK, Status.MASKED
 _COLUMNS = ["alpha", "hurst", "stderr", "misfit_p", "r2", "mean", "variance", "status"]
 _COLUMNS += ["low", "high", "memory_p", "flags"]
 
 
 def page(result: Labelled) -> Page:
-    skip, stop, (height, width) = result.attrs["skip"], result.attrs["stop"], result.mean.shape
-    notes = [f"{height} rows × {width} columns; frames {skip} to {stop - 1}."]
+    skip, stop = result.attrs["skip"], result.attrs["stop"]
+    size = " × ".join(map(str, result.mean.shape))
+    notes = [
+        f"Mapped {size} pixels ({', '.join(_sides(result))}), over frames {skip} to {stop - 1}."
+    ]
     if result.config["skip"] == "auto":
         notes.append(f"The warm-up ends at frame {skip}." if skip else "No warm-up was found.")
     if np.isfinite(level := result.attrs.get("saturation", np.inf)):
@@ -37,7 +41,9 @@ def page(result: Labelled) -> Page:
         notes += frames.notes(result)
     odd = _odd_pixels(result)
     if len(odd):
-        places = [_place(y, x) for y, x, *_ in itertools.islice(odd.rows(), _NAMED_PIXELS)]
+        places = [
+            _place(*row[: result.mean.ndim]) for row in itertools.islice(odd.rows(), _NAMED_PIXELS)
+        ]
         if len(odd) > _NAMED_PIXELS:
             places.append("…")
         where = f"{_place(*_sides(result))} = {', '.join(places)}"
@@ -61,16 +67,16 @@ def page(result: Labelled) -> Page:
 
 
 def _sides(result: Labelled) -> tuple[str, ...]:
-    """The names of the rows and the columns: y and x, or those of the input."""
+    """The names of a frame's axes: y and x, or those of the input."""
     return result.arrays["mean"].dims
 
 
-def _plane(result: Labelled) -> Plane:
-    return Plane.of(result, *_sides(result))
+def _view(result: Labelled) -> Plane | volume.Line | volume.Slices:
+    return volume.view_of(result, _sides(result))
 
 
-def _place(y: Any, x: Any) -> str:
-    words = [f"{value:g}" if isinstance(value, np.floating) else show(value) for value in (y, x)]
+def _place(*labels: Any) -> str:
+    words = [f"{value:g}" if isinstance(value, np.floating) else show(value) for value in labels]
     return f"({', '.join(words)})"
 
 
@@ -81,18 +87,19 @@ def _summary(result: Labelled) -> Sheet:
     summaries: dict[str, Callable[..., Any]] = {f"mean {symbol}": np.mean, "std": np.std}
     for name, statistic in (summaries | {"min": np.min, "max": np.max}).items():
         columns[name] = [statistic(values) if values.size else np.nan for values in good]
+    sides = tuple(range(1, result.status.ndim))
     if "misfit_p" in result:
-        tested = np.isfinite(result.misfit_p).sum((1, 2))
-        rejected = (result.misfit_p < 0.05).sum((1, 2))
+        tested = np.isfinite(result.misfit_p).sum(sides)
+        rejected = (result.misfit_p < 0.05).sum(sides)
         columns["misfit at 5%"] = rejected / np.where(tested, tested, np.nan)
     for status in Status:
-        counts = (result.status == status).sum((1, 2))
+        counts = (result.status == status).sum(sides)
         if status == Status.OK or counts.any():
             columns[str(status)] = counts
     if "flags" in result:
-        columns["flagged"] = np.count_nonzero(result.flags, (1, 2))
+        columns["flagged"] = np.count_nonzero(result.flags, sides)
         for flag in flags.counts(result.flags):
-            columns[str(flag)] = np.count_nonzero(result.flags & flag.value, (1, 2))
+            columns[str(flag)] = np.count_nonzero(result.flags & flag.value, sides)
     return Sheet("Exponents, and pixels by status", columns)
 
 
@@ -110,13 +117,13 @@ def _odd_pixels(result: Labelled) -> Sheet:
 
 def _hurst(axes: drawing.Axes, result: Labelled) -> None:
     exponent, symbol = comparable(result)
-    _plane(result).draw(axes, result.read(exponent)[0], symbol)
+    _view(result).draw(axes, result.read(exponent)[0], symbol)
     axes.set_title(drawing.plain(result.method[0]))
 
 
 def _maps(result: Labelled) -> "Figure":
     """One row a quantity, with the whole record beside the steady state."""
-    skip, last, plane = result.attrs["skip"], result.attrs["stop"] - 1, _plane(result)
+    skip, last, view = result.attrs["skip"], result.attrs["stop"] - 1, _view(result)
     spans = {"": f"frames 0–{last}"}
     if skip:
         spans = {"_whole": f"whole record, {spans['']}", "": f"steady state, frames {skip}–{last}"}
@@ -131,12 +138,12 @@ def _maps(result: Labelled) -> "Figure":
     ]
     for name, colours in ("variance", "magma"), ("mean", "inferno"):
         rows.append((name, colours, [result.read(name + end) for end in spans]))
-    figure, grid = drawing.flow(len(rows) * len(spans), 2 if skip else 3, plane.panel_size)
+    figure, grid = drawing.flow(len(rows) * len(spans), 2 if skip else 3, view.panel_size)
     panels = iter(grid)
     for label, colours, images in rows:
         for title, values in zip(spans.values(), images, strict=True):
             axes = next(panels)
-            plane.draw(axes, values, "", colours)
+            view.draw(axes, values, "", colours)
             axes.set_title(f"{label}: {title}", fontsize=10)
     figure.supxlabel("Each map has its own scale; grey is NaN.", fontsize=9)
     return figure
@@ -145,7 +152,7 @@ def _maps(result: Labelled) -> "Figure":
 def _spread(result: Labelled) -> "Figure":
     figure, grid = drawing.panels(len(result.method), 2, (5.5, 3.4))
     exponent, symbol = comparable(result)
-    y, x = map(result.read, _sides(result))
+    coords = list(map(result.read, _sides(result)))
     for k, (histogram, curves) in enumerate(grid):
         image = result.read(exponent)[k]
         ranked = np.argsort(image, axis=None)[: np.isfinite(image).sum()]
@@ -157,33 +164,30 @@ def _spread(result: Labelled) -> "Figure":
         picks = {"highest": ranked[-1], "median": ranked[len(ranked) // 2], "lowest": ranked[0]}
         lines = []
         for name, pick in picks.items():
-            i, j = np.unravel_index(pick, image.shape)
-            label = f"{name}: {symbol} = {image[i, j]:.3f} at {drawing.plain(_place(y[i], x[j]))}"
-            lines.append((label, result[k, i, j].fluctuation))
+            at = np.unravel_index(pick, image.shape)
+            place = _place(*(labels[i] for labels, i in zip(coords, at, strict=True)))
+            label = f"{name}: {symbol} = {image[at]:.3f} at {drawing.plain(place)}"
+            lines.append((label, result[k, *at].fluctuation))
         drawing.log_log(curves, result.scale, lines)
     return figure
 
 
 def _health(result: Labelled) -> "Figure":
     """Faults are drawn as marks, since one pixel of a large frame would not show."""
-    plane = _plane(result)
-    figure, ((faults, fit, doubts),) = drawing.panels(1, 3, (5, plane.panel_size[1] + 0.5))
+    view = _view(result)
+    figure, ((faults, fit, doubts),) = drawing.panels(1, 3, (5, view.panel_size[1] + 0.5))
     worst = result.status.max(0)
-    marks = {str(status): worst == status for status in Status if status != Status.OK}
+    marks = {str(status): worst == status for status in Status if status not in _NO_FAULTS}
     marks["far from neighbours"] = result.alpha_outlier.any(0) | (result.variance_outlier > 0)
-    faults.imshow(result.mean, cmap="gray", alpha=0.25, **plane.options)
+    view.backdrop(faults, result.mean, cmap="gray", alpha=0.25)
     for label, where in marks.items():
-        y, x = np.nonzero(where)
-        if len(y):
-            places = plane.columns.places[x], plane.rows.places[y]
-            faults.plot(*places, "s", ms=3, label=f"{label}: {len(y)}")
-    plane.label(faults)
+        if where.any():
+            view.mark(faults, where, f"{label}: {where.sum()}")
     drawing.legend(faults, loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=4)
     faults.set_title("faulty pixels, over the mean image", fontsize=10)
     name = "misfit_p" if "misfit_p" in result else "r2"
-    plane.draw(fit, result.read(name)[0], name)
+    view.draw(fit, result.read(name)[0], name)
     fit.set_title(f"how well one power law fits, by {drawing.plain(result.method[0])}", fontsize=10)
-    doubts.imshow(result.flags.any(0), cmap="Oranges", vmin=0, vmax=1.5, **plane.options)
-    plane.label(doubts)
+    view.backdrop(doubts, result.flags.any(0), cmap="Oranges", vmin=0, vmax=1.5)
     doubts.set_title(f"pixels with a flag: {result.flags.any(0).sum():,}", fontsize=10)
     return figure

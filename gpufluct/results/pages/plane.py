@@ -78,8 +78,22 @@ class Plane:
         return 5.0, float(np.clip(3.7 * shape, 1.6, 4.5)) + 1.0
 
     def draw(self, axes: Any, values: np.ndarray, label: str, colours: str = "viridis") -> None:
-        drawing.image(axes, values, label, colours, **drawing.span(values), **self.options)
+        drawing.image(
+            axes, self._flat(values), label, colours, **drawing.span(values), **self.options
+        )
         self.label(axes)
+
+    def backdrop(self, axes: Any, values: np.ndarray, **options: Any) -> None:
+        axes.imshow(self._flat(values), **options, **self.options)
+        self.label(axes)
+
+    def mark(self, axes: Any, where: np.ndarray, label: str) -> None:
+        y, x = np.nonzero(self._flat(where))
+        axes.plot(self.columns.places[x], self.rows.places[y], "s", ms=3, label=label)
+
+    def _flat(self, values: np.ndarray) -> np.ndarray:
+        """Without any further axes of length 1."""
+        return values.reshape(len(self.rows.places), len(self.columns.places))
 
     def label(self, axes: Any) -> None:
         """Rows of pixels run down, and a coordinate such as latitude runs up."""

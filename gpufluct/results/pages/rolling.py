@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 _DRAWN = 12
 _PRINTED = 60
-_COLUMNS = ["start", "stop", "alpha", "hurst", "stderr", "misfit_p", "r2", "status", "note"]
-_COLUMNS += ["flags"]
+_COLUMNS = ["start", "stop", "alpha", "hurst", "stderr", "misfit_p", "r2", "implausible"]
+_COLUMNS += ["status", "note", "flags"]
 _OF_INFER = ["low", "high", "memory_p"]
 
 

@@ -104,7 +104,7 @@ def show(value: Any) -> str:
         return str(value).encode(errors="backslashreplace").decode()
     if math.isnan(value := float(value)):
         return "–"
-    if value.is_integer() and abs(value) < 1e6:
+    if value.is_integer() and abs(value) < 1e10:
         return f"{value + 0:.0f}"
     if not 1e-4 <= abs(value) < 1e6:
         return f"{value:.2g}"

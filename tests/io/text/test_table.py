@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import re
 import sys
 from pathlib import Path
 
@@ -10,11 +11,10 @@ import openpyxl
 import pytest
 from numpy.testing import assert_array_equal
 
-from gpufluct.io import columns, limits
-from gpufluct.io.columns import Selection
+from gpufluct.io import limits
+from gpufluct.io.series import reading
+from gpufluct.io.series.record import Selection
 from gpufluct.io.text.dialect import Dialect
-
-pytestmark = pytest.mark.filterwarnings("ignore:.*empty rows or remarks")
 
 VALUES = [36.61, -0.5, 1.25e-5, 37.0, 36.05, 2.5]
 
@@ -23,7 +23,8 @@ VALUES = [36.61, -0.5, 1.25e-5, 37.0, 36.05, 2.5]
 def read(tmp_path):
     def from_text(text, *wanted, encoding="utf-8", **options):
         (path := tmp_path / "data.csv").write_bytes(text.encode(encoding))
-        (record,) = columns.read(path, Selection(wanted, **options))
+        (record,) = reading.read(path, Selection(wanted, **options))
+        from_text.said = " ".join([str(record.account), *record.doubts])
         return record.values
 
     return from_text
@@ -103,10 +104,10 @@ def test_doubtful_files_name_the_cause_and_the_option(text, wanted, message, rea
 
 
 def test_what_is_left_out_or_could_be_mistaken_is_said(read):
-    with pytest.warns(UserWarning, match="in 1 place, from line 4 on; .* write NaN"):
-        assert read("a,b\n3,1\n1,2\n,\n2,0\n", "a").tolist() == [3, 1, 2]
-    with pytest.warns(UserWarning, match="'oven' never falls"):
-        assert read("t,oven,room\n0,20,3\n1,25,1\n2,27,2\n").tolist() == [3, 1, 2]
+    assert read("a,b\n3,1\n1,2\n,\n2,0\n", "a").tolist() == [3, 1, 2]
+    assert re.search("in 1 place, from line 4 on; .* write NaN", read.said)
+    assert read("t,oven,room\n0,20,3\n1,25,1\n2,27,2\n").tolist() == [3, 1, 2]
+    assert "'oven' never falls" in read.said
     with pytest.warns(UserWarning, match="not the one named '1'"):
         assert read("0,1,2\n3,9,5\n1,7,6\n2,8,4\n", "1").tolist() == [3, 1, 2]
     assert read("t,T\n0,3\n1,1\n", "T").tolist() == [3, 1]
@@ -132,20 +133,20 @@ def test_workbooks_arrays_and_standard_input(tmp_path, monkeypatch):
     monkeypatch.setattr(
         sys, "stdin", io.TextIOWrapper(io.BytesIO(f"{' '.join(map(str, VALUES))} nan 1".encode()))
     )
-    paths = columns.files([tmp_path, Path("-")])
+    paths = reading.files([tmp_path, Path("-")])
     assert len(paths) == 3
     for path in paths:
-        assert_array_equal(columns.read(path, Selection())[0].values, [*VALUES, np.nan, 1])
+        assert_array_equal(reading.read(path, Selection())[0].values, [*VALUES, np.nan, 1])
 
 
 def test_pickles_and_huge_files_are_refused(tmp_path):
     np.save(tmp_path / "objects.npy", np.array([{}, 1], object))
     with pytest.raises(ValueError, match="holds object"):
-        columns.read(tmp_path / "objects.npy", Selection())
+        reading.read(tmp_path / "objects.npy", Selection())
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(limits.TEXT_BYTES + 1)
     with pytest.raises(ValueError, match="over 1 GiB"):
-        columns.read(tmp_path / "huge.csv", Selection())
+        reading.read(tmp_path / "huge.csv", Selection())
 
 
 @pytest.mark.parametrize(
@@ -159,5 +160,5 @@ def test_pickles_and_huge_files_are_refused(tmp_path):
     ],
 )
 def test_public_series(name, wanted, numpy_options, data):
-    (record,) = columns.read(data / name, Selection(wanted))
+    (record,) = reading.read(data / name, Selection(wanted))
     assert_array_equal(record.values, np.loadtxt(data / name, **numpy_options))

@@ -1,0 +1,119 @@
+"""The CF conventions: packed samples, the marks of lost ones, and units of time."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gpufluct.io.arrays.axes import Coordinate
+from gpufluct.io.arrays.blocks import chunks_of
+from gpufluct.io.arrays.stack import Box
+from gpufluct.io.timing import Times, seconds_in
+
+_PACKING = "scale_factor", "add_offset", "_Unsigned"
+_FILLS = "_FillValue", "missing_value"
+_RANGES = "valid_range", "valid_min", "valid_max"
+_DEFAULT_FILLS = {  # what NetCDF leaves where nothing was written; bytes have none
+    "i2": -32767,
+    "u2": 65535,
+    "i4": -2147483647,
+    "u4": 4294967295,
+    "i8": -9223372036854775806,
+    "u8": 18446744073709551614,
+    "f4": 9.969209968386869e36,
+    "f8": 9.969209968386869e36,
+}
+
+
+def decoded(array: Any, attrs: Mapping[str, Any], is_netcdf: bool) -> Any:
+    """The array in physical units, with NaN for what is lost."""
+    if is_netcdf or any(name in attrs for name in (*_PACKING, *_FILLS, *_RANGES)):
+        return _Decoded(array, attrs, is_netcdf)
+    return array
+
+
+class _Decoded:
+    """xarray unpacks. It heeds neither valid ranges nor default fills, so masks are made here."""
+
+    def __init__(self, array: Any, attrs: Mapping[str, Any], is_netcdf: bool) -> None:
+        self._array, self.shape, self.chunks = array, tuple(array.shape), chunks_of(array)
+        self._stored = stored = np.dtype(array.dtype).newbyteorder("=")
+        self._packing = {name: np.ravel(attrs[name])[0] for name in _PACKING[:2] if name in attrs}
+        is_unsigned = str(attrs.get("_Unsigned")).lower() == "true" and stored.kind == "i"
+        self._seen = np.dtype(f"u{stored.itemsize}") if is_unsigned else stored
+
+        fills = [value for name in _FILLS for value in _numbers(attrs.get(name))]
+        default = _DEFAULT_FILLS.get(stored.str[1:])
+        if is_netcdf and default and "_FillValue" not in attrs and not is_unsigned:
+            fills.append(stored.type(default))
+        self._fills = [self._as_seen(value) for value in fills if not np.isnan(value)]
+
+        low, high = _numbers(attrs.get("valid_min")), _numbers(attrs.get("valid_max"))
+        if len(both := _numbers(attrs.get("valid_range"))) == 2:
+            low, high = both[:1], both[1:]
+        are_floats = any(end.dtype.kind == "f" for end in [*low, *high])
+        self._is_range_unpacked = bool(self._packing) and are_floats and stored.kind in "iu"
+        self._lows, self._highs = [*map(self._as_seen, low)], [*map(self._as_seen, high)]
+
+    def __getitem__(self, box: Box) -> np.ndarray:
+        raw = np.asarray(self._array[box]).astype(self._stored, copy=False).view(self._seen)
+        values = self._unpacked(raw) if self._packing else raw
+        if not (self._fills or self._lows or self._highs):
+            return values
+        ranged = values if self._is_range_unpacked else raw
+        masks = [raw == fill for fill in self._fills]
+        masks += [ranged < low for low in self._lows] + [ranged > high for high in self._highs]
+        values = values.astype(np.result_type(values.dtype, np.float32), copy=False)
+        lost = np.logical_or.reduce(masks)
+        return np.where(lost, np.nan, values) if lost.any() else values
+
+    def _unpacked(self, raw: np.ndarray) -> np.ndarray:
+        import xarray
+
+        packing = {name: float(value) for name, value in self._packing.items()}
+        packed = xarray.Dataset({"x": ([f"dim_{k}" for k in range(raw.ndim)], raw, packing)})
+        return xarray.decode_cf(packed, decode_times=False)["x"].values
+
+    def _as_seen(self, value: Any) -> Any:
+        """An attribute's value, as it compares with the samples."""
+        if self._stored.kind == "f":
+            with np.errstate(over="ignore"):
+                return self._stored.type(value)
+        if self._seen != self._stored and value.dtype.kind == "i" and value < 0:
+            return int(value) + 2 ** (8 * self._stored.itemsize)
+        return value
+
+
+def _numbers(attribute: Any) -> np.ndarray:
+    """Some writers give a number as text."""
+    values = np.ravel([] if attribute is None else attribute)
+    try:
+        return values if values.dtype.kind in "iuf" else values.astype(float)
+    except ValueError:
+        return np.empty(0)
+
+
+def times(name: str, coordinate: Coordinate) -> Times | None:
+    """In seconds since 1970 of its calendar, if its units allow that."""
+    if coordinate.values.dtype.kind == "M":
+        seconds = (coordinate.values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+        return Times(name, seconds, is_dated=True)
+    if coordinate.values.dtype.kind not in "iuf":
+        return None
+    values = coordinate.values.astype(float)
+    unit, _, epoch = str(coordinate.attrs.get("units", "")).partition(" since ")
+    size = seconds_in(unit)
+    if size is None:
+        return Times(name, values, in_seconds=False)
+    start = _since_1970(epoch, str(coordinate.attrs.get("calendar", "standard"))) if epoch else None
+    return Times(name, size * values + (start or 0), is_dated=start is not None)
+
+
+def _since_1970(date: str, calendar: str) -> float | None:
+    import cftime
+
+    try:
+        start = cftime.num2date(0, f"seconds since {date}", calendar.lower())
+        return float(cftime.date2num(start, "seconds since 1970-01-01", calendar.lower()))
+    except (ValueError, TypeError):
+        return None

@@ -1,0 +1,169 @@
+"""HDF5, with its links, its virtual datasets and its dimension scales."""
+
+import json
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from gpufluct.io import formats, words
+from gpufluct.io.arrays import cf
+from gpufluct.io.arrays.axes import Coordinate
+from gpufluct.io.arrays.stored import Container, Stored
+from gpufluct.io.arrays.views import Transposed
+from gpufluct.io.formats import Format
+
+OWN_ATTRIBUTE = "gpufluct"
+"""Of a converted recording: the `About.attrs` of its source, as JSON."""
+
+_DEEPEST = 8  # virtual datasets whose sources are virtual
+
+
+def container(path: Path) -> Container:
+    shapes, aliases, broken = {}, {}, []
+    first_names: dict[Any, str] = {}
+    with formats.reading(path, Format.HDF5):
+        file = h5py.File(path, "r", locking=False)
+        for name, item in _members(file, "", set()):
+            if item is None:
+                broken.append(name)
+                aliases[name] = name
+            elif not _holds_numbers(item):
+                continue
+            elif item.is_scale or first_names.setdefault(item.id, name) != name:
+                aliases[name] = first_names.get(item.id, name)
+            else:
+                is_reversed = "MATLAB_class" in item.attrs
+                shapes[name] = item.shape[::-1] if is_reversed else item.shape
+        is_matlab = any("MATLAB_class" in file[name].attrs for name in shapes)
+    doubts = [f"the links {words.some(broken)} lead nowhere"] if broken else []
+
+    def open_array(name: str) -> Stored:
+        if name in broken:
+            link = file.get(name, getlink=True)
+            target = f"{link.path} in {link.filename}" if hasattr(link, "filename") else link.path
+            raise ValueError(f"{path}: {name} is a link to {target}, which is missing; restore it")
+        return _stored(path, file[name])
+
+    return Container(path, shapes, open_array, aliases, -1 if is_matlab else 0, doubts)
+
+
+def is_netcdf(path: Path) -> bool:
+    """By the marks that its libraries leave, and not by its name."""
+    with formats.reading(path, Format.HDF5), h5py.File(path, "r", locking=False) as file:
+        members = (item for _, item in _members(file, "", set()) if item is not None)
+        return "_NCProperties" in file.attrs or any("_Netcdf4Dimid" in own.attrs for own in members)
+
+
+def _members(group: h5py.Group, prefix: str, seen: set[Any]) -> Iterator[tuple[str, Any]]:
+    """Each dataset by every name that leads to it, and ``None`` for a link that leads nowhere."""
+    seen.add(group.id)
+    for key in group:
+        try:
+            item = group.get(key)
+        except RuntimeError:  # links in a circle
+            item = None
+        if not isinstance(item, h5py.Group):
+            yield prefix + key, item
+        elif item.id not in seen and key != "#refs#":  # where MATLAB keeps the contents of cells
+            yield from _members(item, f"{prefix}{key}/", seen)
+
+
+def _holds_numbers(item: Any) -> bool:
+    is_array = isinstance(item, h5py.Dataset) and item.shape and item.dtype.kind in "biuf"
+    return bool(is_array) and _attrs(item).get("MATLAB_class") != "char"
+
+
+def _attrs(dataset: h5py.Dataset) -> dict[str, Any]:
+    names = [name for name in dataset.attrs if not name.endswith("_LIST")]
+    values = [dataset.attrs[name] for name in names]
+    texts = [own.decode(errors="replace") if isinstance(own, bytes) else own for own in values]
+    return dict(zip(names, texts, strict=True))
+
+
+def _stored(path: Path, dataset: h5py.Dataset) -> Stored:
+    attrs = _attrs(dataset)
+    sources = sorted({*_files_of(dataset, _DEEPEST)} - {path})
+    if "MATLAB_class" in attrs:  # MATLAB stores its axes in reverse
+        return Stored(Transposed(dataset), sources=sources)
+    names, coords = [], {}
+    for axis, dimension in enumerate(dataset.dims):
+        scale: Any = next(iter(dimension.values()), None)
+        scale_name = "" if scale is None else (scale.name or "").rpartition("/")[2]
+        name = dimension.label or scale_name
+        names.append(name if name and name not in names else f"dim_{axis}")
+        is_bare = scale is None or "not a netCDF variable" in str(scale.attrs.get("NAME"))
+        if not is_bare and scale.shape == (dataset.shape[axis],):
+            values = scale.asstr()[()] if h5py.check_string_dtype(scale.dtype) else scale[()]
+            coords[names[-1]] = Coordinate((names[-1],), values, _attrs(scale))
+    is_named = names != [f"dim_{axis}" for axis in range(len(names))]
+    return Stored(
+        cf.decoded(dataset, attrs, is_netcdf=formats.of(path) is Format.NETCDF),
+        tuple(names) if is_named else (),
+        coords,
+        json.loads(attrs.get(OWN_ATTRIBUTE, "{}")),
+        str(attrs.get("units", "")),
+        sources=sources,
+        doubts=_unwritten(dataset, attrs),
+    )
+
+
+def _files_of(dataset: h5py.Dataset, depth: int) -> Iterator[Path]:
+    """Those that hold its samples. HDF5 would read the fill value in place of a missing one."""
+    own = Path(dataset.file.filename)
+    yield own
+    if not dataset.is_virtual:
+        return
+    for source in dataset.virtual_sources():
+        if "%b" in source.file_name + source.dset_name:  # it ends where its sources do
+            continue
+        given = Path(source.file_name)
+        places = [own.parent / given, given, own.parent / given.name]
+        found = own if source.file_name == "." else next(filter(Path.is_file, places), None)
+        fault = ValueError(
+            f"{own}: {dataset.name} is a virtual dataset, and its source {source.dset_name} in "
+            f"{found or source.file_name} is missing or too small; restore it"
+        )
+        if found is None or not depth or not h5py.is_hdf5(found):
+            raise fault
+        with h5py.File(found, "r", locking=False) as file:
+            inner = file.get(source.dset_name)
+            if not isinstance(inner, h5py.Dataset) or _overruns(source, inner):
+                raise fault
+            yield from _files_of(inner, depth - 1)
+
+
+def _overruns(source: Any, inner: h5py.Dataset) -> bool:
+    try:
+        if source.src_space.get_select_type() == h5py.h5s.SEL_ALL:
+            return bool(inner.size < source.vspace.get_select_npoints())
+        last = source.src_space.get_select_bounds()[1]
+    except (RuntimeError, ValueError):  # a selection with no end
+        return False
+    return len(last) != inner.ndim or bool(np.any(np.array(last) >= inner.shape))
+
+
+def _unwritten(dataset: h5py.Dataset, attrs: dict[str, Any]) -> list[str]:
+    """A doubt, if a part of the dataset has no samples and reads as a number all the same."""
+    if dataset.is_virtual:
+        try:
+            points = [own.vspace.get_select_npoints() for own in dataset.virtual_sources()]
+        except (RuntimeError, ValueError):
+            return []
+        share = sum(points) / max(dataset.size, 1)
+    elif dataset.chunks:
+        along = zip(dataset.shape, dataset.chunks, strict=True)
+        chunks = math.prod(math.ceil(size / side) for size, side in along)
+        share = dataset.id.get_num_chunks() / max(chunks, 1)
+    else:
+        return []
+    fill = dataset.fillvalue
+    if not 0 <= share < 1 or np.isnan(fill) or "_FillValue" in attrs:
+        return []
+    return [
+        f"{1 - share:.1%} of {dataset.name} was never written, and reads as {fill:g}; leave that "
+        f"out with --stop, or add --missing {fill:g}"
+    ]

@@ -1,0 +1,53 @@
+"""MATLAB's files from before version 7.3, which is HDF5."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpufluct.io import formats
+from gpufluct.io.arrays import npy
+from gpufluct.io.arrays.stored import Container, Stored
+from gpufluct.io.formats import Format
+
+_NESTED = "struct", "cell"
+_NO_NUMBERS = "char", "sparse", "object", "function", "opaque"
+
+
+def container(path: Path) -> Container:
+    import scipy.io
+
+    def load(*names: str) -> dict[str, np.ndarray]:
+        with formats.reading(path, Format.MATLAB):
+            return _fields(scipy.io.loadmat(path, variable_names=names)) if names else {}
+
+    with formats.reading(path, Format.MATLAB):
+        listed = scipy.io.whosmat(path)
+    nested = load(*(name for name, _, kind in listed if kind in _NESTED))
+    shapes = {name: shape for name, shape, kind in listed if kind not in _NESTED + _NO_NUMBERS}
+    shapes |= {name: own.shape for name, own in nested.items() if own.dtype.kind in "biuf"}
+
+    def open_array(name: str) -> Stored:
+        array = (nested if name in nested else load(name))[name]
+        npy.check_real(f"{path}: {name}", array.dtype)
+        return Stored(array)
+
+    return Container(path, shapes, open_array, time_axis=-1)
+
+
+def _fields(variables: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """The arrays among the variables, named as in MATLAB: camera.frames, trial(2).x or runs{1}."""
+    found: dict[str, np.ndarray] = {}
+    for name, value in variables.items():
+        if not isinstance(value, np.ndarray):
+            continue
+        if value.dtype.names:
+            for number, item in enumerate(value.ravel("F"), 1):
+                prefix = name if value.size == 1 else f"{name}({number})"
+                found |= _fields({f"{prefix}.{key}": item[key] for key in value.dtype.names})
+        elif value.dtype == object:
+            found |= _fields({f"{name}{{{k}}}": own for k, own in enumerate(value.ravel("F"), 1)})
+        else:
+            found[name] = value
+    return found

@@ -1,0 +1,149 @@
+"""NetCDF and Zarr, through xarray."""
+
+import contextlib
+import dataclasses
+import threading
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpufluct.io import extras, formats
+from gpufluct.io.arrays import axes, cf
+from gpufluct.io.arrays.axes import Coordinate
+from gpufluct.io.arrays.blocks import chunks_of
+from gpufluct.io.arrays.stack import ALL, Box
+from gpufluct.io.arrays.stored import Container, Stored
+from gpufluct.io.arrays.views import OneFrame
+from gpufluct.io.formats import Format
+
+# The samples are decoded by `cf`, as they are read.
+_UNDECODED: dict[str, Any] = {
+    "mask_and_scale": False,
+    "decode_times": False,
+    "decode_timedelta": False,
+}
+_UNDECODED |= {"cache": False}
+_LINKS = "bounds", "climatology", "grid_mapping"  # attributes that name variables which are no data
+
+
+def container(path: Path, kind: Format) -> Container:
+    import xarray
+
+    options = _zarr_options(path) if kind is Format.ZARR else _netcdf_options(path)
+    if options is None:
+        return _bare_zarr(path)
+    with formats.reading(path, kind):
+        if options["engine"] == "scipy":
+            groups = {"/": xarray.open_dataset(path, **options, **_UNDECODED)}
+        else:
+            groups = xarray.open_groups(path, **options, **_UNDECODED)
+    shapes = {}
+    homes: dict[str, tuple[Any, Any]] = {}
+    for prefix, group in groups.items():
+        linked = [own.attrs.get(key) for own in group.variables.values() for key in _LINKS]
+        for name, variable in group.variables.items():
+            if variable.dtype.kind in "biuf" and variable.ndim:
+                full_name = f"{prefix}/{name}".strip("/")
+                homes[full_name] = group, name
+                if name in group.data_vars and name not in linked:
+                    shapes[full_name] = variable.shape
+
+    def open_array(name: str) -> Stored:
+        group, key = homes[name]
+        inherited = groups["/"].coords
+        variable = _Variable(path, kind, group, key, closes=options["engine"] == "scipy")
+        with formats.reading(path, kind):
+            dims = group[key].dims
+            found = {dim: inherited[dim] for dim in dims if dim in inherited}
+            found = {dim: own for dim, own in found.items() if own.size == group.sizes[dim]}
+            coords = {
+                str(k): _coordinate(own) for k, own in (found | {**group[key].coords}).items()
+            }
+        is_named = not all(str(dim).startswith("phony_dim_") for dim in dims)
+        attrs = group[key].attrs
+        values = cf.decoded(variable, attrs, is_netcdf=kind is Format.NETCDF)
+        return Stored(values, dims if is_named else (), coords, units=str(attrs.get("units", "")))
+
+    return Container(path, shapes, open_array, {name: name for name in homes})
+
+
+def with_time(stored: Stored) -> Stored:
+    """A file of one moment has its time as a scalar. That becomes an axis."""
+    scalars = {name: own for name, own in stored.coords.items() if not own.dims}
+    name = axes.surest({name: axes.timeliness(name, *own[1:]) for name, own in scalars.items()})
+    if name is None or axes.time_dim(stored.dims, stored.coords) is not None:
+        return stored
+    time = Coordinate((name,), scalars[name].values[None], scalars[name].attrs)
+    dims, coords = (name, *stored.dims), {**stored.coords, name: time}
+    return dataclasses.replace(stored, values=OneFrame(stored.values), dims=dims, coords=coords)
+
+
+class _Variable:
+    """SciPy maps a classic file into memory, and only closing it gives the pages back."""
+
+    def __init__(self, path: Path, kind: Format, group: Any, key: Any, closes: bool) -> None:
+        self._path, self._kind, self._group = path, kind, group
+        self._variable = variable = group.variables[key]
+        self.shape, self.dtype, self.chunks = variable.shape, variable.dtype, chunks_of(variable)
+        self._closes = closes
+        self._lock = threading.Lock() if closes else contextlib.nullcontext()
+
+    def __getitem__(self, box: Box) -> np.ndarray:
+        with self._lock, formats.reading(self._path, self._kind):
+            block = self._variable[box].values
+            if self._closes:
+                self._group.close()
+            return block
+
+
+def _coordinate(array: Any) -> Coordinate:
+    values = array.values
+    if "scale_factor" in array.attrs or "add_offset" in array.attrs:
+        values = cf.decoded(values, array.attrs, is_netcdf=False)[(ALL,) * values.ndim]
+    if values.dtype.kind == "S":
+        values = np.char.decode(values, errors="replace")
+    return Coordinate(array.dims, values.astype(values.dtype.newbyteorder("=")), array.attrs)
+
+
+def _netcdf_options(path: Path) -> Mapping[str, Any]:
+    with path.open("rb") as file:
+        mark = file.read(4)
+    if mark == b"CDF\x05":
+        extras.library("netCDF4", "NetCDF in the CDF-5 variant")
+        return {"engine": "netcdf4"}
+    if mark.startswith(b"CDF"):
+        return {"engine": "scipy"}
+    return {"engine": "h5netcdf", "phony_dims": "sort", "driver_kwds": {"locking": False}}
+
+
+def _zarr_options(path: Path) -> Mapping[str, Any] | None:
+    """``None`` for a store whose axes have no names, which xarray needs."""
+    if not all(map(_dims, (arrays := _zarr_arrays(path)).values())) or "" in arrays:
+        return None
+    return {"engine": "zarr", "consolidated": False}
+
+
+def _zarr_arrays(path: Path) -> dict[str, Any]:
+    zarr = extras.library("zarr", "a Zarr store")
+    with formats.reading(path, Format.ZARR):
+        root = zarr.open(path, mode="r")
+        members = [("", root)] if isinstance(root, zarr.Array) else root.members(max_depth=None)
+    return {name: own for name, own in members if isinstance(own, zarr.Array) and own.shape}
+
+
+def _dims(array: Any) -> tuple[str, ...]:
+    names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
+    return tuple(names) if names and all(names) else ()
+
+
+def _bare_zarr(path: Path) -> Container:
+    arrays = {name or path.stem: own for name, own in _zarr_arrays(path).items()}
+    shapes = {name: own.shape for name, own in arrays.items() if own.dtype.kind in "biuf"}
+
+    def open_array(name: str) -> Stored:
+        array = arrays[name]
+        return Stored(cf.decoded(array, dict(array.attrs), is_netcdf=False), _dims(array))
+
+    return Container(path, shapes, open_array)

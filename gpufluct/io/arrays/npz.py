@@ -1,0 +1,57 @@
+"""The arrays in a .npz, unpacked as they are read."""
+
+import math
+import threading
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from gpufluct.io import formats
+from gpufluct.io.arrays import npy
+from gpufluct.io.arrays.stack import Box
+from gpufluct.io.arrays.stored import Container, Stored
+from gpufluct.io.formats import Format
+
+
+def container(path: Path) -> Container:
+    shapes, faults = {}, {}
+    try:
+        archive = zipfile.ZipFile(path)
+    except zipfile.BadZipFile:
+        raise ValueError(f"{path} is cut short, or is no .npz archive") from None
+    members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
+    for name, member in members.items():
+        try:
+            shapes[name] = _Member(path, archive, member).shape
+        except ValueError as error:
+            faults[name] = error
+    if faults and not shapes:
+        raise next(iter(faults.values()))
+
+    def open_array(name: str) -> Stored:
+        member = _Member(path, archive, members[name])
+        return Stored(member, streams_along=member.outer)
+
+    return Container(path, shapes, open_array, {name: name for name in faults})
+
+
+class _Member:
+    def __init__(self, path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> None:
+        with formats.reading(path, Format.NPZ):
+            self._stream = archive.open(member)
+        self._path, self._lock = path, threading.Lock()
+        self._layout = npy.header(self._stream, f"{path}: {member.filename}", member.file_size)
+        self.shape = self._layout.shape
+        self.outer = len(self.shape) - 1 if self._layout.fortran else 0
+
+    def __getitem__(self, box: Box) -> np.ndarray:
+        layout, outer = self._layout, self.outer
+        start, stop, step = box[outer].indices(self.shape[outer])
+        shape = [stop - start if axis == outer else n for axis, n in enumerate(self.shape)]
+        stride = math.prod(self.shape[:outer] + self.shape[outer + 1 :]) * layout.dtype.itemsize
+        with self._lock, formats.reading(self._path, Format.NPZ):
+            self._stream.seek(layout.offset + start * stride)
+            flat = np.frombuffer(self._stream.read((stop - start) * stride), layout.dtype)
+            block = flat.reshape(shape, order="F" if layout.fortran else "C")
+        return block[(*box[:outer], slice(None, None, step), *box[outer + 1 :])]

@@ -1,0 +1,198 @@
+"""TIFF, by the series and the axes that it declares."""
+
+import functools
+import math
+import threading
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpufluct.io import formats, limits, words
+from gpufluct.io.arrays.stack import ALL, Box, Stack
+from gpufluct.io.formats import Format
+
+_CHANNELS = "CS"  # a colour's samples are S
+_UNKNOWN = "QI"
+
+
+class Tiff(Stack):
+    def __init__(
+        self,
+        path: Path,
+        dataset: str | None = None,
+        time_axis: int | str | None = None,
+        channel: str | None = None,
+        plane: str | None = None,
+    ) -> None:
+        import tifffile
+
+        with formats.reading(path, Format.TIFF):
+            self._file = tifffile.TiffFile(path)
+            self._check_whole()
+            every = self._file.series
+        chosen = _chosen_series(path, every, dataset)
+        self._series, self._is_joined = chosen, len(chosen) > 1
+        axes, shape = chosen[0].axes, chosen[0].shape
+        if self._is_joined and len(_depth(chosen[0])) == 0:
+            axes, shape = "I" + axes, (len(chosen), *shape)
+        elif self._is_joined:
+            shape = (sum(own.shape[0] for own in chosen), *shape[1:])
+        self._stored = shape
+        is_colour = chosen[0].keyframe.photometric not in (0, 1, 4)
+        time = _time(path, axes, shape, time_axis, is_colour)
+        self._fixed, taken = _fixed(path, axes, shape, time, is_colour, channel, plane)
+        self._axes = [k for k in range(len(shape)) if k != time and k not in self._fixed]
+        self._time = time
+        frames = 1 if time is None else shape[time]
+        sides = [shape[k] for k in self._axes]
+        super().__init__(str(path), [path], (frames, *sides), np.dtype(chosen[0].dtype))
+        self._lock = threading.Lock()
+
+        if time is not None:
+            self.about.taken = [f"time along {axes[time]} of the axes {axes}", *taken]
+        if len(every) > len(chosen):
+            self.about.taken.insert(0, f"series {every.index(chosen[0]) + 1}")
+            self.about.skipped.append(f"{len(every) - len(chosen)} other series")
+        if chosen[0].keyframe.compression.name in ("JPEG", "OJPEG"):
+            self.about.attrs["lossy"] = True
+            self.about.doubts.append("its JPEG compression is lossy, which changes H")
+
+    def __del__(self) -> None:
+        if hasattr(self, "_file"):  # a TiffFile refers to itself, and would stay open
+            self._file.close()
+
+    def _read(self, box: Box) -> np.ndarray:
+        kept = self._axes if self._time is None else [self._time, *self._axes]
+        wanted = dict(zip(kept, box[len(box) - len(kept) :], strict=True))
+        wanted |= {axis: slice(at, at + 1) for axis, at in self._fixed.items()}
+        with self._lock, formats.reading(self.name, Format.TIFF):
+            block = self._as_stored(tuple(wanted[axis] for axis in range(len(self._stored))))
+        block = block.transpose([*kept, *self._fixed])
+        block = block.reshape(block.shape[: len(kept)])
+        return block[None] if self._time is None else block
+
+    def _as_stored(self, box: Box) -> np.ndarray:
+        first = self._series[0]
+        # ImageJ writes a stack of over 4 GB with one page header for all its frames.
+        if first.dataoffset and not self._is_joined:
+            dtype = self.dtype.newbyteorder(self._file.byteorder)
+            mapped = np.memmap(self.name, dtype, "r", first.dataoffset, self._stored)
+            return mapped[box].astype(self.dtype)
+        outer = next(
+            count
+            for count in reversed(range(len(self._stored)))
+            if math.prod(self._stored[count:]) == first.keyframe.size
+        )
+        numbers = np.arange(math.prod(self._stored[:outer])).reshape(self._stored[:outer])
+        numbers = np.asarray(numbers[box[:outer]])
+        pages = [self._page(k).reshape(self._stored[outer:])[box[outer:]] for k in numbers.flat]
+        return np.reshape(pages, (*numbers.shape, *pages[0].shape))
+
+    @functools.cached_property
+    def _pages(self) -> list[tuple[Any, int]]:
+        return [(series, k) for series in self._series for k in range(len(series))]
+
+    def _page(self, number: int) -> np.ndarray:
+        """The last one is kept, as it may hold many frames."""
+        if getattr(self, "_last", (None,))[0] != number:
+            series, key = self._pages[number]
+            if series[key] is None:
+                raise ValueError(f"plane {number + 1} is missing; restore the file that holds it")
+            self._last: tuple[int, np.ndarray] = number, self._file.asarray(key, series=series)
+        return self._last[1]
+
+    def _check_whole(self) -> None:
+        """tifffile ends a broken chain of pages without an error."""
+        file, count = self._file, len(self._file.pages)
+        handle, last = file.filehandle, file.pages[count - 1]
+        handle.seek(file.pages.next_page_offset or 0)
+        ended = handle.read(file.tiff.offsetsize) == bytes(file.tiff.offsetsize)
+        end = max(map(sum, zip(last.dataoffsets, last.databytecounts, strict=True)))
+        if count == 1:  # the pages that a header promises may follow its own
+            series, promised = file.series[0], (file.imagej_metadata or {}).get("images", 1)
+            end += (promised // series.keyframe.samplesperpixel - 1) * sum(last.databytecounts)
+            end = max(end, series.dataoffset + series.nbytes if series.dataoffset else 0)
+        if not ended or end > handle.size:
+            raise ValueError("it is cut short; copy or export it again")
+
+
+def picture(path: Path, channel: str | None = None) -> np.ndarray:
+    """A TIFF of one frame."""
+    stack = Tiff(path, channel=channel)
+    if stack.shape[0] > 1:
+        raise ValueError(f"{path} holds {stack.shape[0]} frames; map each such stack by itself")
+    return stack.read(ALL)[0]
+
+
+def _depth(series: Any) -> list[int]:
+    """The sizes of its axes beyond those of one picture."""
+    sizes = zip(series.axes, series.shape, strict=True)
+    return [size for axis, size in sizes if axis not in "YXS"]
+
+
+def _chosen_series(path: Path, every: list[Any], dataset: str | None) -> list[Any]:
+    """One, or several that follow each other. A writer may begin a series with every frame."""
+    pictures = {(own.shape, own.dtype) for own in every if not _depth(own)}
+    stacks = [own for own in every if _depth(own)]
+    if dataset is None and not stacks and len(pictures) == 1:
+        return every
+    if dataset is None and len(stacks or every) == 1:
+        return stacks or every
+    if dataset == "all" and len({(own.axes, own.shape[1:], own.dtype) for own in every}) == 1:
+        return every
+    for number, series in enumerate(every, 1):
+        if dataset in (str(number), series.name or str(number)):
+            return [series]
+    listed = [f"{k} ({own.axes}, {limits.shown(own.shape)})" for k, own in enumerate(every, 1)]
+    raise ValueError(
+        f"{path} holds the series {words.some(listed, 8)}; choose one with --dataset, or join "
+        "like ones along time with --dataset all"
+    )
+
+
+def _time(
+    path: Path, axes: str, shape: tuple[int, ...], wanted: int | str | None, is_colour: bool
+) -> int | None:
+    """T, or else the one axis that could be time. Many programs call frames planes or bands."""
+    if isinstance(wanted, int) and -len(axes) <= wanted < len(axes):
+        return wanted % len(axes)
+    if wanted is not None:
+        if len(str(wanted)) != 1 or str(wanted).upper() not in axes:
+            raise ValueError(f"--time-axis {wanted}: {path} has the axes {axes}; name one of them")
+        return axes.index(str(wanted).upper())
+    for names in "T", _UNKNOWN, "ZEHAR", "C", "" if is_colour else "S":
+        if found := [k for k, axis in enumerate(axes) if axis in names and shape[k] > 1]:
+            return found[0]
+    return None
+
+
+def _fixed(
+    path: Path,
+    axes: str,
+    shape: tuple[int, ...],
+    time: int | None,
+    is_colour: bool,
+    channel: str | None,
+    plane: str | None,
+) -> tuple[dict[int, int], list[str]]:
+    """The place along each axis that is no side of a frame; and that in words."""
+    further = [k for k, axis in enumerate(axes) if k != time and axis not in "YX"]
+    fixed, taken = {k: 0 for k in further if shape[k] == 1}, []
+    for option, value in ("channel", channel), ("plane", plane):
+        own = [k for k in further if (axes[k] in _CHANNELS) == (option == "channel")]
+        own = [k for k in own if shape[k] > 1]
+        sizes = [shape[k] for k in own]
+        count = math.prod(sizes)
+        if value == "all" or (count == 1 and value in (None, "1")):
+            continue
+        if value is None or not value.isdecimal() or not 1 <= int(value) <= count:
+            kind = "is a colour picture, with" if is_colour and option == "channel" else "has"
+            raise ValueError(
+                f"{path} {kind} {words.counted(count, option)} (axes {axes}, "
+                f"{limits.shown(shape)}); choose one with --{option}, from 1 to {count}, or map "
+                f"them side by side with --{option} all"
+            )
+        fixed |= zip(own, map(int, np.unravel_index(int(value) - 1, sizes)), strict=True)
+        taken.append(f"{option} {value} of {count}")
+    return fixed, taken

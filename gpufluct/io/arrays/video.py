@@ -1,0 +1,82 @@
+"""Ordinary video, through PyAV."""
+
+import itertools
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpufluct.io import extras, formats
+from gpufluct.io.arrays import pictures
+from gpufluct.io.arrays.stack import Frames
+from gpufluct.io.formats import Format
+from gpufluct.io.timing import Times
+
+_FEW_MISSING = 2  # frames that a container may count and not show
+
+
+class Video(Frames):
+    """The brightness, or one of red, green and blue. Frames are decoded in order."""
+
+    def __init__(self, path: Path, channel: str | None) -> None:
+        self._av, self._path, self._channel = extras.library("av", "video"), path, channel
+        with formats.reading(path, Format.VIDEO), self._opened() as file:
+            if not file.streams.video:
+                raise ValueError("it has no pictures")
+            stream = file.streams.video[0]
+            shown = (own for own in file.demux(stream) if own.size and not own.is_discard)
+            stamps = np.array([own.pts for own in shown], float)
+            promised, codec = stream.frames, stream.codec_context.codec
+            is_deep = max(part.bits for part in stream.codec_context.format.components) > 8
+            seconds = np.sort(stamps) * float(stream.time_base)
+            codec_name, is_lossy, others = codec.name, codec.lossy, len(file.streams.video) - 1
+        shallow, deep = ("gray", "gray16le") if channel is None else ("rgb24", "rgb48le")
+        self._pixel_format = deep if is_deep else shallow
+        self._lock, self._next, self._frames = threading.Lock(), 0, self._decoded()
+        self.name = str(path)
+        first = self._frame(0)
+        super().__init__(str(path), [path], (len(stamps), *first.shape), first.dtype)
+
+        about = self.about
+        about.taken.append("the brightness" if channel is None else f"channel {channel} of RGB")
+        if np.isfinite(seconds).all():
+            about.set_clock(Times("its stamps", seconds))
+        if others:
+            about.skipped.append(f"{others} further streams")
+        if promised > len(stamps) + _FEW_MISSING:
+            about.doubts.append(f"it lists {promised:,} frames, so some were dropped or cut off")
+        if is_lossy:
+            about.attrs["lossy"] = True
+            about.doubts.append(
+                f"its codec, {codec_name}, is lossy. Lossy compression smooths each pixel over "
+                "time, which changes H; record raw frames, or with a lossless codec such as FFV1"
+            )
+
+    def _opened(self) -> Any:
+        """A file may name others, or addresses, and none of them is opened."""
+        return self._av.open(str(self._path.absolute()), options={"protocol_whitelist": "file"})
+
+    def _decoded(self) -> Iterator[np.ndarray]:
+        with formats.reading(self._path, Format.VIDEO), self._opened() as file:
+            stream = file.streams.video[0]
+            stream.thread_type = "AUTO"
+            size = None
+            for frame in file.decode(stream):
+                size = size or (frame.width, frame.height)
+                if frame.is_corrupt or (frame.width, frame.height) != size:
+                    raise ValueError(f"the frame at {frame.time} s is damaged, or of another size")
+                yield frame.to_ndarray(format=self._pixel_format)
+
+    def _frame(self, number: int) -> np.ndarray:
+        with self._lock:
+            if number < self._next:
+                self._next, self._frames = 0, self._decoded()
+            pixels = next(itertools.islice(self._frames, number - self._next, None), None)
+            self._next = number + 1
+        if pixels is None:
+            raise ValueError(
+                f"{self.name} is damaged or cut short before frame {number}; add --stop {number}"
+            )
+        return pictures.of_channel(self._path, np.atleast_3d(pixels), self._channel)

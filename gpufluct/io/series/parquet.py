@@ -1,0 +1,58 @@
+"""A Parquet table, through Polars."""
+
+import dataclasses
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from gpufluct.io import formats, limits
+from gpufluct.io.formats import Format
+from gpufluct.io.grid import Grid
+from gpufluct.io.text import cells, table
+
+
+@dataclasses.dataclass
+class _Parquet(Grid):
+    worded: dict[int, pl.Series]
+    parsed: dict[int, cells.Cells]
+    """Those columns as a text table's cells, since numbers may be stored as text."""
+
+    def numeric(self) -> list[int]:
+        nearly = {k for k, own in self.parsed.items() if 4 * own.nearly[0] > len(self.values)}
+        return sorted({*super().numeric(), *nearly})
+
+    def texts(self) -> dict[int, pl.Series]:
+        return {k: own for k, own in self.worded.items() if np.isnan(self.values[:, k]).all()}
+
+    def numbers(self, columns: slice | list[int]) -> np.ndarray:
+        for k in np.arange(len(self.names))[columns]:
+            if k in self.parsed and self.parsed[k].garbled.any():
+                row = int(self.parsed[k].garbled.argmax())
+                cell = self.worded[k][row][:40]
+                raise self.fault(row, f"{cell!r} in column {k + 1} is no number like the others")
+        return self.values[:, columns]
+
+
+def read(path: Path, decimal: str | None) -> Grid:
+    with formats.reading(path, Format.PARQUET), path.open("rb") as file:
+        frame = pl.read_parquet(file)
+    limits.check_loaded(str(path), frame.shape)
+    if not frame.height:
+        raise ValueError(f"{path} has no rows")
+    values = np.full(frame.shape, np.nan, order="F")
+    worded, parsed, units = {}, {}, {}
+    for k, column in enumerate(frame.get_columns()):
+        if column.dtype.is_numeric() or column.dtype == pl.Boolean:
+            values[:, k] = column.cast(pl.Float64).to_numpy()
+        elif column.dtype == pl.Duration:
+            values[:, k], units[k] = column.dt.total_nanoseconds().to_numpy() / 1e9, "s"
+        elif column.dtype.is_temporal() or column.dtype in (pl.String, pl.Categorical, pl.Enum):
+            is_time = column.dtype.is_temporal()
+            text = column.dt.to_string() if is_time else column.cast(pl.String)
+            worded[k] = text.fill_null("").str.replace_all(table.CELL, " ")
+            parsed[k] = cells.parse(str(path), worded[k], table.CELL, decimal or ".")
+            values[:, k] = parsed[k].values[:, 0]
+            units[k] = parsed[k].units.get(0, "")
+    names = ["index" if name.startswith("__index_level_") else name for name in frame.columns]
+    return _Parquet(str(path), values, [names], worded, parsed, units=units)

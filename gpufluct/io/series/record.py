@@ -1,0 +1,54 @@
+"""One series of a file, and what to take from a file."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from gpufluct.io.text.dialect import Dialect
+from gpufluct.io.timing import Times
+from gpufluct.io.words import Account
+
+
+@dataclasses.dataclass(frozen=True)
+class Record:
+    name: str
+    values: np.ndarray
+    times: np.ndarray | None = None
+    """Of each sample, in seconds, once it is settled what gives them."""
+    kind: Literal["unknown", "signal", "ecg", "intervals"] = "unknown"
+    """What the file says that the values are. Intervals are between heartbeats, in ms."""
+    clock: Times | None = None
+    """The file's own."""
+    rate: float | None = None
+    """Samples a second, if the file states that."""
+    account: Account | None = None
+    doubts: tuple[str, ...] = ()
+    has_sentinel: bool = False
+    implausible_at: np.ndarray | None = None
+    """Where implausible intervals are or were: their times, or without `times` their places."""
+
+    def changed(self, note: str = "", doubt: str = "", **fields: Any) -> Self:
+        """With other fields, and with a note in its account."""
+        account = self.account.adding(note) if self.account and note else self.account
+        doubts = (*self.doubts, doubt) if doubt else self.doubts
+        return dataclasses.replace(self, account=account, doubts=doubts, **fields)
+
+
+@dataclasses.dataclass(frozen=True)
+class Selection:
+    columns: Sequence[str] = ()
+    """Names in any letter case, numbers from 1, or ``all``. None asks for the one data column."""
+    missing: Sequence[float] = ()
+    """Values that stand for a lost sample."""
+    dialect: Dialect = Dialect()  # noqa: RUF009 (a tuple)
+    time_column: str | None = None
+    dataset: str | None = None
+    time_axis: int | str | None = None
+    for_beats: bool = False
+    """Whether heartbeats are sought, so that an ECG or a rising column is what is meant."""
+
+    @property
+    def takes_all(self) -> bool:
+        return [name.lower() for name in self.columns] == ["all"]

@@ -1,0 +1,154 @@
+"""Named signals, each with its rate: WFDB through wfdb, and EDF and BDF through edfio."""
+
+import re
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpufluct.io import extras, formats, grid, words
+from gpufluct.io.formats import Format
+from gpufluct.io.series.record import Record, Selection
+from gpufluct.io.words import Account
+
+_BEATS = list("NLRBAaJSVrFejnE/fQ?")  # WFDB's other marks are rhythms, noise and comments
+_ECG = re.compile(r"(?<![a-z])e[ck]g")
+_LEAD = re.compile(r"(ml|lead ?|d)?(i{1,3}|av[rlf]|v[1-9]?|v[xyz]|mcl\d?|c[cms]\d)\+?")
+_NO_ECG = re.compile(r"(?<![a-z])(e[emo]g|resp|gsr|eda|temp|spo2|pleth|ppg|a?bp|acc)")
+
+
+class Signal(NamedTuple):
+    values: np.ndarray
+    rate: float
+    unit: str
+
+
+def is_ecg(name: str) -> bool:
+    return bool(_ECG.search(name.lower()) or _LEAD.fullmatch(name.lower().strip()))
+
+
+def of_wfdb(path: Path, selection: Selection) -> list[Record]:
+    """If it has an ECG, that is what is meant."""
+    header = _wfdb("rdheader", path, rd_segments=True)
+    names = [name or "" for name in header.sig_name or []]
+
+    def read(index: int) -> Signal:
+        record = _wfdb("rdrecord", path, channels=[index], smooth_frames=False)
+        return Signal(record.e_p_signal[0], record.fs * record.samps_per_frame[0], record.units[0])
+
+    ecgs = [k for k, name in enumerate(names) if is_ecg(name)]
+    found = _records(str(path), names, read, selection, ecgs)
+    if segments := getattr(header, "n_seg", 0):
+        return [own.changed(f"in {segments} segments") for own in found]
+    return found
+
+
+def segments(header: Path) -> list[Path]:
+    """The headers that a multi-segment record consists of. They are no records of their own."""
+    lines = header.read_text(errors="replace").splitlines()
+    first, *rest = [line.split()[0] for line in lines if line.split() and line[0] != "#"] or [""]
+    return [header.parent / f"{name}.hea" for name in rest] if "/" in first else []
+
+
+def of_annotations(path: Path, normal_only: bool) -> Record:
+    marks = _wfdb("rdann", path, extension=path.suffix[1:])
+    if not marks.fs:
+        raise ValueError(f"{path} does not give its sampling rate; put {path.stem}.hea beside it")
+    is_beat = np.isin(marks.symbol, _BEATS)
+    seconds, is_normal = marks.sample[is_beat] / marks.fs, np.array(marks.symbol)[is_beat] == "N"
+    intervals, times = 1000 * np.diff(seconds), seconds[:-1]
+    skipped = []
+    if others := np.count_nonzero(~is_beat):
+        skipped.append(f"{words.counted(others, 'mark')} of other things than beats")
+    if normal_only:
+        kept = is_normal[1:] & is_normal[:-1]
+        skipped.append(
+            f"{words.counted(np.count_nonzero(~kept), 'interval')} of other beats than N"
+        )
+        intervals, times = intervals[kept], times[kept]
+    taken = [f"{words.counted(len(intervals), 'interval')} between annotated beats"]
+    return Record(
+        str(path), intervals, times, "intervals", account=Account(str(path), taken, skipped)
+    )
+
+
+def of_edf(path: Path, kind: Format, selection: Selection) -> list[Record]:
+    edfio = extras.library("edfio", "EDF or BDF")
+    opener = edfio.read_bdf if kind is Format.BDF else edfio.read_edf
+    with formats.reading(path, kind), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        file = opener(path, header_encoding="latin-1")
+        is_continuous = file.is_continuous
+    doubts = [str(own.message) for own in caught]
+    if not is_continuous:
+        doubts.append("its data records have gaps between them, and are joined across those")
+
+    def read(index: int) -> Signal:
+        signal = file.signals[index]
+        with formats.reading(path, kind):
+            return Signal(signal.data, signal.sampling_frequency, signal.physical_dimension)
+
+    names = [signal.label for signal in file.signals]
+    ecgs = [k for k, name in enumerate(names) if is_ecg(name)] if selection.for_beats else []
+    found = _records(str(path), names, read, selection, ecgs)
+    for doubt in doubts:
+        found[0] = found[0].changed(doubt=f"{path}: {doubt}")
+    return found
+
+
+def _records(
+    name: str,
+    names: list[str],
+    read: Callable[[int], Signal],
+    selection: Selection,
+    ecgs: list[int],
+) -> list[Record]:
+    chosen = _chosen(name, names, selection, ecgs)
+    signals = list(map(read, chosen))
+
+    def listed(indices: list[int]) -> str:
+        noun = "signal" if len(indices) == 1 else "signals"
+        return f"{noun} {words.some([grid.label(names, k) for k in indices])}"
+
+    sizes = dict.fromkeys(f"{len(own.values):,} samples at {own.rate:g} Hz" for own in signals)
+    unit = f" in {signals[0].unit}" if len(chosen) == 1 and signals[0].unit else ""
+    others = [k for k in range(len(names)) if k not in chosen]
+    taken = [listed(chosen) + unit, " or ".join(sizes)]
+    account = Account(name, taken, [listed(others)] if others else [])
+    labels = [name] if len(chosen) == 1 else [f"{name}:{names[k] or k + 1}" for k in chosen]
+    kind = "ecg" if set(chosen) <= set(ecgs) else "signal"
+    return [
+        Record(label, own.values, kind=kind, rate=own.rate, account=account)  # type: ignore[arg-type]
+        for label, own in zip(labels, signals, strict=True)
+    ]
+
+
+def _chosen(name: str, names: list[str], selection: Selection, ecgs: list[int]) -> list[int]:
+    if not names:
+        raise ValueError(f"{name} has no signals")
+    if selection.takes_all:
+        return ecgs if selection.for_beats and ecgs else list(range(len(names)))
+    if selection.columns:
+        return [grid.find(name, [names], len(names), wanted) for wanted in selection.columns]
+    if ecgs:  # lead II shows R best
+        return [next((k for k in ecgs if re.search("e[ck]g|ii", names[k].lower())), ecgs[0])]
+    listed = words.some([grid.label(names, k) for k in range(len(names))], 8)
+    if selection.for_beats and (len(names) > 1 or _NO_ECG.search(names[0].lower())):
+        raise ValueError(
+            f"{name} has no signal named as an ECG, only {listed}; to search one for beats all "
+            "the same, name it with --column"
+        )
+    if len(names) > 1:
+        raise ValueError(
+            f"{name} has {len(names)} signals: {listed}; choose with --column, or take them all "
+            "with --column all"
+        )
+    return [0]
+
+
+def _wfdb(function: str, path: Path, **options: Any) -> Any:
+    read = getattr(extras.library("wfdb", "a WFDB record"), function)
+    with formats.reading(path, Format.WFDB):
+        return read(str(path.absolute().with_suffix("")), **options)

@@ -1,0 +1,45 @@
+"""What a result says of the files that it came from."""
+
+import re
+
+import numpy as np
+
+from gpufluct.results.labelled import Labelled
+from gpufluct.results.pages.sheet import Sheet
+
+_MOST_LINES = 6
+
+
+def notes(result: Labelled) -> list[str]:
+    """A line for each file; or among many, one for all that differ in their numbers alone."""
+    sources = list(dict.fromkeys(filter(None, _texts(result, "source"))))
+    alike: dict[str, list[str]] = {}
+    for source in sources:
+        pattern = re.sub(r"\b(?<!column )(?<!signal )\d[\d,.]*", "", source.partition(": ")[2])
+        alike.setdefault(pattern if len(sources) > _MOST_LINES else source, []).append(source)
+    groups = list(alike.values())
+    lines = [
+        f"Read {first}." + (f" So were {len(more):,} more files." if more else "")
+        for first, *more in groups[:_MOST_LINES]
+    ]
+    if rest := sum(map(len, groups[_MOST_LINES:])):
+        lines.append(f"{rest:,} more files were read in other ways, which the report lists.")
+    return [*lines, result.attrs["beats"]] if "beats" in result.attrs else lines
+
+
+def sheets(result: Labelled) -> list[Sheet]:
+    """The doubts, which a command gave as warnings; and every source, if the notes lack some."""
+    found = []
+    sources = list(dict.fromkeys(filter(None, _texts(result, "source"))))
+    if doubts := list(dict.fromkeys(filter(None, _texts(result, "doubts")))):
+        found.append(Sheet("Doubts about the input", {"warning": doubts}))
+    if len(sources) > _MOST_LINES:
+        found.append(Sheet("What was read", {"source": sources}))
+    return found
+
+
+def _texts(result: Labelled, name: str) -> list[str]:
+    """A map has one, as an attribute. Records have one each."""
+    if name in result.arrays:
+        return np.ravel(result.read(name)).tolist()
+    return result.attrs.get(name, "").splitlines()
