@@ -23,12 +23,12 @@ IMPORTS = {"memmap": "numpy as np", "h5py": "h5py", "Zarr": "zarr", "dask": "das
 CALLS = {"estimate": "gf.estimate(x, axis=0)", "map": "gf.map(x)"}
 
 
-def fill(array: "np.ndarray | h5py.Dataset | zarr.Array") -> None:
+def fill(array: "np.ndarray | h5py.Dataset | zarr.Array", seed: int = 0) -> None:
     """White noise: one random frame's values, shifted at random in each frame."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     pixels = SHAPE[1] * SHAPE[2]
     pool = rng.standard_normal(8 * pixels, np.float32)
-    for first in range(0, SHAPE[0], FRAMES_A_CHUNK):
+    for first in range(0, array.shape[0], FRAMES_A_CHUNK):
         starts = rng.integers(7 * pixels, size=FRAMES_A_CHUNK)
         frames = np.stack([pool[start : start + pixels] for start in starts])
         array[first : first + FRAMES_A_CHUNK] = frames.reshape(-1, *SHAPE[1:])

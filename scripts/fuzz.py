@@ -61,8 +61,6 @@ def spellings(data: bytes) -> None:
     words = data.decode(errors="replace")
     with contextlib.suppress(ValueError):
         spelling.number_list("--q", words[:12])
-    if ":" in words:  # that would import a module
-        return
     for table in ESTIMATORS, PROCESSES:
         with contextlib.suppress(ValueError):
             for found in table.many(words):
@@ -89,6 +87,11 @@ def _no_refusal():
         yield
     except ValueError as error:
         raise AssertionError from error
+
+
+def _no_import(name: str, kind: str) -> None:
+    """A dotted spelling names a module to run, and random ones must not be run."""
+    raise ValueError(name)
 
 
 def _arrays() -> list[bytes]:
@@ -144,6 +147,7 @@ def main(name: str, seconds: str = "600", *more: str) -> None:
             target(data)
 
     warnings.simplefilter("ignore")
+    spelling._imported = _no_import
     limits = [f"-max_total_time={seconds}", "-timeout=10", "-rss_limit_mb=3000", "-max_len=4096"]
     atheris.Setup([sys.argv[0], *limits, *more, str(corpus)], one)
     atheris.Fuzz()

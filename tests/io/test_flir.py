@@ -52,7 +52,7 @@ def test_every_encoding_gives_the_counts(name, tmp_path):
     (path := tmp_path / "a.seq").write_bytes(bytes(12).join(frames))
     stack = opened(path)
     assert_array_equal(stack.read(ALL), COUNTS)
-    assert "in counts, timed by its stamps, 1 s apart" in stack.account
+    assert "in counts, timed by its clock, 1 s apart" in stack.account
     (doubt,) = stack.about.doubts
     assert "1 gap, first at frame 4" in doubt
 

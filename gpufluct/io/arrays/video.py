@@ -42,7 +42,7 @@ class Video(Frames):
         about = self.about
         about.taken.append("the brightness" if channel is None else f"channel {channel} of RGB")
         if np.isfinite(seconds).all():
-            about.set_clock(Times("its stamps", seconds))
+            about.set_clock(Times("its clock", seconds))
         if others:
             about.skipped.append(f"{others} further streams")
         if promised > len(stamps) + _FEW_MISSING:

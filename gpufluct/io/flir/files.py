@@ -42,7 +42,7 @@ class Sequence(Frames):
         cameras = (fff.camera(self._bytes, own.camera) for own in self._directories)
         seconds = np.fromiter(map(fff.seconds, cameras), float)
         if np.isfinite(seconds).any():
-            self.about.set_clock(Times("its stamps", seconds))
+            self.about.set_clock(Times("its clock", seconds))
         probed = np.unique(np.linspace(0, count - 1, _PROBED).astype(int))
         if error := max(self._thermogram(number).error for number in probed):
             self.about.attrs["lossy"] = True

@@ -72,8 +72,8 @@ def _candidates(grid: Grid) -> Iterator[Clock]:
     named, others = [], []
     for k in grid.numeric():
         name, values = grids.key(grid.names[k]), grid.values[:, k]
-        is_time = _TIME.fullmatch(name) or _MENTIONS_TIME.search(name)
-        is_time = is_time or seconds_in(grid.units.get(k, ""))
+        is_named = _TIME.fullmatch(name) or _MENTIONS_TIME.search(name)
+        is_time = is_named or seconds_in(grid.units.get(k, ""))
         may_count = k == 0 or _COUNTER.fullmatch(name) or not any(grid.names)
         if not is_time and not may_count:
             continue
