@@ -75,7 +75,7 @@ _NOTES = {
     ),
     Flag.FROZEN: "Frames repeat, which invents short memory; cut them out, or map another span.",
     Flag.SENTINEL: (
-        "One value repeats far from the rest, as marks of lost samples do; if it is one, name it "
+        "A value stands far from the rest, as marks of lost samples do; if it is one, name it "
         "with --missing, and add --nan-policy omit."
     ),
     Flag.LOSSY: "The frames were compressed with loss, which changes H; record raw frames.",

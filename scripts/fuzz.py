@@ -109,7 +109,9 @@ def _frames() -> list[bytes]:
     for encode in np.ndarray.tobytes, imagecodecs.png_encode, imagecodecs.jpegls_encode:
         raw = struct.pack("<HHH26x", 2, 4, 3) + encode(counts)
         head = struct.pack("<4s16xIII32x", b"FFF\0", 100, 64, 2)
-        head += struct.pack("<" + "H10xII12x" * 2, 1, 128, len(raw), 32, 128 + len(raw), len(camera))
+        head += struct.pack(
+            "<" + "H10xII12x" * 2, 1, 128, len(raw), 32, 128 + len(raw), len(camera)
+        )
         frame = head + raw + camera
         segment = struct.pack(">H", len(frame) + 10) + b"FLIR\0\1\0\0" + frame
         found += [2 * frame, b"\xff\xd8\xff\xe1" + segment + b"\xff\xda"]
@@ -119,14 +121,20 @@ def _frames() -> list[bytes]:
 def _tables() -> list[bytes]:
     texts = [own for own in CASES.iterdir() if own.suffix in (".csv", ".tsv", ".asc", ".hrm")]
     heads = [own.read_bytes()[:300] for own in texts]
-    heads += [b'a;b\n"3 May 20 1:02:03 PM";(1,5 EUR)\n4 May 20 1:02+02:00;"2\n"\n', b"3,2\n1,2,3\n4,5,6"]
+    heads += [
+        b'a;b\n"3 May 20 1:02:03 PM";(1,5 EUR)\n4 May 20 1:02+02:00;"2\n"\n',
+        b"3,2\n1,2,3\n4,5,6",
+    ]
     heads += [b"year,month,hour,x\n2020,1,1,3\n2020,2,1,1\n2020,3,2,2\n", b"20200101 3\n20200102 1"]
     return [bytes([choice]) + head for head in heads for choice in (0, 1, 2, 3, 4, 255)]
 
 
 TARGETS = {
     "text": (text, _tables),
-    "decimals": (quick_decimals, lambda: [b"1.5;2.5;3.5\n4.5;5.5;6.5\n", b"-1;20.25;3;\r\n4;.5;6;"]),
+    "decimals": (
+        quick_decimals,
+        lambda: [b"1.5;2.5;3.5\n4.5;5.5;6.5\n", b"-1;20.25;3;\r\n4;.5;6;"],
+    ),
     "spellings": (
         spellings,
         lambda: [b"rdfa(lam=[1, 2.5])", b"calibrated(dfa(order=2), model='fbm')", b"fgn(0.7)"],

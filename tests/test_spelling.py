@@ -21,6 +21,12 @@ def test_labels_are_canonical_and_read_back(spelling, labels):
     assert METHODS.many(labels) == methods
 
 
+@pytest.mark.parametrize("model", ["", "f gn", "fgnn"])
+def test_a_model_that_is_not_known_is_refused_at_once(model):
+    with pytest.raises(ValueError, match="one of fgn, fbm, arfima"):
+        gf.estimate([1.0] * 100, f"calibrated({model!r})")
+
+
 def test_coefficients_are_a_sweep_only_when_nested():
     assert PROCESSES.many("arfima(ar=[0.5, -0.2])") == [gf.ARFIMA(ar=(0.5, -0.2))]
     assert PROCESSES.many("arfima(ar=[[0.5], [-0.2]])") == [gf.ARFIMA(ar=0.5), gf.ARFIMA(ar=-0.2)]

@@ -112,7 +112,8 @@ class _Texts(_Files):
         data = lines.content(paths[0])[1]
         self._closed = bool(_CLOSED.search(data[-4:]))
         quick = self._parse_quickly(data)
-        self._quick = quick is not None and np.array_equal(quick, self._first)
+        is_plain = b"nodata_value" not in data[:4096].lower()
+        self._quick = is_plain and quick is not None and np.array_equal(quick, self._first)
 
     def _frame(self, number: int) -> np.ndarray:
         name, data = lines.content(self.sources[number])

@@ -45,6 +45,18 @@ def sentinels(series: np.ndarray) -> dict[float, int]:
     return found
 
 
+def stray_end(series: np.ndarray) -> float | None:
+    """A first or last value that is vastly unlike the rest, as a header's number or a total is."""
+    known = series[np.isfinite(series)].astype(float)
+    if len(known) < 4 * _FEWEST_OTHERS:
+        return None
+    low, high = known[2:-2].min(), known[2:-2].max()
+    with np.errstate(over="ignore"):
+        reach = _FAR * (high - low)
+        ends = (end for end in known[[0, -1]] if reach and not low - reach < end < high + reach)
+        return next(ends, None)
+
+
 def spelled(value: float, dtype: np.dtype) -> str:
     """As ``--missing`` must be given it."""
     return str(np.array(value, dtype)[()]).removesuffix(".0")

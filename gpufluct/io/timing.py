@@ -18,6 +18,7 @@ _IN_WORDS |= {"millisecond": 1e-3, "msec": 1e-3, "second": 1, "sec": 1, "minute"
 _IN_WORDS |= {"hour": 3600, "hr": 3600, "day": DAY}
 _EVEN = 0.15  # of a step; months are even enough
 _MOSTLY = 0.7
+_SELDOM = 0.2
 _GAP = 1.5  # usual steps
 _GAP_IF_UNEVEN = 20.0
 _FEWEST_WEEKDAYS = 10
@@ -73,12 +74,20 @@ class Times:
         usual = np.median(steps[steps != 0])
         return float(np.mean(np.abs(steps - usual) >= _EVEN * abs(usual)))
 
+    @property
+    def is_scattered(self) -> bool:
+        """Whether it often runs each way."""
+        steps = self.steps
+        return bool(min(np.sum(steps > 0), np.sum(steps < 0)) > _SELDOM * len(steps))
+
     def review(self, place: Callable[[int], str], may_reorder: bool = True) -> Review:
         """``place`` names a sample of the file, such as by its line."""
         order, change = self._order() if may_reorder else (slice(None), "")
         ordered = self.take(order)
         rows = np.arange(len(self.values))[order]
         spacing, doubts = ordered._faults(lambda sample: place(int(rows[sample])))
+        if isinstance(order, np.ndarray):
+            doubts.insert(0, f"{self.name} is out of order, and the samples were sorted by it")
         account = ", ".join(filter(None, [f"timed by {self.name}", spacing, change]))
         return Review(order, account, doubts)
 
@@ -93,8 +102,9 @@ class Times:
         order = np.argsort(self.values, kind="stable")
         breaks = np.count_nonzero(np.abs(np.diff(order)) != 1)
         interleaves = breaks > _BREAKS_A_FALL * min(rises, falls)
-        if np.isfinite(self.values).all() and not interleaves:
-            return order, "sorted, as they were out of order"
+        is_sure = self.is_dated or self.take(order).disorder == 0  # a counter may have wrapped
+        if np.isfinite(self.values).all() and is_sure and not interleaves:
+            return order, "sorted"
         return backwards if falls > rises else (slice(None), "")
 
     def _faults(self, place: Callable[[int], str]) -> tuple[str, list[str]]:

@@ -168,7 +168,8 @@ def _in_order(record: Record) -> Record:
     times = np.zeros(0) if record.times is None else record.times
     if (wrong := ~(np.diff(times, prepend=-np.inf) >= 0)).any():
         raise ValueError(
-            f"{record.name}: the time of sample {wrong.argmax() + 1} is missing or falls; mend it"
+            f"{record.name}: the time of sample {wrong.argmax() + 1} is missing or falls, as local "
+            "time does in autumn; mend it, write the times in UTC, or give --rate"
         )
     return record
 
@@ -179,6 +180,12 @@ def _with_sentinels(record: Record) -> Record:
         doubt = (
             f"{record.name}: {spelled} occurs {words.counted(count, 'time')}, far from the other "
             f"values; if it marks lost samples, add --missing {spelled} and a --nan-policy"
+        )
+        record = record.changed("", doubt, has_sentinel=True)
+    if not record.has_sentinel and (end := missing.stray_end(record.values)) is not None:
+        doubt = (
+            f"{record.name} begins or ends with {end:.12g}, far from its other values; if that "
+            "is part of a header or a total, remove its line"
         )
         record = record.changed("", doubt, has_sentinel=True)
     return record

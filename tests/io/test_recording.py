@@ -170,13 +170,36 @@ def test_missing_pixels_at_the_edges_keep_their_place(tmp_path):
     [
         ["t0.25", "t0.5", "t0.75", "t1.0"],
         ["run1.8", "run1.9", "run1.10", "run1.11"],
-        ["30.01.2024", "31.01.2024", "01.02.2024", "01.01.2025"],
+        ["11-01-2000", "12-01-2000", "01-01-2001", "02-01-2001"],
+        ["sst_11_2000", "sst_12_2000", "sst_01_2001", "sst_02_2001"],
+        ["30122000", "31122000", "01012001", "02012001"],
+        ["at 11.30 AM", "at 12.00 PM", "at 12.30 PM", "at 01.00 PM"],
+        ["30.01.2024", "31.01.2024", "01.02.2024", "02.02.2024"],
     ],
 )
 def test_times_in_names_set_the_order(names, tmp_path):
     for name, frame in zip(names, FRAMES, strict=False):
         np.savetxt(tmp_path / f"{name}.csv", frame, "%d", ",")
     assert_array_equal(Recording(str(tmp_path)).open().read(ALL), FRAMES[:4])
+
+
+def test_channels_in_one_folder_are_not_interleaved(tmp_path):
+    for k, frame in enumerate(FRAMES):
+        tifffile.imwrite(tmp_path / f"img_t{k // 2}_C{k % 2 + 1}.tif", frame)
+    with pytest.raises(ValueError, match=r"2 series, .* '.*/\*C1\*'"):
+        Recording(str(tmp_path)).open()
+    assert_array_equal(Recording(f"{tmp_path}/*C1*").open().read(ALL), FRAMES[::2])
+
+
+def test_a_declared_nodata_value_is_missing(tmp_path):
+    value = FRAMES[1, 2, 3]
+    tifffile.imwrite(tmp_path / "a.tif", FRAMES, extratags=[(42113, "s", 0, str(value))])
+    for k, frame in enumerate(FRAMES):
+        header = f"ncols 7\nnrows 5\nNODATA_value {value}"
+        np.savetxt(tmp_path / f"f{k}.asc", frame, "%d", header=header, comments="")
+    for name in "a.tif", "*.asc":
+        found = Recording(str(tmp_path / name)).open().read(ALL)
+        assert_array_equal(found, np.where(value == FRAMES, np.nan, FRAMES))
 
 
 @pytest.mark.parametrize("options", [{}, {"imagej": True}, {"compression": "lzw"}])

@@ -42,6 +42,20 @@ def test_band_powers_are_those_of_known_waves():
     )
 
 
+def test_an_animal_has_its_own_limits_and_bands():
+    time, intervals = 0, []
+    while time < 100:
+        intervals.append(
+            100 + 4 * np.sin(2 * np.pi * 0.6 * time) + 2 * np.sin(2 * np.pi * 2 * time)
+        )
+        time += intervals[-1] / 1000
+    bands = {"lf": (0.15, 1.5), "hf": "1.5:4"}
+    (found,) = gf.hrv(intervals, "dfa", rr_limits="60:250", **bands).to_pandas().itertuples()
+    assert (found.lf, found.hf, found.implausible) == pytest.approx((8, 2, 0), rel=0.05)
+    with pytest.raises(ValueError, match="--lf 2:1 must be LOW:HIGH"):
+        gf.hrv(intervals, lf="2:1")
+
+
 def test_features_agree_with_neurokit():
     neurokit = pytest.importorskip("neurokit2")
     x, times = timed(np.round(800 + 40 * gf.simulate("fgn(0.9)", 1500)[0]))

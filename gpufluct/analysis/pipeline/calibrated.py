@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import re
 import statistics
 from collections.abc import Callable
 from typing import Any, ClassVar, Literal, NamedTuple
@@ -50,7 +51,7 @@ class Calibrated(Spelled, Estimator):
 
     def check(self) -> None:
         self.require(0 < self.level < 1, "level", "between 0 and 1, such as 0.95")
-        is_unknown = isinstance(self.model, str) and self.model.isidentifier()
+        is_unknown = isinstance(self.model, str) and not re.search(r"\w[.:]\w", self.model)
         rule = f"one of {', '.join(_MODELS)}, or a process of your own"
         self.require(not is_unknown or self.model in _MODELS, "model", rule)
         method = METHODS.one(self.method)

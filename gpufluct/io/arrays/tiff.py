@@ -11,6 +11,7 @@ import numpy as np
 from gpufluct.io import formats, limits, words
 from gpufluct.io.arrays.stack import ALL, Box, Stack
 from gpufluct.io.formats import Format
+from gpufluct.io.missing import blank
 
 _CHANNELS = "CS"  # a colour's samples are S
 _UNKNOWN = "QI"
@@ -46,7 +47,9 @@ class Tiff(Stack):
         self._time = time
         frames = 1 if time is None else shape[time]
         sides = [shape[k] for k in self._axes]
-        super().__init__(str(path), [path], (frames, *sides), np.dtype(chosen[0].dtype))
+        self._stored_type, self._missing = np.dtype(chosen[0].dtype), _nodata(chosen[0].keyframe)
+        dtype = blank(np.zeros(0, self._stored_type), self._missing).dtype
+        super().__init__(str(path), [path], (frames, *sides), dtype)
         self._lock = threading.Lock()
 
         if time is not None:
@@ -69,16 +72,16 @@ class Tiff(Stack):
         with self._lock, formats.reading(self.name, Format.TIFF):
             block = self._as_stored(tuple(wanted[axis] for axis in range(len(self._stored))))
         block = block.transpose([*kept, *self._fixed])
-        block = block.reshape(block.shape[: len(kept)])
+        block = blank(block.reshape(block.shape[: len(kept)]), self._missing)
         return block[None] if self._time is None else block
 
     def _as_stored(self, box: Box) -> np.ndarray:
         first = self._series[0]
         # ImageJ writes a stack of over 4 GB with one page header for all its frames.
         if first.dataoffset and not self._is_joined:
-            dtype = self.dtype.newbyteorder(self._file.byteorder)
+            dtype = self._stored_type.newbyteorder(self._file.byteorder)
             mapped = np.memmap(self.name, dtype, "r", first.dataoffset, self._stored)
-            return mapped[box].astype(self.dtype)
+            return mapped[box].astype(self._stored_type)
         outer = next(
             count
             for count in reversed(range(len(self._stored)))
@@ -123,6 +126,14 @@ def picture(path: Path, channel: str | None = None) -> np.ndarray:
     if stack.shape[0] > 1:
         raise ValueError(f"{path} holds {stack.shape[0]} frames; map each such stack by itself")
     return stack.read(ALL)[0]
+
+
+def _nodata(page: Any) -> list[float]:
+    """The value that a GeoTIFF declares as missing."""
+    try:
+        return [float(page.tags["GDAL_NODATA"].value)]
+    except (KeyError, ValueError, TypeError):
+        return []
 
 
 def _depth(series: Any) -> list[int]:

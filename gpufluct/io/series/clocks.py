@@ -19,6 +19,8 @@ _TIME = re.compile(
 )
 _MENTIONS_TIME = re.compile(r"time|stamp|date|epoch|unix|^year")
 _PARTS = {"hour": 3600, "minute": 60, "second": 1}
+_SHORT = {"YY": "year", "YYYY": "year", "MM": "month", "DD": "day", "hh": "hour", "mm": "minute"}
+_SINCE_1970 = 9.4e8, 2.2e9  # seconds, from about 2000 to 2040
 _SELDOM = 0.2  # of the steps
 _YEARS = 1000, 3000
 
@@ -34,6 +36,8 @@ def of(grid: Grid, wanted: str | None, data: Collection[int] = ()) -> Clock | No
         return None if wanted.lower() == "none" else _wanted(grid, grid.find(wanted))
     found = [own for own in _candidates(grid) if not set(own.columns) & set(data)]
     found = [own for own in found if own.times.steps.any()]
+    orderly = [own for own in found if not own.times.is_scattered or _sorts_evenly(own.times)]
+    found = orderly or [own for own in found if own.times.is_dated]  # and not the times of laps
     fine = (own for own in found if np.mean(own.times.steps != 0) > 0.5)
     coarse = (own for own in found if own.columns[0] in stamps(grid) or any(grid.names))
     return next(itertools.chain(fine, coarse), None)
@@ -58,10 +62,25 @@ def is_named_so(name: str) -> bool:
     return bool(_TIME.fullmatch(key) or _COUNTER.fullmatch(key) or _MENTIONS_TIME.search(key))
 
 
+def unread(grid: Grid) -> list[int]:
+    """The columns of text that are named as dates or times, and are in no known spelling."""
+    worded = set(range(len(grid.names))) - {*grid.numeric(), *stamps(grid)}
+    return [k for k in sorted(worded) if _TIME.fullmatch(grids.key(grid.names[k]))]
+
+
+def _sorts_evenly(times: Times) -> bool:
+    return times.take(np.argsort(times.values)).disorder < (0.5 if times.is_dated else _SELDOM)
+
+
 def _wanted(grid: Grid, column: int) -> Clock:
     for own in _calendar(grid):
         if column in own.columns:
             return own
+    if column not in grid.numeric():
+        raise ValueError(
+            f"{grid.name}: {_named(grid, column)} is in no known spelling of times; write them as "
+            "2024-01-31 12:00:00, or as numbers"
+        )
     values = grid.numbers([column])[:, 0]
     return Clock(Times(_named(grid, column), values * (_unit(grid, column) or 1)), (column,))
 
@@ -74,13 +93,13 @@ def _candidates(grid: Grid) -> Iterator[Clock]:
         name, values = grids.key(grid.names[k]), grid.values[:, k]
         is_named = _TIME.fullmatch(name) or _MENTIONS_TIME.search(name)
         is_time = is_named or seconds_in(grid.units.get(k, ""))
-        may_count = k == 0 or _COUNTER.fullmatch(name) or not any(grid.names)
-        if not is_time and not may_count:
+        may_count = k == 0 or is_time or _COUNTER.fullmatch(name) or not any(grid.names)
+        if not may_count:
             continue
         size, steps = _unit(grid, k), _steps(values)
         times = Times(_named(grid, k), values * (size or 1), in_seconds=bool(size))
         falls_evenly = _rises(-steps) and times.disorder < _SELDOM
-        if is_time and (falls_evenly or _keeps_time(name, values, steps)):
+        if (is_time and falls_evenly) or (is_named and _keeps_time(name, values, steps)):
             named.append(Clock(times, (k,)))
         elif may_count and (_rises(steps) or (falls_evenly and _is_bare_time(grid, k))):
             others.append(Clock(times, (k,)))
@@ -108,11 +127,11 @@ def _is_bare_time(grid: Grid, column: int) -> bool:
 def _calendar(grid: Grid) -> list[Clock]:
     """Dates, with the time of day from any further columns; and then times of day alone."""
     spelled = stamps(grid)
-    by_name = {grids.key(name).removesuffix("s"): k for k, name in enumerate(grid.names)}
+    names = [_SHORT.get(name.strip(), grids.key(name).removesuffix("s")) for name in grid.names]
+    by_name = {name: k for k, name in enumerate(names)}
     dates = [Clock(own, (k,)) for k, own in spelled.items() if own.is_dated]
     for k in grid.numeric():
-        may_be_dates = k == 0 or _MENTIONS_TIME.search(grids.key(grid.names[k]))
-        if may_be_dates and (seconds := _from_digits(grid.values[:, k])) is not None:
+        if (seconds := _as_dates(grid, k)) is not None:
             dates.append(Clock(Times(_named(grid, k), seconds, is_dated=True), (k,)))
     if {"year", "month"} <= by_name.keys():
         columns = tuple(by_name[name] for name in ("year", "month", "day") if name in by_name)
@@ -129,7 +148,7 @@ def _calendar(grid: Grid) -> list[Clock]:
         named = {by_name[name]: size for name, size in _PARTS.items() if name in by_name}
         parts = {k: size * grid.values[:, k] for k, size in named.items() if "hour" in by_name}
     timed = [_at_time_of_day(grid, own, parts) for own in dates]
-    return sorted(timed, key=lambda own: _is_scattered(own.times)) + undated
+    return sorted(timed, key=lambda own: own.times.is_scattered) + undated
 
 
 def _at_time_of_day(grid: Grid, date: Clock, parts: dict[int, np.ndarray]) -> Clock:
@@ -138,11 +157,6 @@ def _at_time_of_day(grid: Grid, date: Clock, parts: dict[int, np.ndarray]) -> Cl
     columns = (*date.columns, *parts)
     seconds = date.times.values + sum(parts.values())
     return Clock(Times(_named(grid, *columns), seconds, is_dated=True), columns)
-
-
-def _is_scattered(times: Times) -> bool:
-    steps = times.steps
-    return bool(min(np.sum(steps > 0), np.sum(steps < 0)) > _SELDOM * len(steps))
 
 
 def stamps(grid: Grid) -> dict[int, Times]:
@@ -155,6 +169,30 @@ def stamps(grid: Grid) -> dict[int, Times]:
             if times := parse(_named(grid, k), cells):
                 grid.stamps[k] = times
     return grid.stamps
+
+
+def _as_dates(grid: Grid, column: int) -> np.ndarray | None:
+    """The seconds of a column of numbers that stand for dates."""
+    name, values = grids.key(grid.names[column]), grid.values[:, column]
+    is_named = _MENTIONS_TIME.search(name) or name == "month"
+    if not is_named:
+        return None if column else _from_digits(values)
+    year = np.round(values % 1 * 1e4, 4)
+    if np.all((year > 1800) & (year < 2200) & (year % 1 == 0)):  # as in 12.2009
+        values = 100 * year + values // 1
+    seconds = _from_digits(values)
+    return _from_epoch(name, values) if seconds is None else seconds
+
+
+def _from_epoch(name: str, values: np.ndarray) -> np.ndarray | None:
+    """A device's own microseconds may be as large, but they take no round steps."""
+    for per_second in 1, 1e3, 1e6, 1e9:
+        seconds = values / per_second
+        if np.all((seconds > _SINCE_1970[0]) & (seconds < _SINCE_1970[1])) and len(values) > 1:
+            step = np.median(np.abs(np.diff(seconds)))
+            is_usual = step < 1.5 or step in (2, 5, 10, 15, 30) or step % 60 == 0
+            return seconds if is_usual or re.search("unix|epoch", name) else None
+    return None
 
 
 def _from_digits(values: np.ndarray) -> np.ndarray | None:

@@ -14,7 +14,7 @@ COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t]))")
 
 STAMP = re.compile(
     r"\d{1,4}[-/:.]\w{1,3}\b|\d\d?\.? [^\W\d]{3,9}\b.*\d\d|\d{8}[T ]\d|\d{4} ?[QM]\d"
-    r"|\d\d?[^\W\d]{3}\d\d"
+    r"|\d\d?[^\W\d]{3}\d\d|\d\d?[-/]\d{4}$|\d{4}(\. \d|[年년]| [^\W\d]{3})|\d+ days? \d"
     r"|[^\W\d]{3,9}[-., ].*\d\d|Q[1-4]\W?\d{4}"
 )
 """How a date or a time of day begins."""
@@ -58,6 +58,10 @@ def find(lines: list[str], sample: list[str], dialect: Dialect) -> Body:
         stop -= 1  # a closing remark
     while 0 < start < stop and usual.is_spoiled(lines, start - 1, usual.is_named(lines, start - 1)):
         start -= 1
+    if start < stop and usual.is_untimed(lines, start):  # a header that numbers the columns
+        start += 1
+    if start < stop and usual.is_untimed(lines, stop - 1):  # a total
+        stop -= 1
     is_doubtful = 0 < start < stop and usual.fits(lines, start - 1, exactly=True)
     odd = (k for k in range(start, stop) if not _PLAIN_START.match(lines[k]))
     events = [k for k in odd if usual.is_event(lines, k)] if usual.has_events else []
@@ -127,6 +131,8 @@ class _Rows:
             words -= sum(map(_is_mistyped, seen.values()))
         stamps = [cell for k, cell in enumerate(row) if k in self.stamped]
         labels = [cell for cell in stamps if cell[:1].isalpha() and not STAMP.match(cell)]
+        if line == '""':
+            return True
         if COMMENT.match(line) or any(label.lower() not in MISSING for label in labels):
             return False
         is_stamped = len(row) == self.width and any(map(STAMP.match, stamps))
@@ -137,6 +143,14 @@ class _Rows:
     def is_timed(self, line: str) -> bool:
         """Whether it begins as the rows do, whatever follows."""
         return bool(re.match(r"\W*\d", line)) or self._begins_a_row(self.cells(line)[0].strip('"'))
+
+    def is_untimed(self, lines: list[str], place: int) -> bool:
+        """Whether a row lacks the date of the others, and has numbers unlike theirs."""
+        row = self.cells(lines[place])
+        has_numbers = any(map(NUMBER.fullmatch, row))
+        return (
+            0 in self.stamped and not row[0] and has_numbers and not self.fits(lines, place, True)
+        )
 
     def is_named(self, lines: list[str], place: int) -> bool:
         """Whether a line of names stands right above."""
@@ -190,7 +204,8 @@ class _Rows:
         others = [self._numbers(self.cells(line), False) for line in around if self.is_data(line)]
 
         def is_like(column: int) -> bool:
-            values = [row[column] for row in others if column in row]
+            values = sorted(row[column] for row in others if column in row)
+            values = values[1:-1] if len(values) > _NEIGHBOURS / 2 else values  # one may be a total
             low, high = min(values, default=0), max(values, default=0)
             reach = max(_REACH * (high - low), abs(high) / 100)
             return low - reach <= own[column] <= high + reach

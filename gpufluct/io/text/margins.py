@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from gpufluct.io.missing import blank
 from gpufluct.io.text.dialect import MISSING
 from gpufluct.io.text.numbering import is_numbering
 from gpufluct.io.text.table import Table
@@ -43,6 +44,8 @@ class Margins(NamedTuple):
             )
         source.garbled[:top] = False
         found = source.numbers(slice(left, width))[top:].astype(np.float32)
+        declared = (cells[-1] for cells in source.headers if cells[0].lower() == "nodata_value")
+        found = blank(found, [float(value) for value in declared])  # as in an Esri grid
         stated = _stated_size(source) if top else None
         if stated and stated != sorted(found.shape):
             raise source.fault(

@@ -37,11 +37,16 @@ _HOUR = 3600.0
 def parse(name: str, cells: pl.Series) -> Times | None:
     """The times, if most cells are of one spelling. Those that are not become NaN."""
     text = cells.str.strip_chars().str.to_lowercase()
+    text = text.str.replace(r"^(\d{8})[ t_](\d\d)(\d\d)(\d\d)", "$1 $2:$3:$4")
+    text = text.str.replace_all("[年月년월] ?", "-").str.replace("[日일]", " ")
     fields = text.str.extract_groups(_TIME).struct.unnest()
     of_day = _of_day(fields)
     rest = text.str.replace(_TIME, "${year}").str.replace(_WEEKDAY, "").str.strip_chars(" ,.")
     if 2 * (rest == "").sum() > len(rest):
         return _undated(name, fields, of_day)
+    elapsed = _numbers(rest.str.extract(r"^(\d+) days?$"))  # as pandas writes a timedelta
+    if 2 * np.isfinite(elapsed).sum() > len(rest):
+        return Times(name, DAY * elapsed + of_day)
     distinct = rest.fill_null("").unique(maintain_order=True)
     which = rest.fill_null("").replace_strict(distinct, pl.int_range(len(distinct), eager=True))
     readings = [

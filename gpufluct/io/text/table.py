@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 CELL = "\x1f"
 """The separator of lines that had to be rewritten."""
 
+_NAMES_TIME = re.compile(r"(date|time|timestamp)\b.*", re.IGNORECASE)
 _SAMPLE = 400  # lines that the dialect is judged from
 _WIDE_SAMPLE = 24  # if they have many cells each
 _RARE = 0.05  # of the rows
@@ -60,7 +62,10 @@ class Table(Grid):
         if not found and self.headers and len(self.headers[-1]) == width - 1:
             is_counted = np.array_equal(self.values[:, 0], 1 + np.arange(len(self.values)))
             return [["", *self.headers[-1]]] if is_counted else []  # as R leaves the corner out
-        return found if width == 1 else found[::-1]
+        timed = (cells for cells in found if any(map(_NAMES_TIME.fullmatch, cells)))
+        names = next(timed, None)  # a logger's own details may stand above its names
+        lines = found if width == 1 else found[::-1]
+        return sorted(lines, key=lambda cells: cells is not names)
 
     def cells(self, row: int) -> list[str]:
         return [cell.strip() for cell in self.lines[row].split(self.separator)]
@@ -206,11 +211,15 @@ def _dialect(name: str, lines: list[str], given: Dialect) -> tuple[Dialect, list
     digits = list(filter(body.has_numbers, later)) or list(filter(body.has_numbers, lines))
     if not digits:
         raise ValueError(f"{name} holds no table of numbers")
-    runs = (k for k in range(len(lines)) if all(map(body.has_numbers, lines[k : k + 3])))
-    first = next(runs, 0)  # a title may have numbers too
+    first = next(k for k, line in enumerate(lines) if body.has_numbers(line))
+    runs = (k for k in range(first, len(lines)) if all(map(body.has_numbers, lines[k : k + 3])))
+    among = lines[first : next(runs, first)]  # a title may have numbers too
+    further = [
+        line for line in among if not body.has_numbers(line) and not body.COMMENT.match(line)
+    ]
     most = _SAMPLE if len(digits[0]) < 500 else _WIDE_SAMPLE
     sample = digits[:: math.ceil(len(digits) / most)]
-    return dialects.detect(name, lines[:first], sample, given), sample
+    return dialects.detect(name, lines[:first] + further, sample, given), sample
 
 
 def _left_out(

@@ -98,9 +98,9 @@ def test_files_are_joined_by_their_times(tmp_path):
     for box in np.s_[:, :, :], np.s_[2:11, 1:, ::2]:
         assert_array_equal(stack.read(*box), FIELD[box])
     assert "from 4 files" in stack.account
-    assert not stack.about.doubts
+    assert "were sorted" in stack.about.doubts[0]
     (tmp_path / "b.nc").unlink()
-    assert "1 gap, first at frame 9" in opened(tmp_path).about.doubts[0]
+    assert "1 gap, first at frame 9" in opened(tmp_path).about.doubts[1]
     for piece, message in [
         (FIELD[2:6], "overlap in time"),
         (FIELD[9:10].assign_coords(lat=[3.0, 2, 1]), "its lat differs"),

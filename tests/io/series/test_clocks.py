@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 X = np.random.default_rng(0).normal(size=60).round(3)
+NDBC = {"YY": "Y", "MM": "m", "DD": "d", "hh": "H", "mm": "M"}
 
 
 @pytest.fixture
@@ -34,6 +35,8 @@ def dates(step, start="2023-12-20 22:30"):
         *[(time, "7min") for time in ("%H:%M:%S", "%I:%M:%S %p", "%I:%M:%S")],
         ("%Y-%m-%d %H:%M:%S,%f", "125ms"),
         ("%M:%S.%f", "45500ms"),
+        *[(month, "MS") for month in ("%m/%Y", "%Y %b", "%Y年%m月")],
+        *[(day, "D") for day in ("%Y年%m月%d日", "%Y. %m. %d.", "%Y%m%d %H%M%S")],
     ],
 )
 def test_a_spelling_gives_its_times_in_either_order(spelling, step, read):
@@ -56,6 +59,9 @@ def test_a_clock_in_several_columns_or_with_an_offset(read):
         ({name: getattr(times, name) for name in ("year", "month", "day", "hour")}, 7 * 3600),
         ({"born": "1990-01-05", "at": times}, 7 * 3600),
         ({"t": local}, 3600),
+        ({code: times.strftime(f"%{key}") for code, key in NDBC.items()}, 7 * 3600),
+        ({"t": pd.to_timedelta(np.arange(60), "h").astype(str)}, 3600),
+        ({"unix": 1_700_000_000_000 + 7000 * np.arange(60)}, 7),
         ({"time (ms)": 4 * np.arange(60)}, 0.004),
         ({"elapsed": [f"{k} min" for k in range(60)]}, 60),
     ]:
@@ -68,13 +74,27 @@ def test_rows_out_of_order_are_sorted_unless_that_would_mix_series(read, rng):
     for order in rng.permutation(60), np.roll(np.arange(60), 25), [1, 0, *range(2, 60)]:
         record = read(dates("D"), order)
         assert_array_equal(record.values, X)
-        assert "sorted" in str(record.account)
+        assert "were sorted" in record.doubts[0]
     two = read(np.tile(dates("D")[:30], 2))
     assert_array_equal(two.values, X)
     assert "runs back in 1 place, first at line 32" in two.doubts[0]
     backwards = slice(None, None, -1)
     assert_array_equal(read(dates("D"), backwards, time_column="none").values, X[::-1])
     assert_array_equal(read({"index": range(60)}, backwards, column="x").values, X[::-1])
+
+
+def test_what_is_no_clock_moves_no_row(read, rng):
+    laps = [f"00:01:{second:06.3f}" for second in rng.uniform(10, 50, 60)]
+    births = rng.choice(pd.date_range("1950", "2000"), 60)
+    for columns, doubt in [
+        ({"lap": range(60), "lap time": laps}, None),
+        ({"id": range(60), "born": births}, None),
+        ({"time_ms": (65000 + 20 * np.arange(60)) % 65536}, "runs back in 1 place"),
+        ({"Date": [f"week {k} of spring" for k in range(60)]}, "no known spelling"),
+    ]:
+        record = read(columns)
+        assert_array_equal(record.values, X)
+        assert doubt in record.doubts[0] if doubt else not record.doubts
 
 
 def test_gaps_and_repeats_are_reported_and_weekends_are_none(read):

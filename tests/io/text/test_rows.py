@@ -97,6 +97,15 @@ def test_first_rows_that_are_samples_and_titles_that_are_none(read):
     )
 
 
+def test_numbers_at_the_ends_that_are_no_samples(read):
+    dated = [f"2024-01-{k:02},{x}" for k, x in enumerate(X, 1)]
+    assert read([",1", *dated, ",9678"]).values.tolist() == X
+    assert_array_equal(read(["x", '""', *map(str, X)]).values, [np.nan, *X])
+    assert "begins or ends with 1600000000" in read(["1600000000", "4", *map(str, X * 3)]).doubts[0]
+    logger = ["TOA5,CR1000", "TIMESTAMP,AirT", "TS,Deg C", *dated]
+    assert "column 2 (AirT)" in str(read(logger).account)
+
+
 def test_an_eye_trackers_events_are_no_samples(read):
     samples = [f"{1000 + 2 * k}\t  {x}.0\t  400.0\t 1000.0\t..." for k, x in enumerate(X * 4)]
     calibration = [">>>>>>> CALIBRATION (HV9,P-CR) FOR LEFT: <<<<<<<<<", "   -0  123.4  -5.6  0.1"]
