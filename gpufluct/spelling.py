@@ -180,6 +180,11 @@ def as_axis(given: int | str | None) -> int | str | None:
     return int(given)
 
 
+def printable(text: str) -> str:
+    """Names come from users' files, and may hold what would steer a terminal or break an SVG."""
+    return "".join(character if character.isprintable() else "?" for character in text)
+
+
 def label(name: str, values: Mapping[str, Any]) -> str:
     shown = [f"{key}={_spell(value)}" for key, value in values.items()]
     return f"{name}({', '.join(shown)})" if shown else name
@@ -320,5 +325,5 @@ def _spell(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):
-        return repr(float(value)).removesuffix(".0")
+        return repr(float(value) or 0.0).removesuffix(".0")  # and never -0
     return getattr(value, "__name__", None) or str(value)

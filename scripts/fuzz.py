@@ -25,6 +25,7 @@ with atheris.instrument_imports(include=["gpufluct.io", "gpufluct.spelling"]):
 CASES = Path(__file__).parent.parent / "tests/io/cases"
 FOLDER = tempfile.TemporaryDirectory()
 WORK = Path(FOLDER.name)
+_LIKELY = bytes(range(128)) + (b"0123456789.-;;;\n" * 8)  # so that more inputs are nearly frames
 
 
 def written(name: str, data: bytes) -> Path:
@@ -46,9 +47,11 @@ def text(data: bytes) -> None:
 
 def quick_decimals(data: bytes) -> None:
     """It declines, or agrees with Python."""
+    data = data.translate(_LIKELY)
     found = decimals.parse(data, ";", ".", (2, 3))
     if found is not None:
-        rows = [line.rstrip().removesuffix(b";") for line in data.split(b"\n") if line.strip()]
+        lines = [line.rstrip().removesuffix(b";") for line in data.split(b"\n")]
+        rows = list(filter(bytes.strip, lines))
         try:
             expected = np.float32([list(map(float, row.split(b";"))) for row in rows])
         except ValueError as error:
@@ -156,7 +159,8 @@ def main(name: str, seconds: str = "600", *more: str) -> None:
 
     warnings.simplefilter("ignore")
     spelling._imported = _no_import
-    limits = [f"-max_total_time={seconds}", "-timeout=10", "-rss_limit_mb=3000", "-max_len=4096"]
+    limits = [f"-max_total_time={seconds}", "-timeout=10", "-max_len=4096"]
+    limits += ["-rss_limit_mb=12000", "-malloc_limit_mb=2000"]  # Atheris keeps a little of each run
     atheris.Setup([sys.argv[0], *limits, *more, str(corpus)], one)
     atheris.Fuzz()
 

@@ -27,6 +27,10 @@ def test_a_model_that_is_not_known_is_refused_at_once(model):
         gf.estimate([1.0] * 100, f"calibrated({model!r})")
 
 
+def test_a_negative_zero_is_spelled_as_zero():
+    assert str(METHODS.one("rdfa(lam=-0.)")) == "rdfa(lam=0)"
+
+
 def test_coefficients_are_a_sweep_only_when_nested():
     assert PROCESSES.many("arfima(ar=[0.5, -0.2])") == [gf.ARFIMA(ar=(0.5, -0.2))]
     assert PROCESSES.many("arfima(ar=[[0.5], [-0.2]])") == [gf.ARFIMA(ar=0.5), gf.ARFIMA(ar=-0.2)]

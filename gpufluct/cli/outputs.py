@@ -38,10 +38,12 @@ class Outputs:
 
         wanted = []
         if result:
-            files.check_hdf5_name(result)
+            files.check_name(result)
             wanted = [result, picture_of(result)]
         for path in filter(None, [*wanted, csv]):
             files.check_output(path, force, inputs)
+        if csv:
+            files.check_name(csv, "CSV")
         if csv in wanted:
             raise ValueError(f"--csv {csv} is also written for -o; choose another name")
         return cls(result, csv, force)

@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 from gpufluct.cli import outputs, terminal
+from gpufluct.spelling import printable
 
 if TYPE_CHECKING:
     from gpufluct.jobs.base import Job
@@ -47,7 +48,7 @@ def command(
             raise ValueError("--shard is for other schedulers; with submit, use --shards N")
         outputs.check_job(output, force, job.inputs())
         if job.account:
-            print(f"Read {terminal.printable(job.account)}.")
+            print(f"Read {printable(job.account)}.")
         plan = slurm.plan(runner.prepare(job, output, force), resources)
         print(
             f"{plan.missing} of {job.parts} parts are to do, in {len(plan.todo)} new shards of "

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from gpufluct import progress
 from gpufluct.progress import Progress
+from gpufluct.spelling import printable
 
 if TYPE_CHECKING:
     from gpufluct.results.pages.page import Page
@@ -20,11 +21,6 @@ _MOST_ROWS = 2000
 
 def say(text: str) -> None:
     print(printable(text), file=sys.stderr)
-
-
-def printable(text: str) -> str:
-    """Names come from users' files, and may hold what would steer a terminal."""
-    return "".join(character if character.isprintable() else "?" for character in text)
 
 
 class _Remarks(logging.Handler):
@@ -59,7 +55,7 @@ def print_page(page: "Page") -> None:
         if number:
             print()
         if len(page.sheets) > 1:
-            print(sheet.title)
+            print(printable(sheet.title))
         print_sheet(sheet)
     for note in page.notes:
         print(printable(note))

@@ -13,14 +13,24 @@ from typing import Any
 
 import numpy as np
 
-_OTHER_FORMATS = dict.fromkeys(
-    [".npy", ".npz", ".mat", ".tif", ".tiff", ".txt", ".tsv", ".dat", ".asc"], ""
-) | {
-    ".png": ". A command saves a .png beside its result, and plot() gives the figure",
-    ".nii": ". The map of a NIfTI is also written beside its result, as NAME_hurst.nii.gz",
-    ".csv": ". --csv writes a table, and to_pandas() gives one",
-    ".html": ". gpufluct report makes a page of a result",
+_WRITTEN_AS = {
+    "HDF5": ".h5 .hdf5 .hdf .he5 .nc .nc4",
+    "CSV": ".csv .txt .dat",
+    "a report": ".html .htm .pdf .svg .png",
 }
+"""The suffixes that suit each kind of output."""
+_NEVER_WRITTEN = """
+    .npy .npz .mat .zarr .nii .edf .bdf .hea .atr .hrm .seq .csq .asc .tsv .xls .xlsx .xlsm .ods
+    .parquet .feather .arrow .json .xml .toml .yaml .yml .pkl .pickle .rds .rdata .sav .dta .sqlite
+    .tif .tiff .jpg .jpeg .gif .bmp .webp .eps .ps .emf .mp4 .avi .mkv .mov .wav
+    .doc .docx .odt .rtf .ppt .pptx .md .tex .ipynb .py .zip .tar .gz .bz2 .xz
+"""
+_KNOWN = " ".join([*_WRITTEN_AS.values(), _NEVER_WRITTEN]).split()
+_INSTEAD = {
+    ".nii": "The map of a NIfTI is also written beside its result, as NAME_hurst.nii.gz",
+    ".csv": "--csv writes a table, and to_pandas() gives one",
+    ".png": "A command saves a .png beside its result, and plot() gives the figure",
+} | dict.fromkeys([".html", ".pdf", ".svg"], "gpufluct report makes that of a result")
 
 
 def check_output(path: Path, force: bool, inputs: Iterable[Path] = ()) -> None:
@@ -37,12 +47,14 @@ def check_output(path: Path, force: bool, inputs: Iterable[Path] = ()) -> None:
         raise ValueError(f"the folder {path.parent} is read-only; write elsewhere")
 
 
-def check_hdf5_name(path: Path) -> None:
-    """Refuse a name for HDF5 that promises another format."""
+def check_name(path: Path, kind: str = "HDF5") -> None:
+    """Refuse a name that promises another format. An unknown suffix promises none."""
     suffix = ".nii" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
-    if suffix in _OTHER_FORMATS:
-        instead = _OTHER_FORMATS[suffix]
-        raise ValueError(f"{path} would be written as HDF5; end it in .h5{instead}")
+    suitable = _WRITTEN_AS[kind].split()
+    if suffix in _KNOWN and suffix not in suitable:
+        endings = ".html, .pdf, .svg or .png" if kind == "a report" else suitable[0]
+        instead = f". {_INSTEAD[suffix]}" if suffix in _INSTEAD else ""
+        raise ValueError(f"{path} would be written as {kind}; end it in {endings}{instead}")
 
 
 def check_space(folder: Path, needed: int) -> None:

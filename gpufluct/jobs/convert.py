@@ -18,7 +18,7 @@ from gpufluct.progress import Progress, quiet
 
 def convert(stack: Stack, output: Path, force: bool = False, progress: Progress = quiet) -> None:
     """Write the dataset ``frames``, time first and uncompressed, so that any rows read quickly."""
-    files.check_hdf5_name(output)
+    files.check_name(output)
     files.check_output(output, force, stack.sources)
     files.check_space(output.parent, math.prod(stack.shape) * stack.dtype.itemsize)
     blocks, threads = stack.blocks(stack.shape[0]), devices.cores() if stack.parallel else 1

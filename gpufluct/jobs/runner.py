@@ -65,7 +65,7 @@ def result_of(
         del result.attrs["fingerprint"]
         return result
     path = Path(output).expanduser()
-    files.check_hdf5_name(path)
+    files.check_name(path)
     files.check_output(path, True, job.inputs())
     store = Store.of(job, path, force, progress)
     if not force and (finished := file.load_finished(path, store.fingerprint)) is not None:

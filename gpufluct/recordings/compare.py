@@ -19,10 +19,11 @@ from gpufluct.kernels.fit import FitRange, bounds
 from gpufluct.kernels.scales import Scales
 from gpufluct.progress import Progress
 from gpufluct.recordings.keeping import Output, kept
-from gpufluct.recordings.records import Records
+from gpufluct.recordings.records import Records, by_record
 from gpufluct.recordings.separation import accuracy, holm, separation, welch
 from gpufluct.recordings.sources import Beats, Reader, Unit
 from gpufluct.results.faces import Result, comparable
+from gpufluct.results.joining import joined
 from gpufluct.results.labelled import Labelled
 from gpufluct.spelling import as_list, flags_as_keywords
 from gpufluct.status import Status
@@ -140,6 +141,12 @@ def _compared(
     if records.has_beats:
         out.add("record", implausible=records.implausible)
     records.describe_in(out)
+    if results:
+        every = joined(results)
+        curves = np.full((*values.shape, len(every.scale)), np.nan, np.float32)
+        curves[:, : len(results)] = by_record(every, ["fluctuation"], "scale")["fluctuation"]
+        out.add_axis("scale", every.scale)
+        out.add("record feature scale", fluctuation=curves)
     out.add("feature", exponent=np.array([symbols.get(name, "") for name in features], object))
     out.add(
         "feature", largest_scale=np.array([largest.get(name, np.nan) for name in features], float)

@@ -23,10 +23,11 @@ from gpufluct.flags import DTYPE, Flag
 from gpufluct.io.series.record import Record
 from gpufluct.methods import Method
 from gpufluct.progress import Progress
-from gpufluct.recordings import intervals
+from gpufluct.recordings import intervals, tachogram
 from gpufluct.recordings.keeping import Output, kept
-from gpufluct.recordings.records import Records
+from gpufluct.recordings.records import Records, by_record
 from gpufluct.recordings.sources import Beats, Reader, Unit
+from gpufluct.results.joining import joined
 from gpufluct.results.labelled import Labelled
 from gpufluct.spelling import flags_as_keywords
 
@@ -34,6 +35,7 @@ RANGES = {"short": (4, 16), "long": (16, 64)}
 
 _SHORTEST = 2 * RANGES["long"][1]  # that has two windows of every scale
 _FEW_RECORDS = 4
+_LAST = "sdnn", "pnn50"  # so that the features of 0.2.0 keep their places
 _OF_ALPHA = ~DTYPE(Flag.LOOKS_LIKE_WALK)  # the flags that matter where α is given, and not H
 
 ByFeature = dict[str, np.ndarray]
@@ -65,7 +67,7 @@ def hrv(
     force: bool = False,
     progress: bool | Progress = True,
 ) -> Labelled:
-    """Heart rate variability: RMSSD, LF/HF, multiscale entropy and scaling exponents.
+    """Heart rate variability: SDNN, RMSSD, pNN50, LF/HF, multiscale entropy and scaling exponents.
 
     The other options are those of the command ``gpufluct hrv``.
 
@@ -123,19 +125,22 @@ def _compared(
 ) -> Labelled:
     """The features of the records, and their differences from the reference's."""
     used = records.items if reference is None else [*records.items, reference]
-    rows, entropy = [], []
+    rows, entropy, spectra = [], [], []
     of_record = functools.partial(_features, bands=bands)
-    for row, by_scale in in_threads(of_record, used, devices.cores()):
+    for row, by_scale, spectrum in in_threads(of_record, used, devices.cores()):
         rows.append(row)
         entropy.append(by_scale)
+        spectra.append(spectrum)
         if len(used) > _FEW_RECORDS:
             progress("Computing", len(rows), len(used))
     features = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     series = [record.values for record in used]
-    doubts: ByFeature = {}
-    for exponents, own_doubts in _exponents(series, chosen), _intervals(series, chosen):
-        features |= exponents
-        doubts |= own_doubts
+    slopes, doubts, curves = _exponents(series, chosen)
+    inferred, further_doubts = _intervals(series, chosen)
+    features |= slopes | inferred
+    doubts |= further_doubts
+    for name in _LAST:
+        features[name] = features.pop(name)
 
     config = {
         "methods": list(map(str, chosen)),
@@ -148,6 +153,13 @@ def _compared(
     out.add_axis("feature", features)
     out.add_axis("entropy_scale", intervals.ENTROPY_SCALES)
     out.add("record feature", value=values[:count])
+    tachogram.add_intervals(out, records.items)
+    tachogram.add_spectra(out, spectra[:count], bands)
+    if curves is not None:
+        out.add_axis("method", curves.method)
+        out.add_axis("scale", curves.scale)
+        by_method = by_record(curves, ["fluctuation"], "scale")["fluctuation"]
+        out.add("record method scale", fluctuation=by_method[:count])
     out.add("record entropy_scale", entropy=entropy[:count])
     out.add("record", intervals=[len(record.values) for record in used[:count]])
     out.add("record", implausible=records.implausible)
@@ -167,16 +179,22 @@ def _compared(
     return out
 
 
-def _features(record: Record, bands: intervals.Bands) -> tuple[dict[str, float], np.ndarray]:
+def _features(
+    record: Record, bands: intervals.Bands
+) -> tuple[dict[str, float], np.ndarray, intervals.Spectrum | None]:
     rr, times = record.values, np.empty(0) if record.times is None else record.times
-    power, entropy = intervals.band_powers(rr, times, bands), intervals.multiscale_entropy(rr)
-    return {
+    spectrum, entropy = intervals.spectrum(rr, times, bands), intervals.multiscale_entropy(rr)
+    power = intervals.band_powers(spectrum, bands)
+    features = {
         "mean_rr": rr.mean() if len(rr) else np.nan,
         "rmssd": intervals.rmssd(rr, times),
         **power,
         "lf_hf": power["lf"] / power["hf"] if power["hf"] > 0 else np.nan,
         "mse": entropy.sum(),
-    }, entropy
+        "sdnn": rr.std(ddof=1) if len(rr) > 1 else np.nan,
+        "pnn50": intervals.pnn50(rr, times),
+    }
+    return features, entropy, spectrum
 
 
 def _estimation(chosen: list[Method | Estimator]) -> Estimation:
@@ -191,11 +209,11 @@ def _estimation(chosen: list[Method | Estimator]) -> Estimation:
 
 def _exponents(
     series: list[np.ndarray], chosen: list[Method | Estimator]
-) -> tuple[ByFeature, ByFeature]:
-    """α and its flags. A record needs two windows of a range's largest scale."""
+) -> tuple[ByFeature, ByFeature, Labelled | None]:
+    """α, its flags and the curves. A record needs two windows of a range's largest scale."""
     inputs, estimation = gather(series), _estimation(chosen)
     if not estimation.requests:
-        return {}, {}
+        return {}, {}, None
     estimates = estimation.run(inputs)
     by_range = [estimation.results(estimates, inputs.labels, {}, fit) for fit in range(len(RANGES))]
     found, flags = {}, {}
@@ -205,7 +223,7 @@ def _exponents(
             feature = f"{result.method} {name}"
             found[feature] = np.where(enough, result.alpha, np.nan)
             flags[feature] = result.flags & _OF_ALPHA
-    return found, flags
+    return found, flags, joined(by_range[0])
 
 
 def _intervals(

@@ -1,7 +1,7 @@
 """Features of one series of RR intervals, in ms."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,14 @@ _SEGMENT = 256.0
 _SHORTEST = 120.0
 
 
+class Spectrum(NamedTuple):
+    frequency: np.ndarray
+    density: np.ndarray
+    """In ms² a hertz."""
+    highest: float
+    """The frequency that the beats can show."""
+
+
 def band(name: str, given: Any) -> tuple[float, float]:
     low, high = pair(f"--{name}", given, "{}:{}".format(*BANDS[name]))
     if not _POSSIBLE[0] <= low < high <= _POSSIBLE[1]:
@@ -28,15 +36,25 @@ def band(name: str, given: Any) -> tuple[float, float]:
     return low, high
 
 
-def rmssd(intervals: np.ndarray, times: np.ndarray) -> float:
-    """The RMS difference of intervals that follow each other with none removed between."""
+def differences(intervals: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Of the intervals that follow each other, with none removed between."""
     slack = min(0.1, np.median(intervals) / 4000) if len(intervals) else 0
-    adjacent = np.diff(times) < intervals[:-1] / 1000 + slack
-    return float(np.sqrt(np.mean(np.diff(intervals)[adjacent] ** 2))) if adjacent.any() else np.nan
+    return np.diff(intervals)[np.diff(times) < intervals[:-1] / 1000 + slack]
 
 
-def band_powers(intervals: np.ndarray, times: np.ndarray, bands: Bands = BANDS) -> dict[str, float]:
-    """LF and HF power in ms², by Welch's method on a cubic spline at 4 Hz. It needs two minutes."""
+def rmssd(intervals: np.ndarray, times: np.ndarray) -> float:
+    steps = differences(intervals, times)
+    return float(np.sqrt(np.mean(steps**2))) if len(steps) else np.nan
+
+
+def pnn50(intervals: np.ndarray, times: np.ndarray) -> float:
+    """The percentage of the differences that exceed 50 ms. Just 50 does not, however it rounds."""
+    steps = differences(intervals, times)
+    return float(100 * np.mean(np.abs(steps).round(6) > 50)) if len(steps) else np.nan
+
+
+def spectrum(intervals: np.ndarray, times: np.ndarray, bands: Bands = BANDS) -> Spectrum | None:
+    """By Welch's method on a cubic spline at 4 Hz. It needs two minutes."""
     from scipy.interpolate import CubicSpline
     from scipy.signal import welch
 
@@ -44,15 +62,22 @@ def band_powers(intervals: np.ndarray, times: np.ndarray, bands: Bands = BANDS) 
     slower = BANDS["lf"][0] / np.min(list(bands.values()))
     ends, first = np.unique(times + intervals / 1000, return_index=True)
     if len(ends) < 4 or ends[-1] - ends[0] < _SHORTEST * slower:
-        return dict.fromkeys(bands, np.nan)
+        return None
     values = intervals[first]
     even = CubicSpline(ends, values)(np.arange(ends[0], ends[-1], 1 / rate))
     even = even.clip(values.min(), values.max())
     frequency, density = welch(even, rate, nperseg=min(round(_SEGMENT * slower * rate), len(even)))
-    inside = {name: (frequency >= low) & (frequency < high) for name, (low, high) in bands.items()}
-    powers = {name: float(density[where].sum() * frequency[1]) for name, where in inside.items()}
-    highest = 500 / np.median(values)  # that the beats can show
-    return {name: power if bands[name][0] < highest else np.nan for name, power in powers.items()}
+    return Spectrum(frequency, density, 500 / np.median(values))
+
+
+def band_powers(found: Spectrum | None, bands: Bands = BANDS) -> dict[str, float]:
+    """In ms²."""
+    powers = dict.fromkeys(bands, np.nan)
+    for name, (low, high) in bands.items():
+        if found and low < found.highest:
+            inside = (found.frequency >= low) & (found.frequency < high)
+            powers[name] = float(found.density[inside].sum() * found.frequency[1])
+    return powers
 
 
 def multiscale_entropy(intervals: np.ndarray) -> np.ndarray:

@@ -28,7 +28,7 @@ def kept(
     fingerprint = hashlib.sha256(text.encode()).hexdigest()[:20]
     if not force and (finished := file.load_finished(path, fingerprint)) is not None:
         return finished
-    files.check_hdf5_name(path)
+    files.check_name(path)
     files.check_output(path, force)
     result = compute()
     result.attrs["fingerprint"] = fingerprint

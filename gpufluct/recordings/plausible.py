@@ -67,7 +67,12 @@ def checked(record: Record, limits: Limits, clean: bool, timed: bool) -> Record:
         )
     at = times[wrong] if timed else places
     return record.changed(
-        "", doubt, values=record.values[kept], times=times[kept], implausible_at=at
+        "",
+        doubt,
+        values=record.values[kept],
+        times=times[kept],
+        implausible_at=at,
+        implausible=record.values[wrong],
     )
 
 

@@ -133,7 +133,7 @@ def over_time(
     bounds = np.concatenate([sections, windows], axis=1)
     found = joined(line.estimate(bounds, settings))
 
-    arrays = by_record(found, [*ESTIMATES, "flags"], "window")
+    arrays = by_record(found, [*ESTIMATES, "flags", "length"], "window")
     arrays |= records.verdicts(found.status.swapaxes(0, 1))
     held = np.broadcast_to(line.holds(bounds), (count, bounds.shape[1]))
     beyond = ~held[:, None] & (arrays["status"] == Status.TOO_SHORT)
@@ -156,10 +156,15 @@ def over_time(
     out.add_axis("record", records.names)
     out.add_axis("method", found.method)
 
+    out.add_axis("scale", found.scale)
+    curves = by_record(found, ["fluctuation"], "window", "scale")["fluctuation"]
+
     def add_part(axis: str, labels: Any, prefix: str, part: slice) -> None:
         out.add_axis(axis, labels)
         for dims, named_arrays in (f"record {axis}", ends), (f"record method {axis}", arrays):
             out.add(dims, **{prefix + name: own[..., part] for name, own in named_arrays.items()})
+        own_curves = curves[:, :, part].astype(np.float32)
+        out.add(f"record method {axis} scale", **{f"{prefix}fluctuation": own_curves})
 
     add_part("section", named or ["whole"], "section_", slice(sections.shape[1]))
     # To infer, a walk among noises has long memory, whatever its own H.

@@ -65,7 +65,7 @@ def load_finished(path: Path, fingerprint: str) -> Labelled | None:
 
 
 def save(result: Labelled, path: Path, force: bool) -> None:
-    files.check_hdf5_name(path)
+    files.check_name(path)
     files.check_output(path, force)
     with creating(path, force) as file:
         write(file, result)

@@ -170,9 +170,9 @@ class Labelled:
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        from gpufluct.results.pages import html
+        from gpufluct.results.pages import notebook
 
-        return html.preview(self.page(), self)
+        return notebook.preview(self.page(), self)
 
     def __reduce__(self) -> Any:
         state = {name: getattr(self, name) for name in Labelled.__slots__}

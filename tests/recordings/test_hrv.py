@@ -37,7 +37,7 @@ def test_band_powers_are_those_of_known_waves():
         )
         time += intervals[-1] / 1000
     x, times = timed(np.array(intervals))
-    assert heart.band_powers(x, times) == pytest.approx(
+    assert heart.band_powers(heart.spectrum(x, times)) == pytest.approx(
         {"lf": 40**2 / 2, "hf": 20**2 / 2}, rel=0.03
     )
 
@@ -60,8 +60,12 @@ def test_features_agree_with_neurokit():
     neurokit = pytest.importorskip("neurokit2")
     x, times = timed(np.round(800 + 40 * gf.simulate("fgn(0.9)", 1500)[0]))
     given = {"RRI": x, "RRI_Time": times + x / 1000}
-    assert heart.rmssd(x, times) == pytest.approx(neurokit.hrv_time(given)["HRV_RMSSD"].item())
-    power = heart.band_powers(x, times)  # NeuroKit2 takes other segments and another spline
+    ours, theirs = gf.hrv(x, "dfa").to_pandas().iloc[0], neurokit.hrv_time(given).iloc[0]
+    assert_allclose([ours.rmssd, ours.sdnn], [theirs.HRV_RMSSD, theirs.HRV_SDNN])
+    assert ours.pnn50 * 1499 / 1500 == pytest.approx(
+        theirs.HRV_pNN50
+    )  # it divides by the intervals
+    power = heart.band_powers(heart.spectrum(x, times))  # NeuroKit2 has other segments and splines
     assert power["lf"] / power["hf"] == pytest.approx(
         neurokit.hrv_frequency(given)["HRV_LFHF"].item(), rel=0.1
     )

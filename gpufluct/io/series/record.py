@@ -28,6 +28,8 @@ class Record:
     has_sentinel: bool = False
     implausible_at: np.ndarray | None = None
     """Where implausible intervals are or were: their times, or without `times` their places."""
+    implausible: np.ndarray | None = None
+    """Those intervals."""
 
     def changed(self, note: str = "", doubt: str = "", **fields: Any) -> Self:
         """With other fields, and with a note in its account."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpufluct import flags
 from gpufluct.results.labelled import Labelled
-from gpufluct.results.pages import reading
+from gpufluct.results.pages import names, reading
 from gpufluct.results.pages.page import Page
 
 KINDS = "study", "map", "estimate", "response", "rolling", "windows", "search", "hrv", "compare"
@@ -16,7 +16,11 @@ def page(result: Labelled) -> Page:
     """What to show of a result with no dropped axes. Each kind has a module of its name."""
     if result.kind not in KINDS:
         raise ValueError(f"this result is of the unknown kind {result.kind!r}; upgrade gpufluct")
-    shown = importlib.import_module(f"gpufluct.results.pages.{result.kind}").page(result)
+    module = importlib.import_module(f"gpufluct.results.pages.{result.kind}")
+    shown = module.page(short := names.shortened(result))
+    if short is not result:
+        whole = module.page(result)
+        shown.table, shown.export = whole.main(), whole.export
     shown.notes[:0] = reading.notes(result)
     shown.details += reading.sheets(result)
     raised = [result.read(name).ravel() for name in ("flags", "section_flags") if name in result]

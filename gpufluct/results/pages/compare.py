@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpufluct import flags
+from gpufluct.kernels import fit
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.pages import drawing
+from gpufluct.results.pages.curves import Curve, with_lines
 from gpufluct.results.pages.page import Page
 from gpufluct.results.pages.sheet import Sheet, long_form
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from gpufluct.results.pages.figure import Figure
 
 
 def page(result: Labelled) -> Page:
@@ -24,7 +26,7 @@ def page(result: Labelled) -> Page:
         "Groups compared",
         {"feature": result.feature, **means, **{n: result.read(n) for n in names if n in result}},
     )
-    records = long_form("Records", result, "record", ["label", "note"])
+    records = long_form("Records", result, "record", ["label", "implausible", "note"])
     chance = result.count[0].max() / max(result.count[0].sum(), 1)
     notes = [f"Accuracy is leave-one-out, by a quadratic discriminant; guessing gets {chance:.1%}."]
     if "holm_p" in result:
@@ -42,10 +44,28 @@ def page(result: Labelled) -> Page:
         {"Box plots": functools.partial(_figure, result)},
         [
             long_form("Groups", result, "feature group", ["count", "mean", "std"]),
-            Sheet("Records", {**records.columns, **values, "flags": flags.names(of_records)}),
+            Sheet(
+                "Records",
+                {**records.columns, **values, "flags": flags.names(of_records)},
+                functools.partial(_curves, result) if "fluctuation" in result else None,
+            ),
         ],
         panel=functools.partial(_boxes, result=result) if len(result.feature) == 1 else None,
     )
+
+
+def _curves(result: Labelled, record: int) -> list[Curve]:
+    """A feature that is a slope has its line."""
+    low, high = fit.bounds(result.config["fit"])
+    found = []
+    for k, name in enumerate(result.feature):
+        known = (values := result.fluctuation[record, k]) > 0
+        has_model = name.startswith(("infer", "calibrated"))
+        ranges = [] if has_model else [(low, np.fmin(high, result.largest_scale[k]))]
+        verdict = f"{name}: {result.exponent[k]} = {result.value[record, k]:.3f}"
+        if known.any():
+            found.append(with_lines(verdict, result.scale[known], np.log10(values[known]), ranges))
+    return found
 
 
 def _of_tests(result: Labelled) -> list[str]:
@@ -63,7 +83,9 @@ def _of_tests(result: Labelled) -> list[str]:
 
 
 def _figure(result: Labelled) -> "Figure":
-    figure, grid = drawing.flow(len(result.feature), size=(2 + len(result.group), 3.6))
+    figure, grid = drawing.flow(
+        len(result.feature), size=(max(0.75 * len(result.group) + 0.5, 2.2), 2.3)
+    )
     for feature, axes in enumerate(grid):
         _boxes(axes, result, feature)
     return figure
@@ -72,8 +94,10 @@ def _figure(result: Labelled) -> "Figure":
 def _boxes(axes: drawing.Axes, result: Labelled, feature: int = 0) -> None:
     column, name = result.value[:, feature], result.feature[feature]
     samples = [column[(result.label == group) & np.isfinite(column)] for group in result.group]
-    ticks = [drawing.plain(group, 14) for group in result.group]
-    axes.boxplot(samples, tick_labels=ticks, showfliers=False, widths=0.6)
+    ticks = [drawing.plain(group, 12) for group in result.group]
+    axes.boxplot(
+        samples, tick_labels=ticks, showfliers=False, widths=0.6, medianprops={"color": "k"}
+    )
     for place, sample in enumerate(samples, 1):
         axes.plot(place + np.linspace(-0.2, 0.2, len(sample)), sample, ".", ms=3, alpha=0.5)
     if "holm_p" in result:
@@ -82,4 +106,4 @@ def _boxes(axes: drawing.Axes, result: Labelled, feature: int = 0) -> None:
         symbol, p = "" if name.startswith("eeg") else "H", result.anova_p[feature]
     axes.set_ylabel(symbol)
     tests = f"p = {p:.2g}, AUC = {result.auc[feature]:.2f}"
-    axes.set_title(f"{drawing.plain(name)}\n{tests}", fontsize=10)
+    axes.set_title(f"{drawing.plain(name, 30)}\n{tests}")

@@ -9,31 +9,31 @@ from gpufluct.results.labelled import Labelled
 from gpufluct.results.pages import drawing
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from gpufluct.results.pages.figure import Figure
 
 _PANELS = {
-    "coverage": "share that covers the true α",
+    "coverage": "covers α",
     "median_width": "median width",
-    "flagged": "share with a flag",
-    "silent_miss": "share that misses with no flag",
+    "flagged": "has a flag",
+    "silent_miss": "misses, no flag",
 }
 
 
 def figure(result: Labelled) -> "Figure":
     """A row for each process, in the first fit range."""
     rows = np.arange(len(result.process))
-    drawn, (grid,) = drawing.panels(1, len(_PANELS), (4, 1.6 + 0.22 * len(rows)))
+    drawn, (grid,) = drawing.panels(1, len(_PANELS), (0.85, 1.0 + 0.095 * len(rows)))
     methods = np.flatnonzero(np.isfinite(result.median_width).any((0, 1, 3)))
     for axes, (name, label) in zip(grid, _PANELS.items(), strict=True):
         for (j, length), k in itertools.product(enumerate(result.length), methods):
             line = f"{drawing.plain(result.method[k])}, M = {length}"
-            axes.plot(result.read(name)[:, j, k, 0], rows, "os^dv"[j % 5], ms=4, label=line)
+            axes.plot(result.read(name)[:, j, k, 0], rows, "os^dv"[j % 5], label=line)
         axes.set_yticks(rows, [""] * len(rows))
         axes.update_datalim([(0, 0)])
         axes.autoscale_view()
         axes.set(xlabel=label, ylim=(len(rows) - 0.5, -0.5))
         axes.grid(color="0.92")
-    grid[0].set_yticks(rows, [drawing.plain(name, 70) for name in result.process], fontsize=8)
+    grid[0].set_yticks(rows, [drawing.plain(name, 48) for name in result.process])
     lines = grid[0].get_legend_handles_labels()
-    drawn.legend(*lines, loc="outside upper center", ncols=6, fontsize=9, frameon=False)
+    drawn.legend(*lines, loc="outside upper center", ncols=3)
     return drawn

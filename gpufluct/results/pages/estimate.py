@@ -10,14 +10,14 @@ from gpufluct.kernels import fit
 from gpufluct.results.faces import comparable
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.labels import levels
-from gpufluct.results.pages import drawing
+from gpufluct.results.pages import curves, drawing
 from gpufluct.results.pages.drawing import Axes
 from gpufluct.results.pages.page import Page
 from gpufluct.results.pages.plane import Plane
 from gpufluct.results.pages.sheet import long_form, show
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from gpufluct.results.pages.figure import Figure
 
 _MOST_CURVES = 2000  # in a band
 _MOST_SPECTRA = 100
@@ -88,8 +88,8 @@ def _figure(result: Labelled) -> "Figure":
             painters.append(_histogram)
     if "q" in result:
         painters += [_exponents, _spectrum]
-    columns = len(painters) if len(painters) > 1 else 3
-    figure, grid = drawing.flow(len(result.method) * len(painters), columns, (5.5, 4))
+    columns = 2
+    figure, grid = drawing.flow(len(result.method) * len(painters), columns, (3.3, 2.6))
     for row, own in zip(grid.reshape(-1, len(painters)), _by_method(result), strict=True):
         for axes, paint in zip(row, painters, strict=True):
             paint(axes, own)
@@ -115,47 +115,24 @@ def _thinned(result: Labelled, most: int) -> Labelled:
 
 
 def _fluctuation(axes: Axes, result: Labelled) -> None:
-    few = _thinned(result, _MOST_CURVES)
-    curves = _flat(few, "fluctuation", "scale")
-    log_f = np.log10(np.where(curves > 0, curves, np.nan), dtype=float)
-    if len(log_f) > drawing.MOST_NAMED:
-        drawing.band(axes, result.scale, log_f, f"{_count(result):,} series")
+    dims, count = batch_of(result), _count(result)
+    if count > drawing.MOST_NAMED:
+        values = _flat(_thinned(result, _MOST_CURVES), "fluctuation", "scale")
+        log_f = np.log10(np.where(values > 0, values, np.nan), dtype=float)
+        drawing.band(axes, result.scale, log_f, f"{count:,} series")
     else:
-        for row, name in zip(range(len(log_f)), series_names(few, batch_of(few)), strict=False):
-            _one_curve(axes, few, row, name, log_f[row])
+        places = np.ndindex(*map(result.size, dims))
+        for number, (name, place) in enumerate(
+            zip(series_names(result, dims), places, strict=False)
+        ):
+            curve = curves.at(result, dict(zip(dims, place, strict=True)))
+            label = f"{drawing.plain(name, 16)}: {curve.verdict}" if name else curve.verdict
+            drawing.fitted(axes, curve, label, number)
     drawing.log_x(axes)
-    drawing.legend(axes)
-    axes.set(ylabel="log₁₀ F", title=drawing.plain(result.method[0]))
-
-
-def _one_curve(axes: Axes, result: Labelled, row: int, name: str, log_f: np.ndarray) -> None:
-    """Its dots, with the least-squares line on each side of any crossover."""
-
-    def value(name: str) -> float:
-        return _flat(result, name)[row] if name in result else np.nan
-
-    label = f"{drawing.plain(name, 30)}: " if name else ""
-    label += f"α = {value('alpha'):.3f}"
-    if np.isfinite(value("memory_p")):
-        ends = np.array([value("low"), value("high")]) + value("alpha") - value("hurst")
-        label += f" ({ends[0]:.2f} to {ends[1]:.2f}), misfit p = {value('misfit_p'):.2g}"
-    elif np.isfinite(value("stderr")):
-        label += f" ± {value('stderr'):.3f}, misfit p = {value('misfit_p'):.2g}"
-    scales, (low, high) = result.scale, fit.bounds(result.fit)
-    ranges = [(low, high)]
-    if np.isfinite(crossover := value("crossover_scale")):
-        label += f", or {value('crossover_short'):.2f} and {value('crossover_long'):.2f}"
-        if np.isfinite(value("crossover_p")):
-            label += f" (p = {value('crossover_p'):.2g})"
-        ranges = [(low, crossover), (crossover, high)]
-    colour = drawing.curve(axes, scales, log_f, "o", label=label).get_color()
-    if np.isfinite(crossover):
-        axes.axvline(crossover, color=colour, ls=":", lw=1)
-    for first, last in ranges:
-        fitted = (scales >= first) & (scales <= last) & np.isfinite(log_f)
-        if fitted.sum() > 1:
-            line, ends = fit.line(scales[fitted], log_f[fitted]), scales[fitted][[0, -1]]
-            axes.plot(ends, line.intercept + line.slope * np.log(ends), color=colour, lw=1)
+    drawing.legend_below(axes)
+    has_band = count <= drawing.MOST_NAMED and "low" in result and axes.collections
+    model = ": the model, and its 95% band" if has_band else ""
+    axes.set(ylabel="log₁₀ F", title=drawing.plain(result.method[0]) + model)
 
 
 def _histogram(axes: Axes, result: Labelled) -> None:
@@ -163,7 +140,7 @@ def _histogram(axes: Axes, result: Labelled) -> None:
     known = result.read(name)[np.isfinite(result.read(name))].astype(float)
     axes.set(xlabel=symbol, ylabel="series")
     if known.size:
-        axes.hist(known, bins=min(60, math.isqrt(known.size) + 1))
+        axes.hist(known, color=drawing.colour(0), bins=min(60, math.isqrt(known.size) + 1))
         axes.set_title(f"{symbol} = {known.mean():.3f} on average, with an SD of {known.std():.3f}")
 
 

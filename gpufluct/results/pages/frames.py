@@ -8,7 +8,7 @@ from gpufluct.results.labelled import Labelled
 from gpufluct.results.pages import drawing
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from gpufluct.results.pages.figure import Figure
 
 _NAMED_RUNS = 6
 _LITTLE_SHARED = 0.05
@@ -42,9 +42,9 @@ def _runs(frames: np.ndarray) -> str:
 
 
 def figure(result: Labelled) -> "Figure":
-    drawn, ((axes,),) = drawing.panels(1, 1, (11, 3))
+    drawn, ((axes,),) = drawing.panels(1, 1, (3.4, 1.9))
     axes.plot(result.frame, result.common_mode, lw=0.8)
-    for name, label, style in ("frozen", "frozen", "C1."), ("shutter_step", "step", "C3v"):
+    for name, label, style in ("frozen", "frozen", "."), ("shutter_step", "step", "v"):
         if (marked := result.read(name) > 0).any():
             axes.plot(result.frame[marked], result.common_mode[marked], style, label=label)
     drawing.legend(axes)

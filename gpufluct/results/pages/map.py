@@ -10,14 +10,14 @@ import numpy as np
 from gpufluct import flags
 from gpufluct.results.faces import comparable
 from gpufluct.results.labelled import Labelled
-from gpufluct.results.pages import drawing, frames, volume
+from gpufluct.results.pages import curves, drawing, frames, volume
 from gpufluct.results.pages.page import Page
 from gpufluct.results.pages.plane import Plane
 from gpufluct.results.pages.sheet import Sheet, long_form, show
 from gpufluct.status import Status
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from gpufluct.results.pages.figure import Figure
 
 _NAMED_PIXELS = 6
 _NO_FAULTS = Status.OK, Status.MASKED
@@ -49,7 +49,8 @@ def page(result: Labelled) -> Page:
         where = f"{_place(*_sides(result))} = {', '.join(places)}"
         notes.append(f"Pixels far from their neighbours: {len(odd)}, at {where}")
     figures = {
-        "Maps": _maps,
+        "Map": _exponents,
+        "Mean and variance": _moments,
         "Exponents, and typical and extreme pixels": _spread,
         "Health": _health,
     }
@@ -115,45 +116,44 @@ def _odd_pixels(result: Labelled) -> Sheet:
     return Sheet("Pixels far from their neighbours", columns)
 
 
-def _hurst(axes: drawing.Axes, result: Labelled) -> None:
+def _hurst(axes: drawing.Axes, result: Labelled, method: int = 0) -> None:
     exponent, symbol = comparable(result)
-    _view(result).draw(axes, result.read(exponent)[0], symbol)
-    axes.set_title(drawing.plain(result.method[0]))
+    _view(result).draw(axes, result.read(exponent)[method], symbol)
+    frames = f"frames {result.attrs['skip']}–{result.attrs['stop'] - 1}"
+    axes.set_title(f"{drawing.plain(result.method[method], 30)}, {frames}")
 
 
-def _maps(result: Labelled) -> "Figure":
+def _exponents(result: Labelled) -> "Figure":
+    figure, grid = drawing.flow(len(result.method), 2, _view(result).panel_size)
+    for k, axes in enumerate(grid):
+        _hurst(axes, result, k)
+    return figure
+
+
+def _moments(result: Labelled) -> "Figure":
     """One row a quantity, with the whole record beside the steady state."""
     skip, last, view = result.attrs["skip"], result.attrs["stop"] - 1, _view(result)
     spans = {"": f"frames 0–{last}"}
+    rows: list[Any] = [("mean", "mean", "inferno", ()), ("variance", "variance", "magma", ())]
     if skip:
         spans = {"_whole": f"whole record, {spans['']}", "": f"steady state, frames {skip}–{last}"}
-    exponent, symbol = comparable(result)
-    rows = [
-        (
-            f"{symbol} by {drawing.plain(method)}",
-            "viridis",
-            [result.read(exponent + end)[k] for end in spans],
-        )
-        for k, method in enumerate(result.method)
-    ]
-    for name, colours in ("variance", "magma"), ("mean", "inferno"):
-        rows.append((name, colours, [result.read(name + end) for end in spans]))
-    figure, grid = drawing.flow(len(rows) * len(spans), 2 if skip else 3, view.panel_size)
-    panels = iter(grid)
-    for label, colours, images in rows:
-        for title, values in zip(spans.values(), images, strict=True):
-            axes = next(panels)
-            view.draw(axes, values, "", colours)
-            axes.set_title(f"{label}: {title}", fontsize=10)
-    figure.supxlabel("Each map has its own scale; grey is NaN.", fontsize=9)
+        exponent, symbol = comparable(result)
+        for k, method in enumerate(result.method):
+            rows.append((exponent, f"{symbol} by {drawing.plain(method)}", "viridis", k))
+    figure, grid = drawing.flow(len(rows) * len(spans), 2, view.panel_size)
+    for axes, (row, end) in zip(grid, itertools.product(rows, spans), strict=True):
+        name, label, colours, which = row
+        view.draw(axes, result.read(name + end)[which], label, colours)
+        axes.set_title(spans[end])
+    figure.supxlabel("Each map has its own scale; grey is no value.")
     return figure
 
 
 def _spread(result: Labelled) -> "Figure":
-    figure, grid = drawing.panels(len(result.method), 2, (5.5, 3.4))
+    figure, grid = drawing.panels(len(result.method), 2, (3.3, 2.4))
     exponent, symbol = comparable(result)
     coords = list(map(result.read, _sides(result)))
-    for k, (histogram, curves) in enumerate(grid):
+    for k, (histogram, axes) in enumerate(grid):
         image = result.read(exponent)[k]
         ranked = np.argsort(image, axis=None)[: np.isfinite(image).sum()]
         histogram.set(title=drawing.plain(result.method[k]), xlabel=symbol, ylabel="pixels")
@@ -162,32 +162,36 @@ def _spread(result: Labelled) -> "Figure":
         bins = min(60, int(np.sqrt(len(ranked))) + 1)
         histogram.hist(image.flat[ranked].astype(float), bins=bins)
         picks = {"highest": ranked[-1], "median": ranked[len(ranked) // 2], "lowest": ranked[0]}
-        lines = []
-        for name, pick in picks.items():
+        for number, (name, pick) in enumerate(picks.items()):
             at = np.unravel_index(pick, image.shape)
             place = _place(*(labels[i] for labels, i in zip(coords, at, strict=True)))
             label = f"{name}: {symbol} = {image[at]:.3f} at {drawing.plain(place)}"
-            lines.append((label, result[k, *at].fluctuation))
-        drawing.log_log(curves, result.scale, lines)
+            pixel = dict(zip(["method", *_sides(result)], map(int, [k, *at]), strict=True))
+            drawing.fitted(axes, curves.at(result, pixel), label, number)
+        drawing.log_x(axes)
+        drawing.legend(axes, loc="upper left")
+        axes.set_ylabel("log₁₀ F")
     return figure
 
 
 def _health(result: Labelled) -> "Figure":
     """Faults are drawn as marks, since one pixel of a large frame would not show."""
     view = _view(result)
-    figure, ((faults, fit, doubts),) = drawing.panels(1, 3, (5, view.panel_size[1] + 0.5))
+    figure, (faults, fit, doubts) = drawing.flow(
+        3, 2, (view.panel_size[0], view.panel_size[1] + 0.3)
+    )
     worst = result.status.max(0)
     marks = {str(status): worst == status for status in Status if status not in _NO_FAULTS}
     marks["far from neighbours"] = result.alpha_outlier.any(0) | (result.variance_outlier > 0)
     view.backdrop(faults, result.mean, cmap="gray", alpha=0.25)
-    for label, where in marks.items():
+    for marker, (label, where) in zip(drawing.MARKERS, marks.items(), strict=False):
         if where.any():
-            view.mark(faults, where, f"{label}: {where.sum()}")
-    drawing.legend(faults, loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=4)
-    faults.set_title("faulty pixels, over the mean image", fontsize=10)
+            view.mark(faults, where, f"{label}: {where.sum()}", marker)
+    drawing.legend(faults, loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2)
+    faults.set_title("faulty pixels, over the mean image")
     name = "misfit_p" if "misfit_p" in result else "r2"
     view.draw(fit, result.read(name)[0], name)
-    fit.set_title(f"how well one power law fits, by {drawing.plain(result.method[0])}", fontsize=10)
+    fit.set_title(f"how well one power law fits, by {drawing.plain(result.method[0])}")
     view.backdrop(doubts, result.flags.any(0), cmap="Oranges", vmin=0, vmax=1.5)
-    doubts.set_title(f"pixels with a flag: {result.flags.any(0).sum():,}", fontsize=10)
+    doubts.set_title(f"pixels with a flag: {result.flags.any(0).sum():,}")
     return figure

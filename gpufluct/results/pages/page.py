@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gpufluct.io import files
+from gpufluct.results.pages import drawing
 from gpufluct.results.pages.sheet import Sheet
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from gpufluct.results.pages.figure import Figure
 
 
 @dataclasses.dataclass
@@ -17,7 +18,7 @@ class Page:
     title: str
     notes: list[str]
     sheets: list[Sheet]
-    """Commands print these."""
+    """Commands print these. Their paths are shortened, unlike those of the main table."""
     figures: Mapping[str, Callable[[], "Figure"]]
     """Commands save the first."""
     details: list[Sheet] = dataclasses.field(default_factory=list)
@@ -35,9 +36,14 @@ class Page:
     def exported(self) -> Sheet:
         return self.export() if self.export else self.main()
 
+    def figure(self, title: str, width: float | None = None) -> "Figure":
+        """``width`` is in inches. By default it is one column of a journal, or two."""
+        with drawing.styled(width):
+            return self.figures[title]()
+
     def plot(self, axes: Any = None) -> "Figure":
         if axes is None:
-            return next(iter(self.figures.values()))()
+            return self.figure(next(iter(self.figures)))
         if self.panel is None:
             raise ValueError(
                 "this result needs several panels; leave ax out, or select a part of it first, "
@@ -48,4 +54,4 @@ class Page:
 
     def save_picture(self, path: Path) -> None:
         with files.whole(path) as temporary:
-            self.plot().savefig(temporary, format="png")
+            temporary.write_bytes(self.plot().as_png())

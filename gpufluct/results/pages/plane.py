@@ -9,7 +9,7 @@ from gpufluct.results.labelled import Labelled
 from gpufluct.results.pages import drawing
 from gpufluct.results.variable import Variable
 
-_MOST_TICKS = 12
+_MOST_TICKS = 8
 _UNEVEN = 0.01  # of a step
 
 
@@ -35,6 +35,12 @@ class Side:
         return self.to_scale and not counts
 
     @property
+    def title(self) -> str:
+        is_pixel = self.name in ("x", "y", "z") and self.coordinate.values.dtype.kind in "iu"
+        units = self.coordinate.attrs.get("units", "pixels" if is_pixel else "")
+        return f"{self.name}, {units.replace('_', ' ')}" if units else self.name
+
+    @property
     def places(self) -> np.ndarray:
         values = self.coordinate.values
         return values.astype(float) if self.to_scale else np.arange(len(values), dtype=float)
@@ -46,12 +52,11 @@ class Side:
         return places[0] - half, places[-1] + half
 
     def label(self, axis: Any) -> None:
-        units = self.coordinate.attrs.get("units")
-        axis.set_label_text(drawing.plain(f"{self.name}, {units}" if units else self.name))
+        axis.set_label_text(drawing.plain(self.title))
         if not self.to_scale:
             values = self.coordinate.values
             ticks = range(0, len(values), len(values) // _MOST_TICKS + 1)
-            axis.set_ticks(ticks, [drawing.plain(values[tick], 12) for tick in ticks], fontsize=8)
+            axis.set_ticks(ticks, [drawing.plain(values[tick], 12) for tick in ticks])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -75,7 +80,7 @@ class Plane:
     @property
     def panel_size(self) -> tuple[float, float]:
         shape = len(self.rows.places) / len(self.columns.places)
-        return 5.0, float(np.clip(3.7 * shape, 1.6, 4.5)) + 1.0
+        return 3.2, float(np.clip(2.3 * shape, 1.0, 2.8)) + 0.6
 
     def draw(self, axes: Any, values: np.ndarray, label: str, colours: str = "viridis") -> None:
         drawing.image(
@@ -87,9 +92,9 @@ class Plane:
         axes.imshow(self._flat(values), **options, **self.options)
         self.label(axes)
 
-    def mark(self, axes: Any, where: np.ndarray, label: str) -> None:
+    def mark(self, axes: Any, where: np.ndarray, label: str, marker: str) -> None:
         y, x = np.nonzero(self._flat(where))
-        axes.plot(self.columns.places[x], self.rows.places[y], "s", ms=3, label=label)
+        axes.plot(self.columns.places[x], self.rows.places[y], marker, ms=2.5, label=label)
 
     def _flat(self, values: np.ndarray) -> np.ndarray:
         """Without any further axes of length 1."""

@@ -13,9 +13,7 @@ from gpufluct.results.pages.page import Page
 from gpufluct.results.pages.sheet import long_form
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_PAIR_COLOURS = ["black", "purple", "grey", "brown", "olive", "teal"]  # unlike any method's
+    from gpufluct.results.pages.figure import Figure
 
 
 def page(result: Labelled) -> Page:
@@ -56,11 +54,11 @@ def _responses(result: Labelled) -> "Figure":
     for axes, k in zip(grid, picks, strict=False):
         for method, values in zip(methods, result.response[:, k], strict=True):
             axes.plot(frequency, values, label=method)
-        axes.plot(frequency, result.kiyono[k], "k--", lw=1, label="Kiyono's approximation")
-        axes.plot(frequency, result.holl[k], "k:", lw=1, label="Höll's approximation, as printed")
+        axes.plot(frequency, result.kiyono[k], "k--", lw=1, label="Kiyono")
+        axes.plot(frequency, result.holl[k], "k:", lw=1, label="Höll, as printed")
         axes.set(
             title=f"N = {scales[k]}",
-            xlabel="frequency",
+            xlabel="frequency, cycles a sample",
             ylabel="Ψ(f)",
             xlim=(0, min(0.5, 5 / scales[k])),
         )
@@ -68,7 +66,10 @@ def _responses(result: Labelled) -> "Figure":
     drawing.legend(grid[len(picks) - 1])
     rest = grid[len(picks) :]
     for axes, name, label in zip(
-        rest, ["resonance", "bandwidth"], ["resonance", "−3 dB bandwidth"], strict=False
+        rest,
+        ["resonance", "bandwidth"],
+        ["resonance, cycles a sample", "−3 dB band, cycles a sample"],
+        strict=False,
     ):
         _by_scale(axes, scales, dict(zip(methods, result.read(name), strict=True)), label)
     pairs = list(itertools.combinations(range(len(methods)), 2))
@@ -78,7 +79,7 @@ def _responses(result: Labelled) -> "Figure":
         ("d", "matrix_scale", "D"),
     )
     for axes, (name, axis, label) in zip(rest[2:], distances, strict=False):
-        axes.set_prop_cycle(color=_PAIR_COLOURS)
+        axes.set_prop_cycle(color=["k"] * 6, marker=list(drawing.MARKERS[:6]))  # unlike any method
         curves = {f"{methods[a]} against {methods[b]}": result.read(name)[a, b] for a, b in pairs}
         _by_scale(axes, result.read(axis), curves, label)
     return figure
@@ -86,7 +87,7 @@ def _responses(result: Labelled) -> "Figure":
 
 def _by_scale(axes: Axes, scales: np.ndarray, curves: dict[str, Any], label: str) -> None:
     for name, values in curves.items():
-        drawing.curve(axes, scales, values, label=name)
+        drawing.curve(axes, scales, values, "-", label=name)
     drawing.log_x(axes)
     axes.set_ylabel(label)
     drawing.legend(axes)
@@ -95,7 +96,7 @@ def _by_scale(axes: Axes, scales: np.ndarray, curves: dict[str, Any], label: str
 def _matrices(result: Labelled) -> "Figure":
     scales, last = result.matrix_scale, len(result.time) - 1
     picks = sorted({len(scales) // 2, len(scales) - 1})
-    figure, grid = drawing.panels(len(result.method), 2 * len(picks), (3.9, 3.2))
+    figure, grid = drawing.panels(len(result.method), 2 * len(picks), (3.2, 2.2))
     panels = itertools.product(enumerate(result.method), enumerate(picks))
     for (m, method), (column, k) in panels:
         matrix, spectrum = grid[m, 2 * column : 2 * column + 2]
@@ -103,7 +104,9 @@ def _matrices(result: Labelled) -> "Figure":
         top = np.abs(weights).max()
         frame = {"vmin": -top, "vmax": top, "aspect": "auto", "extent": (0, last, last, -last)}
         drawing.image(matrix, weights, "W", "RdBu_r", **frame)
-        matrix.set(title=f"{method}, N = {scales[k]}", xlabel="time", ylabel="lag")
+        matrix.set(
+            title=f"{method}, N = {scales[k]}", xlabel="time, samples", ylabel="lag, samples"
+        )
 
         size = np.log10(result.weighting_spectrum[m, k] + 1e-30)
         frame = {"vmin": size.max() - 3, "origin": "lower", "extent": (-0.5, 0.5) * 2}
@@ -113,12 +116,12 @@ def _matrices(result: Labelled) -> "Figure":
 
 
 def _wigner_ville(result: Labelled) -> "Figure":
-    figure, ((signal,), (plane,)) = drawing.panels(2, 1, (10, 3))
+    figure, ((signal,), (plane,)) = drawing.panels(2, 1, (3.6, 1.6))
     power = result.wigner_ville
     signal.plot(result.signal, lw=0.7)
     signal.set(ylabel="signal", xlim=(0, power.shape[1]))
     limits = {"vmin": 0, "vmax": np.percentile(power, 99.8)}
     frame = {"origin": "lower", "aspect": "auto", "extent": (0, power.shape[1], 0, 0.5)}
     drawing.image(plane, power, "power", "magma", **limits, **frame, interpolation="antialiased")
-    plane.set(xlabel="sample", ylabel="frequency")
+    plane.set(xlabel="sample", ylabel="cycles a sample")
     return figure

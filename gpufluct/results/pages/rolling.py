@@ -12,7 +12,7 @@ from gpufluct.results.pages.page import Page
 from gpufluct.results.pages.sheet import Sheet, long_form
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from gpufluct.results.pages.figure import Figure
 
 _DRAWN = 12
 _PRINTED = 60
@@ -59,8 +59,7 @@ def _rows(result: Labelled, axis: str, prefix: str) -> Sheet:
 
 def _figure(result: Labelled) -> "Figure":
     names = result.record[:_DRAWN]
-    columns, width = (1, 9) if len(names) < 3 else (3, 4.6)
-    figure, grid = drawing.flow(len(names), columns, (width, 3.2))
+    figure, grid = drawing.flow(len(names), 3, (3.4, 2.3) if len(names) < 5 else (2.3, 1.8))
     longest = np.nanmax(result.section_stop, initial=0)
     unit, per = drawing.time_unit(result.config["unit"], longest)
     cumulative, named = result.config["cumulative"], result.config["sections"]
@@ -70,15 +69,22 @@ def _figure(result: Labelled) -> "Figure":
         for k, method in enumerate(result.method):
             ends = result.section_start[i] / per, result.section_stop[i] / per
             label = f"{method}, {'by section' if named else 'whole record'}"
-            axes.hlines(of_sections[i, k], *ends, f"C{k}", "--", lw=1, label=label)
+            axes.hlines(of_sections[i, k], *ends, drawing.colour(k), "--", lw=1, label=label)
             if "window" in result:
                 start, stop = result.start[i] / per, result.stop[i] / per
                 at = stop if cumulative else (start + stop) / 2
-                axes.plot(at, result.read(shown)[i, k], ".-", color=f"C{k}", lw=1.2, label=method)
+                values, colour = result.read(shown)[i, k], drawing.colour(k)
+                axes.plot(
+                    at, values, marker=drawing.MARKERS[k % 8], ms=2, color=colour, label=method
+                )
+                if "low" in result:
+                    interval = np.array([result.low[i, k], result.high[i, k]])
+                    interval += values - result.hurst[i, k]
+                    axes.fill_between(at, *interval, color=colour, alpha=0.2, lw=0)
         axes.axhline(0.5, color="0.8", lw=0.8, zorder=0)
         middles = (result.section_start[i] + result.section_stop[i]) / (2 * per)
         for name, *place in zip(named, middles, of_sections[i, 0], strict=False):
-            axes.annotate(drawing.plain(name, 16), place, ha="center", va="bottom", fontsize=8)
+            axes.annotate(drawing.plain(name, 16), place, ha="center", va="bottom")
         axes.margins(y=0.15)
         where = (
             f"{'end' if cumulative else 'middle'} of the window" if "window" in result else "time"

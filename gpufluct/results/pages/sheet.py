@@ -4,7 +4,7 @@ import csv
 import dataclasses
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +14,8 @@ from gpufluct import flags
 from gpufluct.io import files
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.labels import levels
+from gpufluct.results.pages import curves
+from gpufluct.results.pages.curves import Curve
 from gpufluct.status import Status
 
 if TYPE_CHECKING:
@@ -28,6 +30,8 @@ class Sheet:
 
     title: str
     columns: Mapping[str, Any]
+    curves: Callable[[int], list[Curve]] | None = None
+    """Gives those of a row."""
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -38,7 +42,9 @@ class Sheet:
     def where(self, wanted: np.ndarray) -> list["Sheet"]:
         """The sheet of the wanted rows, unless there are none."""
         columns = {name: values[wanted] for name, values in self.columns.items()}
-        return [Sheet(self.title, columns)] if wanted.any() else []
+        rows, of_row = np.flatnonzero(wanted), self.curves
+        of_kept = None if of_row is None else lambda row: of_row(int(rows[row]))
+        return [Sheet(self.title, columns, of_kept)] if len(rows) else []
 
     def is_text(self, name: str) -> bool:
         return len(self) > 0 and isinstance(self.columns[name][0], str)
@@ -82,7 +88,15 @@ def long_form(
         if prefix + name in result and set(result.variable(prefix + name).dims) <= set(dims):
             values = result.read(prefix + name, dims).ravel()
             columns[name] = in_words(name, values)
-    return Sheet(title, columns)
+    curve = prefix + "fluctuation"
+    if curve not in result or set(result.variable(curve).dims) != {*dims, "scale"}:
+        return Sheet(title, columns)
+
+    def of_row(row: int) -> list[Curve]:
+        place = map(int, np.unravel_index(row, list(map(result.size, dims))))
+        return [curves.at(result, dict(zip(dims, place, strict=True)), prefix)]
+
+    return Sheet(title, columns, of_row)
 
 
 def in_words(name: str, values: np.ndarray) -> np.ndarray:

@@ -3,7 +3,6 @@
 import functools
 import itertools
 import math
-import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,12 +12,15 @@ from gpufluct.results.pages import coverage, drawing
 from gpufluct.results.pages.drawing import Axes
 from gpufluct.results.pages.page import Page
 from gpufluct.results.pages.sheet import Sheet, long_form
+from gpufluct.results.pages.sweeps import candidates, choice, lambdas, pooled_rmse, swept
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from gpufluct.results.pages.figure import Figure
 
 Cell = tuple[int, int]
-_ROWS_A_FIGURE = 8
+_LENGTHS_SHOWN = 4
+_COLOURED = 4  # times the least RMSE; beyond that all is one colour
+_MOST_ROWS = 24
 _PRINTED_ROWS = 40
 _STATISTICS = ["true_alpha", "bias", "bias_stderr", "std", "rmse", "valid", "coverage", "rejected"]
 _STATISTICS += ["mean_alpha", "median_width", "flagged", "silent_miss", "memory"]
@@ -31,10 +33,12 @@ def page(result: Labelled) -> Page:
         everything.columns = {**columns, "mean_alpha": columns["true_alpha"] + columns["bias"]}
     cells: list[Any] = list(np.ndindex(result.bias.shape[:2]))
     figures: dict[str, Any] = {}
-    for first in range(0, len(cells), _ROWS_A_FIGURE):
-        number = f" ({len(figures) + 1})" if figures else ""
-        draw = functools.partial(_figure, result, cells[first : first + _ROWS_A_FIGURE])
-        figures[f"Bias, fluctuation and RMSE{number}"] = draw
+    if len(result.method) > 1 and np.isfinite(result.true_alpha).any():
+        title = "Which λ, from which N" if len(swept(result)) > 1 else "Which method, from which N"
+        figures[title] = functools.partial(_choice, result)
+    for cell in cells:
+        title = f"{result.process[cell[0]]}, M = {result.length[cell[1]]}"
+        figures[title] = functools.partial(_figure, result, cell)
     if "median_width" in result:
         intervals = {"Intervals": functools.partial(coverage.figure, result)}
         is_their_study = np.isfinite(result.median_width).any((0, 1, 3)).all()
@@ -53,25 +57,19 @@ def page(result: Labelled) -> Page:
     return shown
 
 
-def _lambdas(result: Labelled) -> np.ndarray:
-    """Each method's λ, or NaN."""
-    matches = (re.fullmatch(r"rdfa\(lam=(.*)\)", method) for method in result.method)
-    return np.array([float(match[1]) if match else np.nan for match in matches])
-
-
 def _best(result: Labelled, cells: list[Cell]) -> Sheet:
-    """The λ of least RMSE in the first fit range, or the best method where λ is not swept."""
-    lam, methods = _lambdas(result), result.method
-    swept = np.isfinite(lam).sum() > 1
+    """The λ of least RMSE in the first fit range, or the best method where λ is not by_lambda."""
+    lam, methods = lambdas(result), result.method
+    by_lambda = np.isfinite(lam).sum() > 1
     bias, stderr, rmse = (result.read(name)[..., 0] for name in ("bias", "bias_stderr", "rmse"))
-    score = np.where(np.isfinite(rmse) & (np.isfinite(lam) | ~swept), rmse, np.inf)
+    score = np.where(np.isfinite(rmse) & (np.isfinite(lam) | ~by_lambda), rmse, np.inf)
     process, length = np.transpose(cells)
     best = score.argmin(-1).ravel()
     columns = {
         "process": result.process[process],
         "length": result.length[length],
-        "best λ" if swept else "best method": [
-            f"{lam[k]:g}" if swept else methods[k] for k in best
+        "best λ" if by_lambda else "best method": [
+            f"{lam[k]:g}" if by_lambda else methods[k] for k in best
         ],
         "bias": bias[process, length, best],
         "±": stderr[process, length, best],
@@ -83,73 +81,101 @@ def _best(result: Labelled, cells: list[Cell]) -> Sheet:
     return Sheet(f"Least RMSE (fit: {result.fit[0]})", columns)
 
 
-def _swept(result: Labelled) -> np.ndarray:
-    """The methods that have a λ, in its order."""
-    lam = _lambdas(result)
-    return np.argsort(lam)[: np.isfinite(lam).sum()]
-
-
 def _colours(result: Labelled) -> list[Any]:
     """One colour map for the values of λ, and colours unlike it for the other methods."""
     from matplotlib import colormaps
 
-    others = itertools.cycle(colormaps["tab10"]([3, 1, 6, 5, 7, 4, 9, 0, 2, 8]))
-    swept = _swept(result).tolist()
-    shades = colormaps["viridis"](np.linspace(0.05, 0.9, len(swept)))
-    by_lambda = dict(zip(swept, shades, strict=True))
+    others = itertools.cycle(drawing.COLOURS[1:] + drawing.COLOURS[:1])
+    in_order = swept(result).tolist()
+    shades = colormaps["viridis"](np.linspace(0.05, 0.9, len(in_order)))
+    by_lambda = dict(zip(in_order, shades, strict=True))
     return [by_lambda[k] if k in by_lambda else next(others) for k in range(len(result.method))]
 
 
 def _bias(axes: Axes, result: Labelled, cell: Cell) -> None:
-    by_lambda = len(_swept(result)) > 1 and np.isfinite(result.true_alpha[cell[0]])
+    by_lambda = len(swept(result)) > 1 and np.isfinite(result.true_alpha[cell[0]])
     draw = _bias_by_lambda if by_lambda else _bias_by_method
     draw(axes, result, cell, _colours(result))
-    process, length = drawing.plain(result.process[cell[0]]), result.length[cell[1]]
+    process, length = drawing.plain(result.process[cell[0]], 32), result.length[cell[1]]
     axes.set_title(f"{process}, M = {length}", loc="left")
 
 
-def _figure(result: Labelled, cells: list[Cell]) -> "Figure":
-    colours, swept = _colours(result), _swept(result)
-    figure, grid = drawing.panels(len(cells), 4, (4.2, 3.1))
-    for (bias, raw, tilted, rmse), cell in zip(grid, cells, strict=True):
-        _bias(bias, result, cell)
-        _fluctuation(raw, result, cell, colours, 0)
-        alpha = result.true_alpha[cell[0]]
-        is_known = np.isfinite(alpha)
-        _fluctuation(
-            tilted, result, cell, colours, alpha if is_known else result.mean_alpha[cell][0, 0]
-        )
-        raw.set(ylabel="log₁₀ F", title="dots: simulated RMS; solid: exact")
-        raw.title.set_fontsize(8)
-        tilted.set_ylabel(
-            "log₁₀ (F / N^α), flat if unbiased" if is_known else "log₁₀ (F / N^mean α)"
-        )
-        _rmse(rmse, result, cell, swept if len(swept) > 1 else np.arange(len(colours)))
-    drawing.legend(grid[0, 0])
-    methods = grid[0, 1].get_legend_handles_labels()
-    figure.legend(*methods, loc="outside upper center", ncols=10, fontsize=9, frameon=False)
+def _figure(result: Labelled, cell: Cell) -> "Figure":
+    colours, alpha = _colours(result), result.true_alpha[cell[0]]
+    figure, (bias, rmse, raw, tilted) = drawing.flow(4, 2, (3.3, 2.5))
+    _bias(bias, result, cell)
+    drawing.legend(bias)
+    compared = candidates(result)
+    _rmse(rmse, result, result.rmse_from_scale[cell][compared], compared)
+    _fluctuation(raw, result, cell, colours, 0)
+    raw.set(ylabel="log₁₀ F", title="dots: simulated RMS; solid: exact")
+    is_known = np.isfinite(alpha)
+    _fluctuation(
+        tilted, result, cell, colours, alpha if is_known else result.mean_alpha[cell][0, 0]
+    )
+    tilted.set_ylabel("log₁₀ (F / N^α), flat if unbiased" if is_known else "log₁₀ (F / N^mean α)")
+    across = int(figure.get_figwidth() // 1.3)
+    figure.legend(*raw.get_legend_handles_labels(), loc="outside lower center", ncols=across)
     return figure
 
 
+def _choice(result: Labelled) -> "Figure":
+    """For a few lengths, the RMSE over all processes, by method and by the fit's smallest scale."""
+    lengths = np.unique(np.linspace(0, len(result.length) - 1, _LENGTHS_SHOWN).round().astype(int))
+    compared, by_lambda = candidates(result), len(swept(result)) > 1
+    known = np.flatnonzero(np.isfinite(result.true_alpha))
+    height = float(np.clip(1.2 + 0.125 * len(compared), 2.0, 4.5))
+    figure, grid = drawing.flow(len(lengths), 2, (3.3, height))
+    for axes, length in zip(grid, lengths, strict=True):
+        _rmse(axes, result, pooled_rmse(result, length)[compared], compared)
+        title = f"M = {result.length[length]}"
+        if best := choice(result, length):
+            name = (
+                f"λ = {lambdas(result)[best.method]:g}" if by_lambda else result.method[best.method]
+            )
+            title += f": {drawing.plain(name, 20)} from N = {best.scale}, RMSE {best.rmse:.3f}"
+        axes.set_title(title)
+        if 1 < len(known) <= len(drawing.MARKERS):
+            _best_of_each(axes, result, known, length)
+    if len(known) > 1:
+        labels = [drawing.plain(name, 24) for name in result.process[known]]
+        legend = [f"least over all {len(known)} processes", *labels]
+        across = int(figure.get_figwidth() // 1.7)
+        handles = grid[0].get_lines()
+        figure.legend(handles, legend[: len(handles)], loc="outside lower center", ncols=across)
+    return figure
+
+
+def _best_of_each(axes: Axes, result: Labelled, processes: np.ndarray, length: int) -> None:
+    """Each process's own least RMSE, on the picture of all of them."""
+    compared = candidates(result)
+    is_drawn = np.isfinite(pooled_rmse(result, length)[compared]).any(0)
+    for number, process in enumerate(processes if is_drawn.any() else []):
+        rmse = result.rmse_from_scale[process, length][compared][:, is_drawn]
+        row, column = np.unravel_index(np.nanargmin(rmse), rmse.shape)
+        style = {"mec": drawing.colour(0), "mfc": "none", "ms": 7 - number / 2}
+        axes.plot(column, row, drawing.MARKERS[number], clip_on=False, **style)
+
+
 def _bias_by_lambda(axes: Axes, result: Labelled, cell: Cell, colours: list[Any]) -> None:
-    lam, bias, stderr = _lambdas(result), result.bias[cell], result.bias_stderr[cell]
-    swept = _swept(result)
+    lam, bias, stderr = lambdas(result), result.bias[cell], result.bias_stderr[cell]
+    order = swept(result)
     for k, fit in enumerate(result.fit):
-        style = {"fmt": "os^dv"[k % 5] + "-", "ms": 3, "lw": 1.2, "color": str(min(k * 0.45, 0.75))}
+        style = {"fmt": "os^dv"[k % 5] + "-", "ms": 3, "color": str(min(k * 0.45, 0.75))}
         axes.errorbar(
-            lam[swept], bias[swept, k], 2 * stderr[swept, k], label=f"rdfa, fit {fit}", **style
+            lam[order], bias[order, k], 2 * stderr[order, k], label=f"rdfa, fit {fit}", **style
         )
     for k in np.flatnonzero(np.isnan(lam)).tolist():
         label = f"{result.method[k]}, fit {result.fit[0]}"
         axes.axhline(bias[k, 0], color=colours[k], ls="--", lw=1, label=label)
     axes.axhline(0, color="0.8", lw=0.8, zorder=0)
     axes.set_ylabel("bias of α")
-    if lam[swept[0]] > 0:
+    if lam[order[0]] > 0:
         drawing.log_x(axes, "λ")
     else:
-        axes.set_xscale("symlog", linthresh=lam[swept[1]], linscale=0.3)
-        axes.set_xticks(lam[swept], [f"{each:g}" for each in lam[swept]], fontsize=7, rotation=90)
-        axes.set(xlabel="λ", xlim=(-lam[swept[1]] / 3, 1.3 * lam[swept[-1]]))
+        axes.set_xscale("symlog", linthresh=lam[order[1]], linscale=0.3)
+        axes.set_xticks(lam[order], [f"{each:g}" for each in lam[order]], rotation=90)
+        axes.set(xlabel="λ", xlim=(-lam[order[1]] / 3, 1.3 * lam[order[-1]]))
 
 
 def _bias_by_method(axes: Axes, result: Labelled, cell: Cell, colours: list[Any]) -> None:
@@ -161,7 +187,7 @@ def _bias_by_method(axes: Axes, result: Labelled, cell: Cell, colours: list[Any]
         bias = result.mean_alpha[cell]
     for k, fit in enumerate(result.fit):
         axes.errorbar(bias[:, k], rows, xerr=2 * stderr[:, k], fmt="o", ms=4, label=f"fit {fit}")
-    axes.set_yticks(rows, [drawing.plain(each, 26) for each in result.method], fontsize=8)
+    axes.set_yticks(rows, [drawing.plain(each, 26) for each in result.method])
     axes.locator_params(axis="x", nbins=4)
     axes.set(xlabel="bias of α" if is_known else "mean α", ylim=(len(rows) - 0.5, -0.5))
 
@@ -182,20 +208,26 @@ def _fluctuation(
     drawing.log_x(axes)
 
 
-def _rmse(axes: Axes, result: Labelled, cell: Cell, methods: np.ndarray) -> None:
+def _rmse(axes: Axes, result: Labelled, rmse: np.ndarray, methods: np.ndarray) -> None:
     from matplotlib.colors import LogNorm
+    from matplotlib.ticker import LogLocator, NullFormatter
 
-    rmse, lam = result.rmse_from_scale[cell][methods], _lambdas(result)[methods]
-    used = np.isfinite(rmse).any(0)
+    lam, used = lambdas(result)[methods], np.isfinite(rmse).any(0)
     if not np.any(rmse > 0):
         axes.set_axis_off()
         return
-    rmse, scales = rmse[:, used], result.scale[used]
-    drawing.image(axes, rmse, "RMSE of α", "magma_r", aspect="auto", norm=LogNorm())
-    axes.plot(*np.unravel_index(np.nanargmin(rmse), rmse.shape)[::-1], "k*", ms=9)
+    rmse, scales, least = rmse[:, used], result.scale[used], rmse[rmse > 0].min()
+    norm = LogNorm(least, min(np.nanmax(rmse), _COLOURED * least))
+    drawing.image(axes, rmse, "RMSE of α", "magma_r", aspect="auto", norm=norm)
+    bar = axes.images[-1].colorbar
+    bar.set_ticks(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+    bar.ax.yaxis.set_major_formatter("{x:g}")
+    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    axes.plot(*np.unravel_index(np.nanargmin(rmse), rmse.shape)[::-1], "k*", ms=6, zorder=3)
     by_lambda = np.isfinite(lam).all()
     labels = [f"{each:g}" for each in lam] if by_lambda else result.method[methods]
-    axes.set_yticks(range(len(rmse)), [drawing.plain(each, 22) for each in labels], fontsize=8)
-    ticks = range(0, len(scales), math.ceil(len(scales) / 9))
-    axes.set_xticks(ticks, scales[ticks], fontsize=8)
-    axes.set(xlabel="smallest scale of the fit", ylabel="λ" if by_lambda else "")
+    rows = range(0, len(rmse), math.ceil(len(rmse) / _MOST_ROWS))
+    axes.set_yticks(rows, [drawing.plain(labels[row], 18) for row in rows])
+    ticks = range(0, len(scales), math.ceil(len(scales) / 7))
+    axes.set_xticks(ticks, scales[ticks])
+    axes.set(xlabel="smallest scale N of the fit, samples", ylabel="λ" if by_lambda else "")

@@ -22,14 +22,24 @@ def view_of(result: Labelled, sides: tuple[str, ...]) -> "Plane | Line | Slices"
         return Line(Side(sides[0], result.coords[sides[0]]))
     if len(long) > 2:
         return Slices.of(result, sides, long)
-    wanted = list(dict.fromkeys([*long, *reversed(sides)]))[:2]
-    return Plane.of(result, *(dim for dim in sides if dim in wanted))
+    return Plane.of(result, *upright(result, sides))
+
+
+def upright(result: Labelled, sides: tuple[str, ...]) -> list[str]:
+    """The axes of a picture's rows and columns, among two or more."""
+    long = [dim for dim in sides if result.size(dim) > 1]
+    rows = next((dim for dim in long if dim in _UPWARDS), None)
+    columns = next((dim for dim in long if dim in _ACROSS), None)
+    if rows and columns and len(long) > 2:
+        return [rows, columns]
+    wanted = list(dict.fromkeys([*reversed(long), *reversed(sides)]))[:2]
+    return [dim for dim in sides if dim in wanted]
 
 
 @dataclasses.dataclass(frozen=True)
 class Line:
     side: Side
-    panel_size = 5.0, 2.8
+    panel_size = 3.2, 1.9
 
     def draw(self, axes: Any, values: np.ndarray, label: str, colours: str = "") -> None:
         axes.plot(self.side.places, values, ".", ms=4)
@@ -40,10 +50,10 @@ class Line:
         axes.plot(self.side.places, values, ".", color="0.7", ms=4)
         self.side.label(axes.xaxis)
 
-    def mark(self, axes: Any, where: np.ndarray, label: str) -> None:
+    def mark(self, axes: Any, where: np.ndarray, label: str, marker: str) -> None:
         places, along_the_foot = self.side.places[where], axes.get_xaxis_transform()
         axes.plot(
-            places, np.full(len(places), 0.03), "s", ms=3, label=label, transform=along_the_foot
+            places, np.full(len(places), 0.03), marker, ms=3, label=label, transform=along_the_foot
         )
 
 
@@ -62,10 +72,7 @@ class Slices:
 
     @classmethod
     def of(cls, result: Labelled, sides: tuple[str, ...], long: list[str]) -> Self:
-        rows = next((dim for dim in long if dim in _UPWARDS), None)
-        columns = next((dim for dim in long if dim in _ACROSS), None)
-        if rows is None or columns is None:
-            rows, columns = long[-2:]
+        rows, columns = upright(result, sides)
         sliced = [dim for dim in sides if dim not in (rows, columns)]
         order = tuple(sides.index(dim) for dim in (*sliced, rows, columns))
         cell = result.size(rows), result.size(columns)
@@ -91,7 +98,9 @@ class Slices:
 
     @property
     def panel_size(self) -> tuple[float, float]:
-        return 6.5, 5.0
+        down = math.ceil(len(self.names) / self.across)
+        shape = down * self._pitch[0] / (self.across * self._pitch[1])
+        return 3.4, float(np.clip(2.7 * shape, 1.0, 3.6)) + 0.6
 
     def draw(self, axes: Any, values: np.ndarray, label: str, colours: str = "viridis") -> None:
         span = drawing.span(values)
@@ -109,18 +118,18 @@ class Slices:
             axes.imshow(tile, extent=extent, interpolation="nearest", **options)
         self._label(axes)
 
-    def mark(self, axes: Any, where: np.ndarray, label: str) -> None:
+    def mark(self, axes: Any, where: np.ndarray, label: str, marker: str) -> None:
         points = []
         for tile, (left, _, _, top) in self._tiles(where):
             points.append(np.argwhere(tile) + np.array([top, left]) + 0.5)
         y, x = np.concatenate(points).T
-        axes.plot(x, y, "s", ms=2, label=label)
+        axes.plot(x, y, marker, ms=2, label=label)
 
     @property
     def _pitch(self) -> tuple[float, float]:
         """With room for a slice's name above it."""
         height, width = self.cell
-        gap = 0.04 * self.across * width
+        gap = 0.055 * self.across * width
         return height + gap, width + gap / 4
 
     def _tiles(self, values: np.ndarray) -> list[tuple[np.ndarray, Any]]:
@@ -135,7 +144,7 @@ class Slices:
     def _label(self, axes: Any) -> None:
         for number, name in enumerate(self.names):
             top, left = np.multiply(divmod(number, self.across), self._pitch)
-            axes.text(left, top, name, fontsize=7, va="bottom")
+            axes.text(left, top, name, fontsize=6.5, va="bottom")
         down = math.ceil(len(self.names) / self.across)
         gap = self._pitch[0] - self.cell[0]
         axes.set(xlim=(0, self.across * self._pitch[1]), ylim=(down * self._pitch[0] - gap, -gap))

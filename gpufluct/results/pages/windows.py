@@ -13,7 +13,7 @@ from gpufluct.results.pages.page import Page
 from gpufluct.results.pages.sheet import long_form
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from gpufluct.results.pages.figure import Figure
 
 _COLUMNS = ["time", "start", "stop", "alpha", "hurst", "stderr", "low", "high", "misfit_p"]
 _COLUMNS += ["memory_p", "r2", "status", "flags"]
@@ -31,7 +31,7 @@ def page(result: Labelled) -> Page:
 
 
 def _figure(result: Labelled) -> "Figure":
-    figure, ((axes,),) = drawing.panels(1, 1, (9, 3.6))
+    figure, ((axes,),) = drawing.panels(1, 1, (3.4, 2.3))
     _over_time(axes, result)
     return figure
 
@@ -48,7 +48,7 @@ def _over_time(axes: drawing.Axes, result: Labelled) -> None:
         drawing.band(axes, places[0], values, f"{len(values):,} series")
     else:
         for row, name in enumerate(series_names(result, dims[:-1])):
-            (line,) = axes.plot(places[row], values[row], ".-", lw=1.2, label=drawing.plain(name))
+            (line,) = axes.plot(places[row], values[row], ".-", label=drawing.plain(name))
             if "low" in result:
                 offset = values[row] - by_series("hurst")[row]
                 interval = by_series("low")[row] + offset, by_series("high")[row] + offset

@@ -1,0 +1,153 @@
+"""How a result was made, in words that can go into a paper's methods."""
+
+import json
+import re
+
+import numpy as np
+
+from gpufluct.kernels import fit
+from gpufluct.results import file
+from gpufluct.results.labelled import Labelled
+
+_NAMES = {
+    "dfa": "detrended fluctuation analysis",
+    "rdfa": "regularized detrended fluctuation analysis",
+    "cdfa": "continuous detrended fluctuation analysis",
+    "dma": "the detrending moving average",
+    "afa": "adaptive fractal analysis",
+    "fa": "fluctuation analysis",
+    "dea": "diffusion entropy analysis",
+    "rs": "rescaled range analysis",
+    "aggvar": "the aggregated variance",
+    "absval": "aggregated absolute values",
+    "diffvar": "the differenced variance",
+    "whittle": "Whittle's likelihood",
+    "calibrated": "a fit of the fluctuation curve to that of a simulated model",
+    "infer": "Whittle's likelihood of band powers, profiled over a low-pass filter and added noise",
+}
+_NO_SLOPES = "whittle", "calibrated", "infer"
+_GAPS = {
+    "omit": "Missing samples were left out.",
+    "interpolate": "Missing samples were interpolated.",
+}
+
+
+def of(result: Labelled) -> str:
+    config = result.config
+    version = json.loads(file.attributes(result)["versions"])["gpufluct"]
+    methods = list(map(str, result.method if "method" in result else config.get("methods", [])))
+    sentences = [_of_kind(result)]
+    if methods:
+        verb = (
+            "The responses are those of"
+            if result.kind == "response"
+            else "Exponents were estimated by"
+        )
+        sentences.append(f"{verb} {_described(methods)}.")
+    if result.kind not in ("response", "hrv"):
+        sentences += [_fitted(result, methods), *_prepared(result)]
+    if "rr_limits" in config:
+        low, high = config["rr_limits"]
+        fate = "removed" if config["clean"] else "counted and kept"
+        sentences.append(
+            f"RR intervals outside {low:g}–{high:g} ms, or over {config['rr_jump']:.0%} from the "
+            f"median of the 11 around them, were {fate}."
+        )
+    return " ".join(filter(None, [*sentences, f"The analysis used gpufluct {version}."]))
+
+
+def _described(methods: list[str]) -> str:
+    by_name: dict[str, list[str]] = {}
+    for method in methods:
+        by_name.setdefault(method.partition("(")[0], []).append(method)
+    phrases = []
+    for name, own in by_name.items():
+        settings = [
+            match[1] for method in own if (match := re.fullmatch(r"[\w.]+\((.*)\)", method))
+        ]
+        if name == "dfa" and "dfa" in own:
+            settings.insert(0, "order=1")
+        details = "; ".join(settings).replace("lam=", "λ=").replace("=", " = ")
+        phrases.append(_NAMES.get(name, name) + (f" ({details})" if details else ""))
+    return ", ".join(phrases[:-1]) + " and by " + phrases[-1] if len(phrases) > 1 else phrases[0]
+
+
+def _fitted(result: Labelled, methods: list[str]) -> str:
+    if "scale" not in result or not methods:
+        return ""
+    low, high = fit.bounds(None if result.kind == "study" else result.config.get("fit"))
+    scales = result.scale[(result.scale >= low) & (result.scale <= high)]
+    if not len(scales):
+        return ""
+    span = f"scales from {scales[0]} to {scales[-1]} samples"
+    is_shared = len(methods) == 1 and not ("length" in result and np.ptp(result.read("length")))
+    span = (
+        f"{len(scales)} {span}" if is_shared else f"those {span} that each method and length allow"
+    )
+    if result.kind == "study" and list(result.fit) != ["all"]:
+        span += f", within the ranges {', '.join(result.fit)}"
+    has_slopes = not all(method.startswith(_NO_SLOPES) for method in methods)
+    text = f"The fit used {span}."
+    if has_slopes:
+        text = f"α is the least-squares slope of ln F against ln N, over {span}."
+    if "low" in result or "section_low" in result:
+        levels = {match[1] for own in methods if (match := re.search(r"level=([\d.]+)", own))}
+        shown = " or ".join(f"{100 * float(level):g}%" for level in sorted(levels or {"0.95"}))
+        text += f" Intervals are at {shown}."
+    return text
+
+
+def _prepared(result: Labelled) -> list[str]:
+    config = result.config
+    sentences = [_GAPS.get(config.get("nan_policy", ""), "")]
+    if config.get("season"):
+        sentences.append(f"The mean cycle of {config['season']} samples was removed first.")
+    if config.get("common_mode"):
+        sentences.append("The mean of each frame was removed first.")
+    if config.get("integrate") is False:
+        sentences.append("The series were not summed first, so α is the slope plus 1.")
+    if config.get("kind") == "walk":
+        sentences.append("The series were taken as walks, so H = α − 1.")
+    if "q" in result:
+        sentences.append(f"Moments were of the orders {result.q[0]:g} to {result.q[-1]:g}.")
+    return sentences
+
+
+def _of_kind(result: Labelled) -> str:
+    config = result.config
+    if result.kind == "map":
+        frames = f"frames {result.attrs['skip']} to {result.attrs['stop'] - 1}"
+        pixel = "pixel within a mask" if config.get("mask") else "pixel"
+        return f"Each {pixel} was one series, over {frames}."
+    if result.kind == "study":
+        return (
+            f"{config['realizations']:,} realizations were simulated of each of "
+            f"{', '.join(result.process)}, with {' and '.join(map(str, result.length))} samples, "
+            f"from the seed {config['seed']}."
+        )
+    if result.kind == "hrv":
+        bands = [config.get("lf", (0.04, 0.15)), config.get("hf", (0.15, 0.4))]
+        lf, hf = (f"{low:g}–{high:g} Hz" for low, high in bands)
+        return (
+            f"LF ({lf}) and HF ({hf}) power came from Welch's method on a cubic spline through the "
+            "RR intervals. Short- and long-term exponents are over 4–16 and 16–64 beats."
+        )
+    if result.kind == "compare":
+        test = "Welch's test with Holm's correction" if "holm_p" in result else "one-way ANOVA"
+        return f"The {len(result.group)} groups were compared by {test}."
+    if result.kind == "search":
+        return (
+            f"Windows and steps were compared by the {config['criterion']} of the sliding exponent."
+        )
+    if config.get("window"):
+        moves = "grew" if config.get("cumulative") else "slid"
+        window, step = (
+            _span(config.get(key) or config["window"], config) for key in ("window", "step")
+        )
+        return f"A window of {window} {moves} by {step} at a time."
+    return ""
+
+
+def _span(size: object, config: dict) -> str:
+    is_bare = re.fullmatch(r"[\d.]+", str(size))
+    return f"{size} {config.get('unit', 'samples')}" if is_bare else str(size)

@@ -1,0 +1,272 @@
+// A map to zoom, click and refit. map.py packs its data.
+
+const map = data.map;
+const columns = map.axes.at(-1);
+const rows = map.axes.at(-2) ?? { title: "", labels: [""], places: [0], toScale: false };
+const sliced = map.axes.slice(0, -2);
+const [width, height] = [columns.places.length, rows.places.length];
+const picture = byId("map").firstElementChild;
+
+/** Of the chosen method: its scales, and the first and the last of those that the result fitted. */
+let scales, logScales, fitted;
+
+async function unpackAll(packed) {
+  const arrays = await Promise.all(Object.values(packed).map(unpack));
+  return Object.fromEntries(Object.keys(packed).map((name, k) => [name, arrays[k]]));
+}
+
+const shared = await unpackAll(map.layers);
+for (const method of map.methods) {
+  const layers = await unpackAll(method.layers);
+  method.layers = { hurst: layers.alpha, ...layers, ...shared };
+  method.curves = await unpack(method.curves);
+  if (method.model) {
+    const { logF, penalty, freedom } = method.model;
+    Object.assign(method.model, await unpackAll({ logF, penalty, freedom }));
+  }
+}
+
+const method = () => map.methods[byId("method").value];
+const slice = () => sliced.reduce((at, axis) => at * axis.labels.length + axis.slider.valueAsNumber, 0);
+const fitEnds = () => (method().offset === null ? fitted : [byId("fit-low"), byId("fit-high")].map((own) => own.valueAsNumber));
+const isRefitted = () => fitEnds().some((end, k) => end !== fitted[k]);
+const logF = (pixel, scale) => method().curves[scale * map.shown + pixel];
+
+/** The place in the picture, which stays as the slice changes. */
+let chosen = 0;
+
+/** A function of a pixel's number: its value in a layer, under the chosen fit. */
+function layerOf(name) {
+  const { layers, curves, offset } = method();
+  if (!isRefitted() || !["alpha", "hurst", "r2"].includes(name)) return (pixel) => layers[name]?.[pixel] ?? NaN;
+  const [first, last] = fitEnds();
+  return (pixel) => {
+    if (!isKnown(layers.alpha[pixel])) return NaN;
+    const line = fitLine(logScales, (scale) => curves[scale * map.shown + pixel], first, last);
+    return name === "r2" ? line.r2 : line.slope + offset + layers[name][pixel] - layers.alpha[pixel];
+  };
+}
+
+/** Colour limits that a few extreme values do not stretch. */
+function span(sorted) {
+  const at = (share) => sorted[Math.round(share * (sorted.length - 1))];
+  const reach = 3 * (at(0.9) - at(0.1)) || Infinity;
+  return [Math.max(at(0.005), at(0.1) - reach), Math.min(at(0.995), at(0.9) + reach)];
+}
+
+function axisOf(side, isReversed) {
+  const every = Math.ceil(side.labels.length / 8);
+  const ticks = side.places.filter((_, k) => k % every === 0);
+  const named = side.toScale ? {} : { tickvals: ticks, ticktext: ticks.map((k) => label(side.labels[k])) };
+  const half = (side.places[1] - side.places[0] || 1) / 2;
+  const ends = [side.places[0] - half, side.places.at(-1) + half];
+  const fixed = { automargin: false, showgrid: false, ticks: "outside", range: isReversed ? ends.reverse() : ends };
+  return { title: { text: label(side.title), standoff: 6 }, ...named, ...fixed };
+}
+
+async function drawMap() {
+  const name = byId("layer").value;
+  const valueOf = layerOf(name);
+  const start = slice() * width * height;
+  const z = range(height).map((row) => range(width).map((column) => valueOf(start + row * width + column)));
+  const every = Math.ceil(map.shown / 20000); // the colours suit all slices
+  const sample = Float64Array.from(range(Math.ceil(map.shown / every)), (k) => valueOf(k * every)).filter(isKnown).sort();
+  let [zmin, zmax] = sample.length ? span(sample) : [0, 1];
+  const colorbar = { thickness: 12, x: 1, xpad: 6, ypad: 0, outlinewidth: 0, tickformat: ".3~g" };
+  let colorscale = "Viridis";
+  if (name === "status") {
+    const count = map.statuses.length;
+    [zmin, zmax] = [-0.5, count - 0.5];
+    const colours = ["#ffffff", ...data.colours];
+    colorscale = range(count).flatMap((k) => [[k / count, colours[k]], [(k + 1) / count, colours[k]]]);
+    Object.assign(colorbar, { tickvals: range(count), ticktext: map.statuses, tickfont: { size: 9 } });
+  } else if (name === "flags" || name.endsWith("_outlier")) {
+    [zmin, zmax, colorscale] = [0, 1, [[0, "#ffffff"], [1, colour(1)]]];
+    Object.assign(colorbar, { tickvals: [0, 1], ticktext: ["none", "some"] });
+  }
+  const hovertemplate = `${label(rows.name ?? "")} %{y}, ${label(columns.name)} %{x}<br>${name} = %{z:.4~g}<extra></extra>`;
+  const runsDown = !map.runsUp || rows.places[0] > rows.places.at(-1);
+  await plot(picture, [{ type: "heatmap", x: columns.places, y: rows.places, z, zmin, zmax, colorscale, colorbar, hovertemplate }], {
+    margin: { l: 54, r: 74, t: 26, b: 44, autoexpand: false },
+    xaxis: axisOf(columns, false),
+    yaxis: axisOf(rows, runsDown),
+    plot_bgcolor: "#bfbfbf",
+    uirevision: "the zoom is kept",
+  });
+  const within = sample.filter((value) => value >= zmin && value <= zmax);
+  plot(byId("histogram"), [{ type: "histogram", x: within, nbinsx: 60, histnorm: "percent", marker: { color: colour(0) } }], {
+    xaxis: { title: { text: name } },
+    yaxis: { title: { text: "% of pixels" } },
+  });
+  const refit = isRefitted() ? ". Refitted here: the flags are still those of the stored fit" : "";
+  byId("meaning").textContent = `${map.meanings[name]}${refit}.`;
+}
+
+/** As `Model.fitted` of pages/models.py. */
+function modelBand(pixel, alpha) {
+  const { alphas, logF: table, penalty, freedom } = method().model;
+  const variants = penalty.length / alphas.length;
+  const below = Math.min(Math.max(alphas.findLastIndex((own) => own <= alpha), 0), alphas.length - 2);
+  const share = Math.min(Math.max((alpha - alphas[below]) / (alphas[below + 1] - alphas[below]), 0), 1);
+  const mixed = (values, size, at) => (1 - share) * values[below * size + at] + share * values[(below + 1) * size + at];
+  const inside = range(scales.length).filter((k) => k >= fitted[0] && k <= fitted[1] && isKnown(logF(pixel, k)));
+  const weights = inside.map((k) => mixed(freedom, scales.length, k));
+  const weighted = (values) => values.reduce((sum, value, k) => sum + weights[k] * value, 0);
+  const total = weighted(weights.map(() => 1));
+
+  const trials = range(variants).map((variant) => {
+    const shape = inside.map((k) => mixed(table, variants * scales.length, variant * scales.length + k));
+    const residuals = inside.map((k, at) => 2 * (logF(pixel, k) - shape[at]));
+    const level = Math.log(weighted(residuals.map(Math.exp)) / total);
+    const deviance = total * level - weighted(residuals) + mixed(penalty, variants, variant);
+    return { deviance, centre: shape.map((value) => value + level / 2) };
+  });
+  const { centre } = trials.reduce((best, trial) => (trial.deviance < best.deviance ? trial : best));
+  return [0, -1.959964, 1.959964].map((reach) => {
+    const values = scales.map(() => NaN);
+    inside.forEach((k, at) => {
+      const variance = 2 / (9 * weights[at]);
+      const root = reach ? Math.max(1 - variance + reach * Math.sqrt(variance), 0.1) : 1;
+      values[k] = (centre[at] + 1.5 * Math.log(root)) / Math.LN10;
+    });
+    return values;
+  });
+}
+
+function drawPixel() {
+  const pixel = slice() * width * height + chosen;
+  const [row, column] = [Math.floor(chosen / width), chosen % width];
+  const labels = sliced.map((axis) => axis.labels[axis.slider.value]);
+  labels.push(...(map.axes.length > 1 ? [rows.labels[row]] : []), columns.labels[column]);
+  const place = map.sides.map((axis) => `${map.axes[axis].name} = ${labels[axis]}`);
+  byId("pixel").querySelector("figcaption").textContent = `Pixel at ${place.join(", ")}`;
+
+  const value = (name) => layerOf(name)(pixel);
+  const flags = map.flags.filter(([bit]) => value("flags") & bit);
+  const facts = { α: shown(value("alpha")), H: shown(value("hurst")) };
+  if (isKnown(value("low"))) facts["interval of H"] = `${shown(value("low"))} to ${shown(value("high"))}`;
+  const further = ["misfit_p", "memory_p", "r2", "mean", "variance"].filter((name) => isKnown(value(name)));
+  facts.also = further.map((name) => `${name} ${shown(value(name))}`).join(", ") || "–";
+  facts.status = map.statuses[value("status")];
+  facts.flags = flags.map(([, name, note]) => `${name}: ${note}`).join(" ") || "none";
+  const terms = Object.entries(facts).flatMap(([term, text]) => [element("dt", term), element("dd", text)]);
+  byId("pixel").querySelector("dl").replaceChildren(...terms);
+
+  const [first, last] = fitEnds();
+  const ends = [scales[first], scales[last]];
+  const line = fitLine(logScales, (scale) => logF(pixel, scale), first, last);
+  const hasNumber = isKnown(value("alpha"));
+  const band = method().model && hasNumber ? modelBand(pixel, value("alpha")) : null;
+  const lines = band || !hasNumber ? [] : [[ends, ends.map((end) => (line.intercept + line.slope * Math.log(end)) / Math.LN10)]];
+  const values = scales.map((_, scale) => logF(pixel, scale) / Math.LN10);
+  const shade = { type: "rect", x0: ends[0], x1: ends[1], yref: "paper", y0: 0, y1: 1, layer: "below", fillcolor: "#f3f5f8", line: { width: 0 } };
+  plotCurves(byId("curve"), [{ verdict: method().name, scales, values, lines, band }], { shapes: [shade] });
+
+  const ring = { type: "circle", xsizemode: "pixel", ysizemode: "pixel", x0: -7, x1: 7, y0: -7, y1: 7, line: { color: colour(1), width: 2.5 } };
+  return Plotly.relayout(picture, { shapes: [{ ...ring, xanchor: columns.places[column], yanchor: rows.places[row] }] });
+}
+
+/** While a slider is dragged, only its latest place is drawn. */
+let drawing = null;
+let isStale = false;
+function redraw() {
+  isStale = true;
+  document.body.dataset.state = "drawing";
+  drawing ??= (async () => {
+    while (isStale) {
+      await new Promise((resolve) => setTimeout(resolve));
+      isStale = false;
+      const [first, last] = fitEnds();
+      [byId("fit-low-scale").value, byId("fit-high-scale").value] = [scales[first], scales[last]];
+      for (const axis of sliced) axis.output.value = axis.labels[axis.slider.value];
+      await drawMap();
+      await drawPixel();
+    }
+    drawing = null;
+    document.body.dataset.state = "ready";
+  })();
+  return drawing;
+}
+
+function chooseMethod() {
+  scales = method().scales;
+  logScales = scales.map(Math.log);
+  fitted = [scales.findIndex((own) => own >= map.fit[0]), scales.findLastIndex((own) => own <= map.fit[1])];
+  byId("fit-low").max = byId("fit-high").max = scales.length - 1;
+  resetFit();
+
+  const before = byId("layer").value || map.first;
+  const names = Object.keys(method().layers);
+  fillSelect(byId("layer"), names, names);
+  byId("layer").value = names.includes(before) ? before : map.first;
+  for (const control of byId("fit").querySelectorAll("input, button")) control.disabled = method().offset === null;
+  byId("fit").title = method().offset === null ? "This estimate is no slope; map again with --fit to change its range." : "";
+}
+
+function resetFit() {
+  [byId("fit-low").value, byId("fit-high").value] = fitted;
+}
+
+function addSliders() {
+  for (const axis of sliced) {
+    axis.slider = Object.assign(document.createElement("input"), { type: "range", min: 0, max: axis.labels.length - 1 });
+    axis.slider.value = Math.floor(axis.labels.length / 2);
+    axis.slider.oninput = redraw;
+    axis.output = element("output", "");
+    const control = Object.assign(element("label", axis.name), { hidden: axis.labels.length < 2 });
+    control.append(axis.slider, axis.output);
+    byId("slices").append(control);
+  }
+  byId("slices").hidden = !sliced.length;
+
+  const [low, high] = [byId("fit-low"), byId("fit-high")];
+  low.oninput = () => {
+    low.value = Math.min(low.value, high.value - 1);
+    redraw();
+  };
+  high.oninput = () => {
+    high.value = Math.max(high.value, low.valueAsNumber + 1);
+    redraw();
+  };
+}
+
+/** The picture keeps its shape, unless that is a thin strip. */
+function shapePicture() {
+  const extent = (side) => side.places.length * (Math.abs(side.places[1] - side.places[0]) || 1);
+  const trueShape = rows.toScale && columns.toScale ? extent(columns) / extent(rows) : width / height;
+  const shape = Math.min(Math.max(trueShape, 0.6), 4);
+  Object.assign(byId("map").style, { aspectRatio: shape, maxWidth: `${26 * shape}rem` });
+}
+
+function drawFrames() {
+  byId("frames").hidden = !map.frames;
+  if (!map.frames) return;
+  const traces = Object.entries(map.frames).map(([name, [x, y]], k) => (
+    { name, x, y, mode: k ? "markers" : "lines", line: { width: 1 }, marker: { color: colour(k), symbol: k } }
+  ));
+  plot(byId("frames"), traces, { xaxis: { title: { text: "frame" } }, yaxis: { title: { text: "common mode" } } });
+}
+
+fillSelect(byId("method"), map.methods.map((own) => own.name));
+addSliders();
+chooseMethod();
+shapePicture();
+const middle = Math.floor(height / 2) * width + Math.floor(width / 2);
+const isMapped = (at) => isKnown(method().layers.alpha[slice() * width * height + at]);
+chosen = isMapped(middle) ? middle : (range(width * height).find(isMapped) ?? middle);
+await redraw();
+drawFrames();
+
+picture.on("plotly_click", ({ points: [{ pointIndex }] }) => {
+  chosen = pointIndex[0] * width + pointIndex[1];
+  drawPixel();
+});
+byId("layer").onchange = redraw;
+byId("method").onchange = () => {
+  chooseMethod();
+  redraw();
+};
+byId("fit-reset").onclick = () => {
+  resetFit();
+  redraw();
+};

@@ -1,0 +1,235 @@
+"""Reports in a headless Chromium with no network. `scripts/browser` runs these."""
+
+import os
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+from playwright.sync_api import sync_playwright
+
+import gpufluct as gf
+from gpufluct.results.pages import curves
+from gpufluct.results.report import export
+from gpufluct.results.report import map as map_data
+
+CHROMIUM = os.environ.get("GPUFLUCT_CHROMIUM")
+MARKUP = '</script><img src=x onerror="window.ran=1"><b>%{x} $x$'
+OLD = sorted(Path(__file__).parents[1].glob("results/v1/*.h5"))
+
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="GPUFLUCT_CHROMIUM names no browser")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update"]
+        yield playwright.chromium.launch(executable_path=shutil.which(CHROMIUM), args=quiet)
+
+
+@pytest.fixture
+def opened(browser, tmp_path):
+    """Opens a result's report. None may log an error, or ask for anything beyond its own file."""
+    faults, contexts = [], []
+
+    def open_report(result, width=1280):
+        export.write(result, MARKUP, path := tmp_path / f"{len(contexts)}.html")
+        contexts.append(browser.new_context(offline=True, viewport={"width": width, "height": 900}))
+        page = contexts[-1].new_page()
+        page.on("pageerror", faults.append)
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("request", lambda own: re.match("file:|data:|blob:", own.url) or faults.append(own))
+        page.goto(path.as_uri())
+        if result.kind in ("map", "study"):
+            settle(page)
+        return page
+
+    yield open_report
+    for context in contexts:
+        assert context.pages[0].evaluate("window.ran") is None
+        context.close()
+    assert not faults
+
+
+def settle(page):
+    page.wait_for_selector("body[data-state=ready]")
+
+
+def slide(page, selector, place):
+    page.locator(selector).fill(str(place))
+    settle(page)
+
+
+def click_at(page, row, column, shape):
+    box = page.locator("#map").bounding_box()
+    x, y = box["width"] * (column + 0.5) / shape[1], box["height"] * (row + 0.5) / shape[0]
+    page.click("#map", position={"x": x, "y": y})
+    page.wait_for_timeout(350)  # a quicker click would be a double one
+    terms, texts = (page.locator(f"#pixel {tag}").all_inner_texts() for tag in ("dt", "dd"))
+    return dict(zip(terms, texts, strict=True))
+
+
+def traces(page, selector):
+    script = (
+        "own => own.data.map((trace) => ({ x: Array.from(trace.x ?? []), y: trace.y, z: trace.z }))"
+    )
+    return page.locator(selector).evaluate(script)
+
+
+def picture(page):
+    return np.array(traces(page, "#map > div")[0]["z"], float)
+
+
+@pytest.fixture(scope="module")
+def frames():
+    frames = gf.simulate("fgn(0.7)", 600, 48).T.reshape(600, 6, 8).copy()
+    frames[:, 1, 2], frames[:, 4, 6] = 5, frames[:, 4, 6].cumsum()
+    return frames
+
+
+@pytest.fixture(scope="module")
+def mapped(frames):
+    return gf.map(frames, ["dfa", "infer", "calibrated"], progress=False)
+
+
+@pytest.mark.parametrize("width", [1280, 390])
+def test_a_click_shows_that_pixel(width, mapped, opened):
+    page = opened(mapped, width)
+    for row, column in (0, 0), (5, 7), (2, 5), (4, 6):
+        facts = click_at(page, row, column, (6, 8))
+        assert page.inner_text("#pixel figcaption") == f"Pixel at y = {row}, x = {column}"
+        assert facts["α"] == f"{mapped.alpha[0, row, column]:.4f}"
+    assert facts["flags"].startswith("looks like walk: α is above 1")
+    facts = click_at(page, 1, 2, (6, 8))
+    assert (facts["α"], facts["status"]) == ("–", "constant")
+    assert page.evaluate("document.documentElement.scrollWidth") == width
+
+
+@pytest.mark.parametrize("method", [1, 2])
+def test_an_interval_and_its_model_are_those_of_python(method, mapped, opened):
+    page = opened(mapped)
+    page.select_option("#method", index=method)
+    settle(page)
+    facts, one = click_at(page, 3, 3, (6, 8)), mapped[method, 3, 3]
+    assert facts["interval of H"] == f"{one.low:.4f} to {one.high:.4f}"
+    band = curves.at(mapped.plain(), {"method": method, "y": 3, "x": 3}).band
+    low, high, centre, _ = (trace["y"] for trace in traces(page, "#curve"))
+    assert_allclose([centre, low, high], band, atol=2e-3)
+    assert page.is_disabled("#fit-low")
+    page.select_option("#layer", "mean")
+    settle(page)
+    assert_allclose(picture(page), mapped.mean, 1e-4)
+
+
+@pytest.mark.parametrize("options", [{}, {"kind": "walk", "integrate": False, "fit": "8:60"}])
+def test_a_refit_in_the_page_is_that_of_the_command(options, frames, opened):
+    result = gf.map(frames, progress=False, **options)
+    page = opened(result)
+    assert_allclose(picture(page), result.hurst[0], atol=1e-6)
+    for first, last in (0, 6), (5, 12), (11, 12):
+        slide(page, "#fit-high", last)
+        slide(page, "#fit-low", first)
+        refitted = gf.map(frames, progress=False, **options | {"fit": result.scale[[first, last]]})
+        assert_allclose(picture(page), refitted.hurst[0], atol=0.005)
+    shown = float(click_at(page, 2, 5, (6, 8))["α"])
+    assert shown == pytest.approx(refitted.alpha[0, 2, 5], abs=0.005)
+
+
+def test_zooming_keeps_clicks_true(mapped, opened):
+    page = opened(mapped)
+    page.locator("#map > div").evaluate(
+        "own => Plotly.relayout(own, {'xaxis.range': [3.5, 5.5], 'yaxis.range': [2.5, 0.5]})"
+    )
+    assert click_at(page, 1, 1, (2, 2))["α"] == f"{mapped.alpha[0, 2, 5]:.4f}"
+
+
+def test_a_volume_is_stepped_through_and_its_labels_stay_text(frames, opened):
+    coords = {MARKUP[9:]: ["a", MARKUP], "lat": [30.0, 20, 10], "lon": [MARKUP, *"bcdefgh"]}
+    volume = xr.DataArray(frames.reshape(600, 2, 3, 8), coords, ["time", *coords])
+    result = gf.map(volume, progress=False)
+    page = opened(result)
+    for place in 0, 1:
+        slide(page, "#slices input", place)
+        assert_allclose(picture(page), result.hurst[0, place], atol=1e-6)
+    assert click_at(page, 0, 0, (3, 8))["α"] == f"{result.alpha[0, 1, 0, 0]:.4f}"
+    assert f"{MARKUP}, lat = 30, lon = {MARKUP}" in page.inner_text("#pixel figcaption")
+    assert MARKUP in page.locator("#map .xtick").all_text_contents()
+
+
+def test_a_large_map_is_thinned_and_says_so(frames, opened, monkeypatch):
+    monkeypatch.setattr(map_data, "MOST_BYTES", 3000)
+    result = gf.map(frames, progress=False)
+    page = opened(result)
+    assert "thinned to one pixel in 2 along each axis" in page.inner_text("#notes")
+    assert click_at(page, 1, 3, (3, 4))["α"] == f"{result.alpha[0, 2, 6]:.4f}"
+    assert page.inner_text("#pixel figcaption") == "Pixel at y = 2, x = 6"
+
+
+def test_a_study_follows_its_controls(opened):
+    keys = {"processes": ["white", "fgn(0.8)"], "methods": ["dfa", "rdfa(lam=[0.5, 2])"]}
+    keys |= {"scales": [4, 8, 16, 32, 64], "fits": ["all", "16:"], "lengths": [256, 300]}
+    result = gf.study(realizations=64, progress=False, **keys)
+    page = opened(result)
+    page.select_option("#process", index=1)
+    page.select_option("#length", "1")
+    slide(page, "#lambda", 1)
+    slide(page, "#smallest", 2)
+    verdict = page.inner_text("#verdict")
+    assert verdict.startswith("rdfa(lam=2) from N = 16")
+    bias, rmse = map(float, re.search("bias (.*), RMSE (.*)", verdict).groups())
+    assert_allclose([bias, rmse], [result.bias[1, 1, 2, 1], result.rmse[1, 1, 2, 1]], atol=1e-4)
+    page.hover("#rmse")
+    page.wait_for_selector("#rmse .hovertext")
+    assert "RMSE" in page.text_content("#rmse .hovertext")
+
+
+def test_rows_sort_and_show_their_curves(frames, opened):
+    named = {
+        "b": frames[:, 0, 0],
+        MARKUP: frames[:, 4, 6],
+        "c": frames[:, 1, 2],
+        "a": frames[:, 0, 1],
+    }
+    result = gf.estimate(named)
+    page = opened(result)
+
+    def order(heading):
+        page.click(f"th button:text-is({heading!r})")
+        return page.locator("tbody td:first-child").all_inner_texts()
+
+    rising = list(result.record[np.argsort(result.alpha)])
+    assert order("alpha") == rising
+    assert order("alpha") == [*rising[-2::-1], "c"]
+    page.locator("tbody tr").first.click()
+    assert page.inner_text(".curve figcaption") == f"{MARKUP}, dfa"
+    assert_allclose(
+        traces(page, ".curve .plot")[-1]["y"], np.log10(result.fluctuation[1]), atol=1e-5
+    )
+    assert page.inner_text("h1 small") == MARKUP
+    assert not page.locator("pre").is_visible()
+
+
+def test_a_window_shows_its_own_curve(frames, opened, cli):
+    np.savetxt("x.txt", x := frames[:, 0, 0])
+    cli("rolling", "x.txt", "--window", 200, "-o", "r.h5")
+    page = opened(gf.load("r.h5"))
+    page.locator("tbody tr").nth(2).click()
+    assert page.locator("figcaption").first.inner_text() == "x.txt, dfa, window 2"
+    expected = gf.estimate(x[400:]).fluctuation
+    assert_allclose(traces(page, ".curve .plot >> nth=0")[-1]["y"], np.log10(expected), atol=1e-5)
+
+
+@pytest.mark.parametrize("path", OLD, ids=lambda path: path.stem)
+def test_files_of_format_version_1_fit_a_phone(path, opened):
+    page = opened(gf.load(path), 390)
+    page.wait_for_timeout(200)
+    assert page.locator("#summary dt").all_inner_texts() == [
+        "Measured",
+        "Found",
+        "In doubt",
+        "Next",
+    ]
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
