@@ -8,7 +8,7 @@ from benchmarks import timing
 
 DEFAULT = ["peers", "detrenders"]
 NAMES = [*DEFAULT, "estimators", "growth", "first_use", "one_by_one"]
-NAMES += ["study", "camera", "calibrated", "rolling", "host", "large", "formats"]
+NAMES += ["study", "camera", "calibrated", "rolling", "host", "large", "formats", "report"]
 
 parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
 parser.add_argument("names", nargs="*", help=f"all, or any of {', '.join(NAMES)}")

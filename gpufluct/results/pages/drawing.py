@@ -121,11 +121,13 @@ def plain(text: Any, most: int = 40) -> str:
 
 
 def log_x(axes: Axes, label: str = "scale N, samples") -> None:
-    from matplotlib.ticker import LogLocator, NullFormatter
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
     axes.set(xscale="log", xlabel=label)
     low, high = axes.get_xlim()
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 150 * low else (1,)))
+    if high < 4 * low:
+        axes.xaxis.set_major_locator(MaxNLocator(4, integer=low > 1))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter(NullFormatter())
 

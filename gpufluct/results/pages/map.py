@@ -189,7 +189,7 @@ def _health(result: Labelled) -> "Figure":
             view.mark(faults, where, f"{label}: {where.sum()}", marker)
     drawing.legend(faults, loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2)
     faults.set_title("faulty pixels, over the mean image")
-    name = "misfit_p" if "misfit_p" in result else "r2"
+    name = "misfit_p" if "misfit_p" in result and np.isfinite(result.misfit_p[0]).any() else "r2"
     view.draw(fit, result.read(name)[0], name)
     fit.set_title(f"how well one power law fits, by {drawing.plain(result.method[0])}")
     view.backdrop(doubts, result.flags.any(0), cmap="Oranges", vmin=0, vmax=1.5)
