@@ -1,4 +1,4 @@
-"""The report of a map of 640 × 480 × 1,800 float32: its size, and the time to write and to open it."""
+"""The report of a map of 640 × 480 × 1,800: its size, and the time to write it and to open it."""
 
 import os
 import shutil

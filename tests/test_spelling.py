@@ -21,7 +21,7 @@ def test_labels_are_canonical_and_read_back(spelling, labels):
     assert METHODS.many(labels) == methods
 
 
-@pytest.mark.parametrize("model", ["", "f gn", "fgnn"])
+@pytest.mark.parametrize("model", ["", "f gn", "fgnn", 1, None])
 def test_a_model_that_is_not_known_is_refused_at_once(model):
     with pytest.raises(ValueError, match="one of fgn, fbm, arfima"):
         gf.estimate([1.0] * 100, f"calibrated({model!r})")

@@ -102,8 +102,8 @@ def test_the_words_come_from_the_result():
     assert "kind='walk'" in words["Next"]
     assert paragraph.of(result) == (
         "Exponents were estimated by detrended fluctuation analysis (order = 1). α is the "
-        "least-squares slope of ln F against ln N, over 3 scales from 8 to 32 samples. Missing "
-        f"samples were left out. The analysis used gpufluct {gf.__version__}."
+        "least-squares slope of ln F against ln N. The fit used 3 scales from 8 to 32 samples. "
+        f"Missing samples were left out. The analysis used gpufluct {gf.__version__}."
     )
 
 

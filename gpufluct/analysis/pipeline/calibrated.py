@@ -51,9 +51,11 @@ class Calibrated(Spelled, Estimator):
 
     def check(self) -> None:
         self.require(0 < self.level < 1, "level", "between 0 and 1, such as 0.95")
-        is_unknown = isinstance(self.model, str) and not re.search(r"\w[.:]\w", self.model)
+        is_own = callable(self.model) or isinstance(self.model, Process)
+        if isinstance(self.model, str):
+            is_own = bool(re.fullmatch(r"[^\W\d]\w*([.:][^\W\d]\w*)+(\(.*\))?", self.model))
         rule = f"one of {', '.join(_MODELS)}, or a process of your own"
-        self.require(not is_unknown or self.model in _MODELS, "model", rule)
+        self.require(is_own or self.model in list(_MODELS), "model", rule)
         method = METHODS.one(self.method)
         if not method.is_own or method.spare_scales:
             method = detrender(method, "calibration")

@@ -1,6 +1,7 @@
 """How a result was made, in words that can go into a paper's methods."""
 
 import json
+import math
 import re
 
 import numpy as np
@@ -23,8 +24,9 @@ _NAMES = {
     "diffvar": "the differenced variance",
     "whittle": "Whittle's likelihood",
     "calibrated": "a fit of the fluctuation curve to that of a simulated model",
-    "infer": "Whittle's likelihood of band powers, profiled over a low-pass filter and added noise",
+    "infer": "a Whittle fit of band powers that allows for a sensor's low-pass and added noise",
 }
+_PROBED = 16  # places along each axis
 _NO_SLOPES = "whittle", "calibrated", "infer"
 _GAPS = {
     "omit": "Missing samples were left out.",
@@ -39,7 +41,7 @@ def of(result: Labelled) -> str:
     sentences = [_of_kind(result)]
     if methods:
         verb = (
-            "The responses are those of"
+            "Responses were computed for"
             if result.kind == "response"
             else "Exponents were estimated by"
         )
@@ -69,27 +71,48 @@ def _described(methods: list[str]) -> str:
             settings.insert(0, "order=1")
         details = "; ".join(settings).replace("lam=", "λ=").replace("=", " = ")
         phrases.append(_NAMES.get(name, name) + (f" ({details})" if details else ""))
-    return ", ".join(phrases[:-1]) + " and by " + phrases[-1] if len(phrases) > 1 else phrases[0]
+    return ", and ".join(phrases)
+
+
+def _spans(result: Labelled, methods: list[str]) -> list[str]:
+    """For each method, the scales of its fit, judged from a sample of its curves."""
+    curves = ["fluctuation", "section_fluctuation", "log_f_mean"]
+    name = next(filter(result.__contains__, curves), None)
+    if name is None:
+        return []
+    dims = result.variable(name).dims
+    axis = "method" if "method" in dims else "feature"
+    others = [dim for dim in dims if dim not in (axis, "scale")]
+    few = result.take(
+        {dim: slice(None, None, math.ceil(result.size(dim) / _PROBED)) for dim in others}
+    )
+    known = np.isfinite(few.read(name, [axis, "scale", *others]))
+    low, high = fit.bounds(None if result.kind == "study" else result.config.get("fit"))
+    highs = (
+        np.fmin(high, result.largest_scale) if "largest_scale" in result else [high] * len(known)
+    )
+    spans = []
+    for own, top in zip(known.reshape(*known.shape[:2], -1)[: len(methods)], highs, strict=False):
+        own = own & ((result.scale >= low) & (result.scale <= top))[:, None]
+        scales, counts = result.scale[own.any(1)], set(own.sum(0).tolist()) - {0}
+        count = f"{'up to ' if len(counts) > 1 else ''}{len(scales)}"
+        spans.append(f"{count} scales from {scales[0]} to {scales[-1]} samples" if counts else "")
+    return spans
 
 
 def _fitted(result: Labelled, methods: list[str]) -> str:
-    if "scale" not in result or not methods:
-        return ""
-    low, high = fit.bounds(None if result.kind == "study" else result.config.get("fit"))
-    scales = result.scale[(result.scale >= low) & (result.scale <= high)]
-    if not len(scales):
-        return ""
-    span = f"scales from {scales[0]} to {scales[-1]} samples"
-    is_shared = len(methods) == 1 and not ("length" in result and np.ptp(result.read("length")))
-    span = (
-        f"{len(scales)} {span}" if is_shared else f"those {span} that each method and length allow"
-    )
+    by_span: dict[str, list[str]] = {}
+    for method, span in zip(methods, _spans(result, methods), strict=False):
+        if span and not method.startswith("whittle"):  # which uses every frequency
+            by_span.setdefault(span, []).append(method.partition("(")[0])
+    spans = [f"{span} for {', '.join(dict.fromkeys(own))}" for span, own in by_span.items()]
+    used = "; ".join(spans) if len(spans) > 1 else "".join(by_span)
     if result.kind == "study" and list(result.fit) != ["all"]:
-        span += f", within the ranges {', '.join(result.fit)}"
-    has_slopes = not all(method.startswith(_NO_SLOPES) for method in methods)
-    text = f"The fit used {span}."
-    if has_slopes:
-        text = f"α is the least-squares slope of ln F against ln N, over {span}."
+        used += f", within the ranges {', '.join(result.fit)}"
+    text = f"The fit used {used}." if by_span else ""
+    if slopes := [method for method in methods if not method.startswith(_NO_SLOPES)]:
+        opening = "α is" if slopes == methods else f"For {', '.join(slopes)}, α is"
+        text = f"{opening} the least-squares slope of ln F against ln N. {text}".strip()
     if "low" in result or "section_low" in result:
         levels = {match[1] for own in methods if (match := re.search(r"level=([\d.]+)", own))}
         shown = " or ".join(f"{100 * float(level):g}%" for level in sorted(levels or {"0.95"}))
@@ -121,7 +144,7 @@ def _of_kind(result: Labelled) -> str:
         return f"Each {pixel} was one series, over {frames}."
     if result.kind == "study":
         return (
-            f"{config['realizations']:,} realizations were simulated of each of "
+            f"{config['realizations']:,} realizations were simulated of "
             f"{', '.join(result.process)}, with {' and '.join(map(str, result.length))} samples, "
             f"from the seed {config['seed']}."
         )
@@ -150,4 +173,8 @@ def _of_kind(result: Labelled) -> str:
 
 def _span(size: object, config: dict) -> str:
     is_bare = re.fullmatch(r"[\d.]+", str(size))
-    return f"{size} {config.get('unit', 'samples')}" if is_bare else str(size)
+    return (
+        f"{size} {config.get('unit', 'samples')}"
+        if is_bare
+        else re.sub(r"(\d)([a-z])", r"\1 \2", str(size))
+    )

@@ -174,8 +174,8 @@ def _of_compare(result: Labelled) -> Findings:
                 f"By {result.feature[k]}, the exponent {verdict} between the groups: the means are "
                 f"{means}, with p = {p_values[k]:.2g}."
             )
-    measured = f"{some(list(result.feature))} in the records of {some(groups, 6)}."
-    return f"The features {measured}", " ".join(found) or "The groups are too small for a test."
+    measured = f"The scaling by {some(list(result.feature))}, in the groups {some(groups, 6)}."
+    return measured, " ".join(found) or "The groups are too small for a test."
 
 
 def _of_response(result: Labelled) -> Findings:
@@ -199,9 +199,8 @@ _FINDINGS: dict[str, Callable[[Labelled], Findings]] = {
 
 
 def _raised(result: Labelled) -> np.ndarray:
-    """The flags, of the windows if there are any."""
-    name = next(filter(result.__contains__, ["flags", "section_flags"]), None)
-    return result.read(name) if name else np.zeros(0, flags.DTYPE)
+    names = filter(result.__contains__, ["flags", "section_flags"])
+    return np.concatenate([np.zeros(0, flags.DTYPE), *(result.read(own).ravel() for own in names)])
 
 
 def _has_plain_slopes(result: Labelled) -> bool:
@@ -239,7 +238,7 @@ def _doubts(result: Labelled) -> str:
         found.append(
             f"Each record counts as independent, and the smallest group has {result.count.min()}."
         )
-    return " ".join(found) or "Nothing that gpufluct checks for."
+    return " ".join(found) or "No check found anything."
 
 
 def _next(result: Labelled) -> str:

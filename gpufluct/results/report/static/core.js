@@ -43,7 +43,7 @@ function plot(target, traces, layout) {
 
 /** Round scales as the ticks of a logarithmic axis. */
 function scaleAxis(scales, title = "scale N, samples") {
-  const steps = scales.at(-1) > 500 * scales[0] ? [1] : [1, 2, 5];
+  const steps = scales.at(-1) > 150 * scales[0] ? [1] : [1, 2, 5];
   const tickvals = range(9).flatMap((power) => steps.map((step) => step * 10 ** power));
   return { type: "log", title: { text: title }, tickvals, tickformat: "d" };
 }
@@ -73,7 +73,10 @@ function plotCurves(target, curves, layout = {}) {
     return [...fits, points];
   });
   const xaxis = scaleAxis(curves[0]?.scales ?? [1], data.kind === "hrv" ? "scale N, beats" : undefined);
-  return plot(target, traces, { xaxis, yaxis: { title: { text: "log₁₀ F" } }, showlegend: true, ...layout });
+  const entries = traces.filter((trace) => trace.showlegend !== false).length;
+  const legend = { xref: "container", x: 0, yref: "container", y: 1, yanchor: "top" };
+  const margin = { l: 54, r: 10, t: 14 + 20 * entries, b: 44, autoexpand: false }; // a phone has no room beside it
+  return plot(target, traces, { xaxis, yaxis: { title: { text: "log₁₀ F" } }, showlegend: true, legend, margin, ...layout });
 }
 
 /** The least-squares line through the known points `valueAt(k)`, for k from first to last. */

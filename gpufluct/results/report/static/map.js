@@ -84,7 +84,8 @@ async function drawMap() {
     [zmin, zmax, colorscale] = [0, 1, [[0, "#ffffff"], [1, colour(1)]]];
     Object.assign(colorbar, { tickvals: [0, 1], ticktext: ["none", "some"] });
   }
-  const hovertemplate = `${label(rows.name ?? "")} %{y}, ${label(columns.name)} %{x}<br>${name} = %{z:.4~g}<extra></extra>`;
+  const down = rows.name ? `${label(rows.name)} %{y}, ` : "";
+  const hovertemplate = `${down}${label(columns.name)} %{x}<br>${name} = %{z:.4~g}<extra></extra>`;
   const runsDown = !map.runsUp || rows.places[0] > rows.places.at(-1);
   await plot(picture, [{ type: "heatmap", x: columns.places, y: rows.places, z, zmin, zmax, colorscale, colorbar, hovertemplate }], {
     margin: { l: 54, r: 74, t: 26, b: 44, autoexpand: false },
