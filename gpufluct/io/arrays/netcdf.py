@@ -34,9 +34,11 @@ def container(path: Path, kind: Format) -> Container:
     options = _zarr_options(path) if kind is Format.ZARR else _netcdf_options(path)
     if options is None:
         return _bare_zarr(path)
+    mapped: Any = None
     with formats.reading(path, kind):
         if options["engine"] == "scipy":
-            groups = {"/": xarray.open_dataset(path, **options, **_UNDECODED)}
+            mapped = xarray.backends.ScipyDataStore(str(path))
+            groups = {"/": xarray.open_dataset(mapped, **_UNDECODED)}
         else:
             groups = xarray.open_groups(path, **options, **_UNDECODED)
     shapes = {}
@@ -53,7 +55,7 @@ def container(path: Path, kind: Format) -> Container:
     def open_array(name: str) -> Stored:
         group, key = homes[name]
         inherited = groups["/"].coords
-        variable = _Variable(path, kind, group, key, closes=options["engine"] == "scipy")
+        variable = _Variable(path, kind, group.variables[key], mapped)
         with formats.reading(path, kind):
             dims = group[key].dims
             found = {dim: inherited[dim] for dim in dims if dim in inherited}
@@ -83,18 +85,16 @@ def with_time(stored: Stored) -> Stored:
 class _Variable:
     """SciPy maps a classic file into memory, and only closing it gives the pages back."""
 
-    def __init__(self, path: Path, kind: Format, group: Any, key: Any, closes: bool) -> None:
-        self._path, self._kind, self._group = path, kind, group
-        self._variable = variable = group.variables[key]
+    def __init__(self, path: Path, kind: Format, variable: Any, mapped: Any) -> None:
+        self._path, self._kind, self._variable, self._mapped = path, kind, variable, mapped
         self.shape, self.dtype, self.chunks = variable.shape, variable.dtype, chunks_of(variable)
-        self._closes = closes
-        self._lock = threading.Lock() if closes else contextlib.nullcontext()
+        self._lock = contextlib.nullcontext() if mapped is None else threading.Lock()
 
     def __getitem__(self, box: Box) -> np.ndarray:
         with self._lock, formats.reading(self._path, self._kind):
             block = self._variable[box].values
-            if self._closes:
-                self._group.close()
+            if self._mapped is not None:
+                self._mapped.close()  # it opens again when it is read
             return block
 
 

@@ -1,5 +1,8 @@
 """NetCDF, Zarr and HDF5, against the reading of netCDF4 and of h5py."""
 
+import sys
+from pathlib import Path
+
 import h5py
 import netCDF4
 import numpy as np
@@ -110,6 +113,15 @@ def test_files_are_joined_by_their_times(tmp_path):
         piece.to_netcdf(tmp_path / "e.nc")
         with pytest.raises(ValueError, match=message):
             opened(tmp_path)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux lists a process's maps so")
+def test_a_classic_file_does_not_stay_in_memory(tmp_path):
+    FIELD.to_netcdf(path := tmp_path / "a.nc", engine="scipy")
+    stack = opened(path)
+    for _ in range(2):
+        assert_array_equal(stack.read(ALL), FIELD)
+        assert str(path) not in Path("/proc/self/maps").read_text()
 
 
 def test_groups_further_variables_and_unmarked_axes(tmp_path):
