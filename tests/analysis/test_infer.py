@@ -139,7 +139,7 @@ def test_it_is_a_method_of_every_command(cli, rng):
     assert gf.load("e.h5").low.item() == pytest.approx(expected.low[0], abs=3e-3)
     cli("hrv", "0.txt", "-m", "infer(level=0.8)", "-o", "h.h5")
     ends = [expected.alpha[0], expected.low[0], expected.high[0]]
-    assert_allclose(gf.load("h.h5").value[0, -3:], ends, atol=3e-3)
+    assert_allclose(gf.load("h.h5").value[0, -5:-2], ends, atol=3e-3)
     cli("compare", "a=0.txt", "a=1.txt", "b=2.txt", "b=3.txt", "-m", "infer", "-o", "c.h5")
     assert_allclose(gf.load("c.h5").value.ravel(), expected.alpha, atol=3e-3)
     assert "records with α > 0.5" in cli("rolling", "0.txt", "-m", "infer")

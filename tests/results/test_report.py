@@ -109,7 +109,7 @@ def test_the_words_come_from_the_result():
 
 @pytest.mark.parametrize("method", ["infer", "calibrated"])
 def test_a_models_band_holds_the_curves_of_its_process(method):
-    result = gf.estimate(gf.simulate("fgn(0.75)", 512, 100), method).plain()
+    result = gf.estimate(gf.simulate("fgn(0.75)", 1024, 100), method).plain()
     shown = [curves.at(result, {"record": k}) for k in range(100)]
     inside = [(own.band.low < own.values) & (own.values < own.band.high) for own in shown]
     assert 0.93 < np.mean(inside) < 0.995  # the fit has drawn the band towards the points

@@ -172,7 +172,8 @@ class _Rows:
         cells = [row[k] for k in {*self.numeric, *self.stamped} if k < len(row)]
         has_digits = all(re.search(r"\d", cell) or cell.lower() in MISSING for cell in cells)
         is_bare = not any(re.search(r"[^\W\d]|[%(]", cell) for cell in cells)
-        return is_named or (has_digits and (is_bare or any(map(NUMBER.fullmatch, cells))))
+        has_value = any(self.is_value(row[k], k) for k in self.numeric if k < len(row))
+        return is_named or (has_digits and (is_bare or has_value))
 
     @property
     def has_events(self) -> bool:

@@ -62,12 +62,19 @@ def _named(option: str, value: str | None, known: dict[str, str]) -> str | None:
 def _separator(name: str, titles: Sequence[str], sample: Sequence[str], decimal: str | None) -> str:
     bare = [re.sub(r'"[^"]*"', "0", line[:2000]).strip(" ") for line in sample]
 
-    def common(pattern: str) -> bool:
-        return 2 * sum(bool(re.search(pattern, line)) for line in bare) >= len(bare)
+    def matching(pattern: str) -> int:
+        return sum(bool(re.search(pattern, line)) for line in bare)
 
-    for separator in "\t;|":
-        if common(r"\S\s*" + re.escape(separator) + (r"\s*\S" if separator == "\t" else "")):
-            return separator
+    def common(pattern: str) -> bool:
+        return 2 * matching(pattern) >= len(bare)
+
+    patterns = {"\t": r"\S\s*\t\s*\S", ";": r"\S\s*;", "|": r"\S\s*\|"}
+    counts = {separator: matching(pattern) for separator, pattern in patterns.items()}
+    likeliest = max(counts, key=counts.__getitem__)  # a remark may hold another
+    is_named = bool(titles and re.search(r",\S", titles[-1]))  # but not "Temp, °C"
+    is_in_remarks = is_named and likeliest not in titles[-1] and counts[likeliest] < matching(",")
+    if common(patterns[likeliest]) and not is_in_remarks:
+        return likeliest
     written = [line.strip() for line in bare]
     bare = [units.bare(_MONTH_FIRST.sub("0", line)) for line in written]
     if bare != written and all(map(NUMBER.fullmatch, bare)) and not common(","):
@@ -77,18 +84,18 @@ def _separator(name: str, titles: Sequence[str], sample: Sequence[str], decimal:
         if has_currency or not all("," in line for line in bare):
             return ";"  # one column, such as 999.5 and 1,000.5
     numeric = [line for line in bare if all(map(_PAIR.fullmatch, line.split()[:_CELLS_READ]))]
-    if decimal == "," and common(",") and all('"' in line for line in sample):
+    if common(",") and 2 * sum('",' in line or ',"' in line for line in sample) > len(sample):
         return ","
     if decimal == "," or not common(","):
         return " " if common(r"\S\s+\S") else ";"
     if 2 * len(numeric) < len(bare) or (decimal == "." and not common(r"\s")):
         return ","
-    if common(r"\s"):
+    if common(r"\s") and not (is_named and bare != written):
         return " "
 
     # Lines such as 36,6 are one number or two.
     tails = [line.partition(",")[2] for line in numeric]
-    if titles and re.search(r",\S", titles[-1]):  # but not "Temp, °C"
+    if is_named:
         return ","
     if not all(tails) or any(re.match(r"0\d", tail) for tail in tails):
         return ";"

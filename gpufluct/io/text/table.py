@@ -46,6 +46,7 @@ class Table(Grid):
     dialect: Dialect
     separator: str
     """Of `lines`, which may have been rewritten."""
+    ends_within_line: bool
 
     @functools.cached_property
     def aliases(self) -> list[list[str]]:
@@ -105,11 +106,13 @@ class Table(Grid):
         is_alone = is_odd & ~np.roll(is_odd, 1) & ~np.roll(is_odd, -1)
         named = max((k + 1 for k, name in enumerate(self.names) if name), default=0)
         beyond = ~np.isnan(self.values[:, max(usual, named) :]).all(1)
+        beyond |= self.widths >= max(2 * usual - 1, named + 2)  # two rows in one line
         is_short = (self.widths < usual) & (self.widths > min(columns))
         numeric = self.numeric()
         if usual - 1 not in numeric:  # a last word may be left out, unless it has moved
             is_short &= self.garbled[:, numeric].any(1)
-        is_short[-1] &= self.widths[-1] - 1 in columns  # if the file is cut, its other cells hold
+        if self.ends_within_line:  # it was cut there, which spoils only the last cell
+            is_short[-1] &= self.widths[-1] - 1 in columns
         if (wrong := is_alone & (beyond | is_short)).any():
             row = int(wrong.argmax())
             raise self.fault(
@@ -199,6 +202,7 @@ def parse(name: str, text: str, given: Dialect) -> Table:
         line_numbers=numbers,
         dialect=dialect,
         separator=separator,
+        ends_within_line=not text.endswith(("\n", "\r")),
         skipped=skipped,
         doubts=doubts,
     )

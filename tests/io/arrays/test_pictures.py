@@ -97,7 +97,9 @@ def test_lossless_video_keeps_every_bit(tmp_path):
 def test_lossy_video_is_warned_of(name, codec, tmp_path):
     path = film(tmp_path / name, np.repeat(TYX, 5, 0), codec, "yuv420p")
     stack = opened(path)
-    assert_array_equal(stack.read(ALL), imageio.v3.imread(path, plugin="pyav", format="gray"))
+    with av.open(str(path)) as file:
+        expected = [frame.to_ndarray(format="gray") for frame in file.decode(video=0)]
+    assert_array_equal(stack.read(ALL), expected)
     (doubt,) = stack.about.doubts
     assert "lossy" in doubt
     path.write_bytes(path.read_bytes()[:200])

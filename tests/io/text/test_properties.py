@@ -123,6 +123,8 @@ def test_damage_gives_an_error_or_a_hole_and_never_other_numbers(folder, table, 
     row = [cell.replace(table.separator, "") for cell in row]
     if row != list(table.rows[place - len(lines)]):  # its cells need their quotes
         return
+    if damage == "a lost line end" and not row[-1]:  # that is a sound row with a trailing separator
+        return
     lines[place] = DAMAGES[damage](row, table.separator, table.rows[0].index("x"))
     try:
         record = table.read("\n".join([*lines, ""]), folder)

@@ -16,8 +16,8 @@ ROWS = [f"{k / 2},{x}" for k, x in enumerate(X)]
 
 @pytest.fixture
 def read(tmp_path, series):
-    def from_lines(lines, column=None, **options):
-        (path := tmp_path / "a.csv").write_text("\n".join([*lines, ""]), encoding="utf-8")
+    def from_lines(lines, column=None, end="\n", **options):
+        (path := tmp_path / "a.csv").write_text("\n".join(lines) + end, encoding="utf-8")
         return series(path, column, **options)
 
     return from_lines
@@ -129,9 +129,9 @@ def test_a_row_whose_cells_may_have_moved_is_refused(row, message, read):
     lines = ["t,x,y", *(f"{row},7" for row in ROWS)]
     with pytest.raises(ValueError, match=f"line 7: {message}"):
         read([*lines[:6], row, *lines[7:]], "x")
-    assert read([*lines, "6.0,790"], 1).values[-1] == 6
+    assert read([*lines, "6.0,790"], 1, end="").values[-1] == 6
     with pytest.raises(ValueError, match="line 14: 2 cells"):
-        read([*lines, "6.0,79"], "x")
+        read([*lines, "6.0,79"], "x", end="")
 
 
 def test_quotes(read):

@@ -73,6 +73,9 @@ def test_every_dialect_gives_the_same_numbers(encoding, read):
         ("0\n23.5\n21.5\n22.5\n", [23.5, 21.5, 22.5]),
         ("0\n0.5\n-1.5\n2.5\n", [0, 0.5, -1.5, 2.5]),
         ("time,450\n0,3.5\n1,1.5\n2,2.5\n", [3.5, 1.5, 2.5]),
+        ("t,x\n0,3 ms\n1,-1 ms\n2,2 ms\n3,1 ms\n", [3, -1, 2, 1]),
+        ("t|x|note\n0|3|a; b\n1|1|ok\n2|2|a; b\n", [3, 1, 2]),
+        ("t,x,note\n0,3,a;b\n1,1,ok\n2,2,a;b\n3,0,ok\n", [3, 1, 2, 0]),
         ("0\t3\n1\t\n2\t1\n3\t2\n", [3, np.nan, 1, 2]),
     ],
 )
