@@ -125,6 +125,9 @@ def test_damage_gives_an_error_or_a_hole_and_never_other_numbers(folder, table, 
         return
     if damage == "a lost line end" and not row[-1]:  # that is a sound row with a trailing separator
         return
+    is_last_lost = place == len(lines) - 1 and row[table.rows[0].index("x")] in ("", "NA", "NaN")
+    if damage == "a spoiled time" and is_last_lost:  # that is a closing remark
+        return
     lines[place] = DAMAGES[damage](row, table.separator, table.rows[0].index("x"))
     try:
         record = table.read("\n".join([*lines, ""]), folder)
