@@ -57,6 +57,10 @@ class Grid:
     def find(self, wanted: str) -> int:
         return find(self.name, self.aliases, self.values.shape[1], wanted)
 
+    def called(self, *columns: int) -> str:
+        """Such as ``column 1 (Date) with 2 (Time)``."""
+        return "column " + " with ".join(label(self.names, k) for k in columns)
+
     def place(self, row: int) -> str:
         return f"row {row + 1}"
 

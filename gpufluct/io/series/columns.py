@@ -7,7 +7,7 @@ import numpy as np
 from gpufluct.io import grid as grids
 from gpufluct.io import words
 from gpufluct.io.grid import Grid
-from gpufluct.io.series import clocks
+from gpufluct.io.series import calendar, clocks
 from gpufluct.io.series.record import Record, Selection
 from gpufluct.io.timing import Times
 from gpufluct.io.words import Account
@@ -30,7 +30,7 @@ def records(grid: Grid, selection: Selection) -> list[Record]:
     else:
         chosen = _data(grid, selection)
     grid.check_rows(chosen)
-    stamps = clocks.stamps(grid) if selection.for_beats else {}
+    stamps = calendar.stamps(grid) if selection.for_beats else {}
     values = stamps[chosen[0]].values[:, None] if chosen[0] in stamps else grid.numbers(chosen)
     count = words.counted(len(values), "sample")
     times, account, order = described(grid, chosen, selection.time_column, count)

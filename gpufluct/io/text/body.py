@@ -123,6 +123,8 @@ class _Rows:
         return measure is not None and measure[1] == unit and bool(unit or not is_bracketed)
 
     def is_data(self, line: str) -> bool:
+        if line == '""':  # one empty cell
+            return True
         row = self.cells(line)
         seen = {k: cell for k, cell in enumerate(row) if k in self.numeric}
         found = sum(self.is_value(cell, k) for k, cell in seen.items())
@@ -131,8 +133,6 @@ class _Rows:
             words -= sum(map(_is_mistyped, seen.values()))
         stamps = [cell for k, cell in enumerate(row) if k in self.stamped]
         labels = [cell for cell in stamps if cell[:1].isalpha() and not STAMP.match(cell)]
-        if line == '""':
-            return True
         if COMMENT.match(line) or any(label.lower() not in MISSING for label in labels):
             return False
         is_stamped = len(row) == self.width and any(map(STAMP.match, stamps))

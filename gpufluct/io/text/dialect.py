@@ -16,6 +16,9 @@ NUMBER = re.compile(r"[-+−]?(\d[\d.,'\u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?")
 _PAIR = re.compile(r"[-+−]?\d+(,\d+([eE][-+]?\d+)?)?")
 _GROUPED = re.compile(r"[-+−]?\d{1,3}(,\d{3})*\.\d+")
 _MONTH_FIRST = re.compile(r"\b[A-Z][a-z]{2,8}\.? \d\d?, \d{4}\b")
+_PLAIN = {"\t": r"\S\s*\t\s*\S", ";": r"\S\s*;", "|": r"\S\s*\|"}
+"""The separators that no number holds, and how each is seen."""
+_MOST = 0.5  # of the lines
 _CELLS_READ = 64  # of each sampled line
 
 
@@ -60,49 +63,55 @@ def _named(option: str, value: str | None, known: dict[str, str]) -> str | None:
 
 
 def _separator(name: str, titles: Sequence[str], sample: Sequence[str], decimal: str | None) -> str:
-    bare = [re.sub(r'"[^"]*"', "0", line[:2000]).strip(" ") for line in sample]
-
-    def matching(pattern: str) -> int:
-        return sum(bool(re.search(pattern, line)) for line in bare)
-
-    def common(pattern: str) -> bool:
-        return 2 * matching(pattern) >= len(bare)
-
-    patterns = {"\t": r"\S\s*\t\s*\S", ";": r"\S\s*;", "|": r"\S\s*\|"}
-    counts = {separator: matching(pattern) for separator, pattern in patterns.items()}
-    likeliest = max(counts, key=counts.__getitem__)  # a remark may hold another
-    is_named = bool(titles and re.search(r",\S", titles[-1]))  # but not "Temp, °C"
-    is_in_remarks = is_named and likeliest not in titles[-1] and counts[likeliest] < matching(",")
-    if common(patterns[likeliest]) and not is_in_remarks:
+    """A file of one column gets a semicolon, which splits nothing."""
+    written = [re.sub(r'"[^"]*"', "0", line[:2000]).strip(" ") for line in sample]
+    header = titles[-1] if titles else ""
+    is_named = bool(re.search(r",\S", header))  # but not "Temp, °C"
+    shares = {separator: _share(pattern, written) for separator, pattern in _PLAIN.items()}
+    likeliest = max(shares, key=shares.__getitem__)  # a remark may hold another
+    is_in_remarks = (
+        is_named and likeliest not in header and shares[likeliest] < _share(",", written)
+    )
+    if shares[likeliest] >= _MOST and not is_in_remarks:
         return likeliest
-    written = [line.strip() for line in bare]
-    bare = [units.bare(_MONTH_FIRST.sub("0", line)) for line in written]
-    if bare != written and all(map(NUMBER.fullmatch, bare)) and not common(","):
-        return ";"  # one column, such as 863 ms
-    if all(map(_GROUPED.fullmatch, bare)):
-        has_currency = any(not line.lstrip("-+−")[:1].isdigit() for line in written)
-        if has_currency or not all("," in line for line in bare):
-            return ";"  # one column, such as 999.5 and 1,000.5
-    numeric = [line for line in bare if all(map(_PAIR.fullmatch, line.split()[:_CELLS_READ]))]
-    if common(",") and 2 * sum('",' in line or ',"' in line for line in sample) > len(sample):
-        return ","
-    if decimal == "," or not common(","):
-        return " " if common(r"\S\s+\S") else ";"
-    if 2 * len(numeric) < len(bare) or (decimal == "." and not common(r"\s")):
-        return ","
-    if common(r"\s") and not (is_named and bare != written):
-        return " "
 
-    # Lines such as 36,6 are one number or two.
-    tails = [line.partition(",")[2] for line in numeric]
-    if is_named:
+    written = [line.strip() for line in written]
+    bare = [units.bare(_MONTH_FIRST.sub("0", line)) for line in written]
+    has_commas, has_spaces = (_share(pattern, bare) >= _MOST for pattern in (",", r"\S\s+\S"))
+    if _is_grouped(written, bare):
+        return ";"
+    if has_commas and _share('",|,"', sample) > _MOST:
         return ","
+    if decimal == "," or not has_commas:
+        return " " if has_spaces else ";"
+    pairs = [line for line in bare if all(map(_PAIR.fullmatch, line.split()[:_CELLS_READ]))]
+    if len(pairs) < _MOST * len(bare) or (decimal == "." and not has_spaces):
+        return ","
+    if has_spaces and not (is_named and bare != written):
+        return " "
+    return "," if is_named else _of_pairs(name, header, pairs)
+
+
+def _share(pattern: str, lines: Sequence[str]) -> float:
+    return len(list(filter(re.compile(pattern).search, lines))) / len(lines)
+
+
+def _is_grouped(written: list[str], bare: list[str]) -> bool:
+    """Whether the lines are one column such as 999.5 and 1,000.5. ``bare`` lacks their units."""
+    has_currency = any(not line.lstrip("-+−")[:1].isdigit() for line in written)
+    is_sure = has_currency or not all("," in line for line in bare)
+    return is_sure and all(map(_GROUPED.fullmatch, bare))
+
+
+def _of_pairs(name: str, header: str, pairs: list[str]) -> str:
+    """Lines such as 36,6 are one number or two."""
+    tails = [line.partition(",")[2] for line in pairs]
     if not all(tails) or any(re.match(r"0\d", tail) for tail in tails):
         return ";"
-    if titles and len({len(tail) for tail in tails}) == 1 and " " not in titles[-1].strip():
+    if header and len(set(map(len, tails))) == 1 and " " not in header.strip():
         return ";"
     raise ValueError(
-        f"{name}: a line such as {numeric[0]!r} is one number with a decimal comma, or two "
+        f"{name}: a line such as {pairs[0]!r} is one number with a decimal comma, or two "
         "columns; add --decimal comma or --separator comma"
     )
 
