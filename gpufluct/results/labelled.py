@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 # The first of these that a result holds gives its `dims`.
 _LEADING = "status", "section_status", "crossover_scale", "bias", "surface", "value", "resonance"
 
+_WITH_TOTALS = "compare", "rolling", "search", "hrv"  # whose tests and counts are of all records
+
 
 class Labelled:
     """Arrays over named axes. Each array and each coordinate is an attribute, such as ``hurst``.
@@ -225,6 +227,9 @@ class Labelled:
         kept = {dim: selection.keeping_axis(wanted) for dim, wanted in positions.items()}
         for group in part.arrays, part.coords:
             group.update({name: variable.take(kept) for name, variable in group.items()})
+        if RECORD in positions and self.kind in _WITH_TOTALS:
+            part.attrs.setdefault("of_records", self.size(RECORD))
+            part.attrs.pop("beats", None)
         part.dropped = frozenset(dim for dim in positions if isinstance(positions[dim], int))
         return self.like(part)
 

@@ -1,11 +1,13 @@
 """Reports and figures, short of a browser."""
 
+import io
 import re
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+import xarray as xr
 from matplotlib.text import Text
 from PIL import Image
 
@@ -97,7 +99,7 @@ def test_the_words_come_from_the_result():
     x = gf.simulate("fgn(0.3)", 200, 1)[0].cumsum()
     result = gf.estimate(x, "dfa", [4, 8, 16, 32], fit="8:", nan_policy="omit").plain()
     words = summary.of(result)
-    assert words["Found"].startswith(f"By dfa, H is {result.hurst.item():.2f}. That is like a walk")
+    assert words["Found"].startswith(f"By dfa, H is {result.hurst.item():.2f}. α is above 1")
     assert "looks like walk on 1" in words["In doubt"]
     assert "kind='walk'" in words["Next"]
     assert paragraph.of(result) == (
@@ -105,6 +107,25 @@ def test_the_words_come_from_the_result():
         "least-squares slope of ln F against ln N. The fit used 3 scales from 8 to 32 samples. "
         f"Missing samples were left out. The analysis used gpufluct {gf.__version__}."
     )
+
+
+def test_the_words_are_true_of_odd_results(rng):
+    x = rng.normal(size=(4, 200))
+    walks = gf.sweep(x.cumsum(1), ["dfa", "fa"], [4, 8, 16], kind="walk").joined().plain()
+    assert "against ln N, plus 1 for a walk by fa." in paragraph.of(walks)
+    mixed = gf.estimate([x[0], x[1].cumsum()], scales=[4, 8, 16]).plain()
+    assert "like a" not in summary.of(mixed)["Found"]
+    part = gf.compare({"a": x[:2], "b": x[2:]}, scales=[4, 8, 16])[:1].plain()
+    assert "of all 4 records, and not of this part" in summary.of(part)["In doubt"]
+    named = gf.estimate(xr.DataArray(x, dims=["step", "time"]), scales=[4, 8, 16]).plain()
+    assert "along the input" in tables.markup(named.page().main(), named, 0)
+
+
+@pytest.mark.parametrize("width", [3.5, 7.1])
+def test_no_label_of_a_map_is_cut(width):
+    figure = gf.load(OLD / "map.h5").page().figure("Mean and variance", width)
+    pixels = np.asarray(Image.open(io.BytesIO(figure.as_png(100))).convert("L"))
+    assert pixels[:, [0, -1]].min() == 255
 
 
 @pytest.mark.parametrize("method", ["infer", "calibrated"])

@@ -104,6 +104,6 @@ def _boxes(axes: drawing.Axes, result: Labelled, feature: int = 0) -> None:
         symbol, p = result.exponent[feature], result.holm_p[feature]
     else:  # as in the files of 0.2.0
         symbol, p = "" if name.startswith("eeg") else "H", result.anova_p[feature]
-    axes.set_ylabel(symbol)
+    axes.set_ylabel(symbol or ("log₂ F" if name.endswith("saturation") else "slope"))
     tests = f"p = {p:.2g}, AUC = {result.auc[feature]:.2f}"
     axes.set_title(f"{drawing.plain(name, 30)}\n{tests}")

@@ -120,6 +120,11 @@ def plain(text: Any, most: int = 40) -> str:
     return text.replace("$", r"\$")
 
 
+def blank(axes: Axes, why: str) -> None:
+    axes.set_axis_off()
+    axes.text(0.5, 0.5, why, ha="center", va="center", color="0.4", transform=axes.transAxes)
+
+
 def log_x(axes: Axes, label: str = "scale N, samples") -> None:
     from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
@@ -156,7 +161,7 @@ def legend_below(axes: Axes) -> None:
     """For long labels, which would hide the data. A figure of ours grows to take them."""
     count = len(axes.get_legend_handles_labels()[0])
     if not hasattr(axes.figure, "as_png"):
-        return legend(axes)
+        return legend(axes, fontsize="x-small")
     if count <= MOST_NAMED and axes.get_subplotspec().is_first_col():
         axes.figure.set_figheight(axes.figure.get_figheight() + 0.15 * count)
     return legend(axes, loc="upper center", bbox_to_anchor=(0.42, -0.2), handletextpad=0.2)

@@ -42,8 +42,9 @@ def page(result: Labelled) -> Page:
     if "difference" in result:
         changes = by_feature("difference", "δ ") | {"kl_increment": result.kl_increment}
         sheets.append(Sheet(f"Less the reference, {result.config['reference']}", names | changes))
+    is_one = len(result.record) == 1 and "tachogram" in result
     notes = ["Intervals are in ms, powers in ms², and pnn50 in percent."]
-    if "beats" not in result.attrs and (count := result.implausible.sum()):  # a file of 0.2.0
+    if "beats" not in result.attrs and (count := result.implausible.sum()):
         fate = "removed" if result.config["clean"] else "kept; --clean removes them"
         notes.append(f"Implausible intervals: {count:,}. They were {fate}.")
     return Page(
@@ -52,34 +53,41 @@ def page(result: Labelled) -> Page:
         sheets,
         {title: functools.partial(draw, result) for title, draw in figures.items()},
         export=lambda: Sheet("", columns | changes | note),
+        panel=functools.partial(_tachogram, result=result, record=0) if is_one else None,
     )
 
 
 def _curves(result: Labelled, record: int) -> list[Curve]:
     found, values = [], dict(zip(result.feature, result.value[record], strict=True))
     for method, curve in zip(result.method, result.fluctuation[record], strict=True):
-        verdict = f"{method}: α = {values[f'{method} short']:.2f}, {values[f'{method} long']:.2f}"
-        known = curve > 0
-        found.append(with_lines(verdict, result.scale[known], np.log10(curve[known]), _RANGES))
+        ends = [values.get(f"{method} {name}", np.nan) for name in ("short", "long")]
+        verdict = f"{method}: α = {ends[0]:.2f}, {ends[1]:.2f}".replace("nan", "–")
+        fitted = [own for own, end in zip(_RANGES, ends, strict=True) if np.isfinite(end)]
+        if (known := curve > 0).any():
+            found.append(with_lines(verdict, result.scale[known], np.log10(curve[known]), fitted))
     return found
 
 
 def _records(result: Labelled) -> "Figure":
     """A row for each record."""
     drawn = np.flatnonzero(result.intervals > 0)[:_DRAWN].tolist() or [0]
-    figure, grid = drawing.panels(len(drawn), 3, (2.3, 2.0))
-    for (tachogram, spectrum, fluctuation), record in zip(grid, drawn, strict=True):
-        _tachogram(tachogram, result, record)
-        _spectrum(spectrum, result, record)
-        for number, curve in enumerate(_curves(result, record) if "fluctuation" in result else []):
-            drawing.fitted(fluctuation, curve, drawing.plain(curve.verdict, 30), number)
-        drawing.log_x(fluctuation, "scale N, beats")
-        fluctuation.margins(y=0.15)
-        drawing.legend(fluctuation, loc="lower right", handletextpad=0, borderaxespad=0)
-        fluctuation.set_ylabel("log₁₀ (F / ms)")
+    painters = [_tachogram, _spectrum, *([_fluctuation] if "fluctuation" in result else [])]
+    figure, grid = drawing.panels(len(drawn), len(painters), (2.3, 2.0))
+    for row, record in zip(grid, drawn, strict=True):
+        for axes, paint in zip(row, painters, strict=True):
+            paint(axes, result, record)
     if len(drawn) < len(result.record):
-        figure.suptitle(f"The first {len(drawn)} of {len(result.record)} records")
+        figure.suptitle(f"{len(drawn)} of {len(result.record)} records")
     return figure
+
+
+def _fluctuation(axes: drawing.Axes, result: Labelled, record: int) -> None:
+    for number, curve in enumerate(_curves(result, record)):
+        drawing.fitted(axes, curve, drawing.plain(curve.verdict, 30), number)
+    drawing.log_x(axes, "scale N, beats")
+    axes.margins(y=0.15)
+    drawing.legend(axes, loc="lower right", handletextpad=0, borderaxespad=0)
+    axes.set_ylabel("log₁₀ (F / ms)")
 
 
 def _tachogram(axes: drawing.Axes, result: Labelled, record: int) -> None:
@@ -100,6 +108,9 @@ def _tachogram(axes: drawing.Axes, result: Labelled, record: int) -> None:
 
 def _spectrum(axes: drawing.Axes, result: Labelled, record: int) -> None:
     frequency, density = result.frequency, result.spectrum[record]
+    if np.isnan(density).all():
+        drawing.blank(axes, "too short for a spectrum")
+        return
     axes.plot(frequency, density, color="k", lw=0.6)
     values = dict(zip(result.feature, result.value[record], strict=True))
     for name, colour, hatch in ("lf", drawing.colour(4), None), ("hf", drawing.colour(5), "////"):

@@ -158,6 +158,7 @@ def _spread(result: Labelled) -> "Figure":
         ranked = np.argsort(image, axis=None)[: np.isfinite(image).sum()]
         histogram.set(title=drawing.plain(result.method[k]), xlabel=symbol, ylabel="pixels")
         if not len(ranked):
+            drawing.blank(axes, "no pixel has an estimate")
             continue
         bins = min(60, int(np.sqrt(len(ranked))) + 1)
         histogram.hist(image.flat[ranked].astype(float), bins=bins)

@@ -27,7 +27,8 @@ def shortened(result: Labelled) -> Labelled:
     _rename(short, "record", labels)
     if "group" in result:
         groups = _texts(result, "group")
-        folders = distinct(name for name in groups if any(own.startswith(name) for own in records))
+        are_paths = any(own.startswith(name) for name in groups for own in paths)
+        folders = distinct(groups if are_paths else [])
         _rename(short, "group", folders)
         _rename(short, "label", folders)
     return short

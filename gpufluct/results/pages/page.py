@@ -47,7 +47,7 @@ class Page:
         if self.panel is None:
             raise ValueError(
                 "this result needs several panels; leave ax out, or select a part of it first, "
-                "as with sel(method=...)"
+                "as with sel() of one method, one record or one scale"
             )
         self.panel(axes)
         return axes.figure

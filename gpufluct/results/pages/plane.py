@@ -53,6 +53,8 @@ class Side:
 
     def label(self, axis: Any) -> None:
         axis.set_label_text(drawing.plain(self.title))
+        if self.to_scale and self.coordinate.values.dtype.kind in "iu":
+            axis.get_major_locator().set_params(integer=True)
         if not self.to_scale:
             values = self.coordinate.values
             ticks = range(0, len(values), len(values) // _MOST_TICKS + 1)

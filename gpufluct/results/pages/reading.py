@@ -24,7 +24,14 @@ def notes(result: Labelled) -> list[str]:
     ]
     if rest := sum(map(len, groups[_MOST_LINES:])):
         lines.append(f"{rest:,} more files were read in other ways, which the report lists.")
+    if is_part(result):
+        count = result.attrs["of_records"]
+        lines.append(f"This is a part of {count:,} records. Any tests and shares are of them all.")
     return [*lines, result.attrs["beats"]] if "beats" in result.attrs else lines
+
+
+def is_part(result: Labelled) -> bool:
+    return "of_records" in result.attrs and result.attrs["of_records"] != result.size("record")
 
 
 def sheets(result: Labelled) -> list[Sheet]:

@@ -40,6 +40,7 @@ def page(result: Labelled) -> Page:
                 ["lsd2", "d"],
             ),
         ],
+        panel=functools.partial(_at_scale, result=result, k=0) if len(result.scale) == 1 else None,
     )
 
 
@@ -48,21 +49,11 @@ def _spread(count: int, most: int) -> list[int]:
 
 
 def _responses(result: Labelled) -> "Figure":
-    methods, scales, frequency = result.method, result.scale, result.frequency
+    methods, scales = result.method, result.scale
     picks = _spread(len(scales), 4)
     figure, grid = drawing.flow(len(picks) + (5 if len(methods) > 1 else 2), 3)
     for axes, k in zip(grid, picks, strict=False):
-        for method, values in zip(methods, result.response[:, k], strict=True):
-            axes.plot(frequency, values, label=method)
-        axes.plot(frequency, result.kiyono[k], "k--", lw=1, label="Kiyono")
-        axes.plot(frequency, result.holl[k], "k:", lw=1, label="Höll, as printed")
-        axes.set(
-            title=f"N = {scales[k]}",
-            xlabel="frequency, cycles a sample",
-            ylabel="Ψ(f)",
-            xlim=(0, min(0.5, 5 / scales[k])),
-        )
-        axes.set_ylim(0, 1.25 * max(result.response[:, k].max(), result.kiyono[k].max()))
+        _at_scale(axes, result, k)
     drawing.legend(grid[len(picks) - 1])
     rest = grid[len(picks) :]
     for axes, name, label in zip(
@@ -83,6 +74,21 @@ def _responses(result: Labelled) -> "Figure":
         curves = {f"{methods[a]} against {methods[b]}": result.read(name)[a, b] for a, b in pairs}
         _by_scale(axes, result.read(axis), curves, label)
     return figure
+
+
+def _at_scale(axes: Axes, result: Labelled, k: int) -> None:
+    methods, scales, frequency = result.method, result.scale, result.frequency
+    for method, values in zip(methods, result.response[:, k], strict=True):
+        axes.plot(frequency, values, label=method)
+    axes.plot(frequency, result.kiyono[k], "k--", lw=1, label="Kiyono")
+    axes.plot(frequency, result.holl[k], "k:", lw=1, label="Höll, as printed")
+    axes.set(
+        title=f"N = {scales[k]}",
+        xlabel="frequency, cycles a sample",
+        ylabel="Ψ(f)",
+        xlim=(0, min(0.5, 5 / scales[k])),
+    )
+    axes.set_ylim(0, 1.25 * max(result.response[:, k].max(), result.kiyono[k].max()))
 
 
 def _by_scale(axes: Axes, scales: np.ndarray, curves: dict[str, Any], label: str) -> None:

@@ -81,6 +81,8 @@ def _figure(result: Labelled) -> "Figure":
                     interval = np.array([result.low[i, k], result.high[i, k]])
                     interval += values - result.hurst[i, k]
                     axes.fill_between(at, *interval, color=colour, alpha=0.2, lw=0)
+        if np.isnan(of_sections[i]).all() and np.isnan(result.section_stop[i]).all():
+            drawing.blank(axes, "no estimate; the table says why")
         axes.axhline(0.5, color="0.8", lw=0.8, zorder=0)
         middles = (result.section_start[i] + result.section_stop[i]) / (2 * per)
         for name, *place in zip(named, middles, of_sections[i, 0], strict=False):

@@ -4,7 +4,7 @@ import re
 
 _MEANINGS = {
     # Of series
-    "record": "The file, or its column or signal",
+    "record": "The series: a file, or its column, signal or label",
     "method": "The estimator",
     "length": "The number of samples in a series",
     "alpha": "The exponent α of F(N) ∝ N^α: 0.5 for white noise, and 1.5 for a random walk",

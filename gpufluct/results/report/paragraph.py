@@ -9,6 +9,7 @@ import numpy as np
 from gpufluct.kernels import fit
 from gpufluct.results import file
 from gpufluct.results.labelled import Labelled
+from gpufluct.status import Status
 
 _NAMES = {
     "dfa": "detrended fluctuation analysis",
@@ -37,7 +38,8 @@ _GAPS = {
 def of(result: Labelled) -> str:
     config = result.config
     version = json.loads(file.attributes(result)["versions"])["gpufluct"]
-    methods = list(map(str, result.method if "method" in result else config.get("methods", [])))
+    is_listed = result.kind in ("hrv", "compare")  # whose axes need not hold all their methods
+    methods = list(map(str, config["methods"] if is_listed else result.method))
     sentences = [_of_kind(result)]
     if methods:
         verb = (
@@ -87,6 +89,8 @@ def _spans(result: Labelled, methods: list[str]) -> list[str]:
         {dim: slice(None, None, math.ceil(result.size(dim) / _PROBED)) for dim in others}
     )
     known = np.isfinite(few.read(name, [axis, "scale", *others]))
+    if "status" in result and not np.any(result.read("status") == Status.OK):
+        return []
     low, high = fit.bounds(None if result.kind == "study" else result.config.get("fit"))
     highs = (
         np.fmin(high, result.largest_scale) if "largest_scale" in result else [high] * len(known)
@@ -112,12 +116,29 @@ def _fitted(result: Labelled, methods: list[str]) -> str:
     text = f"The fit used {used}." if by_span else ""
     if slopes := [method for method in methods if not method.startswith(_NO_SLOPES)]:
         opening = "α is" if slopes == methods else f"For {', '.join(slopes)}, α is"
-        text = f"{opening} the least-squares slope of ln F against ln N. {text}".strip()
+        slope = "the least-squares slope of ln F against ln N"
+        text = f"{opening} {slope}{_plus_one(result, slopes)}. {text}".strip()
     if "low" in result or "section_low" in result:
         levels = {match[1] for own in methods if (match := re.search(r"level=([\d.]+)", own))}
         shown = " or ".join(f"{100 * float(level):g}%" for level in sorted(levels or {"0.95"}))
         text += f" Intervals are at {shown}."
     return text
+
+
+def _plus_one(result: Labelled, slopes: list[str]) -> str:
+    """Some methods take a walk as it is, and do not sum it first."""
+    if result.config.get("integrate") is False:
+        return ", plus 1"
+    has_walks = result.config.get("kind") == "walk"
+    if result.kind == "study":
+        has_walks = bool(np.any(result.true_alpha > 1))
+    if not has_walks:
+        return ""
+    from gpufluct.methods import METHODS
+
+    ours = [own for own in slopes if own.partition("(")[0] in METHODS.classes]
+    unsummed = [own for own in ours if not METHODS.one(own).measures_walks]
+    return f", plus 1 for a walk by {', '.join(unsummed)}" if unsummed else ""
 
 
 def _prepared(result: Labelled) -> list[str]:
@@ -128,9 +149,17 @@ def _prepared(result: Labelled) -> list[str]:
     if config.get("common_mode"):
         sentences.append("The mean of each frame was removed first.")
     if config.get("integrate") is False:
-        sentences.append("The series were not summed first, so α is the slope plus 1.")
+        sentences.append("The series were not summed first.")
     if config.get("kind") == "walk":
         sentences.append("The series were taken as walks, so H = α − 1.")
+    if "crossover_scale" in result:
+        test = ", and tested against simulated power laws" if "crossover_p" in result else ""
+        sentences.append(f"Two lines that meet at a crossover were fitted as well{test}.")
+    if config.get("eeg"):
+        sentences.append(
+            "The features of EEG are, by adaptive fractal analysis without summing, the slopes "
+            "over windows of 5–17 and 17–65 samples, and the mean of log₂ F over 129–513."
+        )
     if "q" in result:
         sentences.append(f"Moments were of the orders {result.q[0]:g} to {result.q[-1]:g}.")
     return sentences
@@ -141,7 +170,12 @@ def _of_kind(result: Labelled) -> str:
     if result.kind == "map":
         frames = f"frames {result.attrs['skip']} to {result.attrs['stop'] - 1}"
         pixel = "pixel within a mask" if config.get("mask") else "pixel"
-        return f"Each {pixel} was one series, over {frames}."
+        text = f"Each {pixel} was one series, over {frames}."
+        if config.get("roi"):
+            text += f" Only the region {config['roi']} was mapped."
+        if config.get("stride", 1) > 1:
+            text += f" One pixel in {config['stride']} was taken along each axis."
+        return text
     if result.kind == "study":
         return (
             f"{config['realizations']:,} realizations were simulated of "
@@ -150,10 +184,12 @@ def _of_kind(result: Labelled) -> str:
         )
     if result.kind == "hrv":
         bands = [config.get("lf", (0.04, 0.15)), config.get("hf", (0.15, 0.4))]
+        has_ranges = any(name.endswith(" short") for name in result.feature)
+        ranges = " Short- and long-term exponents are over 4–16 and 16–64 beats."
         lf, hf = (f"{low:g}–{high:g} Hz" for low, high in bands)
         return (
             f"LF ({lf}) and HF ({hf}) power came from Welch's method on a cubic spline through the "
-            "RR intervals. Short- and long-term exponents are over 4–16 and 16–64 beats."
+            f"RR intervals.{ranges if has_ranges else ''}"
         )
     if result.kind == "compare":
         test = "Welch's test with Holm's correction" if "holm_p" in result else "one-way ANOVA"

@@ -8,7 +8,7 @@ from gpufluct import flags
 from gpufluct.io.words import counted, some
 from gpufluct.results.faces import comparable
 from gpufluct.results.labelled import Labelled
-from gpufluct.results.pages import sweeps
+from gpufluct.results.pages import reading, sweeps
 from gpufluct.status import Status
 
 Findings = tuple[str, str]
@@ -53,8 +53,10 @@ def _exponents(result: Labelled, noun: str, prefix: str = "") -> str:
         else:
             text = f"By {method}, {symbol} is {median:.2f}{_interval(own, prefix)}"
         sentences.append(f"{text}.")
-        if not k:
-            sentences.append(_in_plain_words(float(np.median(alpha)), result.config.get("kind")))
+        spread = np.percentile(alpha.astype(float), [10, 90], method="nearest")
+        verdicts = {_in_plain_words(end, result.config.get("kind")) for end in spread}
+        if not k and len(verdicts) == 1:  # it must hold for most of them
+            sentences += verdicts
     if prefix + "memory_p" in result:
         p = result.read(prefix + "memory_p")
         tested, found = np.isfinite(p).sum(), np.sum(p < 0.05)
@@ -72,6 +74,8 @@ def _interval(result: Labelled, prefix: str) -> str:
 def _in_plain_words(alpha: float, kind: str | None) -> str:
     is_walk = kind == "walk" or alpha > 1.1
     hurst, what = (alpha - 1, "a walk whose steps") if is_walk else (alpha, "a noise whose values")
+    if is_walk and kind != "walk":
+        return "α is above 1, as in a walk, whose own H is α − 1."
     if hurst < 0:
         return "That is rougher than any walk."
     if abs(hurst - 0.5) < _NEAR_HALF:
@@ -87,7 +91,10 @@ def _of_estimate(result: Labelled) -> Findings:
         size += f" of {longest:,}" if shortest == longest else f" of {shortest:,} to {longest:,}"
         size += " samples"
     found = [_exponents(result, "series")] if "hurst" in result else []
-    for name, words in ("crossover_scale", "crossover is at the scale"), ("width", "width is"):
+    for name, words in (
+        ("crossover_scale", "crossover is at the scale"),
+        ("width", "width of the multifractal spectrum is"),
+    ):
         if name in result and np.isfinite(result.read(name)).any():
             found.append(f"The median {words} {np.nanmedian(result.read(name)):.3g}.")
     return f"The scaling of {size}, by {_methods(result)}.", " ".join(found) or "No estimate."
@@ -104,10 +111,11 @@ def _of_map(result: Labelled) -> Findings:
 
 def _of_windows(result: Labelled) -> Findings:
     axis, prefix = ("window", "") if "window" in result else ("section", "section_")
-    where = counted(result.size(axis), axis)
+    noun = "section" if result.kind == "windows" and result.config.get("sections") else axis
+    where = counted(result.size(axis), noun)
     if "record" in result:
         where += f" of {counted(result.size('record'), 'record')}"
-    return f"The scaling in {where}, by {_methods(result)}.", _exponents(result, axis, prefix)
+    return f"The scaling in {where}, by {_methods(result)}.", _exponents(result, noun, prefix)
 
 
 def _of_study(result: Labelled) -> Findings:
@@ -126,14 +134,15 @@ def _of_study(result: Labelled) -> Findings:
                 f"{result.method[best.method]} fitted from N = {best.scale}."
             )
     if np.isfinite(result.bias).any():
-        found.append(
-            f"Biases run from {np.nanmin(result.bias):+.3f} to {np.nanmax(result.bias):+.3f}."
-        )
-    if "coverage" in result and np.isfinite(share := result.coverage).any():
-        found.append(
-            f"Intervals hold the truth in {np.nanmin(share):.0%} to {np.nanmax(share):.0%}."
-        )
+        found.append(f"The bias is {_span(result.bias, '+.3f')}.")
+    if "coverage" in result and np.isfinite(result.coverage).any():
+        found.append(f"Intervals hold the truth in {_span(result.coverage, '.0%')}.")
     return measured, " ".join(found) or "No process has a known α, so only the means are given."
+
+
+def _span(values: np.ndarray, form: str) -> str:
+    ends = (format(end, form) for end in (np.nanmin(values), np.nanmax(values)))
+    return " to ".join(dict.fromkeys(ends))
 
 
 def _of_search(result: Labelled) -> Findings:
@@ -155,23 +164,30 @@ def _of_hrv(result: Labelled) -> Findings:
             median = np.nanmedian(values[name])
             in_ms = name in ("mean_rr", "sdnn", "rmssd")
             found.append(f"{words} is {median:.1f} ms" if in_ms else f"{words} is {median:.2f}")
+    for name in (name for name in values if name.endswith(" alpha")):
+        ends = [values[name.replace("alpha", end)] for end in ("alpha", "low", "high")]
+        if np.isfinite(ends[0]).any():
+            alpha, low, high = np.nanmedian(ends, axis=1)
+            found.append(f"α by {name[:-6]} is {alpha:.2f} ({low:.2f} to {high:.2f})")
     opening = "In this record" if len(result.record) == 1 else "At the median of the records"
     size = f"{counted(len(result.record), 'record')}, with {result.intervals.sum():,} intervals"
     return (
         f"Heart rate variability in {size}.",
-        f"{opening}, {some(found, 6) or 'nothing is known'}.",
+        f"{opening}, {some(found, 8) or 'nothing is known'}.",
     )
 
 
 def _of_compare(result: Labelled) -> Findings:
-    groups = [f"{group} ({np.sum(result.label == group)})" for group in result.group]
+    groups = [
+        f"{own} ({count})" for own, count in zip(result.group, result.count.max(0), strict=True)
+    ]
     p_values, found = result.read("holm_p" if "holm_p" in result else "anova_p"), []
     for k in np.argsort(p_values)[:_FEW]:
         means = some([f"{mean:.2f}" for mean in result.mean[k]], 6)
         verdict = "differs" if p_values[k] < 0.05 else "is not shown to differ"
         if np.isfinite(p_values[k]):
             found.append(
-                f"By {result.feature[k]}, the exponent {verdict} between the groups: the means are "
+                f"By {result.feature[k]}, the value {verdict} between the groups: the means are "
                 f"{means}, with p = {p_values[k]:.2g}."
             )
     measured = f"The scaling by {some(list(result.feature))}, in the groups {some(groups, 6)}."
@@ -203,9 +219,14 @@ def _raised(result: Labelled) -> np.ndarray:
     return np.concatenate([np.zeros(0, flags.DTYPE), *(result.read(own).ravel() for own in names)])
 
 
-def _has_plain_slopes(result: Labelled) -> bool:
+def _lacks_intervals(result: Labelled) -> bool:
     has_intervals = "low" in result or "section_low" in result
-    return result.kind in ("estimate", "map", "rolling", "windows") and not has_intervals
+    exponents = [result.read(name) for name in ("alpha", "section_alpha") if name in result]
+    return (
+        result.kind != "study"
+        and not has_intervals
+        and any(np.isfinite(own).any() for own in exponents)
+    )
 
 
 def _doubts(result: Labelled) -> str:
@@ -216,7 +237,7 @@ def _doubts(result: Labelled) -> str:
             f"{np.sum(status == own):,} {own}" for own in Status if own and own in status
         ]:
             found.append(
-                f"Of {counted(status.size, 'estimate')}, some are lacking: {some(lacking, 6)}."
+                f"Of {counted(status.size, 'estimate')}, these are lacking: {some(lacking, 6)}."
             )
     elif "note" in result and (count := np.count_nonzero(result.note != "")):
         found.append(f"The tables say why something is lacking in {counted(count, 'record')}.")
@@ -227,8 +248,10 @@ def _doubts(result: Labelled) -> str:
         )
     if "doubts" in result or result.attrs.get("doubts"):
         found.append("The input drew warnings, which are listed below.")
-    if _has_plain_slopes(result):
-        found.append("A plain slope has no error bar, and a sensor's filter or noise biases it.")
+    if _lacks_intervals(result):
+        found.append(
+            "These estimates have no error bar, and a sensor's filter or noise biases them."
+        )
     if result.kind == "study" and np.isfinite(result.bias_stderr).any():
         error = np.nanmax(result.bias_stderr)
         found.append(
@@ -238,6 +261,9 @@ def _doubts(result: Labelled) -> str:
         found.append(
             f"Each record counts as independent, and the smallest group has {result.count.min()}."
         )
+    if reading.is_part(result):
+        whole = result.attrs["of_records"]
+        found.append(f"Any tests and shares are of all {whole:,} records, and not of this part.")
     return " ".join(found) or "No check found anything."
 
 
@@ -249,9 +275,15 @@ def _next(result: Labelled) -> str:
     status = result.read("status") if "status" in result else np.zeros(1)
     if np.mean(status == Status.MISSING) > _RARE:
         return "If samples are missing only here and there, add --nan-policy omit."
+    if "status" in result and not np.any(status == Status.OK):
+        return "Check the input: the line that says what was read is a good start."
+    if "width" in result and "width_p" not in result:
+        return "Test the spectrum's width with --surrogates 19; any series has some by chance."
+    if result.kind == "hrv" and not any(name.endswith(" alpha") for name in result.feature):
+        return "Add -m infer, for α with an interval."
     if result.attrs.get("common_share", 0) > 0.2 and not result.config.get("common_mode"):
         return "The pixels share much of their variance; map them again with --common-mode."
-    if _has_plain_slopes(result):
+    if _lacks_intervals(result):
         return "Run it again with -m infer, for intervals that allow for the sensor."
     return _NEXT.get(
         result.kind, "Check that the points lie within the model's band, and report the interval."
@@ -261,7 +293,7 @@ def _next(result: Labelled) -> str:
 _NEXT = {
     "study": "Add a process like your own data, at its length, before you settle on a choice.",
     "search": "Give that window and step to gpufluct rolling.",
-    "hrv": "Add -m infer for α with an interval, or --reference to compare with a rest.",
+    "hrv": "Look at the intervals for artefacts, and report α with its interval.",
     "compare": "Look at the curves of any records that stand out, and report holm_p.",
     "response": "Run gpufluct study, to see what these responses do to α.",
 }

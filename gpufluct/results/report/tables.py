@@ -83,6 +83,12 @@ def _meaning(name: str, result: Labelled) -> str:
     labels = [
         str(own) for axis in ("method", "feature") if axis in result for own in result.read(axis)
     ]
+    is_window = result.kind == "windows" and name in ("window", "time")
+    if is_window and name == "window" and result.config.get("sections"):
+        return glossary.meaning("section")
+    is_of_input = result.kind in ("estimate", "windows", "map") and name in result.coords
+    if is_of_input and not is_window and name not in ("record", "method", "q"):
+        return f"The place along the input's {name}"
     if meaning := glossary.meaning(name, result.kind):
         return meaning
     if result.kind == "map" and name in of_pixels:

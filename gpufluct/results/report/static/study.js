@@ -64,7 +64,7 @@ function drawCurve(method, first) {
     { ...common, name: "mean of ln F", y: tilted("log_f_mean"), mode: "lines", line: { color: colour(1), dash: "dot" } },
   ];
   const yaxis = { title: { text: "log₁₀ (F / N^α), flat if unbiased" } };
-  plot(byId("curve"), traces, { xaxis: scaleAxis(study.scales), yaxis, shapes: [shade], legend });
+  plot(byId("curve"), traces.filter((trace) => trace.y.some(isKnown)), { xaxis: scaleAxis(study.scales), yaxis, shapes: [shade], legend });
 }
 
 function redraw() {
@@ -84,6 +84,9 @@ function redraw() {
   const known = Object.entries(facts).filter(([, value]) => isKnown(value));
   const numbers = known.map(([name, value]) => `${name} ${shown(value)}`).join(", ");
   byId("verdict").textContent = `${study.method[method]} ${where}: ${numbers || "no estimate"}`;
+  const hasSlopes = ofCell("offset").some(isKnown);
+  byId("rmse").parentElement.hidden = !ofCell("rmse_from_scale").flat().some(isKnown);
+  byId("bias").parentElement.hidden = byId("smallest").parentElement.hidden = !hasSlopes;
   drawBiases(method, first);
   drawCurve(method, first);
   return drawRmse(method, first);
