@@ -7,8 +7,12 @@ _DAY = 86400.0
 _UNITS = {"d": _DAY, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "µs": 1e-6}
 
 
+def plural(noun: str) -> str:
+    return noun if noun == "series" else f"{noun}s"
+
+
 def counted(count: SupportsInt, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{int(count):,} {noun}s"
+    return f"1 {noun}" if count == 1 else f"{int(count):,} {plural(noun)}"
 
 
 def some(names: Sequence[str], most: int = 3) -> str:

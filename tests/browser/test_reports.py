@@ -208,6 +208,8 @@ def test_rows_sort_and_show_their_curves(frames, opened):
     assert_allclose(
         traces(page, ".curve .plot")[-1]["y"], np.log10(result.fluctuation[1]), atol=1e-5
     )
+    legend, frame = (page.locator(f".curve {part}").bounding_box() for part in (".legend", ".plot"))
+    assert frame["y"] <= legend["y"] < legend["y"] + legend["height"] < frame["y"] + frame["height"]
     assert page.inner_text("h1 small") == MARKUP
     assert not page.locator("pre").is_visible()
 

@@ -39,16 +39,12 @@ def distinct(names: Iterable[str]) -> dict[str, str]:
     parts, tails = {}, {}
     for name in names:
         match = _FILE.fullmatch(name)
-        is_file = match and match[2] and not _SEPARATOR.search(match[2].partition(":")[0])
-        path, tails[name] = (match[1], match[2]) if match and is_file else (name, "")
+        path, tails[name] = (match[1], match[2] or "") if match else (name, "")
         parts[name] = [part for part in _SEPARATOR.split(path) if part][::-1] or [path]
 
     def label(name: str, depths: list[int]) -> str:
-        kept = [
-            parts[name][k] if k in depths else "…"
-            for k in range(depths[-1] + 1)
-            if k < len(parts[name])
-        ]
+        last = parts[name][: depths[-1] + 1]
+        kept = [part if depth in depths else "…" for depth, part in enumerate(last)]
         return re.sub("(…/)+", "…/", "/".join(reversed(kept))).removeprefix("…/") + tails[name]
 
     depths = [0]

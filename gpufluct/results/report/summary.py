@@ -1,11 +1,12 @@
 """A result in a few plain sentences."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from gpufluct import flags
-from gpufluct.io.words import counted, some
+from gpufluct.io.words import counted, plural, some
 from gpufluct.results.faces import comparable
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.pages import reading, sweeps
@@ -47,9 +48,9 @@ def _exponents(result: Labelled, noun: str, prefix: str = "") -> str:
         low, median, high = np.percentile(values.astype(float), [5, 50, 95])
         text = f"By {method}, the median {symbol} is {median:.2f}, and "
         if len(values) >= 20:
-            text += f"90% of the {noun}s lie from {low:.2f} to {high:.2f}"
+            text += f"90% of the {plural(noun)} lie from {low:.2f} to {high:.2f}"
         elif len(values) > 1:
-            text += f"the {noun}s range from {values.min():.2f} to {values.max():.2f}"
+            text += f"the {plural(noun)} range from {values.min():.2f} to {values.max():.2f}"
         else:
             text = f"By {method}, {symbol} is {median:.2f}{_interval(own, prefix)}"
         sentences.append(f"{text}.")
@@ -61,7 +62,7 @@ def _exponents(result: Labelled, noun: str, prefix: str = "") -> str:
         p = result.read(prefix + "memory_p")
         tested, found = np.isfinite(p).sum(), np.sum(p < 0.05)
         sentences.append(f"Long memory is found at 5% in {found:,} of {counted(tested, noun)}.")
-    return " ".join(sentences).replace("seriess", "series")
+    return " ".join(sentences)
 
 
 def _interval(result: Labelled, prefix: str) -> str:
@@ -84,10 +85,10 @@ def _in_plain_words(alpha: float, kind: str | None) -> str:
 
 
 def _of_estimate(result: Labelled) -> Findings:
-    count = result.read(next(iter(filter(result.__contains__, ["status", "crossover_scale"]))))
-    size = f"{count.size // len(result.method):,} series"
+    size = counted(math.prod(result.shape) // len(result.method), "series")
     if "length" in result:
-        shortest, longest = result.read("length").min(), result.read("length").max()
+        longest = result.read("length").max()
+        shortest = result.read("length").min(initial=longest, where=result.read("length") > 0)
         size += f" of {longest:,}" if shortest == longest else f" of {shortest:,} to {longest:,}"
         size += " samples"
     found = [_exponents(result, "series")] if "hurst" in result else []

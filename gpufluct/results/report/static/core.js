@@ -74,8 +74,8 @@ function plotCurves(target, curves, layout = {}) {
   });
   const xaxis = scaleAxis(curves[0]?.scales ?? [1], data.kind === "hrv" ? "scale N, beats" : undefined);
   const entries = traces.filter((trace) => trace.showlegend !== false).length;
-  const legend = { xref: "container", x: 0, yref: "container", y: 1, yanchor: "top" };
-  const margin = { l: 54, r: 10, t: 14 + 20 * entries, b: 44, autoexpand: false }; // a phone has no room beside it
+  const legend = { x: 1, xanchor: "right", y: 1, yanchor: "bottom", font: { size: 11 } };
+  const margin = { l: 54, r: 10, t: 36 + 19 * entries, b: 44, autoexpand: false }; // a phone has no room beside it
   return plot(target, traces, { xaxis, yaxis: { title: { text: "log₁₀ F" } }, showlegend: true, legend, margin, ...layout });
 }
 
