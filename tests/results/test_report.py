@@ -128,6 +128,16 @@ def test_no_label_of_a_map_is_cut(width):
     assert pixels[:, [0, -1]].min() == 255
 
 
+@pytest.mark.parametrize("title", ["Map", "Mean and variance", "Health"])
+def test_long_names_of_a_volume_stay_inside_its_figures(title, rng):
+    dims = ["time", "height above the reference ellipsoid of the model", "lat", "lon"]
+    result = gf.map(xr.DataArray(rng.normal(size=(256, 2, 3, 8)), dims=dims), progress=False)
+    pixels = np.asarray(
+        Image.open(io.BytesIO(result.page().figure(title).as_png(100))).convert("L")
+    )
+    assert pixels[:, [0, -1]].min() == pixels[[0, -1]].min() == 255
+
+
 @pytest.mark.parametrize("method", ["infer", "calibrated"])
 def test_a_models_band_holds_the_curves_of_its_process(method):
     result = gf.estimate(gf.simulate("fgn(0.75)", 1024, 100), method).plain()

@@ -10,6 +10,7 @@ from gpufluct.results.pages import drawing
 _SCREEN_PIXELS = 1400
 _ROUNDS = 5
 _MARGIN = 0.04  # inches
+_LEAST_SHARE = 0.75  # of the width; no margin helps a label that is wider than the figure
 
 
 class Figure(matplotlib.figure.Figure):
@@ -32,6 +33,8 @@ class Figure(matplotlib.figure.Figure):
                 return
             left -= min(box.x0 - _MARGIN, 0) / width
             right -= max(box.x1 + _MARGIN - width, 0) / width
+            if right - left < _LEAST_SHARE:
+                return
 
     def as_png(self, dpi: float | None = None) -> bytes:
         """By default, wide enough for a screen."""

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from gpufluct.results.pages.figure import Figure
 
 _NAMED_PIXELS = 6
+_SHORT_PLACE = 10  # characters that fit beside an exponent in a legend
 _NO_FAULTS = Status.OK, Status.MASKED
 _COLUMNS = ["alpha", "hurst", "stderr", "misfit_p", "r2", "mean", "variance", "status"]
 _COLUMNS += ["low", "high", "memory_p", "flags"]
@@ -166,7 +167,8 @@ def _spread(result: Labelled) -> "Figure":
         for number, (name, pick) in enumerate(picks.items()):
             at = np.unravel_index(pick, image.shape)
             place = _place(*(labels[i] for labels, i in zip(coords, at, strict=True)))
-            label = f"{name}: {symbol} = {image[at]:.3f} at {drawing.plain(place)}"
+            gap = "\n" if len(place) > _SHORT_PLACE else " "
+            label = f"{name}: {symbol} = {image[at]:.3f}{gap}at {drawing.plain(place, 26)}"
             pixel = dict(zip(["method", *_sides(result)], map(int, [k, *at]), strict=True))
             drawing.fitted(axes, curves.at(result, pixel), label, number)
         drawing.log_x(axes)

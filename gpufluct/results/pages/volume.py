@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import textwrap
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,8 @@ from gpufluct.results.pages import drawing
 from gpufluct.results.pages.plane import Plane, Side
 
 _MOST_SLICES = 20
+_CAPTION_WIDTH = 32  # characters
+_LINE_HEIGHT = 0.2  # inches
 _UPWARDS = "y", "lat", "latitude"
 _ACROSS = "x", "lon", "longitude"
 
@@ -65,7 +68,7 @@ class Slices:
     """Of a map's axes: those that are sliced, then the rows and the columns."""
     chosen: np.ndarray
     names: list[str]
-    caption: str
+    caption: list[str]
     cell: tuple[int, int]
     runs_up: bool
     across: int
@@ -91,16 +94,17 @@ class Slices:
         ]
         caption = f"{len(chosen)} of {len(has_number)} slices by {', '.join(named)}"
         caption += f", each {rows} against {columns}"
+        lines = textwrap.wrap(caption, _CAPTION_WIDTH, max_lines=4, placeholder=" …")
         runs_up = "affine" in result.attrs or Side(rows, result.coords[rows]).is_measured
         is_reversed = runs_up and result.read(rows)[0] < result.read(rows)[-1]
         across = min(math.ceil(math.sqrt(1.5 * len(chosen) * cell[0] / cell[1])), len(chosen))
-        return cls(order, chosen, names, caption, cell, bool(is_reversed), across)
+        return cls(order, chosen, names, lines, cell, bool(is_reversed), across)
 
     @property
     def panel_size(self) -> tuple[float, float]:
         down = math.ceil(len(self.names) / self.across)
         shape = down * self._pitch[0] / (self.across * self._pitch[1])
-        return 3.4, float(np.clip(2.7 * shape, 1.0, 3.6)) + 0.6
+        return 3.4, float(np.clip(2.7 * shape, 1.0, 3.6)) + 0.4 + _LINE_HEIGHT * len(self.caption)
 
     def draw(self, axes: Any, values: np.ndarray, label: str, colours: str = "viridis") -> None:
         span = drawing.span(values)
@@ -148,4 +152,5 @@ class Slices:
         down = math.ceil(len(self.names) / self.across)
         gap = self._pitch[0] - self.cell[0]
         axes.set(xlim=(0, self.across * self._pitch[1]), ylim=(down * self._pitch[0] - gap, -gap))
-        axes.set(xticks=[], yticks=[], xlabel=drawing.plain(self.caption, 80), frame_on=False)
+        caption = "\n".join(drawing.plain(line, _CAPTION_WIDTH) for line in self.caption)
+        axes.set(xticks=[], yticks=[], xlabel=caption, frame_on=False)
