@@ -68,7 +68,7 @@ def command(
     from gpufluct.recordings.survey import survey
 
     methods = as_calibrated(methods, calibrated, model, level, kind)
-    reader = Reader.of(**{name: context.params[name] for name in options.OF_READING})
+    reader = Reader.of(**options.of_reading(context))
     own_rate = reader.rate_of_samples
     settings = Settings(methods, scales, fit, kind, integrate, nan_policy, own_rate, season)
     outputs = Outputs.checked(output, csv, force, paths := paths_in(files))

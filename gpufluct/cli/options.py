@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 
 def panel(title: str) -> Any:
@@ -81,11 +81,10 @@ Plane = Annotated[str | None, reading(help="Of a TIFF: a number from 1, or all f
 Shape = Annotated[str | None, reading(help="ROWSxCOLUMNS, for a table with one row a frame.")]
 Columns = Annotated[str | None, reading(help="FIRST:LAST, the pixels' columns in such a table.")]
 
-OF_READING = (
+_OF_READING = (
     *("column", "missing", "separator", "decimal", "time_column", "dataset", "time_axis"),
     *("rr", "unit", "beats", "clean", "rr_limits", "rr_jump", "rate"),
 )
-"""The options that a `Reader` takes."""
 
 Output = Annotated[
     Path, writing("--output", "-o", help="The HDF5 file to write.", show_default=True)
@@ -101,3 +100,8 @@ Device = Annotated[Literal["auto", "cpu", "gpu"], running(help="auto prefers a G
 Shard = Annotated[
     str | None, running(help="I/N, with I from 0: compute one share, for gpufluct merge to join.")
 ]
+
+
+def of_reading(context: Context) -> dict[str, Any]:
+    """Those of a command's options that a `Reader` takes."""
+    return {name: context.params[name] for name in _OF_READING}

@@ -29,13 +29,17 @@ def read(path, **options):
     return record
 
 
-def test_band_powers_are_those_of_known_waves():
+def waves(seconds, mean, amplitude_by_frequency):
     time, intervals = 0, []
-    while time < 900:
-        intervals.append(
-            600 + 40 * np.sin(2 * np.pi * 0.1 * time) + 20 * np.sin(2 * np.pi * 0.25 * time)
-        )
+    while time < seconds:
+        swings = (ms * np.sin(2 * np.pi * hz * time) for hz, ms in amplitude_by_frequency.items())
+        intervals.append(sum(swings, mean))
         time += intervals[-1] / 1000
+    return intervals
+
+
+def test_band_powers_are_those_of_known_waves():
+    intervals = waves(900, 600, {0.1: 40, 0.25: 20})
     x, times = timed(np.array(intervals))
     assert heart.band_powers(heart.spectrum(x, times)) == pytest.approx(
         {"lf": 40**2 / 2, "hf": 20**2 / 2}, rel=0.03
@@ -43,12 +47,7 @@ def test_band_powers_are_those_of_known_waves():
 
 
 def test_an_animal_has_its_own_limits_and_bands():
-    time, intervals = 0, []
-    while time < 100:
-        intervals.append(
-            100 + 4 * np.sin(2 * np.pi * 0.6 * time) + 2 * np.sin(2 * np.pi * 2 * time)
-        )
-        time += intervals[-1] / 1000
+    intervals = waves(100, 100, {0.6: 4, 2: 2})
     bands = {"lf": (0.15, 1.5), "hf": "1.5:4"}
     (found,) = gf.hrv(intervals, "dfa", rr_limits="60:250", **bands).to_pandas().itertuples()
     assert (found.lf, found.hf, found.implausible) == pytest.approx((8, 2, 0), rel=0.05)

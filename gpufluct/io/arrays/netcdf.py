@@ -23,8 +23,8 @@ _UNDECODED: dict[str, Any] = {
     "mask_and_scale": False,
     "decode_times": False,
     "decode_timedelta": False,
+    "cache": False,
 }
-_UNDECODED |= {"cache": False}
 _LINKS = "bounds", "climatology", "grid_mapping"  # attributes that name variables which are no data
 
 

@@ -177,9 +177,15 @@ def time_first(name: str, shape: tuple[int, ...], time_axis: int) -> list[int]:
             f"{name} has shape {shape}, and a map needs time and at least one more axis; for a "
             "plain series use gpufluct estimate"
         )
+    time = axis_from_zero(time_axis, count)
+    return [time, *(k for k in range(count) if k != time)]
+
+
+def axis_from_zero(time_axis: int, count: int) -> int:
+    """Among so many axes. It may be given from the end."""
     if not -count <= time_axis < count:
         raise ValueError(f"--time-axis {time_axis} must be from 0 to {count - 1}")
-    return [time_axis % count, *(k for k in range(count) if k != time_axis % count)]
+    return time_axis % count
 
 
 def spool(

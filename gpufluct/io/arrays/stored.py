@@ -11,7 +11,7 @@ from gpufluct.io import words
 from gpufluct.io.arrays import axes, cf
 from gpufluct.io.arrays.axes import Coordinate
 from gpufluct.io.arrays.blocks import Blocks, BlockStack
-from gpufluct.io.arrays.stack import ALL, About, Stack
+from gpufluct.io.arrays.stack import ALL, About, Stack, axis_from_zero
 from gpufluct.io.arrays.views import Spliced
 from gpufluct.io.timing import Times
 from gpufluct.spelling import suggest
@@ -40,11 +40,8 @@ class Stored:
 
     def marked_time(self, wanted: int | str | None) -> int | None:
         """The axis that is asked for by its number or its name, or else that is marked as time."""
-        count = len(self.values.shape)
         if isinstance(wanted, int):
-            if not -count <= wanted < count:
-                raise ValueError(f"--time-axis {wanted} must be from 0 to {count - 1}")
-            return wanted % count
+            return axis_from_zero(wanted, len(self.values.shape))
         if wanted is not None and wanted not in self.dims:
             hint = suggest(wanted, self.dims) if self.dims else "give a number from 0"
             raise ValueError(f"--time-axis {wanted}: the array has no such axis; {hint}")

@@ -69,7 +69,8 @@ def celsius_by_count(given: Calibration) -> np.ndarray:
 def _transmission(own: Calibration) -> float:
     """Of the air over half the distance, by FLIR's fit to its water vapour."""
     humidity = own.humidity / 100 if own.humidity > 2 else own.humidity  # some give percent
-    saturation = np.exp(np.polyval([6.8455e-7, -2.7816e-4, 6.939e-2, 1.5587], own.air - 273.15))
+    celsius = own.air - _ZERO_CELSIUS
+    saturation = np.exp(np.polyval([6.8455e-7, -2.7816e-4, 6.939e-2, 1.5587], celsius))
     water, path = np.sqrt(humidity * saturation), np.sqrt(own.distance / 2)
     first = np.exp(-path * (own.alpha1 + own.beta1 * water))
     second = np.exp(-path * (own.alpha2 + own.beta2 * water))

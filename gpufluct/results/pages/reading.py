@@ -12,7 +12,7 @@ _MOST_LINES = 6
 
 def notes(result: Labelled) -> list[str]:
     """A line for each file; or among many, one for all that differ in their numbers alone."""
-    sources = list(dict.fromkeys(filter(None, _texts(result, "source"))))
+    sources = _distinct(result, "source")
     alike: dict[str, list[str]] = {}
     for source in sources:
         pattern = re.sub(r"\b(?<!column )(?<!signal )\d[\d,.]*", "", source.partition(": ")[2])
@@ -37,16 +37,18 @@ def is_part(result: Labelled) -> bool:
 def sheets(result: Labelled) -> list[Sheet]:
     """The doubts, which a command gave as warnings; and every source, if the notes lack some."""
     found = []
-    sources = list(dict.fromkeys(filter(None, _texts(result, "source"))))
-    if doubts := list(dict.fromkeys(filter(None, _texts(result, "doubts")))):
+    sources = _distinct(result, "source")
+    if doubts := _distinct(result, "doubts"):
         found.append(Sheet("Doubts about the input", {"warning": doubts}))
     if len(sources) > _MOST_LINES:
         found.append(Sheet("What was read", {"source": sources}))
     return found
 
 
-def _texts(result: Labelled, name: str) -> list[str]:
-    """A map has one, as an attribute. Records have one each."""
+def _distinct(result: Labelled, name: str) -> list[str]:
+    """The texts that differ. A map has its own as an attribute, and records have one each."""
     if name in result.arrays:
-        return np.ravel(result.read(name)).tolist()
-    return result.attrs.get(name, "").splitlines()
+        texts = np.ravel(result.read(name)).tolist()
+    else:
+        texts = result.attrs.get(name, "").splitlines()
+    return list(dict.fromkeys(filter(None, texts)))

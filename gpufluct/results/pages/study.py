@@ -58,7 +58,7 @@ def page(result: Labelled) -> Page:
 
 
 def _best(result: Labelled, cells: list[Cell]) -> Sheet:
-    """The λ of least RMSE in the first fit range, or the best method where λ is not by_lambda."""
+    """The λ of least RMSE in the first fit range, or the best method where λ is not swept."""
     lam, methods = lambdas(result), result.method
     by_lambda = np.isfinite(lam).sum() > 1
     bias, stderr, rmse = (result.read(name)[..., 0] for name in ("bias", "bias_stderr", "rmse"))

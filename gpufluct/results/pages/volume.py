@@ -108,11 +108,12 @@ class Slices:
 
     def draw(self, axes: Any, values: np.ndarray, label: str, colours: str = "viridis") -> None:
         span = drawing.span(values)
-        for tile, extent in self._tiles(values)[:-1]:
+        *others, last = self._tiles(values)
+        for tile, extent in others:
             axes.imshow(
                 tile, drawing.palette(colours), extent=extent, interpolation="nearest", **span
             )
-        tile, extent = self._tiles(values)[-1]
+        tile, extent = last
         drawing.image(axes, tile, label, colours, among=values, extent=extent, **span)
         self._label(axes)
 
