@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import LENGTH, at_most, noise, race, table
-from gpufluct.analysis.pipeline.settings import Settings
+from gpufluct.analysis.estimators.settings import Settings
 from gpufluct.io.recording import Recording
 from gpufluct.jobs import runner
 from gpufluct.jobs.maps.job import Map

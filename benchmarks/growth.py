@@ -8,7 +8,7 @@ import antropy
 import gpufluct as gf
 from benchmarks import manual
 from benchmarks.timing import at_least, at_most, hardware, noise, race, table
-from gpufluct.results.pages import drawing
+from gpufluct.reporting.plotting import drawing
 
 SWEEPS = {
     "series of 1,800 samples": {

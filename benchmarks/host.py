@@ -13,14 +13,14 @@ import numpy as np
 
 from benchmarks.camera import FRAMES, HEIGHT, WIDTH, record
 from benchmarks.timing import COUNT, LENGTH, SCALES, at_most, noise, race, table
-from gpufluct.analysis.pipeline.settings import Settings
+from gpufluct.analysis.estimators.settings import Settings
 from gpufluct.engine import compiler, devices, run
 from gpufluct.io.recording import Recording
 from gpufluct.jobs import runner
 from gpufluct.jobs.base import Job
 from gpufluct.jobs.maps.job import Map
 from gpufluct.jobs.studies.job import Study
-from gpufluct.kernels.choice import Kernel
+from gpufluct.kernels.primitives.choice import Kernel
 
 REALIZATIONS = 10**6
 SWEEP = "rdfa(lam=[1, 2, 3, 4, 5, 6, 7, 8])"

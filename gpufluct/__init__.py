@@ -7,8 +7,7 @@ starts without loading JAX.
 import lazy_loader
 
 import gpufluct.forks
-
-__version__ = "0.3.0"
+from gpufluct.version import __version__
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 __all__ = [name for name in __all__ if name != "map"]  # `import *` must not hide Python's own

@@ -1,9 +1,12 @@
+from . import progress as progress
 from . import theory as theory
 from .analysis.calibrated import calibrated as calibrated
 from .analysis.crossover import crossover as crossover
 from .analysis.dcca import dcca as dcca
 from .analysis.estimate import estimate as estimate
 from .analysis.estimate import sweep as sweep
+from .analysis.estimators.calibrated import Calibrated as Calibrated
+from .analysis.estimators.inferred import Infer as Infer
 from .analysis.filters import bands as bands
 from .analysis.filters import denoise as denoise
 from .analysis.filters import eeg_features as eeg_features
@@ -12,8 +15,6 @@ from .analysis.fluctuation import fluctuation as fluctuation
 from .analysis.infer import infer as infer
 from .analysis.kl_increment import kl_increment as kl_increment
 from .analysis.multifractal import multifractal as multifractal
-from .analysis.pipeline.calibrated import Calibrated as Calibrated
-from .analysis.pipeline.inferred import Infer as Infer
 from .analysis.simulate import simulate as simulate
 from .analysis.surface import surface as surface
 from .analysis.surrogates import surrogates as surrogates
@@ -51,16 +52,17 @@ from .recordings.rolling import lrd_percent as lrd_percent
 from .recordings.rolling import rolling as rolling
 from .recordings.rolling import sections as sections
 from .recordings.search import window_search as window_search
-from .results.faces import CalibratedResult as CalibratedResult
-from .results.faces import CrossCorrelation as CrossCorrelation
-from .results.faces import Crossover as Crossover
-from .results.faces import Inferred as Inferred
-from .results.faces import Multifractal as Multifractal
-from .results.faces import Result as Result
-from .results.faces import Rolling as Rolling
-from .results.faces import Search as Search
+from .reporting.outputs import Outputs as Outputs
 from .results.file import load as load
 from .results.labelled import Labelled as Labelled
+from .results.types import CalibratedResult as CalibratedResult
+from .results.types import CrossCorrelation as CrossCorrelation
+from .results.types import Crossover as Crossover
+from .results.types import Inferred as Inferred
+from .results.types import Multifractal as Multifractal
+from .results.types import Result as Result
+from .results.types import Rolling as Rolling
+from .results.types import Search as Search
 from .status import Status as Status
 
 __version__: str

@@ -1,133 +1,169 @@
-"""Why a number is in doubt. A flag changes no number."""
+"""Flags, which say why an estimate is in doubt. A flag never changes a number.
+
+To add a flag, give it the next free bit and its advice in `Flag`. Result files, tables, figures
+and the HTML report all take their names and advice from there.
+"""
 
 import enum
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Self
 
 import numpy as np
 
-DTYPE = np.uint16
+DTYPE = np.uint32
+"""The type of every array of flags, in memory and in result files."""
 
 
 class Flag(enum.IntFlag):
-    """The bits of a result's ``flags``. Its ``notes`` say the same, and what to do."""
+    """The bits of a result's ``flags`` array. Each is a reason to doubt an estimate.
 
-    AT_LIMIT = 1
-    LOOKS_LIKE_WALK = 2
-    LOOKS_LIKE_NOISE = 4
-    MISFIT = 8
-    OUTLIERS = 16
-    SHIFT = 32
-    WARM_UP = 64
-    CYCLE = 128
-    INTERPOLATED = 256
-    IMPOSSIBLE_SPECTRUM = 512
-    NO_CROSSOVER = 1024
-    FROZEN = 2048
-    SENTINEL = 4096
-    LOSSY = 8192
-    THINNED = 16384
-    UNCOUPLED = 32768
+    Test for one with ``result.flags & gf.Flag.SHIFT``. A result's ``notes`` give the same
+    information in sentences, with advice on what to do.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> print(gf.Flag.SHIFT | gf.Flag.WARM_UP)
+        shift, warm up
+    """
+
+    _advice: str
+
+    def __new__(cls, bit: int, advice: str = "") -> Self:
+        flag = int.__new__(cls, bit)
+        flag._value_ = bit
+        flag._advice = advice
+        return flag
+
+    AT_LIMIT = (
+        1 << 0,
+        "The estimate is at the limit of what its method can measure, and the true value may lie "
+        "beyond it. Use `gf.infer` or a higher order, or for a random walk use `kind='walk'` or "
+        "the model fbm.",
+    )
+    LOOKS_LIKE_WALK = (
+        1 << 1,
+        "α is above 1, so the series may be a random walk, whose H is α − 1. If it is one, use "
+        "`kind='walk'`. Otherwise report α.",
+    )
+    LOOKS_LIKE_NOISE = (
+        1 << 2,
+        "Taken as a random walk, the series has an H near or below 0. Either the slope is biased "
+        "low or the series is a noise. Use `gf.infer`.",
+    )
+    MISFIT = (
+        1 << 3,
+        "The data reject the model, so the interval may not hold. Look at the curve, and use "
+        "`fit` to choose the scales at which it is straight. If this was a calibrated estimate, "
+        "try `gf.infer`.",
+    )
+    OUTLIERS = (
+        1 << 4,
+        "The series has outliers or heavy tails, which hide memory. Mark lost samples as missing "
+        "and use `nan_policy='omit'`, clean RR intervals, or compare with the method dea.",
+    )
+    SHIFT = (
+        1 << 5,
+        "The level shifts at one moment, which looks like memory. Analyse each side separately, "
+        "or in a map use `common_mode=True`.",
+    )
+    WARM_UP = (
+        1 << 6,
+        "The series drifts at its start and then settles, which looks like memory. Leave out "
+        "this warm-up.",
+    )
+    CYCLE = (
+        1 << 7,
+        "A cycle or a slow bend stands out of the spectrum. Remove a cycle with `season`, or "
+        "use `fit` to choose the scales on one side of it.",
+    )
+    INTERPOLATED = (
+        1 << 8,
+        "Gaps were interpolated, which invents memory. Use `nan_policy='omit'`.",
+    )
+    IMPOSSIBLE_SPECTRUM = (
+        1 << 9,
+        "h(q) rises with q, or the spectrum exceeds 1, which no multifractal does. Narrow `q` or "
+        "`fit`, and test the width with `surrogates`.",
+    )
+    NO_CROSSOVER = (
+        1 << 10,
+        "A single power law may bend this much by chance. Report one slope, and no crossover.",
+    )
+    FROZEN = (
+        1 << 11,
+        "Some frames repeat the frame before, which invents short memory. Cut them out, or map "
+        "another part of the recording.",
+    )
+    SENTINEL = (
+        1 << 12,
+        "A value stands far from the rest, as a code for lost samples such as -9999 does. If it "
+        "is such a code, name it with `missing`, and add `nan_policy='omit'`.",
+    )
+    LOSSY = (
+        1 << 13,
+        "The frames were stored with lossy compression, which changes H. Record raw frames.",
+    )
+    THINNED = (
+        1 << 14,
+        "Cleaning removed over 5% of the beats, and the rest were joined. Check that `rr_limits` "
+        "suits the subject, or use a cleaner part of the record.",
+    )
+    UNCOUPLED = (
+        1 << 15,
+        "The covariance changes sign over the fitted scales, or may be due to chance, so its "
+        "exponent means nothing. Report ρ, or fit the scales at which ρ is far from 0.",
+    )
 
     def __str__(self) -> str:
         return ", ".join(str(flag.name).lower().replace("_", " ") for flag in self)
 
     @property
     def note(self) -> str:
-        return " ".join(_NOTES[flag] for flag in self)
-
-
-_NOTES = {
-    Flag.AT_LIMIT: (
-        "The estimate is at the limit of what its method can measure, and the truth may lie "
-        "beyond; use infer, or for a walk kind='walk' or the model fbm, or a higher order."
-    ),
-    Flag.LOOKS_LIKE_WALK: (
-        "α is above 1, so this may be a walk, whose H is α − 1; if it is, pass kind='walk', and "
-        "otherwise report α."
-    ),
-    Flag.LOOKS_LIKE_NOISE: (
-        "As a walk, H is near or below 0, where a slope is biased low or the series is a noise; "
-        "use infer."
-    ),
-    Flag.UNCOUPLED: (
-        "The covariance changes sign over the fitted scales, or may be chance, so its exponent "
-        "means nothing; report ρ, or fit the scales at which that is far from 0."
-    ),
-    Flag.MISFIT: (
-        "The data reject the model, so the interval may not hold; look at the curve, and fit the "
-        "scales at which it is straight. After calibrated, try infer."
-    ),
-    Flag.OUTLIERS: (
-        "There are outliers or heavy tails, which hide memory; mark lost samples as missing and "
-        "use nan_policy='omit', clean RR intervals, or compare with dea."
-    ),
-    Flag.SHIFT: (
-        "The level shifts at one moment, which looks like memory; analyse each side apart, or in a "
-        "map remove the common mode."
-    ),
-    Flag.WARM_UP: "The series settles from its start, which looks like memory; skip the warm-up.",
-    Flag.CYCLE: (
-        "A cycle or a slow bend stands out of the spectrum; remove a cycle with season=, or fit "
-        "the scales on one side of it."
-    ),
-    Flag.INTERPOLATED: "Gaps were interpolated, which invents memory; use nan_policy='omit'.",
-    Flag.IMPOSSIBLE_SPECTRUM: (
-        "h(q) rises with q, or the spectrum exceeds 1, as in no multifractal; narrow q or the fit "
-        "range, and test the width with surrogates."
-    ),
-    Flag.NO_CROSSOVER: (
-        "One power law may bend this much by chance; report the one slope, and no crossover."
-    ),
-    Flag.FROZEN: "Frames repeat, which invents short memory; cut them out, or map another span.",
-    Flag.SENTINEL: (
-        "A value stands far from the rest, as marks of lost samples do; if it is one, name it "
-        "with --missing, and add --nan-policy omit."
-    ),
-    Flag.LOSSY: "The frames were compressed with loss, which changes H; record raw frames.",
-    Flag.THINNED: (
-        "Cleaning removed over 5% of the beats, and the rest are joined; check that --rr-limits "
-        "suit the subject, or use a cleaner span."
-    ),
-}
+        """Sentences that say what the set bits mean, and what to do about them."""
+        return " ".join(flag._advice for flag in self)
 
 
 def notes(flags: Any) -> Any:
-    """The sentences for each series, or empty text."""
-    return _for_each(flags, lambda flag: flag.note)
+    """Return the advice for each series, which is empty where no flag is set."""
+    return _describe_each(flags, lambda flag: flag.note)
 
 
 def names(flags: Any) -> Any:
-    return _for_each(flags, str)
+    """Return the names of each series' flags, joined by commas."""
+    return _describe_each(flags, str)
 
 
 def counts(flags: np.ndarray) -> dict[Flag, int]:
-    """How many series have each flag that any has."""
+    """Count the series that have each flag, leaving out the flags that no series has."""
     present = Flag(int(np.bitwise_or.reduce(flags, axis=None)))
-    return {flag: int(np.count_nonzero(flags & flag.value)) for flag in present}
+    return {flag: int(np.count_nonzero(flags & DTYPE(flag))) for flag in present}
 
 
 def tally(flags: Any) -> str:
-    """The flags of one series by name, or how many of a batch have each."""
+    """Name the flags of a single series, or say how many series of a batch have each flag."""
     if np.size(flags) == 1:
         return str(Flag(int(np.ravel(flags)[0]))) or "none"
     return "{" + ", ".join(f"{flag}: {count:,}" for flag, count in counts(flags).items()) + "}"
 
 
 def advice(flags: np.ndarray) -> list[str]:
-    """A line for each flag that is raised: how often, and its note."""
+    """Return a line for each flag that is set, with how often it occurs and what to do."""
     return [
         f"Flag {str(flag)!r}, on {count:,} of {flags.size:,}: {flag.note}"
         for flag, count in counts(flags).items()
     ]
 
 
-def raised(cases: dict[Flag, Any]) -> Any:
-    """The flags of NumPy or JAX masks that broadcast."""
-    bits = [holds.astype(DTYPE) * DTYPE(flag) for flag, holds in cases.items()]
+def raised(conditions: dict[Flag, Any]) -> Any:
+    """Combine boolean masks, one for each flag, into an array of flags.
+
+    The masks may be NumPy or JAX arrays, and must broadcast against each other.
+    """
+    bits = [holds.astype(DTYPE) * DTYPE(flag) for flag, holds in conditions.items()]
     return sum(bits[1:], bits[0])
 
 
-def _for_each(flags: Any, describe: Any) -> Any:
-    distinct, which = np.unique(flags, return_inverse=True)
+def _describe_each(flags: Any, describe: Callable[[Flag], str]) -> Any:
+    distinct, index = np.unique(flags, return_inverse=True)
     texts = np.array([describe(Flag(int(bits))) for bits in distinct], object)
-    return texts[which.ravel()].reshape(np.shape(flags))[()]
+    return texts[index.ravel()].reshape(np.shape(flags))[()]

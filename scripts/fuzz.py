@@ -12,9 +12,9 @@ import atheris
 import imagecodecs
 import numpy as np
 
-with atheris.instrument_imports(include=["gpufluct.io", "gpufluct.spelling"]):
-    from gpufluct import spelling
-    from gpufluct.analysis.pipeline.settings import ESTIMATORS
+with atheris.instrument_imports(include=["gpufluct.io", "gpufluct.specs"]):
+    from gpufluct import specs
+    from gpufluct.analysis.estimators.settings import ESTIMATORS
     from gpufluct.io.arrays.stack import ALL
     from gpufluct.io.recording import Recording
     from gpufluct.io.series import reading
@@ -42,7 +42,7 @@ def text(data: bytes) -> None:
         return
     selection = Selection([[], ["all"], ["2"], []][choice % 5], for_beats=choice % 5 == 3)
     records = reading.read(written("a.hrm" if choice == 255 else "a.csv", data), selection)
-    assert all(record.values.ndim == 1 and str(record.account) for record in records)
+    assert all(record.values.ndim == 1 and str(record.description) for record in records)
 
 
 def quick_decimals(data: bytes) -> None:
@@ -63,7 +63,7 @@ def spellings(data: bytes) -> None:
     """What is read spells itself so that it reads the same again."""
     words = data.decode(errors="replace")
     with contextlib.suppress(ValueError):
-        spelling.number_list("--q", words[:12])
+        specs.number_list("--q", words[:12])
     for table in ESTIMATORS, PROCESSES:
         with contextlib.suppress(ValueError):
             for found in table.many(words):
@@ -158,7 +158,7 @@ def main(name: str, seconds: str = "600", *more: str) -> None:
             target(data)
 
     warnings.simplefilter("ignore")
-    spelling._imported = _no_import
+    specs._imported = _no_import
     limits = [f"-max_total_time={seconds}", "-timeout=10", "-max_len=4096"]
     limits += ["-rss_limit_mb=12000", "-malloc_limit_mb=2000"]  # Atheris keeps a little of each run
     atheris.Setup([sys.argv[0], *limits, *more, str(corpus)], one)

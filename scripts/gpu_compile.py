@@ -15,18 +15,18 @@ import jax
 import numpy as np
 from jax.experimental import topologies
 
-from gpufluct.analysis.inputs.gather import gather
-from gpufluct.analysis.pipeline import estimation
-from gpufluct.analysis.pipeline.estimation import Prepared
-from gpufluct.analysis.pipeline.settings import Settings
+from gpufluct.analysis.estimators import estimation
+from gpufluct.analysis.estimators.estimation import Prepared
+from gpufluct.analysis.estimators.settings import Settings
 from gpufluct.analysis.self_check import DRAWN
 from gpufluct.engine import compiler, generated, run, tiling
 from gpufluct.engine.batches import Batch
 from gpufluct.engine.tiling import Tiling
 from gpufluct.jobs.studies import study_file
 from gpufluct.jobs.studies.sums import summarise
-from gpufluct.kernels.base import cast
+from gpufluct.kernels.primitives.base import cast
 from gpufluct.methods import METHODS
+from gpufluct.preprocessing.inputs import gather
 from gpufluct.processes import PROCESSES, Process
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import gpufluct as gf
-from gpufluct.results.pages import drawing
+from gpufluct.reporting.plotting import drawing
 
 HEIGHT, WIDTH, FRAMES, LEVELS = 240, 320, 2048, 13
 

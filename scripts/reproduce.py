@@ -15,8 +15,8 @@ import gpufluct as gf
 from gpufluct.engine import cache
 from gpufluct.io.series import reading
 from gpufluct.io.series.record import Record, Selection
+from gpufluct.preprocessing.reader import Reader
 from gpufluct.recordings import compare
-from gpufluct.recordings.sources import Reader
 
 DATA = Path(os.environ.get("GPUFLUCT_DATA", "."))
 Rows = Iterator[list[Any]]
@@ -27,7 +27,7 @@ def column(name: str | Path, *wanted: str, **options: Any) -> np.ndarray:
 
 
 def intervals(folder: str, clean: bool = False) -> list[Record]:
-    return Reader.of(rr=True, clean=clean).load(DATA / folder, timed=True).items
+    return Reader.from_options(rr=True, clean=clean).load(DATA / folder, timed=True).items
 
 
 def tables() -> Rows:

@@ -10,8 +10,8 @@ import pytest
 
 from gpufluct.cli import invoke
 from gpufluct.engine import compiler, devices
-from gpufluct.kernels.choice import Kernel
-from gpufluct.recordings.sources import Reader
+from gpufluct.kernels.primitives.choice import Kernel
+from gpufluct.preprocessing.reader import Reader
 
 PROGRESS = r"[A-Z][\w ]*: ([\d,]+ of|\d+%)"
 
@@ -67,7 +67,7 @@ def series():
 
     def read(path, column=None, timed=False, **options):
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            (record,) = Reader.of(column, **options).load(path, timed).items
+            (record,) = Reader.from_options(column, **options).load(path, timed).items
         return record
 
     return read

@@ -4,13 +4,13 @@ import typing
 from typing import Any
 
 from gpufluct.analysis.estimate import estimate
-from gpufluct.analysis.inputs.containers import Axis
-from gpufluct.analysis.inputs.gather import NanPolicy
-from gpufluct.analysis.pipeline.calibrated import Calibrated, Model
-from gpufluct.kernels.fit import FitRange
+from gpufluct.analysis.estimators.calibrated import Calibrated, Model
+from gpufluct.kernels.fitting.fit import FitRange
 from gpufluct.kernels.scales import Scales
 from gpufluct.methods import MethodLike
-from gpufluct.results.faces import CalibratedResult
+from gpufluct.preprocessing.containers import Axis
+from gpufluct.preprocessing.inputs import NanPolicy
+from gpufluct.results.types import CalibratedResult
 
 
 def calibrated(

@@ -6,11 +6,11 @@ import numpy as np
 from jaxtyping import Float
 
 from gpufluct.analysis.estimate import Results, estimate
-from gpufluct.analysis.pipeline import power_laws
+from gpufluct.analysis.estimators import power_laws
 from gpufluct.flags import Flag, raised
-from gpufluct.kernels import fit
-from gpufluct.results.faces import Crossover, Result
+from gpufluct.kernels.fitting import fit
 from gpufluct.results.labelled import Labelled
+from gpufluct.results.types import Crossover, Result
 from gpufluct.status import Status
 
 _FEWEST = 3
@@ -64,7 +64,7 @@ def crossover(result: Any, scale: float | None = None) -> Crossover:
     both, (dims, shape) = result.plain(), (result.leading.dims, result.leading.values.shape)
     both.kind, both.dropped = "estimate", result.dropped
     both.add(dims, **{name: values.reshape(shape) for name, values in arrays.items()})
-    return Crossover.showing(both)
+    return Crossover.from_labelled(both)
 
 
 class _TwoLines(NamedTuple):

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from gpufluct.analysis.inputs.containers import Axis
-from gpufluct.analysis.inputs.gather import Inputs, Kind, NanPolicy, gather
-from gpufluct.analysis.pipeline.pairs import Paired, Pairs
-from gpufluct.analysis.pipeline.settings import Settings
+from gpufluct.analysis.estimators.pairs import Paired, Pairs
+from gpufluct.analysis.estimators.settings import Settings
 from gpufluct.engine import devices
 from gpufluct.engine.batches import precision
-from gpufluct.kernels.coupling import BY_SCALE
-from gpufluct.kernels.fit import FitRange
+from gpufluct.kernels.analyses.coupling import BY_SCALE
+from gpufluct.kernels.fitting.fit import FitRange
 from gpufluct.kernels.scales import Scales
 from gpufluct.methods import DFA, MethodLike, detrender
-from gpufluct.results.faces import CrossCorrelation
+from gpufluct.preprocessing.containers import Axis
+from gpufluct.preprocessing.inputs import Inputs, Kind, NanPolicy, gather
 from gpufluct.results.labels import Labels
+from gpufluct.results.types import CrossCorrelation
 
 OTHER = "other"
 """The second axis of all pairs."""
@@ -89,7 +89,7 @@ def dcca(
         result.add(dims, **{name: values.T.reshape(tuple(map(result.size, dims)))})
     result.add(labels.dims, length=measured.lengths.reshape(labels.shape))
     result.add(["method"], integrated=np.array([pairs.request.task.integrate]))
-    return CrossCorrelation.showing(result)
+    return CrossCorrelation.from_labelled(result)
 
 
 def paired(pairs: Pairs, x: Inputs, y: Inputs, settings: Settings) -> Paired:
@@ -112,7 +112,7 @@ def paired(pairs: Pairs, x: Inputs, y: Inputs, settings: Settings) -> Paired:
         lost = np.minimum(_missing(x), _missing(y)) / np.maximum(x.lengths, 1)
         if not is_shared:  # mending makes a list of a batch, and both must be cut into like calls
             x, y = (dataclasses.replace(own, data=list(own.series)) for own in (x, y))
-    found = pairs.of(*(own.prepared(policy, settings.season) for own in (x, y)))
+    found = pairs.measure(*(own.prepared(policy, settings.season) for own in (x, y)))
     # Lines across the same gaps couple any two series, and so do the jumps where walks are joined.
     are_walks = np.minimum(found.alpha_x, found.alpha_y) > 1
     return Paired(found, lengths, (lost > _FEW_GAPS) & (are_walks | (policy == "interpolate")))
@@ -125,7 +125,7 @@ def _all_pairs(pairs: Pairs, x: Inputs, settings: Settings) -> Paired:
     if is_overlaid or (settings.nan_policy != "propagate" and not _is_complete(x)):
         return paired(pairs, gather(series[:, None]), gather(series[None]), settings)
     ready, _ = gather(series).prepared("propagate", settings.season).ready(range(len(series)))
-    found, count = pairs.of_all(ready.array.astype(x.dtype)), len(series) ** 2
+    found, count = pairs.measure_all(ready.array.astype(x.dtype)), len(series) ** 2
     return Paired(found, np.full(count, x.longest), np.zeros(count, bool))
 
 

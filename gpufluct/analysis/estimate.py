@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from gpufluct.analysis.inputs.containers import Axis
-from gpufluct.analysis.inputs.gather import Kind, NanPolicy, gather
-from gpufluct.analysis.pipeline.settings import ESTIMATORS, EstimatorLike, Settings
-from gpufluct.kernels.fit import FitRange
+from gpufluct.analysis.estimators.settings import ESTIMATORS, EstimatorLike, Settings
+from gpufluct.kernels.fitting.fit import FitRange
 from gpufluct.kernels.scales import Scales
-from gpufluct.results.faces import Result
-from gpufluct.results.joining import joined
+from gpufluct.preprocessing.containers import Axis
+from gpufluct.preprocessing.inputs import Kind, NanPolicy, gather
+from gpufluct.results.concatenation import concatenate_methods
 from gpufluct.results.labelled import Labelled
+from gpufluct.results.types import Result
 
 if TYPE_CHECKING:
     import pandas
@@ -64,7 +64,7 @@ def estimate(
     settings = Settings(
         [ESTIMATORS.one(method)], scales, fit, kind, integrate, nan_policy, rate, season
     )
-    (result,) = results_of(x, settings, axis).values()
+    (result,) = estimate_all(x, settings, axis).values()
     return result
 
 
@@ -82,7 +82,7 @@ class Results(dict[str, Result]):
 
     def joined(self) -> Labelled:
         """All of them as one result, with a first axis for the method."""
-        return joined(self.values())
+        return concatenate_methods(self.values())
 
     def to_xarray(self) -> "xarray.Dataset":
         return self.joined().to_xarray()
@@ -120,12 +120,12 @@ def sweep(
     >>> list(gf.sweep(x, ["dfa", "rdfa(lam=[0.5, 1])"], [4, 8, 16]))
     ['dfa', 'rdfa(lam=0.5)', 'rdfa(lam=1)']
     """
-    return results_of(
+    return estimate_all(
         x, Settings(methods, scales, fit, kind, integrate, nan_policy, rate, season), axis
     )
 
 
-def results_of(x: Any, settings: Settings, axis: Axis = None) -> Results:
+def estimate_all(x: Any, settings: Settings, axis: Axis = None) -> Results:
     """`sweep`, for callers that hold its arguments as one."""
     inputs = gather(x, axis)
     settings = settings.in_samples(inputs.clocks)

@@ -9,15 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from gpufluct.analysis.estimate import estimate
-from gpufluct.analysis.inputs.containers import Axis
-from gpufluct.analysis.inputs.gather import Inputs, gather
+from gpufluct.arguments import as_list
 from gpufluct.engine import run
-from gpufluct.kernels import fit, polynomials
 from gpufluct.kernels import scales as scaling
-from gpufluct.kernels.base import Grid, with_length
-from gpufluct.kernels.series import Series
+from gpufluct.kernels.fitting import fit
+from gpufluct.kernels.primitives import polynomials
+from gpufluct.kernels.primitives.base import ScaleGrid, with_length
+from gpufluct.kernels.primitives.series import Series
 from gpufluct.methods import AFA, Detrender, MethodLike, detrender
-from gpufluct.spelling import as_list
+from gpufluct.preprocessing.containers import Axis
+from gpufluct.preprocessing.inputs import Inputs, gather
 from gpufluct.theory import operators
 
 _EEG_SCALES = 2 ** np.arange(2, 10) + 1
@@ -118,7 +119,7 @@ class _Residuals:
         return _kernel(self.method)
 
     def plan(self, size: int, padded: bool, budget: float) -> Any:
-        return self.method.residual_plan(Grid((self.scale,), size, padded))
+        return self.method.residual_plan(ScaleGrid((self.scale,), size, padded))
 
 
 @functools.cache

@@ -7,15 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from gpufluct import forks
-from gpufluct.analysis.inputs.containers import Axis, unpack
-from gpufluct.analysis.pipeline.request import Request
+from gpufluct.analysis.estimators.request import Request
 from gpufluct.engine.batches import precision
 from gpufluct.kernels import program
-from gpufluct.kernels.base import cast
 from gpufluct.kernels.method import Direct
+from gpufluct.kernels.primitives.base import cast
+from gpufluct.kernels.primitives.series import Series
 from gpufluct.kernels.scales import Scales
-from gpufluct.kernels.series import Series
 from gpufluct.methods import METHODS, MethodLike
+from gpufluct.preprocessing.containers import Axis, unpack
 
 
 def fluctuation(

@@ -4,12 +4,12 @@ import typing
 from typing import Any
 
 from gpufluct.analysis.estimate import estimate
-from gpufluct.analysis.inputs.containers import Axis
-from gpufluct.analysis.inputs.gather import Kind, NanPolicy
-from gpufluct.analysis.pipeline.inferred import Infer
-from gpufluct.kernels.fit import FitRange
+from gpufluct.analysis.estimators.inferred import Infer
+from gpufluct.kernels.fitting.fit import FitRange
 from gpufluct.kernels.scales import Scales
-from gpufluct.results.faces import Inferred
+from gpufluct.preprocessing.containers import Axis
+from gpufluct.preprocessing.inputs import Kind, NanPolicy
+from gpufluct.results.types import Inferred
 
 
 def infer(

@@ -9,12 +9,12 @@ import numpy as np
 from jax import lax
 from jaxtyping import Float
 
-from gpufluct.analysis.inputs.checks import check_whole
-from gpufluct.analysis.inputs.containers import Axis
-from gpufluct.analysis.inputs.gather import gather
+from gpufluct.arguments import check_whole
 from gpufluct.engine import run
-from gpufluct.kernels.ops import clock, keep, take
-from gpufluct.kernels.series import Series
+from gpufluct.kernels.primitives.ops import clock, keep, take
+from gpufluct.kernels.primitives.series import Series
+from gpufluct.preprocessing.containers import Axis
+from gpufluct.preprocessing.inputs import gather
 
 _TAPER = 0.05  # of the series, at each end
 
@@ -41,7 +41,7 @@ def kl_increment(
     2
     """
     check_whole("order", order, 4, 1024)
-    own, other = _Sample.of(x, order, axis), _Sample.of(reference, order, axis)
+    own, other = _Sample.from_series(x, order, axis), _Sample.from_series(reference, order, axis)
     with np.errstate(all="ignore"):
         steps = _increments(own, other)
         steps = (steps + _increments(other, own)) / 2 if symmetric else steps
@@ -67,7 +67,7 @@ class _Sample(NamedTuple):
     length: np.ndarray
 
     @classmethod
-    def of(cls, x: Any, order: int, axis: Axis) -> "_Sample":
+    def from_series(cls, x: Any, order: int, axis: Axis) -> "_Sample":
         inputs = gather(x, axis)
         if inputs.longest < 4 * order:
             raise ValueError(

@@ -7,20 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpufluct import limits
-from gpufluct.analysis.inputs.checks import Seed, check_choice, check_whole, whole_seed
-from gpufluct.analysis.inputs.containers import Axis
-from gpufluct.analysis.inputs.gather import Kind, NanPolicy, gather
-from gpufluct.analysis.pipeline.settings import Settings
-from gpufluct.analysis.pipeline.spectra import Spectra
+from gpufluct.analysis.estimators.settings import Settings
+from gpufluct.analysis.estimators.spectra import Spectra
 from gpufluct.analysis.surrogates import share_as_large, statistic_of_surrogates
+from gpufluct.arguments import Seed, check_choice, check_whole, number_list, whole_seed
 from gpufluct.engine import devices
 from gpufluct.flags import DTYPE
-from gpufluct.kernels import fit as fitting
-from gpufluct.kernels.moments import Moments
+from gpufluct.kernels.analyses.moments import Moments
+from gpufluct.kernels.fitting import fit as fitting
 from gpufluct.kernels.scales import Scales
 from gpufluct.methods import MethodLike, detrender
-from gpufluct.results.faces import Multifractal
-from gpufluct.spelling import number_list
+from gpufluct.preprocessing.containers import Axis
+from gpufluct.preprocessing.inputs import Kind, NanPolicy, gather
+from gpufluct.results.types import Multifractal
 
 Form = Literal["windows", "samples"]
 
@@ -101,7 +100,7 @@ def multifractal(
     result.add(dims, status=shaped(found.status, np.uint8), flags=shaped(found.flags, DTYPE))
     result.add([*dims, "q", "scale"], fluctuation=shaped(found.fluctuation.T))
     result.add([*dims, "scale"], flat=shaped(found.flat.T, int))
-    return Multifractal.showing(result)
+    return Multifractal.from_labelled(result)
 
 
 def _orders(q: ArrayLike, form: Form) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpufluct import limits, theory
-from gpufluct.analysis.inputs.checks import check_whole
+from gpufluct.arguments import check_whole
 from gpufluct.kernels.scales import resolve
 from gpufluct.methods import METHODS
 from gpufluct.results.labelled import Labelled

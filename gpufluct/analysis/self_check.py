@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from gpufluct.analysis.estimate import estimate
-from gpufluct.analysis.pipeline.settings import ESTIMATORS
+from gpufluct.analysis.estimators.settings import ESTIMATORS
 from gpufluct.analysis.simulate import simulate
 from gpufluct.engine import devices
 from gpufluct.engine.devices import Device

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
-from gpufluct.analysis.inputs.checks import Seed, check_whole, whole_seed
+from gpufluct.arguments import Seed, check_whole, whole_seed
 from gpufluct.engine.generated import Generated
 from gpufluct.processes import PROCESSES, ProcessLike
 

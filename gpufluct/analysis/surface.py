@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from gpufluct.analysis.inputs.checks import check_choice
-from gpufluct.analysis.inputs.containers import unpack
-from gpufluct.analysis.inputs.gather import Kind, gather
-from gpufluct.analysis.pipeline.estimation import Estimation
-from gpufluct.analysis.pipeline.estimator import Slope
-from gpufluct.analysis.pipeline.request import Request
+from gpufluct.analysis.estimators.estimation import Estimation
+from gpufluct.analysis.estimators.estimator import Slope
+from gpufluct.analysis.estimators.request import Request
+from gpufluct.arguments import check_choice
 from gpufluct.flags import Flag, raised
 from gpufluct.io.arrays.numeric import numeric
-from gpufluct.kernels import fit as fitting
 from gpufluct.kernels import scales as scaling
+from gpufluct.kernels.analyses.surface import Surface
+from gpufluct.kernels.fitting import fit as fitting
 from gpufluct.kernels.program import Task
 from gpufluct.kernels.scales import Scales, TooShortError
-from gpufluct.kernels.surface import Surface
-from gpufluct.results.faces import TAKEN, Result
+from gpufluct.preprocessing.containers import unpack
+from gpufluct.preprocessing.inputs import Kind, gather
 from gpufluct.results.labels import Labels
+from gpufluct.results.types import RESERVED_NAMES, Result
 
 _OF_A_WALK = 1.05  # α
 _LEAST_WALK, _MOST_WALK = 0.1, 0.97  # H
@@ -88,4 +88,4 @@ def _labels(images: Any, batch: list[int]) -> Labels:
     *dims, rows = labels.dims
     coords = {name: own for name, own in labels.coords.items() if rows not in own.dims}
     sizes = dict(zip(dims, batch, strict=True))
-    return dataclasses.replace(labels, sizes=sizes, coords=coords).avoiding(TAKEN)
+    return dataclasses.replace(labels, sizes=sizes, coords=coords).avoiding(RESERVED_NAMES)

@@ -10,11 +10,11 @@ from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from gpufluct import progress
-from gpufluct.analysis.inputs.checks import Seed, check_choice, check_whole, whole_seed
-from gpufluct.analysis.inputs.containers import Axis
-from gpufluct.analysis.inputs.gather import Inputs, gather
+from gpufluct.arguments import Seed, check_choice, check_whole, whole_seed
 from gpufluct.engine import devices, memory, run, tiling
 from gpufluct.engine.threads import all_in_threads
+from gpufluct.preprocessing.containers import Axis
+from gpufluct.preprocessing.inputs import Inputs, gather
 from gpufluct.processes import surrogates as makers
 
 Surrogate = Literal["shuffle", "iaaft"]

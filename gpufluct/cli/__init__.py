@@ -4,6 +4,7 @@ Typer reads a command's options from its signature. Those that its body does not
 together, through ``context.params``.
 """
 
+import functools
 import gc
 import importlib
 import logging
@@ -17,7 +18,8 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 import gpufluct
-from gpufluct.cli import terminal
+from gpufluct import messages
+from gpufluct.cli import terminal, translation
 
 _COMMANDS = {
     "Analyse": "study map estimate dcca response",
@@ -45,7 +47,36 @@ def _start(
 
 
 def invoke(arguments: Sequence[str]) -> int:
-    """Run a command. An ordinary mistake gives one line and a non-zero status."""
+    """Run a command and return its exit status. An ordinary mistake prints a one-line error."""
+    name = arguments[0] if arguments else ""
+    with messages.translated_by(functools.partial(_to_shell, name)):
+        return _run(arguments)
+
+
+def _to_shell(command: str, message: str) -> str:
+    if "`" not in message:
+        return message
+    return translation.to_shell(message, _options_in_messages(command), _commands())
+
+
+@functools.cache
+def _commands() -> dict[str, Any]:
+    group: Any = typer.main.get_command(app)
+    return group.commands
+
+
+def _options_in_messages(command: str) -> list[str]:
+    """List the options that a command's messages may name.
+
+    Advice often names another command's options. A study is the exception, because its file has
+    keys such as ``scales`` that must not be mistaken for those options.
+    """
+    commands = [_commands()["study"]] if command == "study" else _commands().values()
+    parameters = [parameter for each in commands for parameter in each.params]
+    return [name for parameter in parameters for name in parameter.opts + parameter.secondary_opts]
+
+
+def _run(arguments: Sequence[str]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = terminal.warn

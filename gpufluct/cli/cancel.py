@@ -5,7 +5,7 @@ from gpufluct.cli import options
 
 def command(output: options.Pending) -> None:
     """Cancel a submitted job. Its finished parts are kept."""
-    from gpufluct.jobs.submission import Submission
+    from gpufluct.jobs.slurm.submission import Submission
 
     submission = Submission.load(output)
     if submission is None:

@@ -50,7 +50,7 @@ def command(
         labelled.setdefault(label, []).append(Path(path).expanduser())
     if len(labelled) < 2:
         raise ValueError("a comparison needs two groups, such as healthy=folder1 ill=folder2")
-    from gpufluct.recordings.sources import paths_in
+    from gpufluct.preprocessing.reader import paths_in
 
     inputs = paths_in([path for paths in labelled.values() for path in paths])
     outputs = Outputs.checked(output, csv, force, inputs)

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from gpufluct import progress
+from gpufluct.arguments import as_axis
 from gpufluct.cli import options, terminal
-from gpufluct.spelling import as_axis
 
 
 def command(
@@ -29,9 +29,9 @@ def command(
 
     of_table = shape, columns, separator, decimal
     stack = Recording(frames, dataset, as_axis(time_axis), *of_table, channel, plane).open()
-    for doubt in stack.about.doubts:
+    for doubt in stack.about.warnings:
         terminal.warn(f"{stack.name}: {doubt}")
     with progress.shown() as report:
         convert(stack, output, force, report)
-    terminal.say(f"Read {stack.account}.")
+    terminal.say(f"Read {stack.description}.")
     terminal.say(f"Wrote {output}")

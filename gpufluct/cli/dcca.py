@@ -36,9 +36,9 @@ def command(
     device: options.Device = "auto",
 ) -> None:
     """Measure how columns move together at each scale: detrended cross-correlation."""
-    from gpufluct.analysis.pipeline.settings import Settings
+    from gpufluct.analysis.estimators.settings import Settings
+    from gpufluct.preprocessing.reader import paths_in
     from gpufluct.recordings import channels
-    from gpufluct.recordings.sources import paths_in
 
     paths, of_reference = paths_in(files), channels.file_of(reference)
     outputs = Outputs.checked(output, csv, force, [*paths, *of_reference])

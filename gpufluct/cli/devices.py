@@ -19,7 +19,7 @@ def command(device: options.Device = "auto") -> None:
 
     from gpufluct.analysis import self_check
     from gpufluct.engine import devices, nvidia
-    from gpufluct.results.pages.sheet import Sheet
+    from gpufluct.reporting.table import Table
 
     platforms = os.environ.get("JAX_PLATFORMS")
     if platforms and "cpu" not in platforms:  # which the others are checked against
@@ -33,7 +33,7 @@ def command(device: options.Device = "auto") -> None:
                 progress("Checking", len(rows), len(found) * len(checks))
                 rows.append((_name(own), check.name, *_outcome(check, own)))
         names = "device", "check", "error", "result"
-        terminal.print_sheet(Sheet("", dict(zip(names, zip(*rows, strict=True), strict=True))))
+        terminal.print_sheet(Table("", dict(zip(names, zip(*rows, strict=True), strict=True))))
         versions = {name: importlib.metadata.version(name) for name in ("jax", "jaxlib")}
         versions |= {"Python": platform.python_version()}
         if cards := nvidia.cards():
@@ -67,7 +67,7 @@ def _outcome(check: "Check", device: Any) -> tuple[float, str]:
 def _speed(device: Any) -> str:
     from gpufluct.analysis import self_check
     from gpufluct.engine import devices
-    from gpufluct.spelling import in_bytes
+    from gpufluct.messages import in_bytes
 
     free = devices.free_memory(device)
     about = f"{device.device_kind}, {in_bytes(free)} free" if free else device.device_kind

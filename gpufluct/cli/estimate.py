@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from gpufluct.arguments import number_list
 from gpufluct.cli import options, terminal
 from gpufluct.cli.outputs import Outputs
-from gpufluct.spelling import number_list
 
 if TYPE_CHECKING:
     from gpufluct.results.labelled import Labelled
@@ -63,12 +63,12 @@ def command(
     if surrogates and not q:
         raise ValueError("--surrogates tests a multifractal spectrum; add --q, such as --q -4:4:9")
     orders = number_list("--q", q) if q else []
-    from gpufluct.analysis.pipeline.settings import Settings, as_calibrated
-    from gpufluct.recordings.sources import Reader, paths_in
-    from gpufluct.recordings.survey import survey
+    from gpufluct.analysis.estimators.settings import Settings, as_calibrated
+    from gpufluct.analysis.survey import survey
+    from gpufluct.preprocessing.reader import Reader, paths_in
 
     methods = as_calibrated(methods, calibrated, model, level, kind)
-    reader = Reader.of(**options.of_reading(context))
+    reader = Reader.from_options(**options.of_reading(context))
     own_rate = reader.rate_of_samples
     settings = Settings(methods, scales, fit, kind, integrate, nan_policy, own_rate, season)
     outputs = Outputs.checked(output, csv, force, paths := paths_in(files))
@@ -84,7 +84,7 @@ def _objects(result: "Labelled") -> list[dict[str, Any]]:
     """One object for each record and method, with null for NaN."""
     import numpy as np
 
-    from gpufluct.results.pages.sheet import status_words
+    from gpufluct.reporting.table import status_words
 
     def plain(values: Any) -> Any:
         return np.where(values == values, values, np.array(None)).tolist()

@@ -46,7 +46,7 @@ def command(
     detrend: options.Detrend = None,
 ) -> None:
     """Heart rate variability: RMSSD, LF/HF, multiscale entropy and scaling exponents."""
-    from gpufluct.recordings.sources import paths_in
+    from gpufluct.preprocessing.reader import paths_in
 
     inputs = paths_in([*files, reference] if reference else files)
     outputs = Outputs.checked(output, csv, force, inputs)

@@ -52,13 +52,13 @@ class Outputs:
 
     def deliver(self, result: "Labelled", printed: bool = True) -> None:
         from gpufluct.io import files
-        from gpufluct.results.pages import reading
+        from gpufluct.reporting import provenance
 
         page = result.page()
         if printed:
             terminal.print_page(page)
         else:
-            for line in reading.notes(result):
+            for line in provenance.notes(result):
                 terminal.say(line)
         picture = picture_of(self.result) if self.result else None
         with files.together(filter(None, [self.csv, self.result, picture])):

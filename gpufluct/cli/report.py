@@ -30,7 +30,7 @@ def command(
 ) -> None:
     """Turn a result into one interactive page, or into figures for a paper."""
     from gpufluct.io import files, words
-    from gpufluct.results.report import export
+    from gpufluct.reporting import export
 
     output = output or result.with_suffix(".html")
     written = [path for path in (output, csv) if path]

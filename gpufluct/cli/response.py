@@ -29,13 +29,13 @@ def command(
     if (column or separator or decimal) and not signal:
         raise ValueError("--column, --separator and --decimal belong to --signal; add that")
     from gpufluct.analysis.responses import responses
-    from gpufluct.recordings.sources import Reader, paths_in
+    from gpufluct.preprocessing.reader import Reader, paths_in
 
     series, paths = None, paths_in(signal) if signal else []
     outputs = Outputs.checked(output, csv, force, paths)
     if signal:
-        record = Reader.of(column, None, separator, decimal).load(paths).only("--signal")
-        terminal.say(f"Read {record.account}.")
+        record = Reader.from_options(column, None, separator, decimal).load(paths).only("--signal")
+        terminal.say(f"Read {record.description}.")
         series = record.values
     with progress.shown(title="Computing"):
         methods = methods or ["dfa", "dma", "cdfa"]

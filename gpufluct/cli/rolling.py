@@ -65,11 +65,11 @@ def command(
         raise ValueError("--criterion belongs to --search; add that")
     if rate and time_column not in (None, "none"):
         raise ValueError("--rate and --time-column both give the times; choose one")
-    from gpufluct.analysis.pipeline.settings import Settings
+    from gpufluct.analysis.estimators.settings import Settings
+    from gpufluct.preprocessing.reader import Reader, paths_in
     from gpufluct.recordings import smoothness
     from gpufluct.recordings.rolling import over_time
     from gpufluct.recordings.search import searched
-    from gpufluct.recordings.sources import Reader, paths_in
     from gpufluct.recordings.timeline import are_durations
 
     smoothness.check(detrend, methods or "dfa")
@@ -77,7 +77,7 @@ def command(
     spans = [window, step, *sizes, *(end for ends in named.values() for end in ends)]
     timed = are_durations(spans)
     outputs = Outputs.checked(output, csv, force, paths := paths_in(files))
-    reader = Reader.of(**options.of_reading(context))
+    reader = Reader.from_options(**options.of_reading(context))
     own_rate = reader.rate_of_samples
     settings = Settings(methods or ["dfa"], scales, fit, kind, integrate, nan_policy, own_rate)
     with terminal.working(device) as progress:

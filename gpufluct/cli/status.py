@@ -8,9 +8,9 @@ from gpufluct.cli import options, terminal
 
 def command(output: options.Pending) -> None:
     """Show how far a study or a map has come, and why any shard failed."""
-    from gpufluct.jobs import submission
+    from gpufluct.jobs.slurm import submission
     from gpufluct.jobs.store import Store
-    from gpufluct.results.pages.sheet import Sheet
+    from gpufluct.reporting.table import Table
 
     if output.exists() and not Store.exists(output):
         result = gpufluct.load(output)
@@ -22,7 +22,7 @@ def command(output: options.Pending) -> None:
     print(f"{store.parts - len(missing)} of {store.parts} parts of the {store.kind} are done.")
     if rows:
         terminal.print_sheet(
-            Sheet("", dict(zip(rows[0]._fields, zip(*rows, strict=True), strict=True)))
+            Table("", dict(zip(rows[0]._fields, zip(*rows, strict=True), strict=True)))
         )
     states = {row.state for row in rows}
     is_queued = any(row.is_queued for row in rows)

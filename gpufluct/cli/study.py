@@ -26,7 +26,7 @@ def command(
     dry_run: options.DryRun = False,
 ) -> None:
     """Measure each method's bias and spread on simulated series."""
-    from gpufluct.analysis.inputs.checks import check_whole
+    from gpufluct.arguments import check_whole
     from gpufluct.jobs.studies import job, study_file
     from gpufluct.jobs.study import files_of, planned
 

@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 from gpufluct.cli import outputs, terminal
-from gpufluct.spelling import printable
+from gpufluct.messages import printable
 
 if TYPE_CHECKING:
     from gpufluct.jobs.base import Job
@@ -41,8 +41,9 @@ def command(
     ] = False,
 ) -> None:
     """Run a study or a map on Slurm. Submitting again runs only what is missing."""
-    from gpufluct.jobs import runner, slurm
-    from gpufluct.jobs.resources import Resources
+    from gpufluct.jobs import runner
+    from gpufluct.jobs.slurm import job_array
+    from gpufluct.jobs.slurm.resources import Resources
 
     resources = Resources(
         shards, partition, account, gpus, cpus, memory, time, setup or (), sbatch or ()
@@ -52,9 +53,9 @@ def command(
         if shard:
             raise ValueError("--shard is for other schedulers; with submit, use --shards N")
         outputs.check_job(output, force, job.inputs())
-        if job.account:
-            print(f"Read {printable(job.account)}.")
-        plan = slurm.plan(runner.prepare(job, output, force), resources)
+        if job.description:
+            print(f"Read {printable(job.description)}.")
+        plan = job_array.plan(runner.prepare(job, output, force), resources)
         print(
             f"{plan.missing} of {job.parts} parts are to do, in {len(plan.todo)} new shards of "
             f"{plan.shards}. The last to finish writes {output}."
@@ -68,7 +69,7 @@ def command(
             print(f"\n{plan.script()}")
             return
         runner.check_disk(job, plan.store)
-        slurm.submit(plan, device, outputs.end_job)
+        job_array.submit(plan, device, outputs.end_job)
         print(
             f"Submitted. You may log out; to follow it: gpufluct status {shlex.quote(str(output))}"
         )

@@ -9,18 +9,18 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from gpufluct import progress
+from gpufluct.messages import for_display, printable
 from gpufluct.progress import Progress
-from gpufluct.spelling import printable
 
 if TYPE_CHECKING:
-    from gpufluct.results.pages.page import Page
-    from gpufluct.results.pages.sheet import Sheet
+    from gpufluct.reporting.page import Page
+    from gpufluct.reporting.table import Table
 
 _MOST_ROWS = 2000
 
 
 def say(text: str) -> None:
-    print(printable(text), file=sys.stderr)
+    print(printable(for_display(text)), file=sys.stderr)
 
 
 class _Remarks(logging.Handler):
@@ -58,12 +58,12 @@ def print_page(page: "Page") -> None:
             print(printable(sheet.title))
         print_sheet(sheet)
     for note in page.notes:
-        print(printable(note))
+        print(printable(for_display(note)))
 
 
-def print_sheet(sheet: "Sheet") -> None:
+def print_sheet(sheet: "Table") -> None:
     """Aligned columns that are never wrapped or cut, without those that are empty."""
-    from gpufluct.results.pages.sheet import show
+    from gpufluct.reporting.table import show
 
     columns = []
     for name, values in sheet.columns.items():

@@ -12,10 +12,10 @@ from jax import lax
 from gpufluct.engine.devices import Device
 from gpufluct.engine.threads import once
 from gpufluct.engine.tiling import Tiling
-from gpufluct.kernels import choice, loops
-from gpufluct.kernels.choice import Kernel
-from gpufluct.kernels.ops import transposed
-from gpufluct.kernels.series import Series, filled
+from gpufluct.kernels.primitives import choice, loops
+from gpufluct.kernels.primitives.choice import Kernel
+from gpufluct.kernels.primitives.ops import transposed
+from gpufluct.kernels.primitives.series import Series, filled
 
 OfTile = Callable[[Any, Series], Any]
 """Takes a plan and a tile, and returns arrays whose last axis is the batch."""

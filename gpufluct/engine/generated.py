@@ -15,7 +15,7 @@ from gpufluct.engine import compiler, devices, memory, tiling
 from gpufluct.engine.devices import Device
 from gpufluct.engine.run import settings
 from gpufluct.engine.threads import all_in_threads, once
-from gpufluct.kernels.base import cast
+from gpufluct.kernels.primitives.base import cast
 from gpufluct.processes import Process
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import psutil
 
 from gpufluct.kernels.measure import Measure
-from gpufluct.spelling import in_bytes
+from gpufluct.messages import in_bytes
 
 SMALL = 2**26
 """Bytes that are not worth a check."""

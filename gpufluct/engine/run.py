@@ -16,10 +16,10 @@ from gpufluct.engine.batches import Batch
 from gpufluct.engine.devices import Device
 from gpufluct.engine.threads import all_in_threads, once
 from gpufluct.engine.tiling import Tiling
-from gpufluct.kernels import choice
-from gpufluct.kernels.base import cast
-from gpufluct.kernels.choice import Kernel
 from gpufluct.kernels.measure import PLAIN, Demands, Measure, Measured
+from gpufluct.kernels.primitives import choice
+from gpufluct.kernels.primitives.base import cast
+from gpufluct.kernels.primitives.choice import Kernel
 
 R = TypeVar("R")
 Advance = Callable[[int], None]

@@ -8,8 +8,8 @@ import numpy as np
 
 from gpufluct.engine import devices
 from gpufluct.engine.devices import Device
-from gpufluct.kernels.base import ceil_div
 from gpufluct.kernels.measure import PLAIN, Demands
+from gpufluct.kernels.primitives.base import ceil_div
 
 _CPU_TILE_BYTES = 2**19  # about a core's L2 cache
 _MOST_CPU_LANES = 128  # more gain nothing

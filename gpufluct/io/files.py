@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from gpufluct.spelling import in_bytes
+from gpufluct.messages import in_bytes
 
 _WRITTEN_AS = {
     "HDF5": ".h5 .hdf5 .hdf .he5 .nc .nc4",

@@ -121,8 +121,10 @@ def _by_dates(files: list[Path]) -> list[Path]:
     if not possible:
         return []
     days = min(possible, key=lambda reading: Times("", np.unique(reading)).disorder)
-    for doubt in Times("the names' date", DAY * np.unique(days), is_dated=True).review(str).doubts:
-        warnings.warn(re.sub(r", first at \d+", "", doubt), stacklevel=2)
+    for warning in (
+        Times("the names' date", DAY * np.unique(days), is_dated=True).review(str).warnings
+    ):
+        warnings.warn(re.sub(r", first at \d+", "", warning), stacklevel=2)
     return [files[k] for k in np.argsort(days, kind="stable")]
 
 

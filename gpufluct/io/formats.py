@@ -88,7 +88,7 @@ def is_zarr(path: Path) -> bool:
     return path.is_dir() and any((path / name).exists() for name in _ZARR_FILES)
 
 
-def of(path: Path) -> Format:
+def detect(path: Path) -> Format:
     """A format that is not read is an error, which names it."""
     if is_zarr(path):
         return Format.ZARR

@@ -28,7 +28,7 @@ _IN_A_NUMBER = re.compile(rb"[\d.,-]\0*\Z")
 
 
 def open_files(name: str, paths: list[Path], dialect: Dialect, channel: str | None) -> Stack:
-    kind = formats.of(paths[0])
+    kind = formats.detect(paths[0])
     if kind is Format.TEXT:
         return _Texts(name, paths, table.read(paths[0], dialect))
     if kind is Format.NIFTI:
@@ -44,7 +44,7 @@ def open_files(name: str, paths: list[Path], dialect: Dialect, channel: str | No
     stack = _Binary(name, paths, lambda path: pictures.read(path, kind, channel))
     if kind is Format.JPEG:
         stack.about.attrs["lossy"] = True
-        stack.about.doubts.append(
+        stack.about.warnings.append(
             "these pictures hold no thermal data, and JPEG is lossy, which changes H"
         )
     return stack
@@ -103,7 +103,7 @@ class _Texts(_Files):
     """Text becomes float32, which holds seven digits."""
 
     def __init__(self, name: str, paths: list[Path], first: Table) -> None:
-        self._dialect, self._margins = first.dialect, Margins.of(first)
+        self._dialect, self._margins = first.dialect, Margins.from_table(first)
         super().__init__(name, paths, self._margins.pixels(first))
         self._lines_above = first.line_numbers[self._margins.top] - 1
         if self._lines_above:
@@ -164,10 +164,10 @@ def rows_as_frames(path: Path, dialect: Dialect, shape: str | None, chosen: str 
         )
     source.check_rows(pixels)
     values = source.numbers(pixels).astype(np.float32).reshape(-1, height, across)
-    times, account, order = columns.described(source, pixels, None, "one a row")
-    stack = BlockStack(str(path), [path], Blocks.of(values[order]), 0)
-    stack.about = About(times=times, doubts=source.doubts)
-    stack.about.taken, stack.about.skipped = list(account.taken), list(account.skipped)
+    times, description, order = columns.described(source, pixels, None, "one a row")
+    stack = BlockStack(str(path), [path], Blocks.from_array(values[order]), 0)
+    stack.about = About(times=times, warnings=source.warnings)
+    stack.about.taken, stack.about.skipped = list(description.taken), list(description.skipped)
     return stack
 
 

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpufluct.io.timing import Times
-from gpufluct.spelling import suggest
+from gpufluct.messages import suggest
 
 if TYPE_CHECKING:
     import polars
 
 
 @dataclasses.dataclass
-class Grid:
+class NumericTable:
     name: str
     values: np.ndarray
     """(row, column), with NaN for a cell that is empty or holds no number."""
@@ -23,7 +23,7 @@ class Grid:
     """The lines above the numbers, as cells."""
     skipped: list[str] = dataclasses.field(default_factory=list, kw_only=True)
     """What else the file holds, in words."""
-    doubts: list[str] = dataclasses.field(default_factory=list, kw_only=True)
+    warnings: list[str] = dataclasses.field(default_factory=list, kw_only=True)
     units: dict[int, str] = dataclasses.field(default_factory=dict, kw_only=True)
     """What stands beside every number of a column, such as ``$``."""
     stamps: dict[int, Times] | None = dataclasses.field(default=None, init=False)

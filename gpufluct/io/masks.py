@@ -31,7 +31,7 @@ def inside(mask: Any, stack: Stack) -> np.ndarray:
 
 def _read(path: Path, stack: Stack) -> np.ndarray:
     path.stat()
-    kind = formats.of(path)
+    kind = formats.detect(path)
     if kind is Format.NIFTI:
         values, geometry = nifti.volume(path)
         is_comparable = "affine" in stack.about.attrs and values.shape == stack.shape[1:]

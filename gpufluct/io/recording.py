@@ -56,7 +56,7 @@ class Recording:
     def open(self) -> Stack:
         source, dialect = Path(self.source), Dialect.named(self.separator, self.decimal)
         paths = self.files()
-        kind = formats.of(paths[0])
+        kind = formats.detect(paths[0])
         if kind in containers.FORMATS:
             self.allow_only(kind.value, "dataset", "time_axis")
             return containers.open_stack(self.source, paths, self.dataset, self.time_axis)

@@ -43,8 +43,8 @@ def days_since_1970(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.
 class Review(NamedTuple):
     order: slice | np.ndarray
     """The samples by time."""
-    account: str
-    doubts: list[str]
+    description: str
+    warnings: list[str]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -95,11 +95,11 @@ class Times:
         order, change = self._order() if may_reorder else (slice(None), "")
         ordered = self.take(order)
         rows = np.arange(len(self.values))[order]
-        spacing, doubts = ordered._faults(lambda sample: place(int(rows[sample])))
+        spacing, warnings = ordered._faults(lambda sample: place(int(rows[sample])))
         if isinstance(order, np.ndarray):
-            doubts.insert(0, f"{self.name} is out of order, and the samples were sorted by it")
-        account = ", ".join(filter(None, [f"timed by {self.name}", spacing, change]))
-        return Review(order, account, doubts)
+            warnings.insert(0, f"{self.name} is out of order, and the samples were sorted by it")
+        description = ", ".join(filter(None, [f"timed by {self.name}", spacing, change]))
+        return Review(order, description, warnings)
 
     def _order(self) -> tuple[slice | np.ndarray, str]:
         steps = self.steps
@@ -118,9 +118,9 @@ class Times:
         return backwards if falls > rises else (slice(None), "")
 
     def _faults(self, place: Callable[[int], str]) -> tuple[str, list[str]]:
-        """The spacing in words, and the doubts."""
+        """The spacing in words, and the warnings."""
         known = np.flatnonzero(np.isfinite(self.values))
-        steps, doubts = self.steps, []
+        steps, warnings = self.steps, []
 
         def first(where: np.ndarray) -> str:
             return f"first at {place(known[where.argmax() + 1])}"
@@ -128,19 +128,19 @@ class Times:
         if len(known) < len(self.values):
             unknown = words.counted(len(self.values) - len(known), "sample")
             at = place(int(np.isfinite(self.values).argmin()))
-            doubts.append(f"{self.name} gives no time for {unknown}, first at {at}")
+            warnings.append(f"{self.name} gives no time for {unknown}, first at {at}")
         if (falls := steps < 0).any():
-            doubts.append(
+            warnings.append(
                 f"{self.name} runs back in {words.counted(falls.sum(), 'place')}, {first(falls)}. "
                 "The samples stay in the file's order; if it holds several series, split it"
             )
         if (repeats := steps == 0).any():
-            doubts.append(
+            warnings.append(
                 f"{self.name} has {words.counted(repeats.sum(), 'repeated stamp')}, "
                 f"{first(repeats)}. All are kept; if they are duplicates or other series, part them"
             )
         if not (steps > 0).any():
-            return "", doubts
+            return "", warnings
 
         step = float(np.median(steps[steps > 0]))
         spacing = f"{self._span(step)} apart"
@@ -150,12 +150,12 @@ class Times:
         is_even = np.mean(np.abs(steps[steps > 0] - step) < _EVEN * step) >= _MOSTLY
         gaps = steps > (_GAP if is_even else _GAP_IF_UNEVEN) * step
         if gaps.any():
-            doubts.append(
+            warnings.append(
                 f"{self.name} has {words.counted(gaps.sum(), 'gap')}, {first(gaps)}; the longest "
                 f"step is {self._span(steps.max())}, and the usual one {self._span(step)}. The "
                 "samples are joined across gaps"
             )
-        return spacing if is_even else f"unevenly, about {spacing}", doubts
+        return spacing if is_even else f"unevenly, about {spacing}", warnings
 
     def _skips_weekends(self, step: float) -> bool:
         known = self.values[np.isfinite(self.values)]

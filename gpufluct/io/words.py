@@ -30,14 +30,14 @@ def duration(seconds: float) -> str:
     return f"{seconds / _UNITS[unit]:.4g} {unit}"
 
 
-class Account(NamedTuple):
+class Description(NamedTuple):
     """The line that says what was read of a file."""
 
     name: str
     taken: Sequence[str]
     skipped: Sequence[str] = ()
 
-    def adding(self, *taken: str) -> "Account":
+    def adding(self, *taken: str) -> "Description":
         return self._replace(taken=[*self.taken, *taken])
 
     def __str__(self) -> str:

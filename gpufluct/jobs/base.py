@@ -13,10 +13,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from gpufluct.analysis.pipeline.estimation import Estimation
+from gpufluct.analysis.estimators.estimation import Estimation
 from gpufluct.engine import compiler, devices, memory, tiling
-from gpufluct.kernels import choice
 from gpufluct.kernels.measure import Measure
+from gpufluct.kernels.primitives import choice
 from gpufluct.processes import Process
 from gpufluct.progress import Progress
 from gpufluct.results.labelled import Labelled
@@ -102,7 +102,7 @@ class Job(abc.ABC):
         return False
 
     @property
-    def account(self) -> str:
+    def description(self) -> str:
         """What is read, in a line."""
         return ""
 

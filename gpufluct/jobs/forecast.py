@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 
-from gpufluct.analysis.pipeline.estimation import Estimation, kept
-from gpufluct.analysis.pipeline.estimator import Slope
+from gpufluct.analysis.estimators.estimation import Estimation, kept
+from gpufluct.analysis.estimators.estimator import Slope
 from gpufluct.engine import devices, run
 from gpufluct.engine.batches import Batch, Dense
 from gpufluct.engine.generated import Generated
@@ -17,9 +17,9 @@ from gpufluct.engine.tiling import power_of_two
 from gpufluct.io.words import counted
 from gpufluct.jobs.base import Job, Load
 from gpufluct.jobs.runner import PARTS_AT_ONCE
+from gpufluct.messages import in_bytes
 from gpufluct.processes import FGN
 from gpufluct.progress import Progress, quiet, roughly
-from gpufluct.spelling import in_bytes
 
 _TRIALS = 3  # lengths; the others are interpolated
 _LONGEST_TRIAL = 2**18

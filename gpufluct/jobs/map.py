@@ -6,24 +6,23 @@ from pathlib import Path
 from typing import Any
 
 from gpufluct import progress as progressing
-from gpufluct.analysis.inputs.clock import duration
-from gpufluct.analysis.inputs.containers import Axis
-from gpufluct.analysis.inputs.gather import Kind, NanPolicy
-from gpufluct.analysis.pipeline.calibrated import Model
-from gpufluct.analysis.pipeline.settings import Settings, as_calibrated
+from gpufluct.analysis.estimators.calibrated import Model
+from gpufluct.analysis.estimators.settings import Settings, as_calibrated
+from gpufluct.arguments import as_axis, as_list
 from gpufluct.io.recording import Recording
 from gpufluct.jobs import runner
 from gpufluct.jobs.maps import demo as synthetic
-from gpufluct.jobs.maps.given import GivenArray
+from gpufluct.jobs.maps.array_source import GivenArray
 from gpufluct.jobs.maps.job import Map
 from gpufluct.jobs.maps.reference import is_pixel
-from gpufluct.kernels.fit import FitRange
+from gpufluct.kernels.fitting.fit import FitRange
 from gpufluct.kernels.scales import Scales
+from gpufluct.preprocessing.clock import duration
+from gpufluct.preprocessing.containers import Axis
+from gpufluct.preprocessing.inputs import Kind, NanPolicy
 from gpufluct.progress import Progress
-from gpufluct.spelling import as_axis, as_list, flags_as_keywords
 
 
-@flags_as_keywords()
 def map(
     source: Any = None,
     methods: Any = None,

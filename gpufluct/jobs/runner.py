@@ -67,7 +67,7 @@ def result_of(
     path = Path(output).expanduser()
     files.check_name(path)
     files.check_output(path, True, job.inputs())
-    store = Store.of(job, path, force, progress)
+    store = Store.for_job(job, path, force, progress)
     if not force and (finished := file.load_finished(path, store.fingerprint)) is not None:
         return finished
     files.check_output(path, force)
@@ -132,7 +132,7 @@ def share(store: Store, shard: Shard, progress: Progress = quiet) -> bool:
 def prepare(job: Job, output: Path, force: bool) -> Store:
     """Check the output, before anything is written."""
     files.check_output(output, force, job.inputs())
-    return Store.of(job, output, force)
+    return Store.for_job(job, output, force)
 
 
 def compute(job: Job, store: Store, shard: Shard, progress: Progress = quiet) -> None:
@@ -166,7 +166,7 @@ def compute(job: Job, store: Store, shard: Shard, progress: Progress = quiet) ->
 def rebuild(store: Store) -> Job:
     """The job of a stored plan, provided that it still means the same."""
     job = JOBS[store.kind].from_config(store.config)
-    if Store.of(job, store.output).fingerprint != store.fingerprint:
+    if Store.for_job(job, store.output).fingerprint != store.fingerprint:
         raise ValueError(
             f"the input, your own code or gpufluct has changed since {store.output.name} was "
             "planned; repeat the command that started the job"

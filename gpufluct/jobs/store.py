@@ -13,10 +13,10 @@ import shutil
 from pathlib import Path
 from typing import Any, Self
 
-import gpufluct
 from gpufluct.io import files
 from gpufluct.jobs.base import Job, Part
 from gpufluct.progress import Progress, quiet
+from gpufluct.version import __version__
 
 _LAYOUT = 4  # part of the fingerprint and of each stamp; raise it if what a part holds changes
 
@@ -32,9 +32,11 @@ class Store:
     """Whether the result may replace an existing file."""
 
     @classmethod
-    def of(cls, job: Job, output: Path, force: bool = False, progress: Progress = quiet) -> Self:
+    def for_job(
+        cls, job: Job, output: Path, force: bool = False, progress: Progress = quiet
+    ) -> Self:
         stats = [(str(path), (s := path.stat()).st_size, s.st_mtime_ns) for path in job.inputs()]
-        plan = [gpufluct.__version__, _LAYOUT, job.kind, job.config, job.parts]
+        plan = [__version__, _LAYOUT, job.kind, job.config, job.parts]
         identity = json.dumps([*plan, stats, job.digests(progress)])
         fingerprint = hashlib.sha256(identity.encode()).hexdigest()[:20]
         return cls(output.absolute(), job.kind, job.config, job.parts, fingerprint, force)

@@ -11,10 +11,8 @@ from gpufluct.jobs import runner
 from gpufluct.jobs.studies import study_file
 from gpufluct.jobs.studies.job import REQUIRED, Study
 from gpufluct.progress import Progress
-from gpufluct.spelling import flags_as_keywords
 
 
-@flags_as_keywords()
 def study(
     config: str | PathLike[str] | Mapping[str, Any] | None = None,
     output: str | PathLike[str] | None = None,

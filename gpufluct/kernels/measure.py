@@ -10,10 +10,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from gpufluct.kernels import program
-from gpufluct.kernels.base import Curve, pytree, static
 from gpufluct.kernels.method import Direct, Method
+from gpufluct.kernels.primitives.base import Curve, pytree, static
+from gpufluct.kernels.primitives.series import Series
 from gpufluct.kernels.program import Rounds, Task
-from gpufluct.kernels.series import Series
 
 _SCALE_MULTIPLE = 8
 _OF_A_VIEW = 5.0  # the working memory that any view takes, in copies of the series
@@ -40,7 +40,7 @@ class Measured(NamedTuple):
     """`Direct.weights`, if any task has them."""
 
     @classmethod
-    def of(
+    def from_curves(
         cls, curves: Sequence[Curve | Direct], series: Series, scales: int, steps: bool = False
     ) -> "Measured":
         """``steps`` says whether any method reads the series' steps."""
@@ -91,7 +91,7 @@ PLAIN = Demands()
 
 
 @pytree
-class Plan:
+class MeasurePlan:
     rounds: Rounds
     tasks: int = static()
     rows: int = static()
@@ -118,18 +118,18 @@ class Measure:
         has_details = any(task.method.has_details for task in self.tasks)
         return Demands(self.memory, has_details, max(task.method.lanes for task in self.tasks))
 
-    def plan(self, size: int, padded: bool, budget: float = math.inf) -> Plan:
+    def plan(self, size: int, padded: bool, budget: float = math.inf) -> MeasurePlan:
         rounds = program.build_rounds(self.tasks, size, padded, budget)
         rows = scale_rows(max(len(task.scales) for task in self.tasks))
-        return Plan(rounds, len(self.tasks), rows, self.moments)
+        return MeasurePlan(rounds, len(self.tasks), rows, self.moments)
 
     @staticmethod
-    def kernel(plan: Plan, series: Series) -> Measured:
+    def kernel(plan: MeasurePlan, series: Series) -> Measured:
         found: dict[int, Any] = program.run_rounds(plan.rounds, series)
         nothing = jnp.empty((0, len(series.unit)), series.unit.dtype)
         curves = [found.get(slot, nothing) for slot in range(plan.tasks)]
         readings = set().union(*plan.rounds.programs)
-        measured = Measured.of(curves, series, plan.rows, steps="steps" in readings)
+        measured = Measured.from_curves(curves, series, plan.rows, steps="steps" in readings)
         if "centred" in readings:
             measured = measured._replace(roughness=series.roughness())
         return measured._replace(moments=series.moments()) if plan.moments else measured

@@ -13,8 +13,8 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from jaxtyping import Array, Float
 
-from gpufluct.kernels.base import Curve, Grid, Raw, Samples, T, View
-from gpufluct.spelling import Spelled
+from gpufluct.kernels.primitives.base import Curve, Raw, Samples, ScaleGrid, T, View
+from gpufluct.specs import Spec
 
 
 class Direct(NamedTuple):
@@ -29,7 +29,7 @@ class Direct(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Method(Spelled, abc.ABC):
+class Method(Spec, abc.ABC):
     """Turns a batch of series into a curve F(N) ∝ N^α."""
 
     reads_profile: ClassVar[bool] = True
@@ -104,7 +104,7 @@ class Method(Spelled, abc.ABC):
         """The working memory that a scale adds, roughly, in copies of the series."""
         return 0.0
 
-    def plan(self, grid: Grid) -> Any:
+    def plan(self, grid: ScaleGrid) -> Any:
         """The NumPy arrays that `curve` needs."""
         return None
 
@@ -143,7 +143,7 @@ class Detrender(Method):
         return (-math.inf, self.degree + 0.95) if self.measures_walks else super().slope_limits
 
     @abc.abstractmethod
-    def residual_plan(self, grid: Grid) -> Any:
+    def residual_plan(self, grid: ScaleGrid) -> Any:
         """The NumPy arrays that `each_residual` needs."""
 
     @abc.abstractmethod

@@ -9,9 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from gpufluct.kernels.base import Curve, Grid, Lengths, View, pytree, static, with_length
 from gpufluct.kernels.method import Direct, Method
-from gpufluct.kernels.series import Reading, Series, lost
+from gpufluct.kernels.primitives.base import (
+    Curve,
+    Lengths,
+    ScaleGrid,
+    View,
+    pytree,
+    static,
+    with_length,
+)
+from gpufluct.kernels.primitives.series import Reading, Series, lost
 
 
 class Task(NamedTuple):
@@ -62,9 +70,9 @@ class Rounds:
 
 def build(tasks: Sequence[Task], size: int, padded: bool = False) -> Program:
     """Plan the tasks for series of ``size`` samples, or padded to that."""
-    grouped: dict[tuple[Reading, Grid], list[_Route]] = defaultdict(list)
+    grouped: dict[tuple[Reading, ScaleGrid], list[_Route]] = defaultdict(list)
     for slot, task in enumerate(tasks):
-        grid = Grid(task.scales, size - task.lost, padded)
+        grid = ScaleGrid(task.scales, size - task.lost, padded)
         grouped[task.reading, grid].append(_Route(views(task.method), task.method, slot))
     stages: dict[Reading, tuple[Any, ...]] = defaultdict(tuple)
     for (reading, grid), routes in grouped.items():
@@ -151,7 +159,7 @@ def views(method: Method) -> tuple[View, ...]:
     return tuple(chain)
 
 
-def _branch(routes: list[_Route], grid: Grid) -> tuple[Stage | Family, ...]:
+def _branch(routes: list[_Route], grid: ScaleGrid) -> tuple[Stage | Family, ...]:
     """Group routes by their next view, or by family once no view is left."""
     by_view: dict[View, list[_Route]] = defaultdict(list)
     families: dict[Method, list[_Route]] = defaultdict(list)
@@ -164,7 +172,7 @@ def _branch(routes: list[_Route], grid: Grid) -> tuple[Stage | Family, ...]:
     return *stages, *(_family(method, members, grid) for method, members in families.items())
 
 
-def _family(method: Method, members: list[_Route], grid: Grid) -> Family:
+def _family(method: Method, members: list[_Route], grid: ScaleGrid) -> Family:
     def stack(*arrays: np.ndarray) -> np.ndarray:
         out = np.zeros((len(arrays), max(map(len, arrays)), *arrays[0].shape[1:]), arrays[0].dtype)
         for row, array in zip(out, arrays, strict=True):

@@ -17,9 +17,9 @@ from gpufluct.methods.rdfa import RDFA
 from gpufluct.methods.rs import RS
 from gpufluct.methods.wavelet import Wavelet
 from gpufluct.methods.whittle import Whittle
-from gpufluct.spelling import Table
+from gpufluct.specs import Registry
 
-METHODS: Table[Method] = Table(
+METHODS: Registry[Method] = Registry(
     "method",
     [DFA, RDFA, CDFA, DMA, AFA, FA, RS, AggVar, AbsVal, DiffVar, DEA, Whittle, Wavelet, Higuchi],
     bases=Method,

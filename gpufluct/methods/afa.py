@@ -9,14 +9,14 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from gpufluct import limits
-from gpufluct.kernels import polynomials
-from gpufluct.kernels.base import Curve, Grid, Samples
-from gpufluct.kernels.cells import Cells, Vector, add_up, evaluate, matrix_at
-from gpufluct.kernels.halves import Halved, Halves, WholeHalves
-from gpufluct.kernels.ops import dot, keep, root, total
-from gpufluct.kernels.packing import Summary
-from gpufluct.kernels.piecewise import Piecewise, Trend
-from gpufluct.kernels.recurrence import apply
+from gpufluct.kernels.primitives import polynomials
+from gpufluct.kernels.primitives.base import Curve, Samples, ScaleGrid
+from gpufluct.kernels.primitives.ops import dot, keep, root, total
+from gpufluct.kernels.windows.cells import Cells, Vector, add_up, evaluate, matrix_at
+from gpufluct.kernels.windows.halves import Halved, Halves, WholeHalves
+from gpufluct.kernels.windows.packing import Summary
+from gpufluct.kernels.windows.piecewise import Piecewise, Trend
+from gpufluct.kernels.windows.recurrence import apply
 
 Blend = Float[Array, "scale output input"]
 """The weights of `_misfit` for a half between two whole ones."""
@@ -66,7 +66,7 @@ class AFA(Piecewise):
     def memory(self, scale: int) -> float:
         return 2 * (self.order + 4) / min(scale // 2, 32)
 
-    def plan(self, grid: Grid) -> np.ndarray:
+    def plan(self, grid: ScaleGrid) -> np.ndarray:
         fields = self.order + 3
         units = np.eye(3 * fields).reshape(3, fields, -1, 1, 1)
         size = self.windows.widths(grid.scale).astype(float)
@@ -84,7 +84,7 @@ class AFA(Piecewise):
         length = 1 + viewed.whole.samples + viewed.last_width
         return root(power / jnp.maximum(length, 1).astype(power.dtype))
 
-    def trend_plan(self, grid: Grid) -> Any:
+    def trend_plan(self, grid: ScaleGrid) -> Any:
         return self.view.plan(grid), self.plan(grid)
 
     def trend(self, x: Samples, plan: Any) -> Trend:
@@ -111,9 +111,9 @@ class _Half(NamedTuple):
 
 def _inner_misfit(cells: Cells, blend: Blend, fields: Vector) -> Vector:
     """`_misfit` of halves between two whole ones, which lend no highest degree."""
-    before = [cells.of(field, -1) for field in fields[:-1]]
-    after = [cells.of(field, 1) for field in fields[1:-1]]
-    return apply(matrix_at(blend, cells.scale), (*before, *map(cells.of, fields), *after))
+    before = [cells.take(field, -1) for field in fields[:-1]]
+    after = [cells.take(field, 1) for field in fields[1:-1]]
+    return apply(matrix_at(blend, cells.scale), (*before, *map(cells.take, fields), *after))
 
 
 def _inner_squares(cells: Cells, blend: Blend, fields: Vector) -> Array:

@@ -10,10 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from gpufluct.kernels.base import Curve, Grid
 from gpufluct.kernels.method import Method
-from gpufluct.kernels.ops import root
-from gpufluct.kernels.windows import Windows, WindowTensor
+from gpufluct.kernels.primitives.base import Curve, ScaleGrid
+from gpufluct.kernels.primitives.ops import root
+from gpufluct.kernels.windows.tensor import Windows, WindowTensor
 
 
 @dataclasses.dataclass(frozen=True)
@@ -68,7 +68,7 @@ class DiffVar(Aggregated):
     def slope_limits(self) -> tuple[float, float]:
         return -np.inf, np.inf  # its slope is too noisy to tell by itself
 
-    def plan(self, grid: Grid) -> Float[np.ndarray, "scale 1"]:
+    def plan(self, grid: ScaleGrid) -> Float[np.ndarray, "scale 1"]:
         return grid.scale.astype(float)
 
     def curve(self, viewed: WindowTensor, plan: Float[Array, "scale 1"]) -> Curve:

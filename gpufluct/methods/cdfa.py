@@ -5,8 +5,8 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from gpufluct.kernels.joined import Joined, Ties
-from gpufluct.kernels.windows import line_at
+from gpufluct.kernels.windows.tensor import line_at
+from gpufluct.kernels.windows.tridiagonal import Joined, Ties
 
 
 @dataclasses.dataclass(frozen=True)

@@ -9,12 +9,12 @@ from jax import lax
 from jax.scipy.special import entr
 from jaxtyping import Array, Float
 
-from gpufluct.kernels import histogram
-from gpufluct.kernels.base import Curve, Lengths, Samples
-from gpufluct.kernels.histogram import BINS
-from gpufluct.kernels.ops import clipped, keep
-from gpufluct.kernels.rows import LOWEST, SUM, Rows, reduce_rows
-from gpufluct.kernels.walk import Displacements, Walk
+from gpufluct.kernels.primitives import histogram
+from gpufluct.kernels.primitives.base import Curve, Lengths, Samples
+from gpufluct.kernels.primitives.histogram import BINS
+from gpufluct.kernels.primitives.ops import clipped, keep
+from gpufluct.kernels.primitives.rows import LOWEST, SUM, Rows, reduce_rows
+from gpufluct.kernels.windows.running_sum import Displacements, Walk
 
 WIDTH = 0.5
 """A bin's width, over the spread of the displacements."""
@@ -64,7 +64,7 @@ class DEA(Displacements):
 
 def _changes(rows: Rows, x: Samples, length: Lengths) -> list[Array]:
     """The size of each change that is above rounding error. The others count as large."""
-    change = jnp.abs(rows.of(x, 1) - rows.of(x)) * rows.before(length - 1, x.dtype)
+    change = jnp.abs(rows.take(x, 1) - rows.take(x)) * rows.before(length - 1, x.dtype)
     return [jnp.where(change > 4 * jnp.finfo(x.dtype).eps, change, 4)]
 
 
@@ -72,7 +72,7 @@ def _locate(moves: Samples, count: Lengths) -> tuple[Array, Array]:
     """The mean and the mean deviation, refined with far values clipped."""
 
     def deviations(rows: Rows, moves: Samples, count: Array, centre: Array, limit: Array) -> Any:
-        deviation = clipped(rows.of(moves) - centre[None], -limit[None], limit[None])
+        deviation = clipped(rows.take(moves) - centre[None], -limit[None], limit[None])
         deviation *= rows.before(count, moves.dtype)
         return deviation, jnp.abs(deviation)
 

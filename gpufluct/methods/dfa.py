@@ -4,9 +4,9 @@ import dataclasses
 from typing import Any, ClassVar
 
 from gpufluct import limits
-from gpufluct.kernels.base import Grid, View
-from gpufluct.kernels.piecewise import Piecewise
-from gpufluct.kernels.windows import BothEnds, Windows
+from gpufluct.kernels.primitives.base import ScaleGrid, View
+from gpufluct.kernels.windows.piecewise import Piecewise
+from gpufluct.kernels.windows.tensor import BothEnds, Windows
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,7 +55,7 @@ class DFA(Piecewise):
     def memory(self, scale: int) -> float:
         return 32 * self.overlap / max(scale * (1 - self.overlap), 1)  # plain windows need little
 
-    def residual_plan(self, grid: Grid) -> Any:
+    def residual_plan(self, grid: ScaleGrid) -> Any:
         if self.both_ends or self.overlap:
             raise ValueError(f"{self} has several trends at a sample; use {DFA(self.order)}")
         return super().residual_plan(grid)

@@ -10,20 +10,29 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from gpufluct.kernels.base import (
+from gpufluct.kernels.method import Detrender, Residual
+from gpufluct.kernels.primitives.base import (
     Curve,
-    Grid,
     Planned,
     Samples,
+    ScaleGrid,
     T,
     ceil_div,
     pytree,
     round_up,
     static,
 )
-from gpufluct.kernels.method import Detrender, Residual
-from gpufluct.kernels.ops import BLOCK, before, clock, keep, mirror, root, running_sum, take
-from gpufluct.kernels.rows import Rows, sum_rows
+from gpufluct.kernels.primitives.ops import (
+    BLOCK,
+    before,
+    clock,
+    keep,
+    mirror,
+    root,
+    running_sum,
+    take,
+)
+from gpufluct.kernels.primitives.rows import Rows, sum_rows
 
 _SPAN = 8  # the largest scale of a band, over its smallest
 _HOPS = 3  # windows of that largest scale from one block to the next
@@ -93,7 +102,7 @@ class DMA(Detrender):
     def memory(self, scale: int) -> float:
         return 0.0 if self.weighted else 0.6  # a band of about eight takes five copies
 
-    def plan(self, grid: Grid) -> Any:
+    def plan(self, grid: ScaleGrid) -> Any:
         if self.weighted:
             return grid.scale[:, 0], grid.length
         bands, scales = [], np.array(grid.scales)
@@ -105,7 +114,7 @@ class DMA(Detrender):
             bands.append(Band(band, grid.length, int(hop), int(blocks), int(band[-1])))
         return bands
 
-    def residual_plan(self, grid: Grid) -> Any:
+    def residual_plan(self, grid: ScaleGrid) -> Any:
         return self.plan(grid)
 
     def curve(self, viewed: Samples, plan: Any) -> Curve:
@@ -154,8 +163,8 @@ class DMA(Detrender):
     def _residuals(self, rows: Rows, sums: Sums, scale: Array) -> Array:
         """Of the windows that begin at some rows of every block."""
         size = scale.astype(sums.area.dtype)
-        mean = (rows.of(sums.area, scale) - rows.of(sums.area)) * (1 / size)
-        values = rows.of(sums.profile, 1 + self._lead(scale)) - mean
+        mean = (rows.take(sums.area, scale) - rows.take(sums.area)) * (1 / size)
+        values = rows.take(sums.profile, 1 + self._lead(scale)) - mean
         return values + sums.slope * (size - 1) / 2 if self.backward else values
 
     def _power(self, x: Samples, band: Band) -> Curve:
@@ -168,7 +177,9 @@ class DMA(Detrender):
             count = band.length - scale + 1
             stop = count[None] - band.time(1).T
             by_block = sum_rows(squares, band.hop, sums, scale, stop, stop=stop)
-            return sum_rows(Rows.of, band.blocks, by_block) / jnp.maximum(count, 1).astype(x.dtype)
+            return sum_rows(Rows.take, band.blocks, by_block) / jnp.maximum(count, 1).astype(
+                x.dtype
+            )
 
         return lax.map(one, band.scales)
 

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from gpufluct.kernels.base import Curve, Samples
-from gpufluct.kernels.ops import root
-from gpufluct.kernels.rows import Rows, sum_rows
-from gpufluct.kernels.walk import Displacements, Walk
+from gpufluct.kernels.primitives.base import Curve, Samples
+from gpufluct.kernels.primitives.ops import root
+from gpufluct.kernels.primitives.rows import Rows, sum_rows
+from gpufluct.kernels.windows.running_sum import Displacements, Walk
 
 
 @dataclasses.dataclass(frozen=True)

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
-from gpufluct.kernels.base import Curve, Samples
-from gpufluct.kernels.ops import clock, keep
-from gpufluct.kernels.rows import Rows, sum_rows
-from gpufluct.kernels.walk import Displacements, Walk
+from gpufluct.kernels.primitives.base import Curve, Samples
+from gpufluct.kernels.primitives.ops import clock, keep
+from gpufluct.kernels.primitives.rows import Rows, sum_rows
+from gpufluct.kernels.windows.running_sum import Displacements, Walk
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Higuchi(Displacements):
 
         def sizes(rows: Rows, walk: Walk, scale: Array, weights: Array) -> Array:
             later = Rows(rows.start + 1, rows.size)  # the profile begins after the first sample
-            return rows.of(weights) * jnp.abs(walk.moves(later, scale))
+            return rows.take(weights) * jnp.abs(walk.moves(later, scale))
 
         def mean_step(scale: Array) -> Array:
             pairs, time = (length - scale)[None], clock(len(x) - 1)[:, None]

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from gpufluct.kernels.base import Curve, Grid, Samples, T, pytree, static
-from gpufluct.kernels.function import Function
 from gpufluct.kernels.method import Detrender, Residual
-from gpufluct.kernels.ops import root
+from gpufluct.kernels.primitives.base import Curve, Samples, ScaleGrid, T, pytree, static
+from gpufluct.kernels.primitives.ops import root
+from gpufluct.kernels.primitives.user_function import Function
 
 _CONTRACT = (
     "take a profile and a whole-number scale, use jax.numpy alone, and return a trend as long as "
@@ -25,7 +25,7 @@ _ROUNDING = 1e-9
 
 
 @pytree
-class Plan:
+class OwnTrendPlan:
     scales: tuple[int, ...] = static()
     """They are Python's integers, so that the function may use them in shapes."""
 
@@ -44,7 +44,7 @@ class OwnTrend(Detrender):
     @classmethod
     def of(cls, function: Callable[..., Any], **keywords: Any) -> "OwnTrend":
         """A trial shows which polynomials the function removes, and whether scales must be odd."""
-        trend = Function.of(function, **keywords)
+        trend = Function.from_callable(function, **keywords)
         time = np.linspace(-1, 1, _TRIAL_LENGTH)
         powers = time ** np.arange(1, _HIGHEST_DEGREE + 1)[:, None]
         profiles = np.vstack([powers, np.random.default_rng(0).normal(size=len(time)).cumsum()])
@@ -73,19 +73,21 @@ class OwnTrend(Detrender):
     def memory(self, scale: int) -> float:
         return 2.0
 
-    def plan(self, grid: Grid) -> Plan:
-        return Plan(grid.scales)
+    def plan(self, grid: ScaleGrid) -> OwnTrendPlan:
+        return OwnTrendPlan(grid.scales)
 
-    def residual_plan(self, grid: Grid) -> Plan:
-        return Plan(grid.scales)
+    def residual_plan(self, grid: ScaleGrid) -> OwnTrendPlan:
+        return OwnTrendPlan(grid.scales)
 
-    def curve(self, viewed: Samples, plan: Plan) -> Curve:
+    def curve(self, viewed: Samples, plan: OwnTrendPlan) -> Curve:
         def power(residual: Residual, scale: Array) -> Array:
             return (residual.values**2).sum(0) / residual.known.sum(0)
 
         return root(self.each_residual(viewed, plan, power))
 
-    def each_residual(self, x: Samples, plan: Plan, reduce: Callable[[Residual, Array], T]) -> T:
+    def each_residual(
+        self, x: Samples, plan: OwnTrendPlan, reduce: Callable[[Residual, Array], T]
+    ) -> T:
         profile = jnp.cumsum(x.astype(float), axis=0)  # in float32, a long one loses its detail
         found = []
         for scale in plan.scales:

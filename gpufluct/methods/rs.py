@@ -8,11 +8,11 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from gpufluct.kernels.base import Curve, Grid, Samples
 from gpufluct.kernels.method import Method
-from gpufluct.kernels.ops import clock, keep, root
-from gpufluct.kernels.walk import Walk, Walked
-from gpufluct.kernels.windows import Windows
+from gpufluct.kernels.primitives.base import Curve, Samples, ScaleGrid
+from gpufluct.kernels.primitives.ops import clock, keep, root
+from gpufluct.kernels.windows.running_sum import Walk, Walked
+from gpufluct.kernels.windows.tensor import Windows
 
 _BLOCKS = Windows(order=0, exact=True)
 
@@ -45,7 +45,7 @@ class RS(Method):
     def memory(self, scale: int) -> float:
         return 24 / scale
 
-    def plan(self, grid: Grid) -> Any:
+    def plan(self, grid: ScaleGrid) -> Any:
         gain = [np.sqrt(n) / _expected(n) if self.corrected else 1.0 for n in grid.scales]
         return _BLOCKS.plan(grid), np.array(gain)[:, None] * np.sqrt(grid.scale)
 

@@ -9,10 +9,10 @@ import numpy as np
 from jax.scipy.special import digamma, polygamma
 from jaxtyping import Array, Float, Int
 
-from gpufluct.kernels.base import Grid, Lengths, Planned, Samples, pytree, static
 from gpufluct.kernels.method import Direct, Method
-from gpufluct.kernels.ops import dot, keep, root
-from gpufluct.kernels.rows import Rows, sum_rows
+from gpufluct.kernels.primitives.base import Lengths, Planned, Samples, ScaleGrid, pytree, static
+from gpufluct.kernels.primitives.ops import dot, keep, root
+from gpufluct.kernels.primitives.rows import Rows, sum_rows
 
 _MOST_MOMENTS = 10
 
@@ -69,7 +69,7 @@ class Wavelet(Method):
     def slope_limits(self) -> tuple[float, float]:
         return -math.inf, self.moments + 0.4
 
-    def plan(self, grid: Grid) -> Octaves:
+    def plan(self, grid: ScaleGrid) -> Octaves:
         import pywt
 
         bank = pywt.Wavelet(f"db{self.moments}")
@@ -96,7 +96,7 @@ class Wavelet(Method):
 
 def _filtered(rows: Rows, pairs: Float[Array, "pair 2 batch"], taps: Array) -> Samples:
     """Every second value of the samples' correlation with the taps."""
-    return dot(taps, (rows.of(pairs, k // 2)[:, k % 2] for k in range(len(taps))))
+    return dot(taps, (rows.take(pairs, k // 2)[:, k % 2] for k in range(len(taps))))
 
 
 def _squared_details(rows: Rows, pairs: Array, taps: Array, count: Lengths) -> Samples:

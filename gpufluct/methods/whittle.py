@@ -8,11 +8,11 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from gpufluct.kernels.base import Grid, Lengths, Planned, Samples, pytree, static
-from gpufluct.kernels.cosines import bluestein
 from gpufluct.kernels.method import Direct, Method
-from gpufluct.kernels.minimum import minimum
-from gpufluct.kernels.ops import before, clock, keep
+from gpufluct.kernels.primitives.base import Lengths, Planned, Samples, ScaleGrid, pytree, static
+from gpufluct.kernels.primitives.cosines import bluestein
+from gpufluct.kernels.primitives.minimum import minimum
+from gpufluct.kernels.primitives.ops import before, clock, keep
 
 _ALPHAS = {"fgn": np.linspace(0.01, 0.99, 64), "arfima": np.linspace(0.01, 1.49, 38)}
 _ALIASES = 24
@@ -54,7 +54,7 @@ class Whittle(Method):
     def slope_limits(self) -> tuple[float, float]:
         return _ALPHAS[self.model][0] + 0.005, _ALPHAS[self.model][-1] - 0.005
 
-    def plan(self, grid: Grid) -> Spectra:
+    def plan(self, grid: ScaleGrid) -> Spectra:
         from scipy.special import binom, zeta
 
         power, even = 2 * _ALPHAS[self.model][:, None] + 1, 2 * np.arange(_ALIASES)[::-1]

@@ -13,9 +13,9 @@ from gpufluct.processes.levy import Levy
 from gpufluct.processes.own import process
 from gpufluct.processes.weierstrass import Weierstrass
 from gpufluct.processes.white import White
-from gpufluct.spelling import Table
+from gpufluct.specs import Registry
 
-PROCESSES: Table[Process] = Table(
+PROCESSES: Registry[Process] = Registry(
     "process",
     [White, FGN, FBM, ARFIMA, Weierstrass, Levy, Cascade, Contaminated],
     bases=Process,

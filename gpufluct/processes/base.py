@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from gpufluct.spelling import Spelled
+from gpufluct.specs import Spec
 
 
 @dataclasses.dataclass(frozen=True)
-class Process(Spelled, abc.ABC):
+class Process(Spec, abc.ABC):
     """A random series with a known scaling exponent."""
 
     @property

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
-from gpufluct.kernels.base import pytree, static
+from gpufluct.kernels.primitives.base import pytree, static
 from gpufluct.processes.base import Process
 from gpufluct.processes.normal import normal
 
@@ -18,7 +18,7 @@ _WARM_UP_TIME = 0.05  # of the length
 
 
 @pytree
-class Plan:
+class ContaminationPlan:
     inner: Any
     amounts: dict[str, Any]
     """Those that are not 0."""
@@ -87,16 +87,18 @@ class Contaminated(Process):
     def walk(self) -> bool:
         return self.process.walk
 
-    def plan(self, length: int) -> Plan:
+    def plan(self, length: int) -> ContaminationPlan:
         sizes = ("lowpass", "white", "drift", "shift", "warmup", "cycle", "outliers", "quantize")
         amounts = {name: getattr(self, name) for name in sizes if getattr(self, name)}
         if self.tails:
             amounts["tails"] = np.ones(self.tails)
         drawn = length + _SETTLING if self.lowpass else length
-        return Plan(self.process.plan(drawn), amounts, self.period, type(self.process), self.walk)
+        return ContaminationPlan(
+            self.process.plan(drawn), amounts, self.period, type(self.process), self.walk
+        )
 
     @staticmethod
-    def sample(key: PRNGKeyArray, plan: Plan, length: int, dtype: np.dtype) -> Array:
+    def sample(key: PRNGKeyArray, plan: ContaminationPlan, length: int, dtype: np.dtype) -> Array:
         amounts, names = plan.amounts, ["clean", "tails", "white", "shift", "cycle", "outliers"]
         keys = dict(zip(names, jax.random.split(key, len(names)), strict=True))
         if "lowpass" in amounts:

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
-from gpufluct.kernels.base import pytree, static
-from gpufluct.kernels.function import Function
+from gpufluct.kernels.primitives.base import pytree, static
+from gpufluct.kernels.primitives.user_function import Function
 from gpufluct.processes.base import Process
 
 _CONTRACT = "take a JAX random key and a length, use JAX alone, and return that many samples"
@@ -36,7 +36,7 @@ def process(function: Callable[..., Any], alpha: float | None = None, **keywords
     """
     if alpha is not None and "alpha" in inspect.signature(function).parameters:
         keywords["alpha"] = alpha
-    draw = Function.of(function, **keywords)
+    draw = Function.from_callable(function, **keywords)
     alpha = dict(draw.keywords).get("alpha", alpha)
     with draw.on_trial(_CONTRACT):
         keys = jax.random.split(jax.random.key(0), 2)
@@ -45,7 +45,7 @@ def process(function: Callable[..., Any], alpha: float | None = None, **keywords
 
 
 @pytree
-class Plan:
+class OwnProcessPlan:
     draw: Function = static()
 
 
@@ -67,11 +67,11 @@ class OwnProcess(Process):
     def alpha(self) -> float:
         return math.nan if self.true_alpha is None else self.true_alpha
 
-    def plan(self, length: int) -> Plan:
-        return Plan(self.draw)
+    def plan(self, length: int) -> OwnProcessPlan:
+        return OwnProcessPlan(self.draw)
 
     @staticmethod
-    def sample(key: PRNGKeyArray, plan: Plan, length: int, dtype: np.dtype) -> Array:
+    def sample(key: PRNGKeyArray, plan: OwnProcessPlan, length: int, dtype: np.dtype) -> Array:
         return _drawn(plan.draw, key, length).astype(dtype)
 
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from gpufluct.analysis.dcca import dcca
-from gpufluct.analysis.pipeline.settings import Settings
+from gpufluct.analysis.estimators.settings import Settings
 from gpufluct.io import words
 from gpufluct.io.series.record import Record
-from gpufluct.recordings.records import Records
-from gpufluct.recordings.sources import Reader
+from gpufluct.preprocessing.reader import Reader
+from gpufluct.preprocessing.records import Records
 from gpufluct.results.labelled import Labelled
 from gpufluct.status import Status
 
@@ -21,7 +21,7 @@ Reference = Record | str | None
 
 
 def reader(*options: Any) -> Reader:
-    return dataclasses.replace(Reader.of(*options), keeps_ecg=True)
+    return dataclasses.replace(Reader.from_options(*options), keeps_ecg=True)
 
 
 def file_of(reference: str | None) -> list[Path]:

@@ -8,24 +8,24 @@ from typing import Any
 import numpy as np
 
 from gpufluct import progress as progressing
-from gpufluct.analysis.estimate import results_of
+from gpufluct.analysis.estimate import estimate_all
+from gpufluct.analysis.estimators.settings import ESTIMATORS, EstimatorLike, Settings
 from gpufluct.analysis.filters import eeg_features
-from gpufluct.analysis.inputs.containers import Axis
-from gpufluct.analysis.inputs.gather import Kind, NanPolicy
-from gpufluct.analysis.pipeline.settings import ESTIMATORS, EstimatorLike, Settings
+from gpufluct.arguments import as_list
 from gpufluct.engine import devices
 from gpufluct.flags import DTYPE
-from gpufluct.kernels.fit import FitRange, bounds
+from gpufluct.kernels.fitting.fit import FitRange, bounds
 from gpufluct.kernels.scales import Scales
+from gpufluct.preprocessing.containers import Axis
+from gpufluct.preprocessing.inputs import Kind, NanPolicy
+from gpufluct.preprocessing.reader import Beats, Reader, Unit, paths_in
+from gpufluct.preprocessing.records import Records, by_record
 from gpufluct.progress import Progress
-from gpufluct.recordings.keeping import Output, kept
-from gpufluct.recordings.records import Records, by_record
+from gpufluct.recordings.output_reuse import Output, kept
 from gpufluct.recordings.separation import accuracy, holm, separation, welch
-from gpufluct.recordings.sources import Beats, Reader, Unit, paths_in
-from gpufluct.results.faces import Result, comparable
-from gpufluct.results.joining import joined
+from gpufluct.results.concatenation import concatenate_methods
 from gpufluct.results.labelled import Labelled
-from gpufluct.spelling import as_list, flags_as_keywords
+from gpufluct.results.types import Result, comparable
 from gpufluct.status import Status
 
 _SUMMARIES: dict[str, Any] = {"count": len, "mean": np.mean, "std": lambda x: np.std(x, ddof=1)}
@@ -33,7 +33,6 @@ _TESTS = "anova_p", "eta_squared", "cohen_d", "auc", "accuracy"
 _FRAGMENT = 1 / 16  # of the median length in a group
 
 
-@flags_as_keywords()
 def compare(
     groups: Mapping[Any, Any],
     methods: Iterable[EstimatorLike] | EstimatorLike = "dfa",
@@ -85,7 +84,7 @@ def compare(
     chosen = [] if eeg and not as_list(methods) else ESTIMATORS.many(methods)
     settings = Settings(chosen, scales, fit, kind, integrate, nan_policy, rate)
     of_files = column, missing, separator, decimal, time_column, dataset, time_axis
-    reader = Reader.of(
+    reader = Reader.from_options(
         *of_files, rr=rr, unit=unit, beats=beats, clean=clean, rr_limits=rr_limits, rr_jump=rr_jump
     )
     records, labels = Records(), []
@@ -146,7 +145,7 @@ def _compared(
         out.add("record", implausible=records.implausible)
     records.describe_in(out)
     if results:
-        every = joined(results)
+        every = concatenate_methods(results)
         curves = np.full((*values.shape, len(every.scale)), np.nan, np.float32)
         curves[:, : len(results)] = by_record(every, ["fluctuation"], "scale")["fluctuation"]
         out.add_axis("scale", every.scale)
@@ -183,13 +182,13 @@ def _at_common_scales(
     """
     results, largest = [], {}
     low, high = bounds(settings.fit)
-    first = results_of(series, settings)
+    first = estimate_all(series, settings)
     for method, result in zip(settings.methods, first.values(), strict=True):
         reach = np.where(np.isfinite(result.fluctuation), result.scales, 0).max(1)
         reach = reach[result.status == Status.OK].clip(max=high)
         if len(reach) and np.ptp(reach):
             common = dataclasses.replace(settings, methods=[method], fit=(low, reach.min()))
-            (cut,) = results_of(series, common).values()
+            (cut,) = estimate_all(series, common).values()
             if not np.array_equal(cut.alpha, result.alpha, equal_nan=True):  # Whittle has no fit
                 largest[result.method], result = reach.min(), cut
         results.append(result)

@@ -10,26 +10,25 @@ import numpy as np
 
 from gpufluct import progress as progressing
 from gpufluct.analysis.estimate import estimate
-from gpufluct.analysis.inputs.containers import Axis
-from gpufluct.analysis.inputs.gather import gather
+from gpufluct.analysis.estimators.estimation import Estimation
+from gpufluct.analysis.estimators.estimator import Estimator, Slope
+from gpufluct.analysis.estimators.request import Request
+from gpufluct.analysis.estimators.settings import ESTIMATORS, EstimatorLike
 from gpufluct.analysis.kl_increment import kl_increment
-from gpufluct.analysis.pipeline.estimation import Estimation
-from gpufluct.analysis.pipeline.estimator import Estimator, Slope
-from gpufluct.analysis.pipeline.request import Request
-from gpufluct.analysis.pipeline.settings import ESTIMATORS, EstimatorLike
 from gpufluct.engine import devices
 from gpufluct.engine.threads import in_threads
 from gpufluct.flags import DTYPE, Flag
 from gpufluct.io.series.record import Record
 from gpufluct.methods import Method
+from gpufluct.preprocessing.containers import Axis
+from gpufluct.preprocessing.inputs import gather
+from gpufluct.preprocessing.reader import Beats, Reader, Unit, paths_in
+from gpufluct.preprocessing.records import Records, by_record
 from gpufluct.progress import Progress
 from gpufluct.recordings import intervals, smoothness, tachogram
-from gpufluct.recordings.keeping import Output, kept
-from gpufluct.recordings.records import Records, by_record
-from gpufluct.recordings.sources import Beats, Reader, Unit, paths_in
-from gpufluct.results.joining import joined
+from gpufluct.recordings.output_reuse import Output, kept
+from gpufluct.results.concatenation import concatenate_methods
 from gpufluct.results.labelled import Labelled
-from gpufluct.spelling import flags_as_keywords
 
 RANGES = {"short": (4, 16), "long": (16, 64)}
 
@@ -41,7 +40,6 @@ _OF_ALPHA = ~DTYPE(Flag.LOOKS_LIKE_WALK)  # the flags that matter where α is gi
 ByFeature = dict[str, np.ndarray]
 
 
-@flags_as_keywords()
 def hrv(
     rr: Any,
     methods: Iterable[EstimatorLike] | EstimatorLike = ("dfa", "dma"),
@@ -103,7 +101,7 @@ def hrv(
             bands[name] = intervals.band(name, band)
     of_files = column, missing, separator, decimal, time_column, dataset, time_axis
     of_beats: Any = {"clean": clean, "rr_limits": rr_limits, "rr_jump": rr_jump}
-    reader = Reader.of(*of_files, rr=True, unit=unit, beats=beats, rate=rate, **of_beats)
+    reader = Reader.from_options(*of_files, rr=True, unit=unit, beats=beats, rate=rate, **of_beats)
     with progressing.shown(progress) as report:
         records = reader.load(rr, timed=True, progress=report, axis=axis)
         baseline = None if reference is None else reader.load(reference, timed=True)
@@ -233,7 +231,7 @@ def _exponents(
             feature = f"{result.method} {name}"
             found[feature] = np.where(enough, result.alpha, np.nan)
             flags[feature] = result.flags & _OF_ALPHA
-    return found, flags, joined(by_range[0])
+    return found, flags, concatenate_methods(by_range[0])
 
 
 def _intervals(

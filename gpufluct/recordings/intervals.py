@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpufluct.recordings.plausible import pair
+from gpufluct.preprocessing.plausible_intervals import pair
 
 ENTROPY_SCALES = range(1, 6)
 BANDS = {"lf": (0.04, 0.15), "hf": (0.15, 0.4)}

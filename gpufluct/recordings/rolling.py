@@ -4,19 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from gpufluct.analysis.inputs.containers import Axis
-from gpufluct.analysis.inputs.gather import Kind, NanPolicy, gather
-from gpufluct.analysis.pipeline.settings import ESTIMATORS, EstimatorLike, Settings
+from gpufluct.analysis.estimators.settings import ESTIMATORS, EstimatorLike, Settings
 from gpufluct.engine import devices
-from gpufluct.kernels.fit import FitRange
+from gpufluct.kernels.fitting.fit import FitRange
 from gpufluct.kernels.scales import Scales
-from gpufluct.recordings import plausible
-from gpufluct.recordings.records import Records, by_record
+from gpufluct.preprocessing import plausible_intervals
+from gpufluct.preprocessing.containers import Axis
+from gpufluct.preprocessing.inputs import Kind, NanPolicy, gather
+from gpufluct.preprocessing.records import Records, by_record
 from gpufluct.recordings.timeline import Duration, Sections, Timeline
-from gpufluct.results.faces import ESTIMATES, Rolling
-from gpufluct.results.joining import joined
+from gpufluct.results.concatenation import concatenate_methods
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.labels import Labels
+from gpufluct.results.types import ESTIMATES, Rolling
 from gpufluct.results.variable import Variable
 from gpufluct.status import Status
 
@@ -111,7 +111,7 @@ def _over(
         labels = line.inputs.clocks[0].values
         firsts = line.samples(0, np.reshape(bounds, (-1, 2))[:, 0])
         out.coords["time"] = Variable(("window",), labels.take(firsts, mode="clip"))
-    return Rolling.showing(out)
+    return Rolling.from_labelled(out)
 
 
 def over_time(
@@ -131,7 +131,7 @@ def over_time(
         windows = line.sliding(*spans, cumulative)
     windows = np.broadcast_to(windows, (len(sections), *windows.shape))
     bounds = np.concatenate([sections, windows], axis=1)
-    found = joined(line.estimate(bounds, settings))
+    found = concatenate_methods(line.estimate(bounds, settings))
 
     arrays = by_record(found, [*ESTIMATES, "flags", "length"], "window")
     arrays |= records.verdicts(found.status.swapaxes(0, 1))
@@ -145,7 +145,9 @@ def over_time(
         ends["implausible"], used = _beats_within(
             records, line, np.where(held[..., None], bounds, 0)
         )
-        of_reading = of_reading | plausible.flags(ends["implausible"], used, records.are_cleaned)
+        of_reading = of_reading | plausible_intervals.flags(
+            ends["implausible"], used, records.are_cleaned
+        )
     arrays["flags"] = arrays["flags"] | np.where(
         arrays["status"] == Status.OK, of_reading[:, None], 0
     )

@@ -8,17 +8,17 @@ from typing import Any, Literal
 import numpy as np
 
 from gpufluct import limits
-from gpufluct.analysis.inputs.checks import check_choice
-from gpufluct.analysis.inputs.containers import Axis
-from gpufluct.analysis.inputs.gather import Kind, NanPolicy, gather
-from gpufluct.analysis.pipeline.settings import ESTIMATORS, EstimatorLike, Settings
+from gpufluct.analysis.estimators.settings import ESTIMATORS, EstimatorLike, Settings
+from gpufluct.arguments import check_choice
 from gpufluct.engine import devices
-from gpufluct.kernels.fit import FitRange
+from gpufluct.kernels.fitting.fit import FitRange
 from gpufluct.kernels.scales import Scales
-from gpufluct.recordings.records import Records
+from gpufluct.preprocessing.containers import Axis
+from gpufluct.preprocessing.inputs import Kind, NanPolicy, gather
+from gpufluct.preprocessing.records import Records
 from gpufluct.recordings.timeline import Duration, Sections, Timeline
-from gpufluct.results.faces import Search
 from gpufluct.results.labelled import Labelled
+from gpufluct.results.types import Search
 
 Criterion = Literal["variance", "rmse"]
 _CLOSE = 0.1
@@ -50,7 +50,7 @@ def window_search(
     settings = Settings([ESTIMATORS.one(method)], scales, fit, kind, integrate, nan_policy, rate)
     found = _search(line, sizes, criterion, sections, settings)
     found.dropped = frozenset(["method"] if sections else ["method", "section"])
-    return Search.showing(found)
+    return Search.from_labelled(found)
 
 
 def searched(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpufluct.analysis.pipeline.settings import ESTIMATORS
+from gpufluct.analysis.estimators.settings import ESTIMATORS
 from gpufluct.io.series.record import Record
 from gpufluct.kernels.method import Detrender
 

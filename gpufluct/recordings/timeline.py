@@ -10,15 +10,15 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from gpufluct import limits
-from gpufluct.analysis.inputs import clock
-from gpufluct.analysis.inputs.clock import Clock
-from gpufluct.analysis.inputs.gather import Inputs, is_ragged
-from gpufluct.analysis.pipeline.estimation import Estimates
-from gpufluct.analysis.pipeline.settings import Settings
+from gpufluct.analysis.estimators.estimation import Estimates
+from gpufluct.analysis.estimators.settings import Settings
 from gpufluct.engine.batches import Slices
-from gpufluct.recordings.records import Records
-from gpufluct.results.faces import Result
+from gpufluct.preprocessing import clock
+from gpufluct.preprocessing.clock import Clock
+from gpufluct.preprocessing.inputs import Inputs, is_ragged
+from gpufluct.preprocessing.records import Records
 from gpufluct.results.labels import Labels
+from gpufluct.results.types import Result
 
 Duration = Any
 """Samples; or, where there are times, seconds, a timedelta or a spelling such as ``"6min"``."""

@@ -15,11 +15,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-import gpufluct
 from gpufluct.io import files
-from gpufluct.results.faces import FACES
 from gpufluct.results.labelled import Labelled
+from gpufluct.results.types import RESULT_TYPES
 from gpufluct.results.variable import OnDisk, OpenFile, Variable
+from gpufluct.version import __version__
 
 FORMAT_VERSION = 1
 OVERHEAD = 2**17
@@ -58,7 +58,7 @@ def load(path: str | PathLike[str]) -> Labelled:
             group = result.coords if is_coord else result.arrays
             group[name] = _variable(name, dataset, None if is_coord else opened)
     result.dropped = frozenset(json.loads(attrs.get("dropped", "[]")))
-    return FACES.get(attrs.get("face", ""), Labelled).showing(result)
+    return RESULT_TYPES.get(attrs.get("face", ""), Labelled).from_labelled(result)
 
 
 def load_finished(path: Path, fingerprint: str) -> Labelled | None:
@@ -99,7 +99,7 @@ def creating(path: Path, force: bool, via: Path | None = None) -> Iterator[h5py.
 def write(file: h5py.File, result: Labelled) -> None:
     """An array that the file holds already, since it was filled in pieces, only gets its axes."""
     file.attrs.update(attributes(result))
-    if type(result).__name__ in FACES:
+    if type(result).__name__ in RESULT_TYPES:
         file.attrs["face"] = type(result).__name__
     if result.dropped:
         file.attrs["dropped"] = json.dumps(sorted(result.dropped))
@@ -124,7 +124,7 @@ def attributes(result: Labelled) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "kind": result.kind,
         "config": as_json(result.config),
-        "versions": json.dumps({"gpufluct": gpufluct.__version__, **versions}),
+        "versions": json.dumps({"gpufluct": __version__, **versions}),
         "device": "",
         **result.attrs,
     }

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from gpufluct import flags as flagging
-from gpufluct.kernels import fit
+from gpufluct.kernels.fitting import fit
+from gpufluct.messages import suggest
 from gpufluct.results import selection
 from gpufluct.results.labels import RECORD, Labels, coordinate, with_levels
 from gpufluct.results.variable import OnDisk, Positions, Variable
-from gpufluct.spelling import suggest
 from gpufluct.status import tally
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from gpufluct.results.pages.page import Page
+    from gpufluct.reporting.page import Page
 
 # The first of these that a result holds gives its `dims`.
 _LEADING = "status", "section_status", "crossover_scale", "bias", "surface", "value", "resonance"
@@ -172,7 +172,7 @@ class Labelled:
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        from gpufluct.results.pages import notebook
+        from gpufluct.reporting import notebook
 
         return notebook.preview(self.page(), self)
 
@@ -242,10 +242,10 @@ class Labelled:
     def like(self, other: "Labelled") -> Self:
         """Another result, with this one's face and dropped axes."""
         other.dropped |= {dim for dim in self.dropped if other.is_axis(dim)}
-        return self.showing(other)
+        return self.from_labelled(other)
 
     @classmethod
-    def showing(cls, result: "Labelled") -> Self:
+    def from_labelled(cls, result: "Labelled") -> Self:
         """A result as an instance of this class."""
         return cls._restored({name: getattr(result, name) for name in Labelled.__slots__})
 
@@ -264,9 +264,9 @@ class Labelled:
         return flat
 
     def page(self) -> "Page":
-        from gpufluct.results import pages
+        from gpufluct import reporting
 
-        return pages.page(self.plain())
+        return reporting.page(self.plain())
 
     def describe(self) -> str:
         """The kind, the shape and the fit range, in a line."""

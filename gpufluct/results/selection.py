@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from gpufluct.messages import suggest
 from gpufluct.results.variable import Positions
-from gpufluct.spelling import suggest
 
 _MOST_SUGGESTED = 40
 

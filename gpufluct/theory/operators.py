@@ -11,7 +11,8 @@ from scipy import sparse
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import splu
 
-from gpufluct.kernels import polynomials, scales
+from gpufluct.kernels import scales
+from gpufluct.kernels.primitives import polynomials
 from gpufluct.methods import AFA, CDFA, DFA, DMA, FA, METHODS, RDFA, Method
 
 Map = Callable[[np.ndarray], np.ndarray]

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 from jaxtyping import Float
 
-from gpufluct.kernels import polynomials
+from gpufluct.kernels.primitives import polynomials
 from gpufluct.methods import Method
 from gpufluct.theory import operators
 from gpufluct.theory.operators import Filter, Segments

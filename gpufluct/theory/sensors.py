@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from gpufluct.kernels.likelihood import LENGTHS
+from gpufluct.kernels.fitting.likelihood import LENGTHS
 
 ALPHAS = np.linspace(0, 2, 101)
 TRACK = 16

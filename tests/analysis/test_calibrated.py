@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpufluct as gf
-from gpufluct.analysis.pipeline import calibration
+from gpufluct.analysis.estimators import calibration
 
 from support import arrays
 

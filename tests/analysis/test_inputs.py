@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gpufluct as gf
-from gpufluct.analysis.inputs.gather import gather
 from gpufluct.engine.tiling import padded_sizes
+from gpufluct.preprocessing.inputs import gather
 
 import dense
 

@@ -11,7 +11,7 @@ import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpufluct as gf
-from gpufluct.analysis.inputs.gather import gather
+from gpufluct.preprocessing.inputs import gather
 
 SCALES = [5, 9, 21, 41]
 DATES = pd.date_range("2020-01-01", periods=200, freq="100ms")

@@ -12,9 +12,9 @@ from numpy.testing import assert_allclose
 from playwright.sync_api import sync_playwright
 
 import gpufluct as gf
-from gpufluct.results.pages import curves
-from gpufluct.results.report import export
-from gpufluct.results.report import map as map_data
+from gpufluct.reporting import export
+from gpufluct.reporting.html import map as map_data
+from gpufluct.reporting.plotting import curves
 
 CHROMIUM = os.environ.get("GPUFLUCT_CHROMIUM")
 MARKUP = '</script><img src=x onerror="window.ran=1"><b>%{x} $x$'

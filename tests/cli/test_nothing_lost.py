@@ -11,7 +11,7 @@ import zarr
 
 import gpufluct as gf
 from gpufluct.cli import invoke
-from gpufluct.results.pages.page import Page
+from gpufluct.reporting.page import Page
 
 from support import start
 

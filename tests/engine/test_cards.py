@@ -11,7 +11,7 @@ import jax
 import pytest
 
 from gpufluct.analysis import self_check
-from gpufluct.analysis.pipeline.settings import ESTIMATORS
+from gpufluct.analysis.estimators.settings import ESTIMATORS
 from gpufluct.engine import devices, nvidia
 from gpufluct.processes import PROCESSES
 

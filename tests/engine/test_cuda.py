@@ -6,19 +6,19 @@ import jax
 import numpy as np
 import pytest
 
-from gpufluct.analysis.pipeline import estimation
-from gpufluct.analysis.pipeline.settings import Settings
+from gpufluct.analysis.estimators import estimation
+from gpufluct.analysis.estimators.settings import Settings
 from gpufluct.engine import compiler, generated, run
 from gpufluct.engine.batches import Dense
 from gpufluct.engine.tiling import Tiling
 from gpufluct.jobs.studies.sums import summarise
-from gpufluct.kernels import coupling
-from gpufluct.kernels.base import Grid, cast
-from gpufluct.kernels.choice import Kernel
+from gpufluct.kernels.analyses import coupling
+from gpufluct.kernels.analyses.moments import Moments
+from gpufluct.kernels.analyses.surface import Surface
 from gpufluct.kernels.measure import Measure
-from gpufluct.kernels.moments import Moments
+from gpufluct.kernels.primitives.base import ScaleGrid, cast
+from gpufluct.kernels.primitives.choice import Kernel
 from gpufluct.kernels.program import Task
-from gpufluct.kernels.surface import Surface
 from gpufluct.methods import METHODS
 from gpufluct.processes import PROCESSES
 
@@ -62,7 +62,7 @@ def test_methods(name):
 
 def test_multifractal_moments():
     kernel = Moments(METHODS.one("afa"), integrate=True, by_sample=False)
-    check_kernel(kernel, kernel.plan(Grid((5, 9, 41), 300), (-2.0, 2.0)))
+    check_kernel(kernel, kernel.plan(ScaleGrid((5, 9, 41), 300), (-2.0, 2.0)))
 
 
 def test_surfaces_and_pairs():
@@ -70,7 +70,7 @@ def test_surfaces_and_pairs():
     check_kernel(surfaces.kernel, surfaces.plan(300, padded=False))
     x, device = np.zeros((300, 8), SINGLE), jax.devices()[0]
     prepared = Settings("dfa", [5, 9]).estimation(300).prepared(Dense(x.T))
-    residuals = cast(coupling.Residuals.of(prepared.work.tasks[0], 300), SINGLE)
+    residuals = cast(coupling.Residuals.from_task(prepared.work.tasks[0], 300), SINGLE)
     check(compiler.jit(coupling.all_pairs, device), prepared.plan.rules, residuals, x)
 
 

@@ -16,9 +16,9 @@ from gpufluct.engine import compiler, devices, run, tiling
 from gpufluct.engine.batches import Dense
 from gpufluct.engine.threads import all_in_threads
 from gpufluct.engine.tiling import Tiling
-from gpufluct.kernels import choice, loops
-from gpufluct.kernels.choice import Kernel
 from gpufluct.kernels.measure import Demands, Measure
+from gpufluct.kernels.primitives import choice, loops
+from gpufluct.kernels.primitives.choice import Kernel
 from gpufluct.kernels.program import Task
 from gpufluct.methods import METHODS
 

@@ -40,8 +40,8 @@ def test_series(name, options, samples, expected, said, series):
     record = series(CASES / name, **options)
     assert len(record.values) == samples
     assert alpha(record.values) == pytest.approx([expected], abs=1e-4)
-    assert re.search(said, str(record.account))
-    assert len(record.doubts) == (name == "first_row_dirty.csv")
+    assert re.search(said, str(record.description))
+    assert len(record.warnings) == (name == "first_row_dirty.csv")
 
 
 @pytest.mark.parametrize(

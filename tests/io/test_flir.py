@@ -52,9 +52,9 @@ def test_every_encoding_gives_the_counts(name, tmp_path):
     (path := tmp_path / "a.seq").write_bytes(bytes(12).join(frames))
     stack = opened(path)
     assert_array_equal(stack.read(ALL), COUNTS)
-    assert "in counts, timed by its clock, 1 s apart" in stack.account
-    (doubt,) = stack.about.doubts
-    assert "1 gap, first at frame 4" in doubt
+    assert "in counts, timed by its clock, 1 s apart" in stack.description
+    (warning,) = stack.about.warnings
+    assert "1 gap, first at frame 4" in warning
 
 
 def test_a_cut_sequence_is_refused_with_its_whole_part(tmp_path):
@@ -85,8 +85,8 @@ def test_the_public_sequences(data, tmp_path):
     assert stack.shape == (16, 768, 1024)
     last = celsius(csq, 1030124, imagecodecs.jpegls_decode(csq[1033704:]))
     assert_allclose(stack.read(slice(7, None, 8)), [last, last], atol=1e-3)
-    assert "runs back in 1 place" in stack.about.doubts[0]
-    assert "lossy" in stack.about.doubts[1]
+    assert "runs back in 1 place" in stack.about.warnings[0]
+    assert "lossy" in stack.about.warnings[1]
 
 
 def test_a_folder_of_the_public_jpeg(data, tmp_path):

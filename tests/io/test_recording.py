@@ -98,7 +98,7 @@ def test_every_format_gives_the_same_frames(name, tmp_path):
 
 
 def pixels(path):
-    return Margins.of(source := table.read(path)).pixels(source)
+    return Margins.from_table(source := table.read(path)).pixels(source)
 
 
 @pytest.fixture

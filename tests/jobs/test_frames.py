@@ -87,7 +87,7 @@ def test_ordinary_recordings_have_no_such_frames(rng):
     spike = noise + 8 * (np.arange(2000)[:, None] == 700)
     shared = noise + noise[:, :1].cumsum(0), noise + 3 * noise[:, :1]
     for pixels in noise, noise.cumsum(0), np.round(noise / 5), noise**3, spike, *shared:
-        sums = whole_frames.Sums.of(pixels)
+        sums = whole_frames.Sums.from_pixels(pixels)
         assert not np.any([sums.frozen(), *sums.steps()])
 
 

@@ -10,11 +10,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gpufluct.jobs import runner, scheduler, slurm
-from gpufluct.jobs.resources import Resources
+from gpufluct.jobs import runner
+from gpufluct.jobs.slurm import job_array, scheduler
+from gpufluct.jobs.slurm.resources import Resources
+from gpufluct.jobs.slurm.submission import Submission
 from gpufluct.jobs.store import Store
 from gpufluct.jobs.studies import study_file
-from gpufluct.jobs.submission import Submission
 
 from support import assert_same_bits, parts_of, wait_until
 
@@ -52,7 +53,7 @@ def test_a_dry_run_shows_the_script_and_writes_nothing(cli):
 
 def script_flags(**options):
     store = Store(Path("out.h5").absolute(), "study", {}, 2, "", False)
-    script = slurm.plan(store, Resources(**options)).script()
+    script = job_array.plan(store, Resources(**options)).script()
     return {line.split()[1] for line in script.splitlines() if line.startswith("#SBATCH")}
 
 

@@ -91,7 +91,7 @@ def test_the_public_nifti_whole_and_as_a_folder_of_volumes(data, tmp_path):
         stack = Recording(str(source)).open()
         assert_array_equal(stack.read(ALL), np.moveaxis(image.get_fdata(), -1, 0))
         assert_allclose(stack.about.attrs["affine"], image.affine.ravel())
-    assert "1.35 s apart" in Recording(str(path)).open().account
+    assert "1.35 s apart" in Recording(str(path)).open().description
 
 
 def test_a_sentinel_is_named_and_flags_its_pixels():

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import gpufluct as gf
 from gpufluct.engine import run
 from gpufluct.engine.batches import Dense
-from gpufluct.kernels.choice import Kernel
-from gpufluct.kernels.loops import one_function
 from gpufluct.kernels.measure import Measure
+from gpufluct.kernels.primitives.choice import Kernel
+from gpufluct.kernels.primitives.loops import one_function
 from gpufluct.kernels.program import Task
 
 import dense

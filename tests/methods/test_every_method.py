@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpufluct as gf
-from gpufluct.analysis.pipeline.request import Request
+from gpufluct.analysis.estimators.request import Request
 from gpufluct.methods import METHODS
 
 VARIANTS = ["dfa(order=2, both_ends=true)", "dma(weighted=true)"]

@@ -121,7 +121,7 @@ def test_a_method_and_a_model_are_calibrated(monkeypatch):
         weights = (0.6 * hurst) ** jnp.arange(32)
         return jnp.convolve(noise(key, length + 31), weights, "valid")
 
-    monkeypatch.setattr("gpufluct.analysis.pipeline.calibration._REALIZATIONS", (2048, 2048))
+    monkeypatch.setattr("gpufluct.analysis.estimators.calibration._REALIZATIONS", (2048, 2048))
     x = gf.simulate(functools.partial(coloured, hurst=0.5), 200, 2048)
     found = gf.calibrated(x, coloured, method=polynomial, scales=SCALES)
     assert found.method == "calibrated(model=coloured, method=polynomial)"

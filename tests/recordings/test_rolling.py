@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpufluct as gf
-from gpufluct.analysis.pipeline.estimation import Estimation
+from gpufluct.analysis.estimators.estimation import Estimation
 
 import dense
 from support import arrays

@@ -12,8 +12,9 @@ from matplotlib.text import Text
 from PIL import Image
 
 import gpufluct as gf
-from gpufluct.results.pages import curves, names
-from gpufluct.results.report import paragraph, summary, tables
+from gpufluct.reporting import path_labels
+from gpufluct.reporting.html import paragraph, summary, tables
+from gpufluct.reporting.plotting import curves
 
 OLD = Path(__file__).parent / "v1"
 
@@ -30,7 +31,7 @@ OLD = Path(__file__).parent / "v1"
     ],
 )
 def test_a_label_is_the_shortest_distinct_part_of_its_path(paths, expected):
-    assert list(names.distinct(paths).values()) == expected
+    assert list(path_labels.distinct(paths).values()) == expected
 
 
 def test_names_are_short_in_a_terminal_whole_in_a_table_and_never_control_either(cli, rng):
@@ -98,11 +99,11 @@ def test_every_column_is_explained(path):
 def test_the_words_come_from_the_result():
     x = gf.simulate("fgn(0.3)", 200, 1)[0].cumsum()
     result = gf.estimate(x, "dfa", [4, 8, 16, 32], fit="8:", nan_policy="omit").plain()
-    words = summary.of(result)
+    words = summary.summarise(result)
     assert words["Found"].startswith(f"By dfa, H is {result.hurst.item():.2f}. α is above 1")
     assert "looks like walk on 1" in words["In doubt"]
     assert "kind='walk'" in words["Next"]
-    assert paragraph.of(result) == (
+    assert paragraph.methods_paragraph(result) == (
         "Exponents were estimated by detrended fluctuation analysis (order = 1). α is the "
         "least-squares slope of ln F against ln N. The fit used 3 scales from 8 to 32 samples. "
         f"Missing samples were left out. The analysis used gpufluct {gf.__version__}."
@@ -112,11 +113,11 @@ def test_the_words_come_from_the_result():
 def test_the_words_are_true_of_odd_results(rng):
     x = rng.normal(size=(4, 200))
     walks = gf.sweep(x.cumsum(1), ["dfa", "fa"], [4, 8, 16], kind="walk").joined().plain()
-    assert "against ln N, plus 1 for a walk by fa." in paragraph.of(walks)
+    assert "against ln N, plus 1 for a walk by fa." in paragraph.methods_paragraph(walks)
     mixed = gf.estimate([x[0], x[1].cumsum()], scales=[4, 8, 16]).plain()
-    assert "like a" not in summary.of(mixed)["Found"]
+    assert "like a" not in summary.summarise(mixed)["Found"]
     part = gf.compare({"a": x[:2], "b": x[2:]}, scales=[4, 8, 16])[:1].plain()
-    assert "of all 4 records, and not of this part" in summary.of(part)["In doubt"]
+    assert "of all 4 records, and not of this part" in summary.summarise(part)["In doubt"]
     named = gf.estimate(xr.DataArray(x, dims=["step", "time"]), scales=[4, 8, 16]).plain()
     assert "along the input" in tables.markup(named.page().main(), named, 0)
 

@@ -43,7 +43,7 @@ class Blocks:
     """The shape of what the array's library unpacks, or computes, as a whole."""
 
     @classmethod
-    def of(cls, array: Any) -> Self:
+    def from_array(cls, array: Any) -> Self:
         corner = numeric(array[(slice(1),) * len(array.shape)])
         return cls(array, corner.dtype, chunks_of(array))
 
@@ -112,7 +112,7 @@ class Blocks:
             copy = file.create_dataset("copy", self.shape, self.dtype)
             for box, block in self._each(boxes, "Rearranging the input", progress):
                 copy[box] = block
-            yield Blocks.of(copy)
+            yield Blocks.from_array(copy)
 
     def _spans(self, box: Box) -> list[range]:
         """From its start to its stop, along every axis."""

@@ -21,7 +21,7 @@ _SAME_PLACE = 1e-6  # relative
 
 
 def container(path: Path) -> Container:
-    kind = formats.of(path)
+    kind = formats.detect(path)
     if kind is Format.NPZ:
         return npz.container(path)
     if kind is Format.MATLAB and not h5py.is_hdf5(path):
@@ -51,7 +51,7 @@ def open_stack(
 ) -> Stack:
     """An array in one file, or in several that follow each other in time."""
     first = container(paths[0])
-    chosen, doubts = first.recording(dataset)
+    chosen, warnings = first.recording(dataset)
     pieces = [first.open(chosen)]
     for other in map(container, paths[1:]):
         if other.find(chosen) is None:
@@ -66,7 +66,7 @@ def open_stack(
     if axis is None:
         axis = first.time_axis % len(stored.values.shape)
         if stored.dims:
-            doubts.append(f"no axis is marked as time, so {stored.dims[axis]!r} is taken for it")
+            warnings.append(f"no axis is marked as time, so {stored.dims[axis]!r} is taken for it")
     times = stored.times(axis)
     if len(pieces) > 1:
         stored, times = _joined(paths, pieces, axis)
@@ -77,7 +77,7 @@ def open_stack(
     from_files = f" from {len(paths):,} files" if len(paths) > 1 else ""
     about.taken.insert(0, f"the array {chosen}{in_units}{from_files}")
     about.skipped += first.others(chosen)
-    about.doubts += doubts
+    about.warnings += warnings
     return stack
 
 
@@ -114,7 +114,7 @@ def _joined(paths: list[Path], pieces: list[Stored], axis: int) -> tuple[Stored,
         pieces[0],
         values=Spliced([pieces[k].values for k in order], axis, ALL),
         sources=[source for piece in pieces for source in piece.sources],
-        doubts=[doubt for piece in pieces for doubt in piece.doubts],
+        warnings=[warning for piece in pieces for warning in piece.warnings],
     )
     values = np.concatenate([clocks[k].values for k in order])
     return joined, dataclasses.replace(clocks[0], values=values)

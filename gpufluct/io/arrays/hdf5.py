@@ -39,7 +39,7 @@ def container(path: Path) -> Container:
                 is_reversed = "MATLAB_class" in item.attrs
                 shapes[name] = item.shape[::-1] if is_reversed else item.shape
         is_matlab = any("MATLAB_class" in file[name].attrs for name in shapes)
-    doubts = [f"the links {words.some(broken)} lead nowhere"] if broken else []
+    warnings = [f"the links {words.some(broken)} lead nowhere"] if broken else []
 
     def open_array(name: str) -> Stored:
         if name in broken:
@@ -48,7 +48,7 @@ def container(path: Path) -> Container:
             raise ValueError(f"{path}: {name} is a link to {target}, which is missing; restore it")
         return _stored(path, file[name])
 
-    return Container(path, shapes, open_array, aliases, -1 if is_matlab else 0, doubts)
+    return Container(path, shapes, open_array, aliases, -1 if is_matlab else 0, warnings)
 
 
 def is_netcdf(path: Path) -> bool:
@@ -104,13 +104,13 @@ def _stored(path: Path, dataset: h5py.Dataset) -> Stored:
             coords[names[-1]] = Coordinate((names[-1],), values, _attrs(scale))
     is_named = names != [f"dim_{axis}" for axis in range(len(names))]
     return Stored(
-        cf.decoded(dataset, attrs, is_netcdf=formats.of(path) is Format.NETCDF),
+        cf.decoded(dataset, attrs, is_netcdf=formats.detect(path) is Format.NETCDF),
         tuple(names) if is_named else (),
         coords,
         json.loads(attrs.get(OWN_ATTRIBUTE, "{}")),
         str(attrs.get("units", "")),
         sources=sources,
-        doubts=_unwritten(dataset, attrs),
+        warnings=_unwritten(dataset, attrs),
     )
 
 
@@ -150,7 +150,7 @@ def _overruns(source: Any, inner: h5py.Dataset) -> bool:
 
 
 def _unwritten(dataset: h5py.Dataset, attrs: dict[str, Any]) -> list[str]:
-    """A doubt, if a part of the dataset has no samples and reads as a number all the same."""
+    """A warning, if a part of the dataset has no samples and reads as a number all the same."""
     if dataset.is_virtual:
         try:
             points = [source.vspace.get_select_npoints() for source in dataset.virtual_sources()]

@@ -39,14 +39,14 @@ class About:
     taken: list[str] = dataclasses.field(default_factory=list)
     """In words, like the next two: which part of the file, and which axis is time."""
     skipped: list[str] = dataclasses.field(default_factory=list)
-    doubts: list[str] = dataclasses.field(default_factory=list)
+    warnings: list[str] = dataclasses.field(default_factory=list)
 
     def set_clock(self, times: Times) -> None:
         """For frames that are in order, or must stay in the order that they have."""
         review = times.review(lambda frame: f"frame {frame}", may_reorder=False)
         self.times = times
-        self.taken.append(review.account)
-        self.doubts += review.doubts
+        self.taken.append(review.description)
+        self.warnings += review.warnings
 
 
 class Stack(abc.ABC):
@@ -70,10 +70,10 @@ class Stack(abc.ABC):
         return self.about.dims or usual
 
     @property
-    def account(self) -> str:
+    def description(self) -> str:
         frames = words.counted(self.shape[0], "frame")
         size = f"{frames} of {limits.shown(self.shape[1:])} ({', '.join(self.dims)})"
-        return str(words.Account(self.name, [size, *self.about.taken], self.about.skipped))
+        return str(words.Description(self.name, [size, *self.about.taken], self.about.skipped))
 
     def read(self, *box: slice) -> np.ndarray:
         """A slice of time, and of as many sides as are given."""

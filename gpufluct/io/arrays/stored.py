@@ -14,7 +14,7 @@ from gpufluct.io.arrays.blocks import Blocks, BlockStack
 from gpufluct.io.arrays.stack import ALL, About, Stack, axis_from_zero
 from gpufluct.io.arrays.views import Spliced
 from gpufluct.io.timing import Times
-from gpufluct.spelling import suggest
+from gpufluct.messages import suggest
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Stored:
     """The axis along which it is unpacked, if it cannot be read at random."""
     sources: Sequence[Path] = ()
     """The further files that hold its samples."""
-    doubts: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
     def load(self) -> np.ndarray:
         return np.asarray(self.values[(ALL,) * len(self.values.shape)])
@@ -55,7 +55,7 @@ class Stored:
     def in_order(self, axis: int, times: Times | None) -> tuple[Self, About]:
         """Sorted by its times, with what is then to be said of it."""
         named = f" ({self.dims[axis]})" if self.dims else ""
-        about = About(attrs=dict(self.attrs), doubts=list(self.doubts))
+        about = About(attrs=dict(self.attrs), warnings=list(self.warnings))
         about.taken.append(f"time along axis {axis}{named}")
         if self.dims:
             about.dims = self.dims[:axis] + self.dims[axis + 1 :]
@@ -66,8 +66,8 @@ class Stored:
             return self, about
         review = times.review(lambda frame: f"frame {frame}")
         about.times = times.take(review.order)
-        about.taken.append(review.account)
-        about.doubts += review.doubts
+        about.taken.append(review.description)
+        about.warnings += review.warnings
         if isinstance(review.order, slice) and review.order == ALL:
             return self, about
         return dataclasses.replace(self, values=Spliced([self.values], axis, review.order)), about
@@ -76,7 +76,9 @@ class Stored:
         ordered, about = self.in_order(axis, times)
         by_frame = self.streams_along == axis
         values = ordered.values if by_frame or self.streams_along is None else ordered.load()
-        stack = BlockStack(name, [*sources, *self.sources], Blocks.of(values), axis, by_frame)
+        stack = BlockStack(
+            name, [*sources, *self.sources], Blocks.from_array(values), axis, by_frame
+        )
         stack.about = about
         return stack
 
@@ -90,7 +92,7 @@ class Container(NamedTuple):
     """The names that are not listed in ``shapes``, and what `open` takes for each."""
     time_axis: int = 0
     """Of a recording whose axes are not marked."""
-    doubts: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
     def find(self, dataset: str) -> str | None:
         """The name as `open` takes it."""
@@ -105,7 +107,7 @@ class Container(NamedTuple):
 
     def only(self, names: Sequence[str], lacking: str) -> str:
         if not names:
-            hint = "".join(f"; {doubt}" for doubt in self.doubts)
+            hint = "".join(f"; {warning}" for warning in self.warnings)
             raise ValueError(f"{self.path} holds no array of numbers {lacking}{hint}")
         if len(names) > 1:
             listed = words.some(names, 12)
@@ -118,7 +120,7 @@ class Container(NamedTuple):
         return [words.some(names)] if names else []
 
     def recording(self, dataset: str | None) -> tuple[str, list[str]]:
-        """The name of the array to map, and the doubts about that choice."""
+        """The name of the array to map, and the warnings about that choice."""
         if dataset is not None:
             return self.named(dataset), []
         wide = {name: shape for name, shape in self.shapes.items() if len(shape) > 1}
@@ -127,7 +129,7 @@ class Container(NamedTuple):
         lines = [name for name, shape in wide.items() if min(shape) > 1]
         candidates = planes if len(planes) == 1 else planes + volumes or lines
         name = self.only(candidates, "with time and a further axis")
-        doubts = list(self.doubts)
+        warnings = list(self.warnings)
         if name in planes and volumes:
-            doubts.append(f"{name} is mapped, and not {words.some(volumes)}; --dataset chooses")
-        return name, doubts
+            warnings.append(f"{name} is mapped, and not {words.some(volumes)}; --dataset chooses")
+        return name, warnings

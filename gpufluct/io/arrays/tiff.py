@@ -59,7 +59,7 @@ class Tiff(Stack):
             self.about.skipped.append(f"{len(every) - len(chosen)} other series")
         if chosen[0].keyframe.compression.name in ("JPEG", "OJPEG"):
             self.about.attrs["lossy"] = True
-            self.about.doubts.append("its JPEG compression is lossy, which changes H")
+            self.about.warnings.append("its JPEG compression is lossy, which changes H")
 
     def __del__(self) -> None:
         if hasattr(self, "_file"):  # a TiffFile refers to itself, and would stay open

@@ -48,10 +48,10 @@ class Video(Frames):
         if others:
             about.skipped.append(f"{others} further streams")
         if promised > len(stamps) + _FEW_MISSING:
-            about.doubts.append(f"it lists {promised:,} frames, so some were dropped or cut off")
+            about.warnings.append(f"it lists {promised:,} frames, so some were dropped or cut off")
         if is_lossy:
             about.attrs["lossy"] = True
-            about.doubts.append(
+            about.warnings.append(
                 f"its codec, {codec_name}, is lossy. Lossy compression smooths each pixel over "
                 "time, which changes H; record raw frames, or with a lossless codec such as FFV1"
             )

@@ -46,7 +46,7 @@ class Sequence(Frames):
         probed = np.unique(np.linspace(0, count - 1, _PROBED).astype(int))
         if error := max(self._thermogram(number).error for number in probed):
             self.about.attrs["lossy"] = True
-            self.about.doubts.append(
+            self.about.warnings.append(
                 f"its compression is lossy, by up to {words.counted(error, 'count')} in the frames "
                 "checked, which changes H where the signal is as small; a .seq keeps every count"
             )

@@ -9,17 +9,17 @@ from gpufluct.io import formats, limits, words
 from gpufluct.io.arrays import containers, npy
 from gpufluct.io.arrays.stored import Container, Stored
 from gpufluct.io.formats import Format
-from gpufluct.io.grid import Grid, find
+from gpufluct.io.grid import NumericTable, find
 from gpufluct.io.series import columns
 from gpufluct.io.series.record import Record, Selection
-from gpufluct.io.words import Account
+from gpufluct.io.words import Description
 
 _FEW_COLUMNS = 8
 _SHORT = 128  # samples; a longer axis is then more likely time
 
 
 def of_npy(path: Path, selection: Selection) -> list[Record]:
-    return _records(str(path), Stored(npy.load(path)), selection, Account(str(path), []), False)
+    return _records(str(path), Stored(npy.load(path)), selection, Description(str(path), []), False)
 
 
 def of_container(path: Path, selection: Selection) -> list[Record]:
@@ -37,17 +37,21 @@ def of_container(path: Path, selection: Selection) -> list[Record]:
     limits.check_loaded(f"{path}: {chosen}", container.shapes.get(chosen, ()))
     stored = container.open(chosen)
     in_units = f" in {stored.units}" if stored.units else ""
-    account = Account(str(path), [f"the array {chosen}{in_units}"], container.others(chosen))
-    found = _records(str(path), stored, selection, account, formats.of(path) is Format.MATLAB)
+    description = Description(
+        str(path), [f"the array {chosen}{in_units}"], container.others(chosen)
+    )
+    found = _records(
+        str(path), stored, selection, description, formats.detect(path) is Format.MATLAB
+    )
     if selection.dataset is None:
-        for doubt in container.doubts:
-            found[0] = found[0].changed(doubt=f"{path}: {doubt}")
+        for warning in container.warnings:
+            found[0] = found[0].changed(warning=f"{path}: {warning}")
     return found
 
 
 def _as_table(
     container: Container, arrays: dict[str, tuple[int, ...]], selection: Selection
-) -> Grid | None:
+) -> NumericTable | None:
     """Of the vectors that are as long as a wanted one; or of all arrays, if all are alike."""
     lengths = {name: max(shape) for name, shape in arrays.items() if max(shape) == math.prod(shape)}
     wanted = [container.find(name) for name in selection.columns]
@@ -62,20 +66,20 @@ def _as_table(
     if times := stored[0].times(int(np.argmax(stored[0].values.shape))):
         units = {len(names): "s"} if times.in_seconds else {}
         names, values = [*names, "time"], [*values, times.values]
-    grid = Grid(str(container.path), np.array(values, float).T, [names], units=units)
+    grid = NumericTable(str(container.path), np.array(values, float).T, [names], units=units)
     grid.skipped = container.others(*lengths)
-    grid.doubts = [doubt for vector in stored for doubt in vector.doubts]
+    grid.warnings = [warning for vector in stored for warning in vector.warnings]
     return grid
 
 
 def _records(
-    name: str, stored: Stored, selection: Selection, account: Account, is_matlab: bool
+    name: str, stored: Stored, selection: Selection, description: Description, is_matlab: bool
 ) -> list[Record]:
     shape = stored.values.shape
     is_table = is_matlab and len(shape) == 2 and 1 < shape[1] < _FEW_COLUMNS <= shape[0]
     if (is_table and selection.time_axis is None) or selection.time_column not in (None, "none"):
-        return _of_columns(name, stored, selection, account)
-    axis, doubts = _time_axis(name, stored, selection, is_matlab)
+        return _of_columns(name, stored, selection, description)
+    axis, warnings = _time_axis(name, stored, selection, is_matlab)
     ordered, about = stored.in_order(axis, None if selection.time_column else stored.times(axis))
     array = np.moveaxis(ordered.load(), axis, -1)
     array = array.reshape([size for size in array.shape[:-1] if size != 1] + [array.shape[-1]])
@@ -98,27 +102,29 @@ def _records(
     else:
         series = [(f"{name}{list(at)}", array[at]) for at in np.ndindex(array.shape[:-1])]
         taken = f"{len(series):,} series"
-    account = account.adding(taken, count, *about.taken)
-    doubts = [f"{name}: {doubt}" for doubt in doubts + about.doubts]
+    description = description.adding(taken, count, *about.taken)
+    warnings = [f"{name}: {warning}" for warning in warnings + about.warnings]
     return [
-        Record(label, values, clock=about.times, account=account, doubts=tuple(doubts))
+        Record(label, values, clock=about.times, description=description, warnings=tuple(warnings))
         for label, values in series
     ]
 
 
-def _of_columns(name: str, stored: Stored, selection: Selection, account: Account) -> list[Record]:
+def _of_columns(
+    name: str, stored: Stored, selection: Selection, description: Description
+) -> list[Record]:
     """An array as a table, whose columns may include a clock."""
     if len(shape := stored.values.shape) != 2:
         raise ValueError(f"{name} has shape {shape}, and --time-column needs two axes")
-    grid = Grid(name, stored.load().astype(float), [], skipped=list(account.skipped))
+    grid = NumericTable(name, stored.load().astype(float), [], skipped=list(description.skipped))
     found = columns.records(grid, selection)
-    return [record.changed("".join(f"in {part}" for part in account.taken)) for record in found]
+    return [record.changed("".join(f"in {part}" for part in description.taken)) for record in found]
 
 
 def _time_axis(
     name: str, stored: Stored, selection: Selection, is_matlab: bool
 ) -> tuple[int, list[str]]:
-    """And the doubts about it. Unless it is marked or asked for, it is the last."""
+    """And the warnings about it. Unless it is marked or asked for, it is the last."""
     shape = stored.values.shape
     if not shape:
         raise ValueError(f"{name} holds one number, and no series")
@@ -137,5 +143,5 @@ def _time_axis(
             f"{name} has shape {shape}, and time is its last axis; if its columns are the "
             "series, choose with --column, or take them all with --column all"
         )
-    doubt = f"time is taken to run along its {across} columns; if it runs down, add --time-axis 0"
-    return sides[1], [doubt] if across < min(rows, _SHORT) else []
+    warning = f"time is taken to run along its {across} columns; if it runs down, add --time-axis 0"
+    return sides[1], [warning] if across < min(rows, _SHORT) else []

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpufluct.io import grid as grids
-from gpufluct.io.grid import Grid
+from gpufluct.io.grid import NumericTable
 from gpufluct.io.timing import DAY, Times, days_since_1970
 
 MENTIONS_TIME = re.compile(r"time|stamp|date|epoch|unix|^year")
@@ -21,7 +21,7 @@ class Clock(NamedTuple):
     columns: tuple[int, ...]
 
 
-def clocks(grid: Grid) -> list[Clock]:
+def clocks(grid: NumericTable) -> list[Clock]:
     """Dates, with the time of day from any further columns; and then times of day alone."""
     spelled = stamps(grid)
     names = [_SHORT.get(name.strip(), grids.key(name).removesuffix("s")) for name in grid.names]
@@ -48,7 +48,7 @@ def clocks(grid: Grid) -> list[Clock]:
     return sorted(timed, key=lambda clock: clock.times.is_scattered) + undated
 
 
-def _at_time_of_day(grid: Grid, date: Clock, parts: dict[int, np.ndarray]) -> Clock:
+def _at_time_of_day(grid: NumericTable, date: Clock, parts: dict[int, np.ndarray]) -> Clock:
     if not parts or np.nanmax(date.times.values % DAY) > 0:
         return date
     columns = (*date.columns, *parts)
@@ -56,7 +56,7 @@ def _at_time_of_day(grid: Grid, date: Clock, parts: dict[int, np.ndarray]) -> Cl
     return Clock(Times(grid.called(*columns), seconds, is_dated=True), columns)
 
 
-def stamps(grid: Grid) -> dict[int, Times]:
+def stamps(grid: NumericTable) -> dict[int, Times]:
     """The columns that spell out dates or times of day. They are parsed only once."""
     if grid.stamps is None:
         grid.stamps = {}
@@ -68,7 +68,7 @@ def stamps(grid: Grid) -> dict[int, Times]:
     return grid.stamps
 
 
-def _as_dates(grid: Grid, column: int) -> np.ndarray | None:
+def _as_dates(grid: NumericTable, column: int) -> np.ndarray | None:
     """The seconds of a column of numbers that stand for dates."""
     name, values = grids.key(grid.names[column]), grid.values[:, column]
     is_named = MENTIONS_TIME.search(name) or name == "month"

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from gpufluct.io import grid as grids
-from gpufluct.io.grid import Grid
+from gpufluct.io.grid import NumericTable
 from gpufluct.io.series import calendar
 from gpufluct.io.series.calendar import MENTIONS_TIME, Clock
 from gpufluct.io.timing import Times, seconds_in
@@ -22,7 +22,7 @@ _SELDOM = 0.2  # of the steps
 _FIRST_YEAR = 1000
 
 
-def of(grid: Grid, wanted: str | None, data: Collection[int] = ()) -> Clock | None:
+def of(grid: NumericTable, wanted: str | None, data: Collection[int] = ()) -> Clock | None:
     """The clock in the wanted column; or the best one among those that are no ``data``."""
     if wanted:
         return None if wanted.lower() == "none" else _wanted(grid, grid.find(wanted))
@@ -40,7 +40,7 @@ def of(grid: Grid, wanted: str | None, data: Collection[int] = ()) -> Clock | No
     return next(itertools.chain(fine, coarse), None)
 
 
-def are_no_data(grid: Grid) -> set[int]:
+def are_no_data(grid: NumericTable) -> set[int]:
     """The columns that are clocks or counters, whether or not one of them is used."""
     names = list(map(grids.key, grid.names))
     found = {k for clock in _candidates(grid) for k in clock.columns}
@@ -59,7 +59,7 @@ def is_named_so(name: str) -> bool:
     return bool(_TIME.fullmatch(key) or _COUNTER.fullmatch(key) or MENTIONS_TIME.search(key))
 
 
-def unread(grid: Grid) -> list[int]:
+def unread(grid: NumericTable) -> list[int]:
     """The columns of text that are named as dates or times, and are in no known spelling."""
     worded = set(range(len(grid.names))) - {*grid.numeric(), *calendar.stamps(grid)}
     return [k for k in sorted(worded) if _TIME.fullmatch(grids.key(grid.names[k]))]
@@ -69,7 +69,7 @@ def _sorts_evenly(times: Times) -> bool:
     return times.take(np.argsort(times.values)).disorder < (0.5 if times.is_dated else _SELDOM)
 
 
-def _wanted(grid: Grid, column: int) -> Clock:
+def _wanted(grid: NumericTable, column: int) -> Clock:
     for clock in calendar.clocks(grid):
         if column in clock.columns:
             return clock
@@ -82,7 +82,7 @@ def _wanted(grid: Grid, column: int) -> Clock:
     return Clock(Times(grid.called(column), values * (_unit(grid, column) or 1)), (column,))
 
 
-def _candidates(grid: Grid) -> Iterator[Clock]:
+def _candidates(grid: NumericTable) -> Iterator[Clock]:
     """The surest first."""
     yield from calendar.clocks(grid)
     named, others = [], []
@@ -113,7 +113,7 @@ def _keeps_time(name: str, values: np.ndarray, steps: np.ndarray) -> bool:
     return bool(min(rises, falls) < _SELDOM * max(rises, falls) or is_shuffled)
 
 
-def _is_bare_time(grid: Grid, column: int) -> bool:
+def _is_bare_time(grid: NumericTable, column: int) -> bool:
     """Whether a first column with no name is a time. A counter may run back for other reasons."""
     values = grid.values[:, column]
     if column or any(grid.names):
@@ -121,7 +121,7 @@ def _is_bare_time(grid: Grid, column: int) -> bool:
     return bool(np.nanmin(values) >= _FIRST_YEAR or np.nanmax(values % 1) > 0)
 
 
-def _unit(grid: Grid, column: int) -> float | None:
+def _unit(grid: NumericTable, column: int) -> float | None:
     """In seconds, from its cells, its name, or a line of units below that."""
     names = [line[column] for line in grid.aliases]
     last_words = [re.findall(r"[^\W\d_]+", name)[-1:] for name in names]

@@ -8,12 +8,12 @@ import polars as pl
 
 from gpufluct.io import formats, limits
 from gpufluct.io.formats import Format
-from gpufluct.io.grid import Grid
+from gpufluct.io.grid import NumericTable
 from gpufluct.io.text import cells, table
 
 
 @dataclasses.dataclass
-class _Parquet(Grid):
+class _Parquet(NumericTable):
     worded: dict[int, pl.Series]
     parsed: dict[int, cells.Cells]
     """Those columns as a text table's cells, since numbers may be stored as text."""
@@ -34,7 +34,7 @@ class _Parquet(Grid):
         return self.values[:, columns]
 
 
-def read(path: Path, decimal: str | None) -> Grid:
+def read(path: Path, decimal: str | None) -> NumericTable:
     with formats.reading(path, Format.PARQUET), path.open("rb") as file:
         frame = pl.read_parquet(file)
     limits.check_loaded(str(path), frame.shape)

@@ -25,7 +25,7 @@ def files(sources: Sequence[Path]) -> list[Path]:
 
 def read(path: Path, selection: Selection, normal_only: bool = False) -> list[Record]:
     """The chosen series, with NaN for the samples that are named as missing."""
-    kind = Format.TEXT if path == STDIN else formats.of(path)
+    kind = Format.TEXT if path == STDIN else formats.detect(path)
     if selection.dataset is not None and kind not in (*containers.FORMATS, Format.WORKBOOK):
         raise ValueError(f"--dataset does not apply to {path}, which is {kind.value}; leave it out")
     if selection.time_axis is not None and kind not in (*containers.FORMATS, Format.NPY):

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpufluct.io.text.dialect import Dialect
 from gpufluct.io.timing import Times
-from gpufluct.io.words import Account
+from gpufluct.io.words import Description
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,19 +23,21 @@ class Record:
     """The file's own."""
     rate: float | None = None
     """Samples a second, if the file states that."""
-    account: Account | None = None
-    doubts: tuple[str, ...] = ()
+    description: Description | None = None
+    warnings: tuple[str, ...] = ()
     has_sentinel: bool = False
     implausible_at: np.ndarray | None = None
     """Where implausible intervals are or were: their times, or without `times` their places."""
     implausible: np.ndarray | None = None
     """Those intervals."""
 
-    def changed(self, note: str = "", doubt: str = "", **fields: Any) -> Self:
-        """With other fields, and with a note in its account."""
-        account = self.account.adding(note) if self.account and note else self.account
-        doubts = (*self.doubts, doubt) if doubt else self.doubts
-        return dataclasses.replace(self, account=account, doubts=doubts, **fields)
+    def changed(self, note: str = "", warning: str = "", **fields: Any) -> Self:
+        """With other fields, and with a note in its description."""
+        description = (
+            self.description.adding(note) if self.description and note else self.description
+        )
+        warnings = (*self.warnings, warning) if warning else self.warnings
+        return dataclasses.replace(self, description=description, warnings=warnings, **fields)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from gpufluct.io import extras, formats, grid, words
 from gpufluct.io.formats import Format
 from gpufluct.io.series.record import Record, Selection
-from gpufluct.io.words import Account
+from gpufluct.io.words import Description
 
 _BEATS = list("NLRBAaJSVrFejnE/fQ?")  # WFDB's other marks are rhythms, noise and comments
 _ECG = re.compile(r"(?<![a-z])e[ck]g")
@@ -80,7 +80,7 @@ def of_annotations(path: Path, normal_only: bool) -> Record:
         intervals, times = intervals[kept], times[kept]
     taken = [f"{words.counted(len(intervals), 'interval')} between annotated beats"]
     return Record(
-        str(path), intervals, times, "intervals", account=Account(str(path), taken, skipped)
+        str(path), intervals, times, "intervals", description=Description(str(path), taken, skipped)
     )
 
 
@@ -91,9 +91,9 @@ def of_edf(path: Path, kind: Format, selection: Selection) -> list[Record]:
         warnings.simplefilter("always")
         file = opener(path, header_encoding="latin-1")
         is_continuous = file.is_continuous
-    doubts = [str(warning.message) for warning in caught]
+    remarks = [str(warning.message) for warning in caught]
     if not is_continuous:
-        doubts.append("its data records have gaps between them, and are joined across those")
+        remarks.append("its data records have gaps between them, and are joined across those")
 
     def read(index: int) -> Signal:
         signal = file.signals[index]
@@ -103,8 +103,8 @@ def of_edf(path: Path, kind: Format, selection: Selection) -> list[Record]:
     names = [signal.label for signal in file.signals]
     ecgs = [k for k, name in enumerate(names) if is_ecg(name)] if selection.for_beats else []
     found = _records(str(path), names, read, selection, ecgs)
-    for doubt in doubts:
-        found[0] = found[0].changed(doubt=f"{path}: {doubt}")
+    for warning in remarks:
+        found[0] = found[0].changed(warning=f"{path}: {warning}")
     return found
 
 
@@ -128,11 +128,11 @@ def _records(
     unit = f" in {signals[0].unit}" if len(chosen) == 1 and signals[0].unit else ""
     others = [k for k in range(len(names)) if k not in chosen]
     taken = [listed(chosen) + unit, " or ".join(sizes)]
-    account = Account(name, taken, [listed(others)] if others else [])
+    description = Description(name, taken, [listed(others)] if others else [])
     labels = [name] if len(chosen) == 1 else [f"{name}:{names[k] or k + 1}" for k in chosen]
     kind = "ecg" if set(chosen) <= set(ecgs) else "signal"
     return [
-        Record(label, signal.values, kind=kind, rate=signal.rate, account=account)  # type: ignore[arg-type]
+        Record(label, signal.values, kind=kind, rate=signal.rate, description=description)  # type: ignore[arg-type]
         for label, signal in zip(labels, signals, strict=True)
     ]
 

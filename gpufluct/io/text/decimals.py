@@ -1,7 +1,7 @@
 """A quick way through the frames that most cameras write: plain decimals of up to eight characters.
 
 Each cell is loaded as one 64-bit word, and all the words are turned into numbers together. Every
-byte is checked and any doubt declines, so the general reader has the last word on every odd file
+byte is checked and any warning declines, so the general reader has the last word on every odd file
 and every error.
 """
 

@@ -124,7 +124,7 @@ def _decimal(name: str, rows: list[list[str]]) -> str:
             if NUMBER.fullmatch(cell):
                 columns[index].append(cell.lstrip("+-−"))
     votes: collections.Counter[str] = collections.Counter()
-    doubt = None
+    warning = None
     for cells in columns.values():
         for mark, other in ".,", ",.":
             last = [cell for cell in cells if cell.rfind(mark) > cell.rfind(other)]
@@ -132,12 +132,12 @@ def _decimal(name: str, rows: list[list[str]]) -> str:
             if last and all(map(grouped.fullmatch, last)):
                 votes[mark] += 1
                 if any(re.fullmatch(r"\d{3}", cell) for cell in cells):
-                    doubt = last[0]
+                    warning = last[0]
             else:
                 votes[mark] += 1000 * sum(cell.count(mark) == 1 for cell in last)
-    if doubt and max(votes.values()) < 1000:
+    if warning and max(votes.values()) < 1000:
         raise ValueError(
-            f"{name}: in {doubt!r} the mark may be for decimals or for thousands; "
+            f"{name}: in {warning!r} the mark may be for decimals or for thousands; "
             "name the decimal mark with --decimal point or --decimal comma"
         )
     return "," if votes[","] > votes["."] else "."

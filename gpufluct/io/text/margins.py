@@ -18,7 +18,7 @@ class Margins(NamedTuple):
     left: int
 
     @classmethod
-    def of(cls, source: Table) -> Self:
+    def from_table(cls, source: Table) -> Self:
         wide = np.median(source.widths[len(source.widths) // 2 :]) > 2
         short = wide & (source.widths <= 2)  # a size, a time stamp or a frame number
         size_lines = 0 if _stated_size(source) is None else 1

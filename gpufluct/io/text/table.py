@@ -11,7 +11,7 @@ import numpy as np
 
 from gpufluct.io import formats, words
 from gpufluct.io.formats import Format
-from gpufluct.io.grid import Grid
+from gpufluct.io.grid import NumericTable
 from gpufluct.io.text import body, units, workbook
 from gpufluct.io.text import dialect as dialects
 from gpufluct.io.text import lines as text_lines
@@ -32,7 +32,7 @@ _RARE = 0.05  # of the rows
 
 
 @dataclasses.dataclass
-class Table(Grid):
+class Table(NumericTable):
     garbled: np.ndarray
     """Which NaN among the values hold text that is no mark of a missing value."""
     nearly: np.ndarray
@@ -181,7 +181,7 @@ def parse(name: str, text: str, given: Dialect) -> Table:
     found = body.find(lines, sample, dialect)
     headers = [split(line.lstrip("#% "), separator) for line in lines[: found.start]]
     inner = [k for k in range(found.start, found.stop) if not body.COMMENT.match(lines[k])]
-    skipped, doubts = _left_out(found, [numbers[k] for k in inner], numbers, continued)
+    skipped, warnings = _left_out(found, [numbers[k] for k in inner], numbers, continued)
     events = set(found.events)
     kept = [k for k in inner if k not in events] if events else inner
     lines, numbers = [lines[k] for k in kept], [numbers[k] for k in kept]
@@ -204,7 +204,7 @@ def parse(name: str, text: str, given: Dialect) -> Table:
         separator=separator,
         ends_within_line=not text.endswith(("\n", "\r")),
         skipped=skipped,
-        doubts=doubts,
+        warnings=warnings,
     )
 
 
@@ -229,8 +229,8 @@ def _dialect(name: str, lines: list[str], given: Dialect) -> tuple[Dialect, list
 def _left_out(
     found: body.Body, inner: list[int], numbers: list[int], continued: dict[int, int]
 ) -> tuple[list[str], list[str]]:
-    """What was skipped and what is in doubt, in words. ``inner`` numbers the rows and events."""
-    skipped, doubts = [], []
+    """What was skipped and what is in warning, in words. ``inner`` numbers the rows and events."""
+    skipped, warnings = [], []
     if found.start:
         skipped.append(f"{words.counted(found.start, 'line')} above the data")
     if found.events:
@@ -239,7 +239,7 @@ def _left_out(
     if found.stop < len(numbers):
         skipped.append(f"{words.counted(len(numbers) - found.stop, 'line')} below the data")
     if found.is_doubtful:
-        doubts.append(
+        warnings.append(
             f"line {numbers[found.start - 1]} is taken as a header, though its numbers are like "
             "those below; if it is a sample, put a line of names above it"
         )
@@ -248,8 +248,8 @@ def _left_out(
         steps -= np.array([continued.get(number, 0) for number in inner[:-1]], int)
     gaps = np.flatnonzero(steps > steps.min()) if len(steps) else steps
     if len(gaps):
-        doubts.append(
+        warnings.append(
             f"empty rows or remarks were left out in {words.counted(len(gaps), 'place')}, from "
             f"line {inner[gaps[0]] + 1} on; if samples were lost there, write NaN for them"
         )
-    return skipped, doubts
+    return skipped, warnings

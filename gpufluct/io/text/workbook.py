@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gpufluct.io import formats, limits
 from gpufluct.io.formats import Format
-from gpufluct.spelling import suggest
+from gpufluct.messages import suggest
 
 
 def sheet(path: Path, wanted: str | None) -> tuple[str, list[str]]:

@@ -46,7 +46,7 @@ class Sums(NamedTuple):
     squared_moves: ByFrame
 
     @classmethod
-    def of(cls, pixels: Pixels) -> "Sums":
+    def from_pixels(cls, pixels: Pixels) -> "Sums":
         pixels, away, known = _ordinary(pixels)
         steps = _steps(pixels)
         usual = np.sqrt(np.square(steps, dtype=float).mean(0)).astype(steps.dtype)

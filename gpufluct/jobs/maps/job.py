@@ -16,12 +16,9 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from gpufluct.analysis.inputs.checks import check_choice, check_whole
-from gpufluct.analysis.inputs.clock import Clock
-from gpufluct.analysis.inputs.gather import NanPolicy, gather
-from gpufluct.analysis.inputs.mending import check_season
-from gpufluct.analysis.pipeline.estimation import MOMENTS, Estimation
-from gpufluct.analysis.pipeline.settings import ESTIMATORS, Settings
+from gpufluct.analysis.estimators.estimation import MOMENTS, Estimation
+from gpufluct.analysis.estimators.settings import ESTIMATORS, Settings
+from gpufluct.arguments import check_choice, check_whole
 from gpufluct.engine import devices
 from gpufluct.engine.batches import precision
 from gpufluct.engine.threads import in_threads
@@ -32,15 +29,18 @@ from gpufluct.io.arrays.stack import Box, spool
 from gpufluct.io.missing import blank
 from gpufluct.io.recording import Recording
 from gpufluct.jobs.base import PART_SAMPLES, Allocate, Job, Load, Merge, Part
-from gpufluct.jobs.maps import frames, merging, moments, reference, sensor, setting, windows
+from gpufluct.jobs.maps import frames, merging, metadata, moments, reference, sensor, windows
+from gpufluct.jobs.maps.array_source import GivenArray
 from gpufluct.jobs.maps.frames import Pixels
-from gpufluct.jobs.maps.given import GivenArray
 from gpufluct.jobs.maps.region import Region
 from gpufluct.jobs.maps.windows import Windows
 from gpufluct.kernels.scales import TooShortError
+from gpufluct.preprocessing.clock import Clock
+from gpufluct.preprocessing.gaps_and_seasons import check_season
+from gpufluct.preprocessing.inputs import NanPolicy, gather
 from gpufluct.progress import Progress
 from gpufluct.results import file
-from gpufluct.results.joining import joined
+from gpufluct.results.concatenation import concatenate_methods
 from gpufluct.results.labelled import Labelled
 from gpufluct.status import Status
 
@@ -94,7 +94,9 @@ class Map(Job):
                 f"{self._source.name} has {count} frames, and --skip {self.skip} --stop "
                 f"{self._frames} must lie within them, in that order"
             )
-        self._region = self._in_stack = Region.of(self.roi, self.stride, self._source.dims, shape)
+        self._region = self._in_stack = Region.from_options(
+            self.roi, self.stride, self._source.dims, shape
+        )
         self._inside = np.ones(self._region.shape, bool)
         if self.mask is not None:
             self._inside = masks.inside(self.mask, self._source)[self._region.box()]
@@ -114,7 +116,7 @@ class Map(Job):
         self.part_size = math.prod(part_shape)
         self._part_sides = self._frames, *(side * self.stride for side in part_shape)
         self._plan = [box for box in self._region.parts(part_shape) if self._inside[box].any()]
-        for doubt in self._source.about.doubts:
+        for doubt in self._source.about.warnings:
             warnings.warn(f"{self._source.name}: {doubt}", stacklevel=2)
 
     @property
@@ -131,7 +133,7 @@ class Map(Job):
             raise ValueError("--step goes with --window; add that")
         self._windows, self._window_bytes = None, 0
         if self.window is not None:
-            self._windows = Windows.of(self.window, self.step, self.settings, clocks)
+            self._windows = Windows.from_options(self.window, self.step, self.settings, clocks)
             estimates = len(self._windows.starts(length)) * len(self._windows.estimation.requests)
             self._window_bytes = estimates * windows.BYTES
         if self.settings.season is not None:
@@ -159,8 +161,8 @@ class Map(Job):
             )
 
     @property
-    def account(self) -> str:
-        return self._source.account
+    def description(self) -> str:
+        return self._source.description
 
     @functools.cached_property
     def config(self) -> dict[str, Any]:
@@ -234,7 +236,7 @@ class Map(Job):
     @contextlib.contextmanager
     def opened(self, scratch: Path, progress: Progress) -> Iterator[None]:
         if self.parts > _MANY_PARTS:
-            logging.getLogger("gpufluct").info("Reading %s.", self.account)
+            logging.getLogger("gpufluct").info("Reading %s.", self.description)
         try:
             with self._source.laid_out_for(self._part_sides, self._box, scratch, progress) as stack:
                 self._stack = stack
@@ -263,7 +265,7 @@ class Map(Job):
         sentinel, is_marked = sensor.sentinel(raw[steady], arrays["variance"])
         has_number = arrays["status"] == Status.OK
         arrays["flags"] = arrays["flags"] | raised({Flag.SENTINEL: is_marked & has_number})
-        arrays["frame_sums"] = np.stack(frames.Sums.of(self._sampled(raw[steady])))
+        arrays["frame_sums"] = np.stack(frames.Sums.from_pixels(self._sampled(raw[steady])))
         if self._windows:
             arrays |= self._windows.analyse(block[steady], self.settings, self.part_size)
             starts = self._skipped + np.array(self._windows.starts(len(raw[steady])))
@@ -274,7 +276,7 @@ class Map(Job):
             whole = self._analyse(raw, block, curves_too=False)
             arrays |= {f"{name}_whole": values for name, values in whole.items()}
         if part == 0:
-            arrays |= setting.packed(self._source, self._region)
+            arrays |= metadata.packed(self._source, self._region)
         return arrays | {
             "method": np.array(self._estimation(self._frames).labels),
             "frames": np.array([self._skipped, self._frames]),
@@ -374,7 +376,7 @@ class Map(Job):
         policy, season = self.settings.nan_policy, self.settings.season
         inputs, estimation = gather(block, 0).prepared(policy, season), self._estimation(len(block))
         estimates = estimation.run(inputs, self.part_size)
-        found = joined(estimation.results(estimates, inputs.labels, {}))
+        found = concatenate_methods(estimation.results(estimates, inputs.labels, {}))
         names = [*estimation.names, "status", "flags"]
         if curves_too:
             names += ["fluctuation", "scale"]

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from gpufluct.analysis.pipeline.estimation import MOMENTS
+from gpufluct.analysis.estimators.estimation import MOMENTS
 from gpufluct.flags import Flag, raised
 from gpufluct.io import words
 from gpufluct.jobs.base import Allocate, Part
-from gpufluct.jobs.maps import frames, reference, sensor, setting, windows
-from gpufluct.results.faces import ESTIMATES
+from gpufluct.jobs.maps import frames, metadata, reference, sensor, windows
 from gpufluct.results.labelled import Labelled
+from gpufluct.results.types import ESTIMATES
 from gpufluct.status import Status
 
 _OF_PIXELS = {*ESTIMATES, *MOMENTS, *reference.OF_PIXELS, "status", "flags"}
@@ -26,7 +26,7 @@ _FEW_FROZEN = 0.005  # of the frames
 def assemble(config: Mapping[str, Any], parts: Iterator[Part], allocate: Allocate) -> Labelled:
     first = next(parts)
     skip, stop = first["frames"]
-    labels, attrs = setting.unpacked(first)
+    labels, attrs = metadata.unpacked(first)
     out = Labelled("map", config, skip=skip, stop=stop, **attrs)
     out.add_axis("method", first["method"])
     out.add_labels(labels)

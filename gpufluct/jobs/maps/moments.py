@@ -5,10 +5,10 @@ import dataclasses
 import numpy as np
 from jaxtyping import Array, Float
 
-from gpufluct.analysis.inputs.gather import Inputs
-from gpufluct.analysis.pipeline.estimation import MOMENTS
+from gpufluct.analysis.estimators.estimation import MOMENTS
 from gpufluct.engine import run
-from gpufluct.kernels.series import Series
+from gpufluct.kernels.primitives.series import Series
+from gpufluct.preprocessing.inputs import Inputs
 
 
 def of(inputs: Inputs) -> Float[np.ndarray, "4 batch"]:

@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpufluct.analysis.dcca import paired
-from gpufluct.analysis.inputs.clock import Clock
-from gpufluct.analysis.inputs.gather import gather
-from gpufluct.analysis.pipeline.estimation import Estimation
-from gpufluct.analysis.pipeline.estimator import Slope
-from gpufluct.analysis.pipeline.pairs import Pairs
-from gpufluct.analysis.pipeline.settings import Settings
+from gpufluct.analysis.estimators.estimation import Estimation
+from gpufluct.analysis.estimators.estimator import Slope
+from gpufluct.analysis.estimators.pairs import Pairs
+from gpufluct.analysis.estimators.settings import Settings
 from gpufluct.engine.batches import precision
 from gpufluct.flags import Flag, raised
 from gpufluct.io.arrays.stack import Stack
 from gpufluct.io.missing import blank, sentinels
 from gpufluct.jobs.maps.frames import Pixels
 from gpufluct.kernels.method import Detrender
+from gpufluct.preprocessing.clock import Clock
+from gpufluct.preprocessing.inputs import gather
 from gpufluct.status import Status
 
 OF_PIXELS: tuple[str, ...] = "coupling", "coupling_p", "cross_alpha", "coupling_flags"

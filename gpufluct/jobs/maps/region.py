@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
-from gpufluct.analysis.inputs.checks import check_whole
+from gpufluct.arguments import check_whole
 from gpufluct.io.arrays.stack import Box
 
 
@@ -15,7 +15,9 @@ class Region(NamedTuple):
     """The places along each axis of a frame."""
 
     @classmethod
-    def of(cls, roi: str | None, stride: int, dims: Sequence[str], shape: Sequence[int]) -> Self:
+    def from_options(
+        cls, roi: str | None, stride: int, dims: Sequence[str], shape: Sequence[int]
+    ) -> Self:
         check_whole("--stride", stride, 1)
         texts = roi.replace(" ", "").split(",") if roi else [":"] * len(shape)
         matches = [re.fullmatch(r"(\d*):(\d*)", text) for text in texts]

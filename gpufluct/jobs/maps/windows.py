@@ -6,13 +6,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from gpufluct import limits
-from gpufluct.analysis.inputs import clock
-from gpufluct.analysis.inputs.clock import Clock
-from gpufluct.analysis.inputs.gather import gather
-from gpufluct.analysis.pipeline.estimation import Estimation
-from gpufluct.analysis.pipeline.settings import Settings
+from gpufluct.analysis.estimators.estimation import Estimation
+from gpufluct.analysis.estimators.settings import Settings
 from gpufluct.jobs.maps.frames import Pixels
 from gpufluct.kernels.scales import TooShortError
+from gpufluct.preprocessing import clock
+from gpufluct.preprocessing.clock import Clock
+from gpufluct.preprocessing.inputs import gather
 
 PREFIX = "window_"
 BYTES = 24
@@ -27,7 +27,9 @@ class Windows(NamedTuple):
     estimation: Estimation
 
     @classmethod
-    def of(cls, window: str, step: str | None, settings: Settings, clocks: Sequence[Clock]) -> Self:
+    def from_options(
+        cls, window: str, step: str | None, settings: Settings, clocks: Sequence[Clock]
+    ) -> Self:
         def frames(option: str, text: str) -> int:
             seconds = clock.duration(text)
             if seconds is not None:

@@ -13,23 +13,23 @@ import jax
 import numpy as np
 
 from gpufluct import limits
-from gpufluct.analysis.inputs.checks import Seed, check_choice, check_whole, whole_seed
-from gpufluct.analysis.pipeline import own_code
-from gpufluct.analysis.pipeline.estimation import Estimation
-from gpufluct.analysis.pipeline.request import Request
-from gpufluct.analysis.pipeline.settings import ESTIMATORS, estimators
+from gpufluct.analysis.estimators import own_code
+from gpufluct.analysis.estimators.estimation import Estimation
+from gpufluct.analysis.estimators.request import Request
+from gpufluct.analysis.estimators.settings import ESTIMATORS, estimators
+from gpufluct.arguments import Seed, as_list, check_choice, check_whole, whole_seed
 from gpufluct.engine import run
 from gpufluct.engine.generated import Generated
 from gpufluct.engine.tiling import next_power, power_of_two
 from gpufluct.jobs.base import PART_SAMPLES, Allocate, Job, Load, Part
 from gpufluct.jobs.studies import exact
 from gpufluct.jobs.studies.sums import VERDICTS, Sums, median_width, statistics, summarise
-from gpufluct.kernels import fit
+from gpufluct.kernels.fitting import fit
+from gpufluct.messages import suggest
 from gpufluct.processes import PROCESSES, Process
 from gpufluct.progress import Progress
-from gpufluct.results.joining import on_axis
+from gpufluct.results.concatenation import on_axis
 from gpufluct.results.labelled import Labelled
-from gpufluct.spelling import as_list, suggest
 
 Precision = Literal["float32", "float64"]
 REQUIRED = "lengths", "processes", "methods"

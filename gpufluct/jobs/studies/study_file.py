@@ -8,7 +8,7 @@ from typing import Any
 
 from gpufluct.io.text.decoding import decode
 from gpufluct.jobs.studies.job import Study
-from gpufluct.spelling import suggest
+from gpufluct.messages import suggest
 
 NAMED = {
     entry.name.removesuffix(".toml"): entry

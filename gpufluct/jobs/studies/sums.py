@@ -7,9 +7,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from gpufluct.analysis.pipeline import estimation
-from gpufluct.kernels.base import Lengths
+from gpufluct.analysis.estimators import estimation
 from gpufluct.kernels.measure import Measured
+from gpufluct.kernels.primitives.base import Lengths
 
 VERDICTS = "flagged", "coverage", "silent_miss", "rejected", "memory"
 
@@ -32,7 +32,7 @@ class Sums(NamedTuple):
 
 
 def summarise(
-    plan: estimation.Plan, measured: Measured, length: Lengths, count: Array, true_alpha: Array
+    plan: estimation.FitPlan, measured: Measured, length: Lengths, count: Array, true_alpha: Array
 ) -> tuple[Float[Array, "method fit batch"], Sums]:
     """Each α, and the sums over a call's first ``count`` realizations."""
     judged = estimation.finish(plan, measured, length)

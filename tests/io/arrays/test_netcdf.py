@@ -76,7 +76,7 @@ def test_public_climate(pattern, name, dims, data):
     assert_array_equal(stack.read(ALL), np.concatenate([reference(own, name) for own in paths]))
     assert stack.dims == dims
     assert_array_equal(stack.about.coords[dims[0]].values, reference(paths[0], dims[0]))
-    assert not stack.about.doubts
+    assert not stack.about.warnings
 
 
 @pytest.mark.parametrize("version", [2, 3])
@@ -101,10 +101,10 @@ def test_files_are_joined_by_their_times(tmp_path):
     stack = opened(tmp_path)
     for box in np.s_[:, :, :], np.s_[2:11, 1:, ::2]:
         assert_array_equal(stack.read(*box), FIELD[box])
-    assert "from 4 files" in stack.account
-    assert "were sorted" in stack.about.doubts[0]
+    assert "from 4 files" in stack.description
+    assert "were sorted" in stack.about.warnings[0]
     (tmp_path / "b.nc").unlink()
-    assert "1 gap, first at frame 9" in opened(tmp_path).about.doubts[1]
+    assert "1 gap, first at frame 9" in opened(tmp_path).about.warnings[1]
     for piece, message in [
         (FIELD[2:6], "overlap in time"),
         (FIELD[9:10].assign_coords(lat=[3.0, 2, 1]), "its lat differs"),
@@ -128,10 +128,10 @@ def test_a_classic_file_does_not_stay_in_memory(tmp_path):
 def test_groups_further_variables_and_unmarked_axes(tmp_path):
     path = tmp_path / "a.nc"
     xr.Dataset({"ps": FIELD, "ta": FIELD.expand_dims(level=2, axis=1)}).to_netcdf(path)
-    assert "ps is mapped, and not ta" in opened(path).about.doubts[0]
+    assert "ps is mapped, and not ta" in opened(path).about.warnings[0]
     assert opened(path, dataset="ta", time_axis="lon").shape == (4, 12, 2, 3)
     xr.DataArray(FRAMES, dims=list("abc"), name="v").to_netcdf(path, "a", group="inner")
-    assert "no axis is marked as time" in opened(path, dataset="/inner/v").about.doubts[0]
+    assert "no axis is marked as time" in opened(path, dataset="/inner/v").about.warnings[0]
     FIELD.to_netcdf(path := tmp_path / "b.nc", engine="scipy", unlimited_dims=["time"])
     path.write_bytes(path.read_bytes()[:-200])
     with pytest.raises(ValueError, match="cannot be read as a NetCDF file"):
@@ -167,7 +167,7 @@ def test_a_virtual_dataset_needs_all_its_sources(tmp_path):
         file.create_virtual_dataset("x", layout)
     stack = opened(path)
     assert_array_equal(stack.read(slice(12)), FRAMES)
-    assert "7.7% of /x was never written, and reads as 0" in stack.about.doubts[0]
+    assert "7.7% of /x was never written, and reads as 0" in stack.about.warnings[0]
     del stack
     for spoil in [
         lambda: write("b.h5", "y", FRAMES[6:]),

@@ -46,7 +46,7 @@ def test_colours_bands_and_planes_as_time(tmp_path):
     assert_array_equal(opened(path).read(slice(2, 5)), TYX[2:5])
     tifffile.imwrite(path, TZCYX[:, 0], imagej=True, metadata={"axes": "ZCYX"})
     assert_array_equal(opened(path, channel="1").read(ALL), TYX)
-    assert "time along Z" in opened(path, channel="1").account
+    assert "time along Z" in opened(path, channel="1").description
     for k, frame in enumerate(TYXS):
         imageio.v3.imwrite(tmp_path / f"f{k}.png", frame)
     assert_array_equal(opened(tmp_path / "*.png", channel="3").read(ALL), TYXS[..., 2])
@@ -62,7 +62,7 @@ def test_series(tmp_path):
     assert_array_equal(opened(write(*TYX)).read(ALL), TYX)
     stack = opened(write(TYX[0, :4, :4], TYX))
     assert_array_equal(stack.read(ALL), TYX)
-    assert "skipped 1 other series" in stack.account
+    assert "skipped 1 other series" in stack.description
     path = write(TYX[:2], TYX[2:])
     with pytest.raises(ValueError, match=r"series 1 \(QYX, 2×16×16\), 2 .* --dataset"):
         opened(path)
@@ -86,11 +86,11 @@ def test_lossless_video_keeps_every_bit(tmp_path):
     stack = opened(film(tmp_path / "a.mkv", deep, "ffv1", "gray16le", "gray16le"))
     for span in np.s_[3:], np.s_[:2]:
         assert_array_equal(stack.read(span), deep[span])
-    assert "40 ms apart" in stack.account
-    assert not stack.about.doubts
+    assert "40 ms apart" in stack.description
+    assert not stack.about.warnings
     path = film(tmp_path / "b.mkv", TYXS, "ffv1", "bgr0", "rgb24", [0, 1, 2, 6, 7, 8])
     assert_array_equal(opened(path, channel="2").read(ALL), TYXS[..., 1])
-    assert "1 gap, first at frame 3" in opened(path).about.doubts[0]
+    assert "1 gap, first at frame 3" in opened(path).about.warnings[0]
 
 
 @pytest.mark.parametrize(("name", "codec"), [("a.mp4", "libx264"), ("a.avi", "mpeg4")])
@@ -100,8 +100,8 @@ def test_lossy_video_is_warned_of(name, codec, tmp_path):
     with av.open(str(path)) as file:
         expected = [frame.to_ndarray(format="gray") for frame in file.decode(video=0)]
     assert_array_equal(stack.read(ALL), expected)
-    (doubt,) = stack.about.doubts
-    assert "lossy" in doubt
+    (warning,) = stack.about.warnings
+    assert "lossy" in warning
     path.write_bytes(path.read_bytes()[:200])
     with pytest.raises(ValueError, match="cannot be read as a video"):
         opened(path)

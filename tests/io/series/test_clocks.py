@@ -47,8 +47,8 @@ def test_a_spelling_gives_its_times_in_either_order(spelling, step, read):
         assert_allclose(
             record.times - record.times[0], (times - times[0]).total_seconds(), atol=1e-5
         )
-        assert ("newest came first" in str(record.account)) == bool(order.step)
-        assert not record.doubts
+        assert ("newest came first" in str(record.description)) == bool(order.step)
+        assert not record.warnings
 
 
 def test_a_clock_in_several_columns_or_with_an_offset(read):
@@ -74,10 +74,10 @@ def test_rows_out_of_order_are_sorted_unless_that_would_mix_series(read, rng):
     for order in rng.permutation(60), np.roll(np.arange(60), 25), [1, 0, *range(2, 60)]:
         record = read(dates("D"), order)
         assert_array_equal(record.values, X)
-        assert "were sorted" in record.doubts[0]
+        assert "were sorted" in record.warnings[0]
     two = read(np.tile(dates("D")[:30], 2))
     assert_array_equal(two.values, X)
-    assert "runs back in 1 place, first at line 32" in two.doubts[0]
+    assert "runs back in 1 place, first at line 32" in two.warnings[0]
     backwards = slice(None, None, -1)
     assert_array_equal(read(dates("D"), backwards, time_column="none").values, X[::-1])
     assert_array_equal(read({"index": range(60)}, backwards, column="x").values, X[::-1])
@@ -86,7 +86,7 @@ def test_rows_out_of_order_are_sorted_unless_that_would_mix_series(read, rng):
 def test_what_is_no_clock_moves_no_row(read, rng):
     laps = [f"00:01:{second:06.3f}" for second in rng.uniform(10, 50, 60)]
     births = rng.choice(pd.date_range("1950", "2000"), 60)
-    for columns, doubt in [
+    for columns, warning in [
         ({"lap": range(60), "lap time": laps}, None),
         ({"id": range(60), "born": births}, None),
         ({"time_ms": (65000 + 20 * np.arange(60)) % 65536}, "runs back in 1 place"),
@@ -94,21 +94,23 @@ def test_what_is_no_clock_moves_no_row(read, rng):
     ]:
         record = read(columns)
         assert_array_equal(record.values, X)
-        assert doubt in record.doubts[0] if doubt else not record.doubts
+        assert warning in record.warnings[0] if warning else not record.warnings
 
 
 def test_gaps_and_repeats_are_reported_and_weekends_are_none(read):
     days = dates("D")
     assert (
         "1 gap, first at line 22; the longest step is 6 d"
-        in (read(days, np.delete(np.arange(60), range(20, 25))).doubts[0])
+        in (read(days, np.delete(np.arange(60), range(20, 25))).warnings[0])
     )
-    assert "2 repeated stamps, first at line 6" in read(days, sorted([3, 9, *range(60)])).doubts[0]
+    assert (
+        "2 repeated stamps, first at line 6" in read(days, sorted([3, 9, *range(60)])).warnings[0]
+    )
     weekdays = read(dates("B"))
-    assert "on weekdays" in str(weekdays.account)
-    assert not weekdays.doubts
-    assert "1 gap" in read(dates("B"), np.delete(np.arange(60), 7)).doubts[0]
-    assert "1 gap" in read({"frame": np.delete(np.arange(61), 30)}).doubts[0]
+    assert "on weekdays" in str(weekdays.description)
+    assert not weekdays.warnings
+    assert "1 gap" in read(dates("B"), np.delete(np.arange(60), 7)).warnings[0]
+    assert "1 gap" in read({"frame": np.delete(np.arange(61), 30)}).warnings[0]
 
 
 def test_times_of_reaction_and_a_cooling_are_data(read, rng):
@@ -124,7 +126,7 @@ def test_values_are_intervals_only_if_the_clock_does_not_say_otherwise(tmp_path,
         pd.DataFrame({"at": times, "x": values}).to_csv(path, index=False)
         assert series(path, timed=True).kind == kind
     pd.DataFrame({"time": np.arange(60) / 100, "x": values}).to_csv(path, index=False)
-    assert "does not advance by them" in series(path, timed=True).doubts[0]
+    assert "does not advance by them" in series(path, timed=True).warnings[0]
     assert series(path, timed=True, time_column="time").times[1] == 0.01
 
 

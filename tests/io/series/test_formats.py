@@ -77,20 +77,20 @@ def test_every_format_gives_the_same_series(name, tmp_path, series):
     write(tmp_path / name)
     record = series(tmp_path / name, **options)
     assert_array_equal(record.values, X[1])
-    assert "200 samples" in str(record.account)
-    assert not record.doubts
+    assert "200 samples" in str(record.description)
+    assert not record.warnings
 
 
 def test_the_axes_of_a_batch(tmp_path):
     def read(array, **options):
         np.savez(tmp_path / "a.npz", x=array)
         records = reading.read(tmp_path / "a.npz", Selection(**options))
-        return np.array([record.values for record in records]), records[0].doubts
+        return np.array([record.values for record in records]), records[0].warnings
 
     wide = np.tile(X, (5, 1))
-    for found, doubts in read(wide), read(wide.T, time_axis=0), read(wide.T, columns=["all"]):
+    for found, warnings in read(wide), read(wide.T, time_axis=0), read(wide.T, columns=["all"]):
         assert_array_equal(found, wide)
-        assert not doubts
+        assert not warnings
     assert "add --time-axis 0" in read(wide.T)[1][0]
     np.savez(tmp_path / "a.npz", a=X[0], b=X[1, :50])
     with pytest.raises(ValueError, match="holds a, b; choose one with --dataset"):
@@ -158,7 +158,7 @@ def test_no_interval_spans_a_lost_stretch_of_ecg(tmp_path, series):
     np.save(tmp_path / "a.npy", signal)
     record = series(tmp_path / "a.npy", rr=True, rate=250)
     assert record.values.max() < 810
-    assert "less 1 interval across lost samples" in str(record.account)
+    assert "less 1 interval across lost samples" in str(record.description)
 
 
 def test_beat_times_are_told_from_intervals(tmp_path, series):

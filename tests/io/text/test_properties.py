@@ -96,7 +96,7 @@ def folder(tmp_path_factory):
 def test_a_table_reads_back_equal(folder, table):
     record = table.read(table.text(), folder)
     assert_array_equal(record.values, table.values)
-    assert not record.doubts
+    assert not record.warnings
 
 
 def garbled(row, separator, place):

@@ -73,7 +73,7 @@ def test_a_spoiled_time_loses_no_sample(first, last, read):
     lines = [f"{first},812", *ROWS[1:5], "noon,805", *ROWS[6:-1], f"{last},808"]
     assert read(["time,RR", *lines]).values.tolist() == X
     bare = read(lines, 2)
-    assert bare.values.tolist() == X or "line 1 is taken as a header" in bare.doubts[0]
+    assert bare.values.tolist() == X or "line 1 is taken as a header" in bare.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -101,9 +101,11 @@ def test_numbers_at_the_ends_that_are_no_samples(read):
     dated = [f"2024-01-{k:02},{x}" for k, x in enumerate(X, 1)]
     assert read([",1", *dated, ",9678"]).values.tolist() == X
     assert_array_equal(read(["x", '""', *map(str, X)]).values, [np.nan, *X])
-    assert "begins or ends with 1600000000" in read(["1600000000", "4", *map(str, X * 3)]).doubts[0]
+    assert (
+        "begins or ends with 1600000000" in read(["1600000000", "4", *map(str, X * 3)]).warnings[0]
+    )
     logger = ["TOA5,CR1000", "TIMESTAMP,AirT", "TS,Deg C", *dated]
-    assert "column 2 (AirT)" in str(read(logger).account)
+    assert "column 2 (AirT)" in str(read(logger).description)
 
 
 def test_an_eye_trackers_events_are_no_samples(read):
@@ -115,9 +117,9 @@ def test_an_eye_trackers_events_are_no_samples(read):
     record = read([*top, *samples[:9], *events, *samples[9:], "END\t1100 \tSAMPLES\tRES\t30.1"], 2)
     assert record.values.tolist() == X * 4
     assert "5 lines above the data; 7 event lines, first at line 15; 1 line below" in str(
-        record.account
+        record.description
     )
-    assert not record.doubts
+    assert not record.warnings
     assert read([*ROWS[:5], "MARKER,1", "Paused", *ROWS[5:]], 2, separator=",").values.tolist() == X
 
 

@@ -24,7 +24,7 @@ def read(tmp_path):
     def from_text(text, *wanted, encoding="utf-8", **options):
         (path := tmp_path / "data.csv").write_bytes(text.encode(encoding))
         (record,) = reading.read(path, Selection(wanted, **options))
-        from_text.said = " ".join([str(record.account), *record.doubts])
+        from_text.said = " ".join([str(record.description), *record.warnings])
         return record.values
 
     return from_text

@@ -1,0 +1,1 @@
+"""Kernels of the analyses that need more than one curve: pairs, multifractals and images."""

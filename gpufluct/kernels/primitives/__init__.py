@@ -1,0 +1,1 @@
+"""Array operations, loops and plans from which every kernel is built."""

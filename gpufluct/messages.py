@@ -1,0 +1,67 @@
+"""Helpers for the text of errors, warnings and notes.
+
+Every message is written once, for a Python user. It puts arguments and functions between
+backticks, as in `missing=-9999`, `nan_policy` or `gf.map`. The command line rewrites those parts
+as ``--missing -9999``, ``--nan-policy`` and ``gpufluct map`` just before the message is shown.
+Saved results therefore hold the same text wherever they were made.
+"""
+
+import contextlib
+import contextvars
+import difflib
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+_translator: contextvars.ContextVar[Callable[[str], str]] = contextvars.ContextVar(
+    "translator", default=str
+)
+
+
+def for_display(message: str) -> str:
+    """Return a message in the syntax of whoever will read it: Python's, or the command line's."""
+    return _translator.get()(message)
+
+
+@contextlib.contextmanager
+def translated_by(translator: Callable[[str], str]) -> Iterator[None]:
+    """Make `for_display` pass every message through ``translator`` within this block."""
+    token = _translator.set(translator)
+    try:
+        yield
+    finally:
+        _translator.reset(token)
+
+
+def warn(message: str) -> None:
+    """Issue a ``UserWarning`` that points at the user's own line, and not into gpufluct."""
+    frame: Any = sys._getframe()
+    level = 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("gpufluct."):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, stacklevel=level)
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """Return the end of an error message, which offers the nearest known word or lists them all."""
+    known = list(known)
+    nearest = difflib.get_close_matches(word, known, n=1)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"
+
+
+def printable(text: str) -> str:
+    """Replace control characters with question marks.
+
+    Labels come from users' files, and could otherwise steer a terminal or break an SVG.
+    """
+    return "".join(character if character.isprintable() else "?" for character in text)
+
+
+def in_bytes(size: float) -> str:
+    """Format a number of bytes in a suitable unit, such as ``1.5 GB``."""
+    for unit, bytes_per_unit in ("TB", 1e12), ("GB", 1e9), ("MB", 1e6):
+        if size >= bytes_per_unit:
+            return f"{size / bytes_per_unit:,.1f} {unit}"
+    return f"{size / 1e3:.0f} kB"

@@ -1,0 +1,1 @@
+"""Drawing code that the figures of several kinds of result share."""

@@ -1,0 +1,3 @@
+"""The version of gpufluct, which result files record and the package's metadata reads."""
+
+__version__ = "0.3.0"
