@@ -1,16 +1,18 @@
 """What all figures share. Matplotlib is loaded only once something is drawn."""
 
-import contextlib
-import contextvars
 import math
 import warnings
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gpufluct.messages import printable
 from gpufluct.reporting.plotting.curves import Curve
+from gpufluct.reporting.plotting.style import COLOURS as COLOURS
+from gpufluct.reporting.plotting.style import ONE_COLUMN as ONE_COLUMN
+from gpufluct.reporting.plotting.style import TICK_LABEL_SIZE, requested_width
+from gpufluct.reporting.plotting.style import TWO_COLUMNS as TWO_COLUMNS
+from gpufluct.reporting.plotting.style import styled as styled
 from gpufluct.reporting.table import show
 
 if TYPE_CHECKING:
@@ -20,11 +22,6 @@ Axes = Any
 Size = tuple[float, float]
 """The least width of a panel, and its height at that width, in inches."""
 
-ONE_COLUMN, TWO_COLUMNS = 3.5, 7.1
-"""Of a journal, in inches."""
-
-COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999"
-"""Okabe and Ito's, which stay apart under colour blindness; and grey in place of their yellow."""
 MARKERS = "osD^v<>P"
 
 MOST_NAMED = 14
@@ -32,46 +29,12 @@ MOST_NAMED = 14
 
 _PANEL = 2.3, 2.1
 _SCREEN_DPI = 150
-_STYLE: dict[Any, Any] = {
-    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
-    "font.size": 8,
-    "axes.titlesize": 8,
-    "axes.labelsize": 8,
-    "figure.labelsize": 7,
-    "figure.titlesize": 8,
-    "xtick.labelsize": 7,
-    "ytick.labelsize": 7,
-    "legend.fontsize": 7,
-    "legend.frameon": False,
-    "legend.handlelength": 1.5,
-    "axes.linewidth": 0.6,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "lines.linewidth": 1.0,
-    "lines.markersize": 3,
-    "pdf.fonttype": 42,  # text stays text, which journals ask for
-    "svg.fonttype": "none",
-}
-_width: contextvars.ContextVar[float | None] = contextvars.ContextVar("width", default=None)
 _ARROWS = {
     (False, False): "neither",
     (True, False): "min",
     (False, True): "max",
     (True, True): "both",
 }
-
-
-@contextlib.contextmanager
-def styled(width: float | None = None) -> Iterator[None]:
-    """The style in which figures are made and saved. ``width`` is in inches."""
-    import matplotlib
-
-    token = _width.set(width or _width.get())
-    try:
-        with matplotlib.rc_context(_STYLE):
-            yield
-    finally:
-        _width.reset(token)
 
 
 def colour(number: int) -> str:
@@ -92,13 +55,15 @@ def flow(count: int, columns: int = 3, size: Size = _PANEL) -> tuple["Figure", A
 
 
 def _most_across(size: Size) -> int:
-    return max(int((_width.get() or TWO_COLUMNS) // size[0]), 1)
+    return max(int((requested_width() or TWO_COLUMNS) // size[0]), 1)
 
 
 def _figure(count: int, across: int, size: Size) -> tuple["Figure", Axes]:
     from gpufluct.reporting.plotting.figure import Figure
 
-    width = _width.get() or (ONE_COLUMN if across == 1 and size[0] <= ONE_COLUMN else TWO_COLUMNS)
+    width = requested_width() or (
+        ONE_COLUMN if across == 1 and size[0] <= ONE_COLUMN else TWO_COLUMNS
+    )
     down, stretch = math.ceil(count / across), width / across / size[0]
     height = size[1] * math.sqrt(min(stretch, 2))
     figure = Figure((width, down * height), dpi=_SCREEN_DPI, layout="constrained")
@@ -106,7 +71,7 @@ def _figure(count: int, across: int, size: Size) -> tuple["Figure", Axes]:
     for axes in grid[count:]:
         axes.remove()
     for axes in grid[:count]:
-        axes.tick_params(which="both", labelsize=_STYLE["xtick.labelsize"])  # for later ticks too
+        axes.tick_params(which="both", labelsize=TICK_LABEL_SIZE)  # for later ticks too
     return figure, grid[:count]
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import matplotlib.figure
 
-from gpufluct.reporting.plotting import drawing
+from gpufluct.reporting.plotting import style
 
 _SCREEN_PIXELS = 1400
 _ROUNDS = 5
@@ -15,7 +15,7 @@ _LEAST_SHARE = 0.75  # of the width; no margin helps a label that is wider than 
 
 class Figure(matplotlib.figure.Figure):
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        with drawing.styled():
+        with style.styled():
             self._fit_pictures()
             super().savefig(*arguments, **options)
 
