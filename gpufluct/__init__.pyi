@@ -18,6 +18,7 @@ from .analysis.multifractal import multifractal as multifractal
 from .analysis.simulate import simulate as simulate
 from .analysis.surface import surface as surface
 from .analysis.surrogates import surrogates as surrogates
+from .engine.devices import on_device as on_device
 from .flags import Flag as Flag
 from .jobs.map import map as map
 from .jobs.study import study as study

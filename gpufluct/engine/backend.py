@@ -1,79 +1,87 @@
-"""Start JAX, and say in a line why it has no GPU on a machine that has one."""
+"""Start JAX, and explain in one line why it cannot use a GPU that the machine has."""
 
 import contextlib
 import logging
 import os
-import warnings
 from collections.abc import Iterator
 
 import jax
 
+from gpufluct import messages
 from gpufluct.engine import nvidia
 from gpufluct.engine.threads import once
 
-_HIDING = "CUDA_VISIBLE_DEVICES", "JAX_PLATFORMS"
-_USE_THE_CPU = "--device cpu (in Python, JAX_PLATFORMS=cpu)"
+_DEVICE_VARIABLES = "CUDA_VISIBLE_DEVICES", "JAX_PLATFORMS"
+_CHOOSE_CPU = "use `device='cpu'` or set JAX_PLATFORMS=cpu"
 
 
 class BackendError(ValueError, RuntimeError):
-    """JAX cannot start. Its own error is a RuntimeError, and commands print a ValueError."""
+    """The error raised when JAX cannot start.
+
+    It is a RuntimeError like JAX's error, and a ValueError so that commands print it as one line.
+    """
 
 
 @once()
 def start() -> str | None:
-    """Returns why a GPU that seems to be there is not used."""
-    with _complaints() as complaints:
+    """Start JAX, and return the reason why a GPU that seems to be present is not used.
+
+    Returns None if a GPU is used, if there is no sign of one, or if the user chose the CPU.
+    """
+    with _captured_log() as logged:
         try:
             platform = jax.default_backend()
-        except (AssertionError, RuntimeError) as error:  # the first, if JAX_PLATFORMS finds nothing
-            cause = nvidia.obstacle() or next(iter(complaints), _first_line(error))
+        except (AssertionError, RuntimeError) as error:
+            # JAX raises a bare AssertionError if JAX_PLATFORMS matches no device.
+            cause = nvidia.obstacle() or (logged[0] if logged else _first_line(error))
             raise BackendError(
-                f"JAX cannot start{settings()}: {cause or 'it finds no such device'}. "
-                f"For the CPU, use {_USE_THE_CPU}"
+                f"JAX cannot start{describe_variables()}: {cause or 'it finds no such device'}. "
+                f"To run on the CPU, {_CHOOSE_CPU}"
             ) from None
-    is_chosen = (
-        bool(jax.config.values["jax_platforms"]) or os.environ.get("CUDA_VISIBLE_DEVICES") == ""
-    )
-    if platform != "cpu" or is_chosen:
+    platform_is_chosen = bool(jax.config.values["jax_platforms"])
+    gpus_are_hidden = os.environ.get("CUDA_VISIBLE_DEVICES") == ""
+    if platform != "cpu" or platform_is_chosen or gpus_are_hidden:
         return None
-    reason = nvidia.obstacle() or next(iter(complaints), None)
+    reason = nvidia.obstacle() or (logged[0] if logged else None)
     if reason is None and nvidia.cards():
         reason = f"JAX does not see the {nvidia.cards()[0].name}"
     return reason
 
 
 @once()
-def start_aloud() -> None:
+def start_and_warn() -> None:
+    """Start JAX, and warn once if it falls back to the CPU on a machine with a GPU."""
     if reason := start():
-        warnings.warn(
-            f"running on the CPU, since {reason}. {_USE_THE_CPU} silences this", stacklevel=2
-        )
+        messages.warn(f"running on the CPU, since {reason}. To silence this, {_CHOOSE_CPU}")
 
 
-def settings() -> str:
-    """The variables that choose among devices, as a phrase."""
-    chosen = [f"{name}={os.environ[name]!r}" for name in _HIDING if name in os.environ]
-    return f" with {' and '.join(chosen)}" if chosen else ""
+def describe_variables() -> str:
+    """Return a phrase such as ``" with JAX_PLATFORMS='cuda'"``, for use within a message.
+
+    It lists the environment variables that restrict JAX's devices, and is empty if none is set.
+    """
+    variables = [f"{name}={os.environ[name]!r}" for name in _DEVICE_VARIABLES if name in os.environ]
+    return f" with {' and '.join(variables)}" if variables else ""
 
 
 @contextlib.contextmanager
-def _complaints() -> Iterator[list[str]]:
-    """What JAX would log while it starts, without the tracebacks."""
-    found: list[str] = []
+def _captured_log() -> Iterator[list[str]]:
+    """Hold back the warnings that JAX logs as it starts, and collect the first line of each."""
+    lines: list[str] = []
 
-    def take(record: logging.LogRecord) -> bool:
+    def capture(record: logging.LogRecord) -> bool:
         if record.levelno < logging.WARNING or os.environ.get("GPUFLUCT_DEBUG"):
             return True
         error = record.exc_info[1] if record.exc_info else None
-        found.append(f"JAX says: {_first_line(error or record.getMessage())}")
+        lines.append(f"JAX says: {_first_line(error or record.getMessage())}")
         return False
 
     logger = logging.getLogger("jax._src.xla_bridge")
-    logger.addFilter(take)
+    logger.addFilter(capture)
     try:
-        yield found
+        yield lines
     finally:
-        logger.removeFilter(take)
+        logger.removeFilter(capture)
 
 
 def _first_line(message: object) -> str:

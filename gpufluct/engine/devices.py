@@ -1,4 +1,4 @@
-"""Which devices do the work."""
+"""Choose the CPU or the GPUs that do the work, and share the work among them."""
 
 import collections
 import contextlib
@@ -10,24 +10,118 @@ from typing import Any
 import jax
 
 from gpufluct import forks
-from gpufluct.engine import backend, nvidia
+from gpufluct.engine import backend, cache, nvidia
 
 Device = Any  # jax.Device cannot be used in annotations
 
+_DEVICE_NAMES = "auto", "cpu", "gpu"
+_PREALLOCATE = "XLA_PYTHON_CLIENT_PREALLOCATE"
+
 _calls_in_flight: collections.Counter[Device] = collections.Counter()
-_counting = threading.Lock()
-_room: dict[int, int] = {}
-"""For each GPU, the bytes that other processes left when it was first used."""
+_calls_lock = threading.Lock()
+_free_at_first_use: dict[int, int] = {}
+"""The bytes that other processes had left on each GPU when it was first used, by device id."""
+_cpu_was_required = False
+
+
+@contextlib.contextmanager
+def on_device(device: str = "auto") -> Iterator[str]:
+    """Run a block of code on the CPU or the GPUs, and keep its compiled kernels on disk.
+
+    Every command runs inside this context manager. In Python it is optional: without it, gpufluct
+    uses JAX's default devices, and each new process compiles its kernels again. The kernels are
+    stored under the folder that the environment variable `GPUFLUCT_CACHE` names, which is
+    `~/.cache/gpufluct` by default.
+
+    The settings apply to the whole process, including other threads and your own JAX code. When
+    the block ends, they return to their earlier values. However, JAX starts only once in a
+    process, so if this block is its first use, two effects cannot be undone:
+
+    - After `"cpu"`, JAX cannot use a GPU for the rest of the process.
+    - JAX takes GPU memory as it needs it, instead of reserving 75% of each card at once, unless
+      you have set `XLA_PYTHON_CLIENT_PREALLOCATE`.
+
+    Args:
+        device: `"cpu"`, `"gpu"`, or `"auto"` for JAX's default, which is a GPU if it sees one.
+
+    Returns:
+        A context manager. It yields a description of the devices in use, such as
+        `"cpu (8 cores)"`.
+
+    Raises:
+        ValueError: If the name is unknown, if JAX cannot start, or if `"gpu"` is requested and
+            JAX sees none.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> with gf.on_device("cpu") as description:
+        ...     result = gf.estimate(gf.simulate("fgn(0.7)", 1024))
+        >>> description.startswith("cpu")
+        True
+    """
+    with contextlib.ExitStack() as stack:
+        stack.callback(jax.config.update, "jax_platforms", jax.config.values["jax_platforms"])
+        if _PREALLOCATE not in os.environ:
+            stack.callback(os.environ.pop, _PREALLOCATE, None)
+        require(device)
+        if device != "auto" and active()[0].platform != device:
+            # JAX had already started, so `require` could not change its default.
+            stack.callback(jax.config.update, "jax_default_device", jax.default_device.value)
+            jax.config.update("jax_default_device", device)
+        stack.enter_context(cache.keeping_kernels())
+        yield describe()
+
+
+def require(device: str) -> None:
+    """Start JAX for ``"cpu"``, ``"gpu"`` or ``"auto"``, and check that a requested GPU is there.
+
+    This changes settings of the whole process. `on_device` also restores them.
+    """
+    global _cpu_was_required
+    if device not in _DEVICE_NAMES:
+        raise ValueError(f"`device={device!r}` is not a known device; choose auto, cpu or gpu")
+    # JAX would otherwise take 75% of every card at once.
+    os.environ.setdefault(_PREALLOCATE, "false")
+    if device == "cpu":
+        jax.config.update("jax_platforms", "cpu")
+        _cpu_was_required = True
+    reason = backend.start()
+    if device != "gpu" or jax.default_backend() == "gpu":
+        return
+    problem = "`device='gpu'`: JAX sees no GPU"
+    if reason:
+        raise ValueError(f"{problem}, since {reason}")
+    if _cpu_was_required and nvidia.cards():
+        raise ValueError(
+            f"{problem}, since this process started it with `device='cpu'`; start a new process"
+        )
+    raise ValueError(
+        f"{problem}{backend.describe_variables()}. Install an NVIDIA driver and the cuda extra "
+        "(cuda12 for a V100 or a driver older than 580), or use `device='cpu'`"
+    )
 
 
 def active() -> list[Device]:
-    """JAX's default device if the caller set one, or else every device of its default kind."""
+    """Return the devices to compute on, starting JAX if necessary.
+
+    If the caller has set JAX's default device, only that one is used. Otherwise every local device
+    of the default platform is.
+    """
     forks.check()
-    backend.start_aloud()
-    chosen = jax.default_device.value
-    if chosen is None or isinstance(chosen, str):
-        return jax.local_devices(backend=chosen)
-    return [chosen]
+    backend.start_and_warn()
+    default = jax.default_device.value
+    if default is None or isinstance(default, str):
+        return jax.local_devices(backend=default)
+    return [default]
+
+
+def describe() -> str:
+    """Return the active devices in words, such as ``cpu (8 cores)``."""
+    devices = active()
+    if not is_cpu(devices[0]):
+        return f"{devices[0].platform} ({len(devices)} × {devices[0].device_kind})"
+    simulated = f", as {len(devices)} devices" if len(devices) > 1 else ""
+    return f"cpu ({cores()} {'core' if cores() == 1 else 'cores'}{simulated})"
 
 
 def is_cpu(device: Device) -> bool:
@@ -36,57 +130,48 @@ def is_cpu(device: Device) -> bool:
 
 @contextlib.contextmanager
 def least_busy(devices: Sequence[Device]) -> Iterator[Device]:
-    """The device with the fewest calls in flight, for one more. A lone call gets the first."""
-    with _counting:
+    """Yield the device with the fewest calls in flight, and count this block as one of its calls.
+
+    A tie goes to the first device, so work that needs only one call always runs there.
+    """
+    with _calls_lock:
         device = min(devices, key=_calls_in_flight.__getitem__)
         _calls_in_flight[device] += 1
     try:
         yield device
     finally:
-        with _counting:
+        with _calls_lock:
             _calls_in_flight[device] -= 1
 
 
 def threads(devices: Sequence[Device]) -> int:
-    """How many calls keep the devices busy: a GPU computes one while two come and go."""
+    """Return how many threads, each making one call at a time, keep the devices busy.
+
+    A GPU needs three: it computes one call while the next is sent and the last is fetched.
+    """
     return cores() + 1 if is_cpu(devices[0]) else 3 * len(devices)
 
 
 def cores() -> int:
-    """The CPU cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def describe() -> str:
-    """The active devices, in words."""
-    devices = active()
-    if devices[0].platform != "cpu":
-        return f"{devices[0].platform} ({len(devices)} × {devices[0].device_kind})"
-    simulated = f", as {len(devices)} devices" if len(devices) > 1 else ""
-    return f"cpu ({cores()} {'core' if cores() == 1 else 'cores'}{simulated})"
-
-
-def require(kind: str) -> None:
-    """Make a command use ``"cpu"`` or ``"gpu"``. With ``"auto"``, JAX prefers a GPU."""
-    # JAX would otherwise take 75% of every card at once.
-    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-    if kind == "cpu":
-        jax.config.update("jax_platforms", "cpu")
-    reason = backend.start()
-    if kind == "gpu" and jax.default_backend() != "gpu":
-        if reason:
-            raise ValueError(f"--device gpu: JAX sees no GPU, since {reason}")
-        raise ValueError(
-            f"--device gpu: JAX sees no GPU{backend.settings()}. Install an NVIDIA driver and the "
-            "cuda extra, or cuda12 for a V100 or a driver before 580; or use --device cpu"
-        )
+    """Return the number of CPU cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def free_memory(device: Device) -> int | None:
-    """The bytes that JAX can still allocate on an accelerator, beside its other users."""
-    if not (stats := device.memory_stats()):
+    """Return the bytes that JAX can still allocate on a GPU, allowing for other processes.
+
+    Returns None for a device that reports no memory statistics, such as a CPU.
+    """
+    stats = device.memory_stats()
+    if not stats:
         return None
-    limit, cards = stats["bytes_limit"], nvidia.cards()
-    if cards and device.id < len(cards) and (free := cards[device.id].free) is not None:
-        limit = min(limit, _room.setdefault(device.id, free + stats.get("pool_bytes", 0)))
+    limit = stats["bytes_limit"]
+    cards = nvidia.cards()
+    free_bytes = cards[device.id].free_bytes if cards and device.id < len(cards) else None
+    if free_bytes is not None:
+        # The driver counts JAX's pool as used. It is asked only once, so the pool is added once.
+        available = free_bytes + stats.get("pool_bytes", 0)
+        limit = min(limit, _free_at_first_use.setdefault(device.id, available))
     return max(limit - stats["bytes_in_use"], 1)

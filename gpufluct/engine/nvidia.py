@@ -16,7 +16,7 @@ class Card(NamedTuple):
     uuid: str
     name: str
     driver: str
-    free: int | None
+    free_bytes: int | None
     """Bytes, when the driver was asked."""
     capability: float | None
 

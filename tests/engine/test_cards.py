@@ -102,7 +102,7 @@ def test_a_missing_gpu_is_an_error(cli):
 def test_commands_take_what_they_need_of_what_others_leave(machine, monkeypatch):
     machine(A100, ("A100", "580.1", "8.0", 1000))
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "GPU-1a")
-    monkeypatch.setattr(devices, "_room", {})
+    monkeypatch.setattr(devices, "_free_at_first_use", {})
     stats = {"bytes_limit": 60000 * 2**20, "bytes_in_use": 100 * 2**20, "pool_bytes": 200 * 2**20}
     card = SimpleNamespace(id=0, memory_stats=lambda: stats)
     assert devices.free_memory(card) == 1100 * 2**20
