@@ -53,6 +53,7 @@ from .recordings.rolling import lrd_percent as lrd_percent
 from .recordings.rolling import rolling as rolling
 from .recordings.rolling import sections as sections
 from .recordings.search import window_search as window_search
+from .reporting.export import report as report
 from .reporting.outputs import Outputs as Outputs
 from .results.file import load as load
 from .results.labelled import Labelled as Labelled

@@ -1,13 +1,22 @@
-"""What is shown of a result, whether in a terminal, a notebook, a picture or a web page."""
+"""The page of a result: its tables, notes and figures, whatever the medium.
+
+Each kind of result builds one `Page`. The terminal, CSV and JSON, a notebook, figure files and the
+HTML report all show parts of that same page.
+"""
 
 import dataclasses
+import json
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gpufluct.io import files
+from gpufluct.messages import printable
+from gpufluct.reporting import notebook
+from gpufluct.reporting.formatting import as_json_value
 from gpufluct.reporting.plotting import drawing
 from gpufluct.reporting.table import Table
+from gpufluct.results.labelled import Labelled
 
 if TYPE_CHECKING:
     from gpufluct.reporting.plotting.figure import Figure
@@ -15,43 +24,84 @@ if TYPE_CHECKING:
 
 @dataclasses.dataclass
 class Page:
+    """Everything that is shown of one result.
+
+    Attributes:
+        title: The heading of the report and of the notebook preview.
+        notes: Sentences that follow the tables.
+        tables: The tables that commands print. Paths in their labels are shortened.
+        figures: A function that draws each figure, by title. Commands save the first.
+        details: Longer tables, which only the HTML report shows.
+        main_table: The table for pandas, if that is not the first of ``tables``.
+        export: A function that builds the table for a CSV file, if that is not the main table.
+        panel: A function that draws the gist of the result on one Matplotlib Axes, if it fits one.
+        json_rows: A function that builds the objects for JSON, if they are not the CSV's rows.
+    """
+
     title: str
     notes: list[str]
-    sheets: list[Table]
-    """Commands print these. Their paths are shortened, unlike those of the main table."""
+    tables: list[Table]
     figures: Mapping[str, Callable[[], "Figure"]]
-    """Commands save the first."""
     details: list[Table] = dataclasses.field(default_factory=list)
-    """Longer tables, for the report."""
-    table: Table | None = None
-    """The main table, if that is not the first sheet."""
+    main_table: Table | None = None
     export: Callable[[], Table] | None = None
-    """The table for a CSV file, if that is not the main one."""
     panel: Callable[[Any], None] | None = None
-    """Draws the gist of the result on one Matplotlib Axes, if that can be done."""
+    json_rows: Callable[[], list[dict[str, Any]]] | None = None
+
+    @property
+    def sheets(self) -> list[Table]:
+        return self.tables
 
     def main(self) -> Table:
-        return self.sheets[0] if self.table is None else self.table
+        """Return the main table, whose labels are never shortened."""
+        return self.tables[0] if self.main_table is None else self.main_table
 
     def exported(self) -> Table:
+        """Return the table that is written to a CSV file."""
         return self.export() if self.export else self.main()
 
+    def to_text(self) -> str:
+        """Return the tables and the notes as plain text. Several tables get titles."""
+        lines = []
+        for number, table in enumerate(self.tables):
+            if number:
+                lines.append("")
+            if len(self.tables) > 1:
+                lines.append(printable(table.title))
+            lines += table.to_text().splitlines()
+        return "\n".join([*lines, *map(printable, self.notes)])
+
+    def to_json(self) -> str:
+        """Return a JSON list of objects, with null in place of NaN."""
+        if self.json_rows:
+            rows = self.json_rows()
+        else:
+            table = self.exported()
+            rows = [dict(zip(table.columns, row, strict=True)) for row in table.rows()]
+        return json.dumps([{key: as_json_value(row[key]) for key in row} for row in rows])
+
+    def to_notebook(self, result: Labelled) -> str:
+        """Return the HTML that a notebook shows for the result that this page was built from."""
+        return notebook.preview(result, self.title, self.tables, self.notes)
+
     def figure(self, title: str, width: float | None = None) -> "Figure":
-        """``width`` is in inches. By default it is one column of a journal, or two."""
+        """Draw one figure. ``width`` is in inches, and defaults to one or two journal columns."""
         with drawing.styled(width):
             return self.figures[title]()
 
     def plot(self, axes: Any = None) -> "Figure":
+        """Draw the first figure, or only the main panel on the Matplotlib Axes ``axes``."""
         if axes is None:
             return self.figure(next(iter(self.figures)))
         if self.panel is None:
             raise ValueError(
-                "this result needs several panels; leave ax out, or select a part of it first, "
-                "as with sel() of one method, one record or one scale"
+                "this result needs several panels; leave `ax` out, or first select one method, "
+                "one record or one scale with `result.sel`"
             )
         self.panel(axes)
         return axes.figure
 
     def save_picture(self, path: Path) -> None:
+        """Write the first figure as a PNG, replacing any file of that name."""
         with files.whole(path) as temporary:
             temporary.write_bytes(self.plot().as_png())

@@ -34,7 +34,7 @@ def is_part(result: Labelled) -> bool:
     return "of_records" in result.attrs and result.attrs["of_records"] != result.size("record")
 
 
-def sheets(result: Labelled) -> list[Table]:
+def tables(result: Labelled) -> list[Table]:
     """The doubts, which a command gave as warnings; and every source, if the notes lack some."""
     found = []
     sources = _distinct(result, "source")

@@ -3,7 +3,6 @@
 import csv
 import dataclasses
 import itertools
-import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -14,6 +13,7 @@ import numpy as np
 from gpufluct import flags
 from gpufluct.io import files
 from gpufluct.messages import for_display, printable
+from gpufluct.reporting.formatting import show as show
 from gpufluct.reporting.plotting import curves
 from gpufluct.reporting.plotting.curves import Curve
 from gpufluct.results.labelled import Labelled
@@ -127,18 +127,3 @@ def in_words(name: str, values: np.ndarray) -> np.ndarray:
 
 def status_words(status: np.ndarray) -> np.ndarray:
     return np.array([str(member) for member in Status], object)[status]
-
-
-def show(value: Any) -> str:
-    """A cell, for people."""
-    if isinstance(value, np.datetime64):
-        return str(np.datetime_as_string(value, unit="auto"))
-    if not isinstance(value, float | np.floating):
-        return str(value).encode(errors="backslashreplace").decode()
-    if math.isnan(value := float(value)):
-        return "–"
-    if value.is_integer() and abs(value) < 1e10:
-        return f"{value + 0:.0f}"
-    if not 1e-4 <= abs(value) < 1e6:
-        return f"{value:.2g}"
-    return f"{value:.4f}" if abs(value) < 100 else f"{value:.1f}"

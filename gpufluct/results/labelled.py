@@ -81,7 +81,7 @@ class Labelled:
     def fit(self) -> Any:
         """The range of scales that was fitted, or ``None`` for all. A study lists several."""
         if "fit" in self.coords:
-            return self._shown("fit")
+            return self.visible("fit")
         ends = fit.bounds(self.config.get("fit"))
         return None if ends == fit.bounds(None) else ends
 
@@ -89,7 +89,7 @@ class Labelled:
     def flags(self) -> Any:
         """The `Flag` bits of each series: why its numbers are in doubt, or 0."""
         if name := next(filter(self.__contains__, ["flags", "section_flags"]), None):
-            return self._shown(name)
+            return self.visible(name)
         return np.zeros(self.shape, flagging.DTYPE)[()]
 
     @property
@@ -118,6 +118,29 @@ class Labelled:
         page = self.page()
         return (page.exported() if full else page.main()).to_pandas(self)
 
+    def to_text(self) -> str:
+        """Return the tables and notes that the command prints, without a final newline."""
+        return self.page().to_text()
+
+    def to_csv(self, path: str | PathLike[str], force: bool = False) -> None:
+        """Write the full table as CSV. An existing file is replaced only with ``force``."""
+        from gpufluct.io import files
+
+        path = Path(path).expanduser()
+        files.check_name(path, "CSV")
+        files.check_output(path, force)
+        self.page().exported().save_csv(path)
+
+    def to_json(self) -> str:
+        """Return the result as a JSON list of objects, with null in place of NaN."""
+        return self.page().to_json()
+
+    def input_notes(self) -> list[str]:
+        """Return sentences that say what was read from each input file."""
+        from gpufluct.reporting import provenance
+
+        return provenance.notes(self)
+
     def to_nifti(self, name: str = "hurst") -> Any:
         """An array of the map of a NIfTI, as a nibabel image with that one's affine."""
         from gpufluct.results import nifti
@@ -141,7 +164,7 @@ class Labelled:
         if stored not in self:
             hint = suggest(name, [*self.arrays, *self.coords])
             raise AttributeError(f"this {self.kind} has no {name!r}; {hint}")
-        return self._shown(stored)
+        return self.visible(stored)
 
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, str):
@@ -172,9 +195,7 @@ class Labelled:
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        from gpufluct.reporting import notebook
-
-        return notebook.preview(self.page(), self)
+        return self.page().to_notebook(self)
 
     def __reduce__(self) -> Any:
         state = {name: getattr(self, name) for name in Labelled.__slots__}
@@ -264,9 +285,9 @@ class Labelled:
         return flat
 
     def page(self) -> "Page":
-        from gpufluct import reporting
+        from gpufluct.reporting import registry
 
-        return reporting.page(self.plain())
+        return registry.build_page(self.plain())
 
     def describe(self) -> str:
         """The kind, the shape and the fit range, in a line."""
@@ -285,7 +306,7 @@ class Labelled:
             object.__setattr__(result, name, value)
         return result
 
-    def _shown(self, name: str) -> Any:
+    def visible(self, name: str) -> Any:
         """An array without its dropped axes."""
         dims = self.variable(name).dims
         return self.read(name)[_without(dims, self.dropped)]
@@ -301,7 +322,7 @@ class Labelled:
         if name not in self:
             hint = suggest(name, [*labels[:40], *self.arrays])
             raise KeyError(f"{name!r} is no label and no array of this {self.kind}; {hint}")
-        return self._shown(name)
+        return self.visible(name)
 
 
 @functools.lru_cache(maxsize=256)

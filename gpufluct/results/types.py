@@ -69,7 +69,7 @@ class TypedResult(Labelled):
         for field in _field_names(cls):
             name = cls._STORED_AS.get(field, field)
             if not isinstance(face.variable(name).values, OnDisk):
-                fields[field] = face._shown(name)
+                fields[field] = face.visible(name)
         if "integrated" in fields:
             fields["integrated"] = bool(fields["integrated"])
         return face

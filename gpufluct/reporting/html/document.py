@@ -23,7 +23,7 @@ _EXPLORERS = {"map": map_data.payload, "study": study_data.payload}
 
 def render(result: Labelled, name: str) -> str:
     page, short = result.page(), path_labels.shortened(result.plain())
-    sheets, titles = [*page.sheets, *page.details], list(page.figures)
+    sheets, titles = [*page.tables, *page.details], list(page.figures)
     data: dict[str, Any] = {
         "kind": result.kind,
         "colours": drawing.COLOURS,

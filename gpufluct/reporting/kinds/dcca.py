@@ -39,7 +39,7 @@ def page(result: Labelled) -> Page:
         notes,
         whole.where(distinct(result)) or [Table(whole.title, whole.columns)],
         {"Cross-correlation": functools.partial(_figure, result)},
-        table=whole,
+        main_table=whole,
         export=functools.partial(long_form, "", result, [*dims, "scale"], _BY_SCALE + _COLUMNS),
         panel=functools.partial(_by_scale, result=result),
     )

@@ -2,16 +2,17 @@
 
 import functools
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gpufluct.kernels.fitting import fit
+from gpufluct.reporting.advice import Advice
 from gpufluct.reporting.page import Page
 from gpufluct.reporting.plotting import curves, drawing
 from gpufluct.reporting.plotting.drawing import Axes
 from gpufluct.reporting.plotting.plane import Plane
-from gpufluct.reporting.table import long_form, show
+from gpufluct.reporting.table import long_form, show, status_words
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.labels import levels
 from gpufluct.results.types import comparable
@@ -30,11 +31,12 @@ _COLUMNS = """length alpha hurst stderr low high misfit_p memory_p r2 crossover_
 def page(result: Labelled) -> Page:
     dims = [*batch_of(result), "method"]
     shown = Page("Estimates", [], [long_form("Estimates", result, dims, _COLUMNS)], {})
+    shown.json_rows = functools.partial(_json_rows, result)
     if "q" in result:
         smallest = max(result.scale[0], fit.bounds(result.fit)[0])
         if result.q[0] < 0 and smallest < 16:
             shown.notes.append("Scales below 16 raise h(q) for q < 0; --fit 16: leaves them out.")
-        shown.sheets.append(long_form("Multifractal spectra", result, [*dims, "q"], _SPECTRA))
+        shown.tables.append(long_form("Multifractal spectra", result, [*dims, "q"], _SPECTRA))
         shown.export = functools.partial(long_form, "", result, [*dims, "q"], _COLUMNS + _SPECTRA)
     sides = [dim for dim in batch_of(result) if result.size(dim) > 1]
     if len(sides) == 2:
@@ -57,6 +59,32 @@ def series_names(result: Labelled, dims: list[str]) -> list[str]:
     labelling = [name for dim in dims for name in levels(result.coords[dim])]
     columns = [result.read(name, dims).ravel() for name in labelling]
     return [", ".join(map(show, row)) for row in zip(*columns, strict=True)] or [""]
+
+
+def _json_rows(result: Labelled) -> list[dict[str, Any]]:
+    """Return an object for each series and method, with its labels, its arrays and its curve."""
+    advice = Advice(result)
+    labels = [name for dim in batch_of(result) for name in (dim, *levels(result.coords[dim]))]
+    rows = []
+    for index in np.ndindex(result.shape):
+        series = result.take(dict(zip(result.dims, index, strict=True)))
+        row = {name: series.visible(name) for name in (*labels, "method", *series.arrays)}
+        if "fluctuation" in row:
+            curve = row["fluctuation"]
+            is_used = np.isfinite(np.atleast_2d(curve)).any(0)  # a multifractal has one for each q
+            row["scales"] = series.scale[is_used]
+            row["fluctuation"] = curve[..., is_used]
+        if "status" in row:
+            row["status"] = status_words(row["status"])
+        for name in filter(advice.is_in_column, row):
+            row[name] = advice.translate(row[name])
+        if "doubts" in row:
+            row["doubts"] = advice.translate(row["doubts"])
+        row["notes"] = np.vectorize(advice.translate, [object])(series.notes)
+        if "q" in series:
+            row["q"] = series.q
+        rows.append(row)
+    return rows
 
 
 def _by_method(result: Labelled) -> list[Labelled]:

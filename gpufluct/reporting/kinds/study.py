@@ -47,11 +47,11 @@ def page(result: Labelled) -> Page:
     notes = ["{realizations:,} realizations a cell, from seed {seed}.".format(**result.config)]
     for process in result.process[np.isnan(result.true_alpha)]:
         notes.append(f"{process} has no bias, as its true α is not given; see gpufluct.process.")
-    shown = Page("Bias study", notes, [everything], figures, table=everything)
+    shown = Page("Bias study", notes, [everything], figures, main_table=everything)
     if len(result.method) > 1 and np.isfinite(result.true_alpha).any():
-        shown.sheets.insert(0, _best(result, cells))
+        shown.tables.insert(0, _best(result, cells))
         if len(everything) > _PRINTED_ROWS:
-            shown.details.append(shown.sheets.pop())
+            shown.details.append(shown.tables.pop())
     if len(cells) == 1:
         shown.panel = functools.partial(_bias, result=result, cell=cells[0])
     return shown

@@ -1,0 +1,69 @@
+"""The table of result kinds, and the function that builds a result's page from it."""
+
+import importlib
+
+import numpy as np
+
+from gpufluct import flags
+from gpufluct.reporting import path_labels, provenance
+from gpufluct.reporting.advice import Advice
+from gpufluct.reporting.page import Page
+from gpufluct.results.labelled import Labelled
+
+__all__ = ["KINDS", "Page", "build_page"]
+
+KINDS = {
+    "compare": "gpufluct.reporting.kinds.compare",
+    "dcca": "gpufluct.reporting.kinds.dcca",
+    "estimate": "gpufluct.reporting.kinds.estimate",
+    "hrv": "gpufluct.reporting.kinds.hrv",
+    "map": "gpufluct.reporting.kinds.map",
+    "response": "gpufluct.reporting.kinds.response",
+    "rolling": "gpufluct.reporting.kinds.rolling",
+    "search": "gpufluct.reporting.kinds.search",
+    "study": "gpufluct.reporting.kinds.study",
+    "surface": "gpufluct.reporting.kinds.surface",
+    "windows": "gpufluct.reporting.kinds.windows",
+}
+"""The module that presents each value of ``result.kind``. It is imported on first use."""
+
+
+def build_page(result: Labelled) -> Page:
+    """Return the page of a result that has no dropped axes, with its advice translated."""
+    if result.kind not in KINDS:
+        raise ValueError(f"this result is of the unknown kind {result.kind!r}; upgrade gpufluct")
+    kind = importlib.import_module(KINDS[result.kind])
+    shortened = path_labels.shortened(result)
+    page = kind.page(shortened)
+    if shortened is not result:  # programs need the whole labels
+        whole = kind.page(result)
+        page.main_table = whole.main()
+        page.export = whole.export
+        page.json_rows = whole.json_rows
+    page.notes = [*provenance.notes(result), *page.notes, *_closing_notes(result)]
+    page.details += provenance.tables(result)
+    _translate(page, Advice(result))
+    return page
+
+
+def _closing_notes(result: Labelled) -> list[str]:
+    """Return the notes that any kind may need: advice on its flags, and on detrending."""
+    notes = []
+    if "coupling_flags" in result:
+        notes += [f"Coupling: {line}" for line in flags.advice(result.coupling_flags.ravel())]
+    if lam := result.config.get("detrend"):
+        notes.append(f"The intervals' smooth trend was removed for the slopes, with λ = {lam:g}.")
+    raised = [result.read(name).ravel() for name in ("flags", "section_flags") if name in result]
+    if raised:
+        notes += flags.advice(np.concatenate(raised))
+    return notes
+
+
+def _translate(page: Page, advice: Advice) -> None:
+    page.notes = list(map(advice.translate, page.notes))
+    page.tables = list(map(advice.translate_table, page.tables))
+    page.details = list(map(advice.translate_table, page.details))
+    if page.main_table is not None:
+        page.main_table = advice.translate_table(page.main_table)
+    if export := page.export:
+        page.export = lambda: advice.translate_table(export())
