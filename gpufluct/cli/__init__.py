@@ -11,7 +11,6 @@ import logging
 import os
 import signal
 import sys
-import warnings
 from collections.abc import Sequence
 from typing import Annotated, Any, NoReturn
 
@@ -32,7 +31,9 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_mar
 for panel, names in _COMMANDS.items():
     for name in names.split():
         module = importlib.import_module(f"gpufluct.cli.{name}")
-        app.command(name, rich_help_panel=panel, **getattr(module, "SETTINGS", {}))(module.command)
+        settings = getattr(module, "SETTINGS", {})
+        example = f"Example:\n\n```\n{getattr(module, 'EXAMPLE', '').strip()}\n```"
+        app.command(name, rich_help_panel=panel, epilog=example, **settings)(module.command)
 
 
 @app.callback(invoke_without_command=True)
@@ -78,8 +79,7 @@ def _options_in_messages(command: str) -> list[str]:
 
 def _run(arguments: Sequence[str]) -> int:
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = terminal.warn
+        with terminal.showing_remarks():
             status = app(list(arguments), "gpufluct", standalone_mode=False) or 0
         if status == 128 + signal.SIGINT:
             terminal.say("Interrupted. A study or a map resumes if the command is repeated.")
@@ -105,7 +105,6 @@ def main() -> NoReturn:
 
     signal.signal(signal.SIGTERM, stop)
     logging.getLogger("tifffile").setLevel(logging.CRITICAL)  # our own error says it in one line
-    terminal.show_remarks()
     gc.set_threshold(50_000)  # imports make many objects, and none of them is garbage
     status = invoke(sys.argv[1:])
     gc.freeze()  # nor is there any point in looking for it at exit

@@ -1,113 +1,354 @@
-"""Options that several commands share, so that each has one name and one meaning."""
+"""The options that several commands share, so that each has one name and one meaning.
 
+Each is a type annotation from which Typer builds the option. A command's parameter has the same
+name as the keyword of the Python function that it is passed to.
+"""
+
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from typer import Argument, Context, Option
 
 
-def panel(title: str) -> Any:
-    """A maker of options that are listed under one title in the help."""
+def panel(title: str) -> Callable[..., Any]:
+    """Return a function that declares options, which the help lists together under a title."""
 
-    def make(*names: str, help: str, show_default: bool = False) -> Any:
-        return Option(*names, help=help, rich_help_panel=title, show_default=show_default)
+    def declare(
+        *names: str, help: str, metavar: str | None = None, show_default: bool = False
+    ) -> Any:
+        return Option(
+            *names, help=help, metavar=metavar, rich_help_panel=title, show_default=show_default
+        )
 
-    return make
+    return declare
 
 
-method, reading, writing, running = map(panel, ["Method", "Input", "Output", "Running"])
+method = panel("Method")
+reading = panel("Input")
+heartbeats = panel("Heartbeats")
+writing = panel("Output")
+running = panel("Running")
+
+# How to estimate
 
 Methods = Annotated[
     list[str] | None,
     method(
         "--method",
         "-m",
-        help="Such as infer, dfa (the default) or 'rdfa(lam=[1, 2])'. Repeat for more.",
+        metavar="METHOD",
+        help="The estimator, such as dfa (the default), dma, 'dfa(order=2)' or "
+        "'rdfa(lam=[1, 2])'. Use infer for a confidence interval on measured data. Repeat the "
+        "option to run several.",
     ),
 ]
-Scales = Annotated[str | None, method(help="SMALLEST:LARGEST:COUNT, or a list such as 4,8,16.")]
-Rate = Annotated[float | None, reading(help="Samples a second, for scales such as 2s:20s:10.")]
-Fit = Annotated[str | None, method(help="LO:HI, to fit only those scales.")]
-Kind = Annotated[Literal["noise", "walk"], method(help="H is α for a noise, and α − 1 for a walk.")]
-Integrate = Annotated[bool, method(help="Whether to sum the series into a profile first.")]
+Scales = Annotated[
+    str | None,
+    method(
+        metavar="SCALES",
+        help="The window sizes at which the fluctuation is measured, in samples or as durations. "
+        "Give a list such as 4,8,16, or SMALLEST:LARGEST:COUNT for sizes that are evenly spaced "
+        "on a log axis, such as 4:450:20 or 2s:20s:10. The default runs from 4 samples to a "
+        "quarter of the length.",
+    ),
+]
+Fit = Annotated[
+    str | None,
+    method(
+        metavar="LOW:HIGH",
+        help="Fit the exponent only to the scales in this range, such as 4:16. Either end may be "
+        "left out.",
+    ),
+]
+Kind = Annotated[
+    Literal["noise", "walk"],
+    method(
+        metavar="noise|walk",
+        help="Whether the series is a stationary noise (the default), whose Hurst exponent H is "
+        "the scaling exponent α, or a random walk, whose H is α − 1.",
+    ),
+]
+Integrate = Annotated[
+    bool,
+    method(
+        help="Take the running sum of the series first, as DFA usually does. Use --no-integrate "
+        "if the series already is that sum."
+    ),
+]
 NanPolicy = Annotated[
     Literal["propagate", "omit", "interpolate", "raise"],
-    method(help="What becomes of a series with missing samples.", show_default=True),
+    method(
+        metavar="POLICY",
+        help="What to do with a series that has missing samples: propagate (the default) gives "
+        "it no estimate, omit joins the remaining samples, interpolate fills the gaps with "
+        "straight lines, and raise stops with an error.",
+    ),
 ]
 Season = Annotated[
-    str | None, method(help="The length of a known cycle, such as 12 or 1d, to remove its mean.")
+    str | None,
+    method(
+        metavar="PERIOD",
+        help="Remove a known cycle first, by subtracting the mean at each of its phases. Give its "
+        "period in samples or as a duration, such as 12 or 1d.",
+    ),
 ]
-
 Calibrated = Annotated[
-    bool, method("--calibrated", help="H without bias, with an interval and a test of the model.")
+    bool,
+    method(
+        "--calibrated",
+        help="Correct the method's bias by simulating a model of the series. This adds a "
+        "confidence interval and a test of that model. The default method is then dma.",
+    ),
 ]
 Model = Annotated[
-    Literal["fgn", "fbm", "arfima"] | None, method(help="For --calibrated: fgn, or fbm for a walk.")
+    Literal["fgn", "fbm", "arfima"] | None,
+    method(
+        metavar="MODEL",
+        help="The model that --calibrated assumes: fgn (fractional Gaussian noise, the default), "
+        "fbm (fractional Brownian motion, the default with --kind walk) or arfima.",
+    ),
 ]
-Level = Annotated[float | None, method(help="For infer or --calibrated: the coverage, 0.95.")]
+Level = Annotated[
+    float | None,
+    method(
+        metavar="PROBABILITY",
+        help="The confidence level of the interval from --calibrated or --method infer. The "
+        "default is 0.95.",
+    ),
+]
+
+# How to read series
 
 Files = Annotated[
     list[Path],
-    Argument(help="Tables, arrays, EDF, WFDB or .hrm files; folders; or - for standard input."),
+    Argument(
+        metavar="FILES...",
+        help="The files or folders to read: text tables, Excel, Parquet, NumPy, MATLAB, HDF5, "
+        "NetCDF, EDF, WFDB or Polar .hrm. A dash reads a table from standard input.",
+    ),
 ]
 Column = Annotated[
     list[str] | None,
-    reading("--column", "-c", help="A column or a signal: a name, a number from 1, or all."),
+    reading(
+        "--column",
+        "-c",
+        metavar="COLUMN",
+        help="The column or signal to read: its name, its number counted from 1, or all. Repeat "
+        "the option for several. It is needed only if the file has more than one column of data.",
+    ),
 ]
 Missing = Annotated[
-    list[float] | None, reading(help="A value that marks a lost sample, such as -1.")
+    list[float] | None,
+    reading(
+        metavar="VALUE",
+        help="A value that marks a lost sample, such as -9999. Such samples count as missing. "
+        "Repeat the option for several values.",
+    ),
 ]
-Separator = Annotated[str | None, reading(help="comma, semicolon, tab, space or bar, if unclear.")]
-Decimal = Annotated[str | None, reading(help="point or comma, if unclear.")]
-Rr = Annotated[bool, reading("--rr", help="Analyse RR intervals: given, or between beats.")]
-Unit = Annotated[Literal["ms", "s"] | None, reading(help="Of RR intervals, if unclear.")]
-Beats = Annotated[Literal["all", "normal"], reading(help="Which annotated beats to use.")]
-Clean = Annotated[bool, reading("--clean", help="Remove implausible RR intervals.")]
-RrLimits = Annotated[str | None, reading(help="LOW:HIGH of plausible intervals; 300:2000 ms.")]
-RrJump = Annotated[
-    float | None, reading(help="How far one may differ from its neighbours; 0.3 of them.")
+Rate = Annotated[
+    float | None,
+    reading(
+        metavar="HZ",
+        help="The number of samples per second. It is needed for durations such as 2s if the "
+        "file has no times of its own.",
+    ),
 ]
-Detrend = Annotated[
-    float | None, method(help="λ of smoothness priors, such as 500, to detrend RR intervals for α.")
+Separator = Annotated[
+    str | None,
+    reading(
+        metavar="NAME",
+        help="What separates the cells of a text table: comma, semicolon, tab, space or bar. By "
+        "default it is detected.",
+    ),
+]
+Decimal = Annotated[
+    str | None,
+    reading(
+        metavar="point|comma", help="The decimal mark of a text table. By default it is detected."
+    ),
 ]
 TimeColumn = Annotated[
-    str | None, reading(help="The column of dates or of times, if unclear; or none.")
+    str | None,
+    reading(
+        metavar="COLUMN",
+        help="The column that holds the dates or times, or none to ignore any such column. By "
+        "default it is detected.",
+    ),
 ]
 Dataset = Annotated[
-    str | None, reading(help="The array, the TIFF series or the sheet, if a file has several.")
+    str | None,
+    reading(
+        metavar="NAME",
+        help="Which array, worksheet or TIFF series to read, if the file holds several.",
+    ),
 ]
 TimeAxis = Annotated[
-    str | None, reading(help="An array's time axis, if unclear: a name, or a number from 0.")
+    str | None,
+    reading(
+        metavar="AXIS",
+        help="The axis of an array along which time runs: its name, or its number counted from 0. "
+        "It is needed only if the file does not say and the default is wrong.",
+    ),
 ]
-Channel = Annotated[str | None, reading(help="Of a picture or a video: a number from 1.")]
-Plane = Annotated[str | None, reading(help="Of a TIFF: a number from 1, or all for a volume.")]
-Shape = Annotated[str | None, reading(help="ROWSxCOLUMNS, for a table with one row a frame.")]
-Columns = Annotated[str | None, reading(help="FIRST:LAST, the pixels' columns in such a table.")]
 
-_OF_READING = (
-    *("column", "missing", "separator", "decimal", "time_column", "dataset", "time_axis"),
-    *("rr", "unit", "beats", "clean", "rr_limits", "rr_jump", "rate"),
-)
+# How to read heartbeats
+
+Rr = Annotated[
+    bool,
+    heartbeats(
+        "--rr",
+        help="Analyse the intervals between heartbeats (RR intervals). The file may hold the "
+        "intervals, the times of the beats, or an ECG. For an ECG in a table, add --rate.",
+    ),
+]
+KeepEcg = Annotated[
+    bool,
+    heartbeats(
+        "--keep-ecg",
+        help="Analyse the ECG of a WFDB record as a signal. By default its RR intervals are "
+        "analysed.",
+    ),
+]
+Unit = Annotated[
+    Literal["ms", "s"] | None,
+    heartbeats(
+        metavar="ms|s",
+        help="The unit of the RR intervals or beat times. By default it follows from their size.",
+    ),
+]
+Beats = Annotated[
+    Literal["all", "normal"],
+    heartbeats(
+        metavar="all|normal",
+        help="Which beats of an annotation file to use: all of them (the default), or only the "
+        "intervals between two beats that are labelled normal.",
+    ),
+]
+Clean = Annotated[
+    bool,
+    heartbeats(
+        "--clean",
+        help="Remove implausible RR intervals, as --rr-limits and --rr-jump define them. Without "
+        "this option they are counted and kept.",
+    ),
+]
+RrLimits = Annotated[
+    str | None,
+    heartbeats(
+        metavar="LOW:HIGH",
+        help="The shortest and the longest plausible RR interval, in ms. The default is 300:2000.",
+    ),
+]
+RrJump = Annotated[
+    float | None,
+    heartbeats(
+        metavar="FRACTION",
+        help="An RR interval is also implausible if it differs from the median of its neighbours "
+        "by more than this fraction. The default is 0.3.",
+    ),
+]
+Detrend = Annotated[
+    float | None,
+    heartbeats(
+        metavar="LAMBDA",
+        help="Subtract a smooth trend from the RR intervals before estimating exponents "
+        "(smoothness priors). A larger LAMBDA removes only slower changes, and 500 is usual.",
+    ),
+]
+
+# How to read frames
+
+Channel = Annotated[
+    str | None,
+    reading(
+        metavar="NUMBER",
+        help="The colour or channel of a picture or a video to read, counted from 1.",
+    ),
+]
+Plane = Annotated[
+    str | None,
+    reading(
+        metavar="NUMBER|all",
+        help="The z plane of a TIFF to read, counted from 1, or all to read a volume.",
+    ),
+]
+Shape = Annotated[
+    str | None,
+    reading(
+        metavar="ROWSxCOLUMNS",
+        help="The size of a frame, such as 24x32, for a table that has one frame in each row.",
+    ),
+]
+Columns = Annotated[
+    str | None,
+    reading(
+        metavar="FIRST:LAST",
+        help="With --shape, the columns that hold the pixels, by name or by number counted from 1.",
+    ),
+]
+
+# What to write, and where to run
 
 Output = Annotated[
-    Path, writing("--output", "-o", help="The HDF5 file to write.", show_default=True)
+    Path,
+    writing("--output", "-o", metavar="FILE.h5", help="The HDF5 file to write.", show_default=True),
 ]
 MaybeOutput = Annotated[
-    Path | None, writing("--output", "-o", help="Also write HDF5, and a PNG of the same name.")
+    Path | None,
+    writing(
+        "--output",
+        "-o",
+        metavar="FILE.h5",
+        help="Save the result as HDF5, and its figure as a PNG of the same name.",
+    ),
 ]
-Csv = Annotated[Path | None, writing("--csv", help="Also write the table as CSV.")]
-Force = Annotated[bool, writing("--force", help="Replace existing files.")]
-
-Pending = Annotated[Path, Argument(help="The job's output, as given to -o.")]
-Device = Annotated[Literal["auto", "cpu", "gpu"], running(help="auto prefers a GPU.")]
+Csv = Annotated[
+    Path | None, writing("--csv", metavar="FILE.csv", help="Save the result's table as CSV.")
+]
+Force = Annotated[bool, writing("--force", help="Replace output files that already exist.")]
+Pending = Annotated[
+    Path,
+    Argument(
+        metavar="FILE.h5", help="The output file of the study or the map, as it was given to -o."
+    ),
+]
+Device = Annotated[
+    Literal["auto", "cpu", "gpu"],
+    running(
+        metavar="auto|cpu|gpu",
+        help="Where to compute. The default, auto, uses a GPU if there is one.",
+    ),
+]
 DryRun = Annotated[
-    bool, running("--dry-run", help="Print the size, memory and time that it would take.")
+    bool,
+    running(
+        "--dry-run",
+        help="Do not run the job. Estimate its size, memory and time from a short trial instead.",
+    ),
 ]
 Shard = Annotated[
-    str | None, running(help="I/N, with I from 0: compute one share, for gpufluct merge to join.")
+    str | None,
+    running(
+        metavar="I/N",
+        help="Compute only share I of N equal shares, with I counted from 0, so that several "
+        "machines can split the job. Join the shares afterwards with gpufluct merge.",
+    ),
 ]
 
+_READING_OPTIONS = (
+    *("column", "missing", "separator", "decimal", "time_column", "dataset", "time_axis", "rate"),
+    *("rr", "keep_ecg", "unit", "beats", "clean", "rr_limits", "rr_jump"),
+)
+_COMMAND_LINE_ONLY = "output", "csv", "force", "device", "as_json"
 
-def of_reading(context: Context) -> dict[str, Any]:
-    """Those of a command's options that a `Reader` takes."""
-    return {name: context.params[name] for name in _OF_READING}
+
+def for_reading(context: Context) -> dict[str, Any]:
+    """Return the options of the running command that `gpufluct.read` takes."""
+    return {name: value for name, value in context.params.items() if name in _READING_OPTIONS}
+
+
+def for_analysis(context: Context, *passed_separately: str) -> dict[str, Any]:
+    """Return the options of the running command that concern neither reading nor writing."""
+    others = {*_READING_OPTIONS, *_COMMAND_LINE_ONLY, *passed_separately}
+    return {name: value for name, value in context.params.items() if name not in others}

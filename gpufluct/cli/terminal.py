@@ -5,9 +5,11 @@ import itertools
 import logging
 import sys
 import time
+import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+import gpufluct
 from gpufluct import progress
 from gpufluct.messages import for_display, printable
 from gpufluct.progress import Progress
@@ -28,9 +30,20 @@ class _Remarks(logging.Handler):
         say(record.getMessage())
 
 
-def show_remarks() -> None:
-    logging.getLogger("gpufluct").setLevel(logging.INFO)
-    logging.getLogger("gpufluct").addHandler(_Remarks())
+@contextlib.contextmanager
+def showing_remarks() -> Iterator[None]:
+    """Show warnings, and what the package logs, on standard error."""
+    logger, handler = logging.getLogger("gpufluct"), _Remarks()
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = warn
+            yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def warn(message: Any, *where: Any, **more: Any) -> None:
@@ -48,6 +61,17 @@ def working(device: str, timed: bool = True) -> Iterator[Progress]:
         yield report
     if timed:
         say(f"Ran on {devices.describe()} in {time.monotonic() - started:.1f} s")
+
+
+def print_text(text: str) -> None:
+    """Print lines to standard output, with options in place of any Python arguments they name."""
+    for line in text.splitlines():
+        print(printable(for_display(line)))
+
+
+def print_result(result: "gpufluct.Labelled") -> None:
+    """Print a result's tables and notes to standard output."""
+    print_page(result.page())
 
 
 def print_page(page: "Page") -> None:
