@@ -16,8 +16,10 @@ def library(name: str, purpose: str) -> Any:
     try:
         return importlib.import_module(name)
     except ImportError:
-        extra = next(extra for extra, members in _EXTRAS.items() if name in members)
-        raise ValueError(
-            f"{purpose} needs {name}; pip install {' '.join(_EXTRAS[extra])}, or in the checkout "
-            f"pip install '.[{extra}]'"
-        ) from None
+        fix = f"pip install {name}"
+        for extra, members in _EXTRAS.items():
+            if name in members:
+                fix = (
+                    f"pip install {' '.join(members)}, or in the checkout pip install '.[{extra}]'"
+                )
+        raise ValueError(f"{purpose} needs {name}; {fix}") from None

@@ -1,121 +1,399 @@
-"""What kind of file this is, by its name or else by its first bytes."""
+"""The table of file formats, and the detection of a file's format.
+
+To add a format, write a module with its reader, and add one `register` call to the table below.
+Detection, folders, globs, masks and the errors about misplaced options all follow from that
+entry. `Format` describes the functions that a reader's module can provide.
+
+A file is read either as *series* (named one-dimensional signals) or as a *recording* (a stack of
+frames, in which every pixel is a series). Tables and binary arrays can be read in both ways.
+"""
 
 import contextlib
-import enum
+import dataclasses
+import pkgutil
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from gpufluct.io import foreign
 
-
-class Format(enum.Enum):
-    TEXT = "text"
-    WORKBOOK = "an Excel workbook"
-    PARQUET = "a Parquet table"
-    POLAR = "a Polar exercise"
-    WFDB = "a WFDB record"
-    ANNOTATIONS = "a WFDB annotation file"
-    EDF = "an EDF recording"
-    BDF = "a BDF recording"
-    NPY = "a .npy file"
-    NPZ = "a .npz file"
-    MATLAB = "a MATLAB file"
-    HDF5 = "an HDF5 file"
-    NETCDF = "a NetCDF file"
-    ZARR = "a Zarr store"
-    NIFTI = "a NIfTI image"
-    TIFF = "a TIFF image"
-    PNG = "a PNG image"
-    JPEG = "a JPEG image"
-    FLIR = "a FLIR sequence"
-    VIDEO = "a video"
-
-
-PACKED = ".gz", ".bz2", ".xz"
-
-_SUFFIXES = {
-    Format.TEXT: ".csv .txt .tsv .dat .asc .rr .ibi",
-    Format.WORKBOOK: ".xlsx .xlsm",
-    Format.PARQUET: ".parquet .pq",
-    Format.POLAR: ".hrm",
-    Format.WFDB: ".hea",
-    Format.ANNOTATIONS: ".atr .qrs .wqrs .sqrs .gqrs",
-    Format.EDF: ".edf",
-    Format.BDF: ".bdf",
-    Format.NPY: ".npy",
-    Format.NPZ: ".npz",
-    Format.MATLAB: ".mat",
-    Format.HDF5: ".h5 .hdf5 .hdf",
-    Format.NETCDF: ".nc .nc4 .cdf",
-    Format.ZARR: ".zarr",
-    Format.NIFTI: ".nii",
-    Format.TIFF: ".tif .tiff",
-    Format.PNG: ".png",
-    Format.JPEG: ".jpg .jpeg",
-    Format.FLIR: ".seq .csq .fff",
-    Format.VIDEO: ".mp4 .m4v .mov .avi .mkv .webm .wmv .mpg .mpeg .mts",
-}
-_BY_SUFFIX = {suffix: kind for kind, listed in _SUFFIXES.items() for suffix in listed.split()}
-_MARKS = {
-    Format.NPY: rb"\x93NUMPY",
-    Format.MATLAB: rb"MATLAB \d\.\d MAT-file",
-    Format.HDF5: rb"\x89HDF\r\n",
-    Format.NETCDF: rb"CDF[\x01\x02\x05]",
-    Format.PARQUET: rb"PAR1\x15",
-    Format.BDF: rb"\xffBIOSEMI",
-    Format.EDF: rb"0 {7}.{160}(\d\d\.\d\d\.\w\w){2}",
-    Format.TIFF: rb"II[*+]\0|MM\0[*+]",
-    Format.PNG: rb"\x89PNG",
-    Format.JPEG: rb"\xff\xd8\xff",
-    Format.FLIR: rb"FFF\0",
-}
+_COMPRESSED_SUFFIXES = ".gz", ".bz2", ".xz"
 _ZARR_FILES = "zarr.json", ".zgroup", ".zarray"
-_HEAD = 512
+_HEAD_BYTES = 512
+
+ONE_FRAME_EACH = "one frame each"
+"""The folder group of formats whose files count as single frames, even if there is only one."""
 
 
-def suffixes(*kinds: Format) -> frozenset[str]:
-    return frozenset(suffix for suffix, kind in _BY_SUFFIX.items() if kind in kinds)
+class Reader:
+    """A function that reads a format. Its module is imported only when it is first called.
+
+    Args:
+        function: The function's full name, as ``package.module:function``.
+        *options: The reading options that it accepts. Giving any other one is an error.
+    """
+
+    def __init__(self, function: str, *options: str) -> None:
+        self.function = function
+        self.options = options
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return pkgutil.resolve_name(self.function)(*arguments, **keywords)
+
+
+@dataclasses.dataclass(eq=False)
+class Format:
+    """One entry of the table of formats. It needs a name, its suffixes and at least one reader."""
+
+    name: str
+    """The name in messages, with its article, such as "a TIFF image"."""
+    suffixes: str
+    """The suffixes in lower case, with spaces between them."""
+    first_bytes: bytes | None = None
+    """A regular expression that identifies a file whose suffix is unknown or ambiguous."""
+    _: dataclasses.KW_ONLY
+
+    series: Reader | None = None
+    """The reader of series: ``(path, selection) -> list[Record]``.
+
+    Its options may be ``dataset``, ``time_axis`` and ``beats``. The first two reach it in the
+    `Selection`. With ``beats``, it gets ``normal_only`` as a third argument.
+    """
+    frames: Reader | None = None
+    """The reader of a recording in one file: ``(path, **options) -> Stack``.
+
+    Its options are fields of `Recording`, and reach it as keywords.
+    """
+    frame_files: Reader | None = None
+    """The reader of a recording with one file per frame: ``(name, paths, **options) -> Stack``.
+
+    By default, each file is opened with `frames`.
+    """
+    arrays: Reader | None = None
+    """The reader of a file of named arrays: ``(path) -> Container``.
+
+    Such a format needs no other reader, as its series, frames and masks are taken from the arrays.
+    """
+    headers: Reader | None = None
+    """A reader like `arrays`, which lists the shapes without loading any sample.
+
+    By default it is `arrays` itself.
+    """
+    mask: Reader | None = None
+    """The reader of a mask: ``(path, stack) -> ndarray``.
+
+    By default, a mask is the array that has the shape of a frame, or else the file's one frame.
+    """
+
+    in_frame_folders: bool = True
+    """Whether a folder or a glob of such files can be one recording."""
+    folder_group: str = ""
+    """The group in which its files are counted, when a folder of frames mixes several formats.
+
+    The largest group is read, and a tie goes to the group that starts later in the table. By
+    default, a format is a group by itself.
+    """
+    may_be_previews: bool = False
+    """Whether such files often lie beside the real frames, as previews of them."""
+    may_be_compressed: bool = False
+    """Whether its readers can unpack a name that ends in .gz, .bz2 or .xz."""
+    suffix_is_ambiguous: bool = False
+    """Whether other formats of the table use its suffixes too, so that the first bytes decide."""
+    may_be_foreign: bool = False
+    """Whether formats that are not supported use its suffixes too. See `gpufluct.io.foreign`."""
+
+    def __post_init__(self) -> None:
+        self.folder_group = self.folder_group or self.name
+        if self.arrays:
+            self.series = self.series or _SERIES_OF_ARRAYS
+            self.headers = self.headers or self.arrays
+        if self.frames and self.in_frame_folders and not self.frame_files:
+            self.frame_files = Reader("gpufluct.io.frames:open_single_frames", *self.frames.options)
+
+    @property
+    def holds_series(self) -> bool:
+        """Whether a file of this format can be read as series."""
+        return self.series is not None
+
+    @property
+    def holds_frames(self) -> bool:
+        """Whether files of this format can be read as a recording."""
+        return bool(self.frames or self.frame_files or self.arrays)
+
+
+ARRAY_OPTIONS = "dataset", "time_axis"
+"""The options of every format of named arrays."""
+
+_SERIES_OF_ARRAYS = Reader("gpufluct.io.series.arrays:read_container", *ARRAY_OPTIONS)
+_ROWS_AS_FRAMES = Reader(
+    "gpufluct.io.frames:open_rows_as_frames", "shape", "columns", "separator", "decimal"
+)
+
+FORMATS: list[Format] = []
+"""Every format that can be read."""
+
+
+def register(entry: Format) -> Format:
+    """Add a format to the table, and return it."""
+    FORMATS.append(entry)
+    return entry
+
+
+# Tables
+TEXT = register(
+    Format(
+        "a text file",
+        ".csv .txt .tsv .dat .asc .rr .ibi",
+        series=Reader("gpufluct.io.series.tables:read"),
+        frames=_ROWS_AS_FRAMES,
+        frame_files=Reader("gpufluct.io.frames:open_text_files", "separator", "decimal"),
+        folder_group=ONE_FRAME_EACH,
+        may_be_compressed=True,
+        suffix_is_ambiguous=True,
+        may_be_foreign=True,
+    )
+)
+WORKBOOK = register(
+    Format(
+        "an Excel workbook",
+        ".xlsx .xlsm",
+        series=Reader("gpufluct.io.series.tables:read", "dataset"),
+        frames=_ROWS_AS_FRAMES,
+        in_frame_folders=False,
+    )
+)
+PARQUET = register(
+    Format(
+        "a Parquet table",
+        ".parquet .pq",
+        rb"PAR1\x15",
+        series=Reader("gpufluct.io.series.parquet:read"),
+    )
+)
+
+# Physiological signals
+POLAR = register(
+    Format(
+        "a Polar exercise",
+        ".hrm",
+        series=Reader("gpufluct.io.series.polar:read"),
+        may_be_compressed=True,
+    )
+)
+WFDB = register(
+    Format("a WFDB record", ".hea", series=Reader("gpufluct.io.series.signals:read_wfdb"))
+)
+ANNOTATIONS = register(
+    Format(
+        "a WFDB annotation file",
+        ".atr .qrs .wqrs .sqrs .gqrs",
+        series=Reader("gpufluct.io.series.signals:read_annotations", "beats"),
+    )
+)
+EDF = register(
+    Format(
+        "an EDF recording",
+        ".edf",
+        rb"0 {7}.{160}(\d\d\.\d\d\.\w\w){2}",
+        series=Reader("gpufluct.io.series.signals:read_edf"),
+        suffix_is_ambiguous=True,
+        may_be_foreign=True,
+    )
+)
+BDF = register(
+    Format(
+        "a BDF recording",
+        ".bdf",
+        rb"\xffBIOSEMI",
+        series=Reader("gpufluct.io.series.signals:read_bdf"),
+        suffix_is_ambiguous=True,
+    )
+)
+
+# Images and video
+TIFF = register(
+    Format(
+        "a TIFF image",
+        ".tif .tiff",
+        rb"II[*+]\0|MM\0[*+]",
+        frames=Reader("gpufluct.io.arrays.tiff:Tiff", "dataset", "time_axis", "channel", "plane"),
+        frame_files=Reader("gpufluct.io.frames:open_single_frames", "channel"),
+        folder_group=ONE_FRAME_EACH,
+    )
+)
+PNG = register(
+    Format(
+        "a PNG image",
+        ".png",
+        rb"\x89PNG",
+        frame_files=Reader("gpufluct.io.frames:open_png_files", "channel"),
+        folder_group=ONE_FRAME_EACH,
+    )
+)
+JPEG = register(
+    Format(
+        "a JPEG image",
+        ".jpg .jpeg",
+        rb"\xff\xd8\xff",
+        frame_files=Reader("gpufluct.io.frames:open_jpeg_files", "channel"),
+        may_be_previews=True,
+    )
+)
+NIFTI = register(
+    Format(
+        "a NIfTI image",
+        ".nii",
+        frames=Reader("gpufluct.io.arrays.nifti:open_stack"),
+        frame_files=Reader("gpufluct.io.frames:open_nifti_files"),
+        mask=Reader("gpufluct.io.arrays.nifti:read_mask"),
+        may_be_compressed=True,
+    )
+)
+FLIR = register(
+    Format(
+        "a FLIR sequence",
+        ".seq .csq .fff",
+        rb"FFF\0",
+        frames=Reader("gpufluct.io.flir.files:Sequence"),
+        in_frame_folders=False,
+        may_be_foreign=True,
+    )
+)
+VIDEO = register(
+    Format(
+        "a video",
+        ".mp4 .m4v .mov .avi .mkv .webm .wmv .mpg .mpeg .mts",
+        frames=Reader("gpufluct.io.arrays.video:Video", "channel"),
+        in_frame_folders=False,
+    )
+)
+
+# Binary arrays
+NPY = register(
+    Format(
+        "a .npy file",
+        ".npy",
+        rb"\x93NUMPY",
+        series=Reader("gpufluct.io.series.arrays:read_npy", "time_axis"),
+        frames=Reader("gpufluct.io.arrays.containers:open_npy", "time_axis"),
+        headers=Reader("gpufluct.io.arrays.containers:npy_container"),
+        mask=Reader("gpufluct.io.arrays.containers:read_npy_mask"),
+        in_frame_folders=False,
+    )
+)
+NPZ = register(
+    Format(
+        "a .npz file",
+        ".npz",
+        arrays=Reader("gpufluct.io.arrays.npz:container"),
+        in_frame_folders=False,
+    )
+)
+MATLAB = register(
+    Format(
+        "a MATLAB file",
+        ".mat",
+        rb"MATLAB \d\.\d MAT-file",
+        arrays=Reader("gpufluct.io.arrays.containers:matlab_container"),
+        headers=Reader("gpufluct.io.arrays.containers:matlab_headers"),
+        in_frame_folders=False,
+    )
+)
+HDF5 = register(
+    Format(
+        "an HDF5 file",
+        ".h5 .hdf5 .hdf",
+        rb"\x89HDF\r\n",
+        arrays=Reader("gpufluct.io.arrays.containers:hdf5_container"),
+        in_frame_folders=False,
+        suffix_is_ambiguous=True,
+        may_be_foreign=True,
+    )
+)
+NETCDF = register(
+    Format(
+        "a NetCDF file",
+        ".nc .nc4 .cdf",
+        rb"CDF[\x01\x02\x05]",
+        arrays=Reader("gpufluct.io.arrays.containers:netcdf_container"),
+        folder_group="joined along time",
+    )
+)
+ZARR = register(
+    Format(
+        "a Zarr store",
+        ".zarr",
+        arrays=Reader("gpufluct.io.arrays.netcdf:zarr_container"),
+        folder_group="joined along time",
+    )
+)
+
+
+def suffixes(*entries: Format) -> frozenset[str]:
+    """Return all the suffixes of these formats."""
+    return frozenset(ending for entry in entries for ending in entry.suffixes.split())
 
 
 def suffix(path: Path) -> str:
-    """In lower case, and from before any ``.gz``."""
+    """Return a path's suffix in lower case, ignoring a final .gz, .bz2 or .xz."""
     last = path.suffix.lower()
-    return Path(path.stem).suffix.lower() if last in PACKED else last
+    return Path(path.stem).suffix.lower() if last in _COMPRESSED_SUFFIXES else last
 
 
 def is_zarr(path: Path) -> bool:
+    """Return whether a path is a Zarr store, which is a folder that counts as one file."""
     return path.is_dir() and any((path / name).exists() for name in _ZARR_FILES)
 
 
+def by_suffix(path: Path) -> Format:
+    """Return the format that a path's suffix stands for. An unknown suffix stands for text."""
+    ending = suffix(path)
+    return next((entry for entry in FORMATS if ending in entry.suffixes.split()), TEXT)
+
+
 def detect(path: Path) -> Format:
-    """A format that is not read is an error, which names it."""
+    """Return a file's format, from its suffix or, if that is ambiguous, from its first bytes.
+
+    Raises:
+        ValueError: If the file is in a well-known format that is not supported, or if it is
+            compressed and its reader cannot unpack it.
+    """
     if is_zarr(path):
-        return Format.ZARR
-    named = _BY_SUFFIX.get(suffix(path), Format.TEXT)
+        return ZARR
+    entry = by_suffix(path)
     if not path.is_file():  # a pipe can be read only once
-        return named
+        return entry
     if path.suffix.lower() == ".dat" and path.with_suffix(".hea").exists():
-        return Format.WFDB
-    if path.suffix.lower() in PACKED and named not in (Format.TEXT, Format.POLAR, Format.NIFTI):
-        raise ValueError(f"{path} is {named.value}, compressed; unpack it first, as with gunzip")
+        return WFDB
+    if path.suffix.lower() in _COMPRESSED_SUFFIXES and not entry.may_be_compressed:
+        raise ValueError(f"{path} is {entry.name}, compressed; unpack it first, as with gunzip")
     with path.open("rb") as file:
-        head = file.read(_HEAD)
-    if named in (Format.TEXT, Format.EDF, Format.BDF, Format.HDF5):  # names that others use too
-        marked = (kind for kind, mark in _MARKS.items() if re.match(mark, head, re.DOTALL))
-        named = next(marked, named)
-    if named in (Format.TEXT, Format.EDF, Format.HDF5, Format.FLIR):
+        head = file.read(_HEAD_BYTES)
+    if entry.suffix_is_ambiguous:
+        entry = _by_first_bytes(head) or entry
+    if entry.may_be_foreign:
         foreign.refuse(str(path), head)
-    return named
+    return entry
+
+
+def _by_first_bytes(head: bytes) -> Format | None:
+    for entry in FORMATS:
+        if entry.first_bytes and re.match(entry.first_bytes, head, re.DOTALL):
+            return entry
+    return None
 
 
 @contextlib.contextmanager
-def reading(name: object, kind: Format) -> Iterator[None]:
-    """Around a library's calls, in which damage surfaces as nearly any kind of error."""
+def reading(name: object, entry: Format) -> Iterator[None]:
+    """Turn the errors in this block into a one-line ``ValueError`` that names the file.
+
+    Put it around calls to a format's library, where a damaged file can raise almost any error.
+    """
     try:
         yield
     except (FileNotFoundError, PermissionError, MemoryError):
         raise
     except Exception as error:
         cause = str(error).strip().partition("\n")[0] or type(error).__name__
-        raise ValueError(f"{name} cannot be read as {kind.value}: {cause}") from None
+        raise ValueError(f"{name} cannot be read as {entry.name}: {cause}") from None

@@ -4,49 +4,65 @@ import codecs
 import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gpufluct.io import folders, formats, words
-from gpufluct.io.arrays import nifti, pictures, tiff
+from gpufluct.io.arrays import nifti, pictures
 from gpufluct.io.arrays.blocks import Blocks, BlockStack
-from gpufluct.io.arrays.stack import About, Frames, Stack
+from gpufluct.io.arrays.stack import ALL, About, Frames, Stack
 from gpufluct.io.flir import files as flir
-from gpufluct.io.formats import Format
-from gpufluct.io.series import columns
+from gpufluct.io.series.columns import described
 from gpufluct.io.text import decimals, lines, table
 from gpufluct.io.text.decoding import decode
 from gpufluct.io.text.dialect import Dialect
 from gpufluct.io.text.margins import Margins, size
 from gpufluct.io.text.table import Table
 
-PICTURES = Format.TIFF, Format.PNG, Format.JPEG
-FORMATS = *PICTURES, Format.TEXT, Format.NIFTI
-
 _CLOSED = re.compile(rb"[\s;|]\0*\Z")
 _IN_A_NUMBER = re.compile(rb"[\d.,-]\0*\Z")
 
 
-def open_files(name: str, paths: list[Path], dialect: Dialect, channel: str | None) -> Stack:
-    kind = formats.detect(paths[0])
-    if kind is Format.TEXT:
-        return _Texts(name, paths, table.read(paths[0], dialect))
-    if kind is Format.NIFTI:
-        return _volumes(name, paths)
-    if kind is Format.TIFF:
-        return _Binary(name, paths, lambda path: tiff.picture(path, channel))
-    if kind is Format.JPEG and (first := flir.jpeg(paths[0])):
+def open_single_frames(name: str, paths: list[Path], **options: Any) -> Stack:
+    """Open files that hold one frame each, with their format's reader of whole recordings."""
+    open_stack = formats.detect(paths[0]).frames
+    assert open_stack is not None
+
+    def read(path: Path) -> np.ndarray:
+        stack = open_stack(path, **options)
+        if stack.shape[0] > 1:
+            raise ValueError(f"{path} holds {stack.shape[0]} frames; map each such stack by itself")
+        return stack.read(ALL)[0]
+
+    return _Binary(name, paths, read)
+
+
+def open_text_files(
+    name: str, paths: list[Path], separator: str | None, decimal: str | None
+) -> Stack:
+    """Open text files that hold one frame each, as a table of pixels."""
+    return _Texts(name, paths, table.read(paths[0], Dialect.named(separator, decimal)))
+
+
+def open_png_files(name: str, paths: list[Path], channel: str | None) -> Stack:
+    """Open PNG images as the frames of one recording."""
+    return _Binary(name, paths, lambda path: pictures.read(path, formats.PNG, channel))
+
+
+def open_jpeg_files(name: str, paths: list[Path], channel: str | None) -> Stack:
+    """Open JPEG images as frames: their thermal data if they have any, or else their pixels."""
+    if first := flir.jpeg(paths[0]):
         if channel:
-            raise ValueError("--channel does not apply to radiometric pictures; leave it out")
+            raise ValueError("`channel` does not apply to radiometric pictures; leave it out")
         stack = _Binary(name, paths, _thermal)
         stack.about.taken.append(f"in {first.unit}")
         return stack
-    stack = _Binary(name, paths, lambda path: pictures.read(path, kind, channel))
-    if kind is Format.JPEG:
-        stack.about.attrs["lossy"] = True
-        stack.about.warnings.append(
-            "these pictures hold no thermal data, and JPEG is lossy, which changes H"
-        )
+    stack = _Binary(name, paths, lambda path: pictures.read(path, formats.JPEG, channel))
+    stack.about.attrs["lossy"] = True
+    stack.about.warnings.append(
+        "these pictures hold no thermal data, and JPEG is lossy, which changes H"
+    )
     return stack
 
 
@@ -56,7 +72,8 @@ def _thermal(path: Path) -> np.ndarray:
     return found.values
 
 
-def _volumes(name: str, paths: list[Path]) -> Stack:
+def open_nifti_files(name: str, paths: list[Path]) -> Stack:
+    """Open NIfTI files that hold one volume each, and that all lie at the same place in space."""
     geometry = nifti.volume(paths[0])[1]
 
     def read(path: Path) -> np.ndarray:
@@ -140,9 +157,11 @@ class _Texts(_Files):
         return decimals.parse(body, separator, decimal, self.shape[1:])
 
 
-def rows_as_frames(path: Path, dialect: Dialect, shape: str | None, chosen: str | None) -> Stack:
-    """A table with one row a frame."""
-    source = table.read(path, dialect).with_numeric_header()
+def open_rows_as_frames(
+    path: Path, shape: str | None, columns: str | None, separator: str | None, decimal: str | None
+) -> Stack:
+    """Open a table that has one row per frame. `Recording` describes the options."""
+    source = table.read(path, Dialect.named(separator, decimal)).with_numeric_header()
     width = source.values.shape[1]
     match = re.fullmatch(r"\s*([1-9]\d*)\s*[x×,]\s*([1-9]\d*)\s*", (shape or "").lower())
     if not match:
@@ -151,7 +170,7 @@ def rows_as_frames(path: Path, dialect: Dialect, shape: str | None, chosen: str 
             "a frame, add --shape ROWSxCOLUMNS; if it is one frame, give the folder of frames"
         )
     height, across = int(match[1]), int(match[2])
-    pixels = _pixel_columns(source, chosen, height * across)
+    pixels = _pixel_columns(source, columns, height * across)
     if len(pixels) != height * across:
         raise ValueError(
             f"{path}: --shape {shape} needs {height * across} columns, not {len(pixels)}; name "
@@ -164,7 +183,7 @@ def rows_as_frames(path: Path, dialect: Dialect, shape: str | None, chosen: str 
         )
     source.check_rows(pixels)
     values = source.numbers(pixels).astype(np.float32).reshape(-1, height, across)
-    times, description, order = columns.described(source, pixels, None, "one a row")
+    times, description, order = described(source, pixels, None, "one a row")
     stack = BlockStack(str(path), [path], Blocks.from_array(values[order]), 0)
     stack.about = About(times=times, warnings=source.warnings)
     stack.about.taken, stack.about.skipped = list(description.taken), list(description.skipped)

@@ -1,27 +1,36 @@
-"""Open a recording, whatever its format."""
+"""Open a recording (a stack of frames) from a file, a folder or a glob, in any format."""
 
 import dataclasses
+import math
+import warnings
 from pathlib import Path
 from typing import Any
 
-from gpufluct.io import folders, formats, frames
-from gpufluct.io.arrays import containers, nifti
+from gpufluct.io import folders, formats
 from gpufluct.io.arrays.stack import Stack
-from gpufluct.io.arrays.tiff import Tiff
-from gpufluct.io.arrays.video import Video
-from gpufluct.io.flir import files as flir
-from gpufluct.io.formats import Format
+from gpufluct.io.formats import Format, Reader
 from gpufluct.io.text.dialect import Dialect
 from gpufluct.progress import Progress
 
-_JOINED = Format.NETCDF, Format.ZARR
-_IN_A_FOLDER = [(Format.TEXT, Format.TIFF, Format.PNG), (Format.JPEG,), (Format.NIFTI,), _JOINED]
-"""A folder's files are those of the group that has the most. Ties go to the later."""
+_MIN_FRAMES_PER_SERIES_FILE = 16
+"""The ratio above which a folder holds frames and some notes, and not series and their figures."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Recording:
-    """Where a recording is, and how to read it."""
+    """The location of a recording, and the options for reading it.
+
+    Attributes:
+        source: A file, a folder or a glob.
+        dataset: The array to read from a file of several, or the image series of a TIFF.
+        time_axis: The number or the name of the axis that is time.
+        shape: The size of a frame as ``ROWSxCOLUMNS``, for a table with one row per frame.
+        columns: The columns of such a table that hold pixels, as ``FIRST:LAST``.
+        separator: The separator between the cells of a text file.
+        decimal: The decimal mark of a text file.
+        channel: The channel or colour to read, counted from 1. A TIFF also takes ``"all"``.
+        plane: The plane of a TIFF to read, counted from 1, or ``"all"``.
+    """
 
     source: str
     dataset: str | None = None
@@ -35,60 +44,115 @@ class Recording:
 
     @property
     def config(self) -> dict[str, Any]:
+        """The fields as they are saved in a result, with an absolute source."""
         return vars(self) | {"source": str(Path(self.source).absolute())}
 
     def files(self) -> list[Path]:
-        known = formats.suffixes(*frames.FORMATS, *_JOINED)
-        found = folders.expand(Path(self.source), known)
-        groups = [
-            [path for path in found if formats.suffix(path) in suffixes]
-            for suffixes in (formats.suffixes(*group) for group in _IN_A_FOLDER)
+        """Return the recording's files. If a folder mixes formats, take its largest group."""
+        entries = [
+            entry for entry in formats.FORMATS if entry.holds_frames and entry.in_frame_folders
         ]
-        frame_files, jpegs = groups[:2]
-        if 2 * len(frame_files) >= len(jpegs) and len(frame_files) > 1:  # the rest are previews
-            groups.remove(jpegs)
-        return max(reversed(groups), key=len) or found
+        paths = folders.expand(Path(self.source), formats.suffixes(*entries))
+        if len(paths) == 1:
+            return paths
+        groups: dict[str, list[Path]] = {entry.folder_group: [] for entry in entries}
+        for path in paths:
+            groups[formats.by_suffix(path).folder_group].append(path)
+        frame_count = len(groups[formats.ONE_FRAME_EACH])
+        for entry in entries:
+            if entry.may_be_previews and frame_count > 1:
+                are_previews = len(groups[entry.folder_group]) <= 2 * frame_count
+                if are_previews:
+                    groups[entry.folder_group] = []
+        return max(reversed(groups.values()), key=len)
 
     def digest(self, progress: Progress) -> str:
-        """None is needed: files are known by their sizes and their times of change."""
+        """Return no checksum, because files are identified by their sizes and times of change."""
         return ""
 
     def open(self) -> Stack:
-        source, dialect = Path(self.source), Dialect.named(self.separator, self.decimal)
+        """Open the recording with its format's reader. The frames are read later, on demand."""
+        Dialect.named(self.separator, self.decimal)  # report a bad value first, whatever the format
         paths = self.files()
-        kind = formats.detect(paths[0])
-        if kind in containers.FORMATS:
-            self.allow_only(kind.value, "dataset", "time_axis")
+        entry = formats.detect(paths[0])
+        if not entry.holds_frames:
+            raise ValueError(f"{paths[0]} is {entry.name}, and has no frames; use `gf.estimate`")
+        if entry.arrays:
+            from gpufluct.io.arrays import containers  # h5py is slow to import
+
+            self.allow_only(entry.name, *formats.ARRAY_OPTIONS)
             return containers.open_stack(self.source, paths, self.dataset, self.time_axis)
-        is_one_file = paths == [source]
-        if kind is Format.TIFF and is_one_file:
-            self.allow_only(kind.value, "dataset", "time_axis", "channel", "plane")
-            return Tiff(source, self.dataset, self.time_axis, self.channel, self.plane)
-        if kind is Format.NIFTI and len(paths) == 1:
-            self.allow_only(kind.value)
-            return nifti.open_stack(paths[0])
-        if kind in frames.PICTURES or not is_one_file:
-            of_pictures = ["channel"] if kind in frames.PICTURES else []
-            self.allow_only("a folder of such frames", "separator", "decimal", *of_pictures)
-            return frames.open_files(self.source, folders.sequence(paths), dialect, self.channel)
-        if kind is Format.NPY:
-            self.allow_only(kind.value, "time_axis")
-            return containers.open_npy(source, self.time_axis)
-        if kind is Format.FLIR:
-            self.allow_only(kind.value)
-            return flir.Sequence(source)
-        if kind is Format.VIDEO:
-            self.allow_only(kind.value, "channel")
-            return Video(source, self.channel)
-        if kind not in (Format.TEXT, Format.WORKBOOK):
-            raise ValueError(f"{source} is {kind.value}, and has no frames; use gpufluct estimate")
-        self.allow_only("a table", "shape", "columns", "separator", "decimal")
-        return frames.rows_as_frames(source, dialect, self.shape, self.columns)
+        if entry.frames and self._is_in_one_file(paths, entry):
+            self.allow_only(entry.name, *entry.frames.options)
+            return entry.frames(paths[0], **self._options_for(entry.frames))
+        paths = folders.sequence(paths)
+        entry = formats.detect(paths[0])  # the first file may have been a stray in another format
+        if not entry.frame_files:
+            raise ValueError(
+                f"{paths[0]} is {entry.name}, which cannot be one frame of a folder; name that "
+                "file alone"
+            )
+        reader = entry.frame_files
+        self.allow_only("a folder of such frames", "separator", "decimal", *reader.options)
+        return reader(self.source, paths, **self._options_for(reader))
 
     def allow_only(self, what: str, *options: str) -> None:
-        """An option that would be ignored is a misunderstanding, and is refused."""
+        """Refuse any option besides these, since it would be ignored. ``what`` names the input."""
         for name, value in vars(self).items():
             if value is not None and name not in ("source", *options):
-                raise ValueError(
-                    f"--{name.replace('_', '-')} does not apply to {what}; leave it out"
-                )
+                raise ValueError(f"`{name}` does not apply to {what}; leave it out")
+
+    def _is_in_one_file(self, paths: list[Path], entry: Format) -> bool:
+        if paths == [Path(self.source)]:
+            return True
+        return len(paths) == 1 and entry.folder_group != formats.ONE_FRAME_EACH
+
+    def _options_for(self, reader: Reader) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in reader.options}
+
+
+def holds_frames(source: Path, dataset: str | None = None) -> bool:
+    """Return whether a file, a folder or a glob is by nature a recording, and not series.
+
+    That is true of a format that cannot be read as series, of a folder of such files, and of a
+    binary array with three or more axes longer than 1. Only headers are read, and nothing is
+    warned of. The answer is ``False`` in any case of doubt, and after any error.
+
+    Args:
+        source: The file, folder or glob.
+        dataset: The array to judge, in a file of several. By default it is the largest.
+    """
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return _holds_frames(source, dataset)
+    except Exception:  # the reader will report it
+        return False
+
+
+def _holds_frames(source: Path, dataset: str | None) -> bool:
+    paths = folders.expand(source, formats.suffixes(*formats.FORMATS))
+    if paths != [source]:
+        series_files = [path for path in paths if formats.by_suffix(path).holds_series]
+        frame_count = len(paths) - len(series_files)
+        if frame_count > _MIN_FRAMES_PER_SERIES_FILE * len(series_files):
+            return True
+        # Only arrays that can be joined along time are left as candidates. Results may lie beside.
+        entries = [formats.by_suffix(path) for path in series_files]
+        if not all(entry.arrays for entry in entries):
+            return False
+        paths = [path for path in series_files if formats.by_suffix(path).in_frame_folders]
+        if not paths:
+            return False
+    path = paths[0]
+    entry = formats.detect(path)
+    if not entry.holds_series:
+        return True
+    is_pipe = not (path.is_file() or path.is_dir())
+    if not entry.headers or is_pipe:
+        return False
+    container = entry.headers(path)
+    if dataset is None:
+        shape = max(container.shapes.values(), key=math.prod)
+    else:
+        shape = container.shapes[container.named(dataset)]
+    return sum(size > 1 for size in shape) >= 3

@@ -8,29 +8,52 @@ import h5py
 import numpy as np
 
 from gpufluct.io import formats
-from gpufluct.io.arrays import hdf5, matlab, netcdf, npy, npz
+from gpufluct.io.arrays import hdf5, matlab, netcdf, npy
 from gpufluct.io.arrays.stack import ALL, Raw, Stack, time_first
 from gpufluct.io.arrays.stored import Container, Stored
 from gpufluct.io.arrays.views import Spliced
-from gpufluct.io.formats import Format
 from gpufluct.io.timing import Times
-
-FORMATS = Format.NPZ, Format.MATLAB, Format.HDF5, Format.NETCDF, Format.ZARR
 
 _SAME_PLACE = 1e-6  # relative
 
 
 def container(path: Path) -> Container:
-    kind = formats.detect(path)
-    if kind is Format.NPZ:
-        return npz.container(path)
-    if kind is Format.MATLAB and not h5py.is_hdf5(path):
-        return matlab.container(path)
-    if kind is Format.ZARR or (kind is Format.NETCDF and not h5py.is_hdf5(path)):
-        return netcdf.container(path, kind)
-    if hdf5.is_netcdf(path):
-        return netcdf.container(path, Format.NETCDF)
-    return hdf5.container(path)
+    """Open a file of named arrays with its format's reader."""
+    entry = formats.detect(path)
+    if entry.arrays is None:
+        raise ValueError(f"{path} is {entry.name}, and has no named arrays; leave it out")
+    return entry.arrays(path)
+
+
+def hdf5_container(path: Path) -> Container:
+    """Open an HDF5 file, as NetCDF-4 if a NetCDF library wrote it."""
+    return netcdf.container(path) if hdf5.is_netcdf(path) else hdf5.container(path)
+
+
+def netcdf_container(path: Path) -> Container:
+    """Open a NetCDF file, which is HDF5 from version 4 on."""
+    return hdf5_container(path) if h5py.is_hdf5(path) else netcdf.container(path)
+
+
+def matlab_container(path: Path) -> Container:
+    """Open a MATLAB file, which is HDF5 from version 7.3 on."""
+    return hdf5_container(path) if h5py.is_hdf5(path) else matlab.container(path)
+
+
+def matlab_headers(path: Path) -> Container:
+    """Open a MATLAB file, leaving out any arrays that could be listed only by loading them."""
+    return hdf5_container(path) if h5py.is_hdf5(path) else matlab.container(path, nested=False)
+
+
+def npy_container(path: Path) -> Container:
+    """Open a .npy file as a container of one array, which is named after the file."""
+    array = npy.load(path)
+    return Container(path, {path.stem: array.shape}, lambda name: Stored(array))
+
+
+def read_npy_mask(path: Path, stack: Stack) -> np.ndarray:
+    """Return the array in a .npy file, as a mask for ``stack``."""
+    return npy.load(path)
 
 
 def open_npy(path: Path, time_axis: int | str | None) -> Stack:

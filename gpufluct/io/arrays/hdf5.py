@@ -14,7 +14,6 @@ from gpufluct.io.arrays import cf
 from gpufluct.io.arrays.axes import Coordinate
 from gpufluct.io.arrays.stored import Container, Stored
 from gpufluct.io.arrays.views import Transposed
-from gpufluct.io.formats import Format
 
 OWN_ATTRIBUTE = "gpufluct"
 """Of a converted recording: the `About.attrs` of its source, as JSON."""
@@ -25,7 +24,7 @@ _DEEPEST = 8  # virtual datasets whose sources are virtual
 def container(path: Path) -> Container:
     shapes, aliases, broken = {}, {}, []
     first_names: dict[Any, str] = {}
-    with formats.reading(path, Format.HDF5):
+    with formats.reading(path, formats.HDF5):
         file = h5py.File(path, "r", locking=False)
         for name, item in _members(file, "", set()):
             if item is None:
@@ -53,7 +52,7 @@ def container(path: Path) -> Container:
 
 def is_netcdf(path: Path) -> bool:
     """By the marks that its libraries leave, and not by its name."""
-    with formats.reading(path, Format.HDF5), h5py.File(path, "r", locking=False) as file:
+    with formats.reading(path, formats.HDF5), h5py.File(path, "r", locking=False) as file:
         members = (item for _, item in _members(file, "", set()) if item is not None)
         marks = ("_Netcdf4Dimid" in item.attrs for item in members)
         return "_NCProperties" in file.attrs or any(marks)
@@ -104,7 +103,7 @@ def _stored(path: Path, dataset: h5py.Dataset) -> Stored:
             coords[names[-1]] = Coordinate((names[-1],), values, _attrs(scale))
     is_named = names != [f"dim_{axis}" for axis in range(len(names))]
     return Stored(
-        cf.decoded(dataset, attrs, is_netcdf=formats.detect(path) is Format.NETCDF),
+        cf.decoded(dataset, attrs, is_netcdf=formats.detect(path) is formats.NETCDF),
         tuple(names) if is_named else (),
         coords,
         json.loads(attrs.get(OWN_ATTRIBUTE, "{}")),

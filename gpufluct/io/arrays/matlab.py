@@ -9,27 +9,30 @@ import numpy as np
 from gpufluct.io import formats
 from gpufluct.io.arrays import npy
 from gpufluct.io.arrays.stored import Container, Stored
-from gpufluct.io.formats import Format
 
 _NESTED = "struct", "cell"
 _NO_NUMBERS = "char", "sparse", "object", "function", "opaque"
 
 
-def container(path: Path) -> Container:
+def container(path: Path, nested: bool = True) -> Container:
+    """List the numeric arrays of a file.
+
+    With ``nested``, include those inside structs and cells, which must be loaded to be listed.
+    """
     import scipy.io
 
     def load(*names: str) -> dict[str, np.ndarray]:
-        with formats.reading(path, Format.MATLAB):
+        with formats.reading(path, formats.MATLAB):
             return _fields(scipy.io.loadmat(path, variable_names=names)) if names else {}
 
-    with formats.reading(path, Format.MATLAB):
+    with formats.reading(path, formats.MATLAB):
         listed = scipy.io.whosmat(path)
-    nested = load(*(name for name, _, kind in listed if kind in _NESTED))
+    inner = load(*(name for name, _, kind in listed if nested and kind in _NESTED))
     shapes = {name: shape for name, shape, kind in listed if kind not in _NESTED + _NO_NUMBERS}
-    shapes |= {name: array.shape for name, array in nested.items() if array.dtype.kind in "biuf"}
+    shapes |= {name: array.shape for name, array in inner.items() if array.dtype.kind in "biuf"}
 
     def open_array(name: str) -> Stored:
-        array = (nested if name in nested else load(name))[name]
+        array = (inner if name in inner else load(name))[name]
         npy.check_real(f"{path}: {name}", array.dtype)
         return Stored(array)
 

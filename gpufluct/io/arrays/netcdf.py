@@ -28,12 +28,20 @@ _UNDECODED: dict[str, Any] = {
 _LINKS = "bounds", "climatology", "grid_mapping"  # attributes that name variables which are no data
 
 
-def container(path: Path, kind: Format) -> Container:
+def container(path: Path) -> Container:
+    """List the numeric variables of a NetCDF file, in all its groups."""
+    return _open_with_xarray(path, formats.NETCDF, _netcdf_options(path))
+
+
+def zarr_container(path: Path) -> Container:
+    """List the numeric arrays of a Zarr store, in all its groups."""
+    options = _zarr_options(path)
+    return _bare_zarr(path) if options is None else _open_with_xarray(path, formats.ZARR, options)
+
+
+def _open_with_xarray(path: Path, kind: Format, options: Mapping[str, Any]) -> Container:
     import xarray
 
-    options = _zarr_options(path) if kind is Format.ZARR else _netcdf_options(path)
-    if options is None:
-        return _bare_zarr(path)
     mapped: Any = None
     with formats.reading(path, kind):
         if options["engine"] == "scipy":
@@ -65,7 +73,7 @@ def container(path: Path, kind: Format) -> Container:
             }
         is_named = not all(str(dim).startswith("phony_dim_") for dim in dims)
         attrs = group[key].attrs
-        values = cf.decoded(variable, attrs, is_netcdf=kind is Format.NETCDF)
+        values = cf.decoded(variable, attrs, is_netcdf=kind is formats.NETCDF)
         return Stored(values, dims if is_named else (), coords, units=str(attrs.get("units", "")))
 
     return Container(path, shapes, open_array, {name: name for name in homes})
@@ -128,7 +136,7 @@ def _zarr_options(path: Path) -> Mapping[str, Any] | None:
 
 def _zarr_arrays(path: Path) -> dict[str, Any]:
     zarr = extras.library("zarr", "a Zarr store")
-    with formats.reading(path, Format.ZARR):
+    with formats.reading(path, formats.ZARR):
         root = zarr.open(path, mode="r")
         members = [("", root)] if isinstance(root, zarr.Array) else root.members(max_depth=None)
     return {name: array for name, array in members if isinstance(array, zarr.Array) and array.shape}

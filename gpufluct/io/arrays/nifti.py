@@ -9,7 +9,6 @@ from gpufluct.io import extras, formats
 from gpufluct.io.arrays import npy
 from gpufluct.io.arrays.stack import Box, Stack
 from gpufluct.io.arrays.stored import Stored
-from gpufluct.io.formats import Format
 from gpufluct.io.timing import Times, seconds_in
 
 DIMS = "x", "y", "z", "time", "u", "v", "w"
@@ -45,6 +44,18 @@ def volume(path: Path) -> tuple[np.ndarray, dict[str, Any]]:
     return values.reshape(image.shape[:_TIME]), geometry(image)
 
 
+def read_mask(path: Path, stack: Stack) -> np.ndarray:
+    """Return one volume as a mask, after checking that it lies where the stack's volumes do."""
+    values, mask_geometry = volume(path)
+    is_comparable = "affine" in stack.about.attrs and values.shape == stack.shape[1:]
+    if is_comparable and not lie_alike(mask_geometry, stack.about.attrs):
+        raise ValueError(
+            f"{path} has another affine than {stack.name}, so its voxels lie elsewhere; "
+            "resample it, as with nibabel.processing.resample_from_to"
+        )
+    return values
+
+
 def geometry(image: Any) -> dict[str, Any]:
     """What places its voxels in space."""
     header = image.header
@@ -67,7 +78,7 @@ def library() -> Any:
 
 def _image(path: Path) -> Any:
     nibabel = library()
-    with formats.reading(path, Format.NIFTI):
+    with formats.reading(path, formats.NIFTI):
         image = nibabel.load(path, mmap=False, keep_file_open=True)
         if not isinstance(image, nibabel.Nifti1Image):
             raise ValueError("it is CIFTI; part it into volumes with wb_command -cifti-separate")
@@ -81,5 +92,5 @@ class _Voxels:
 
     def __getitem__(self, box: Box) -> np.ndarray:
         """Whole volumes are read, so that a compressed file is unpacked once, from start to end."""
-        with formats.reading(self._path, Format.NIFTI):
+        with formats.reading(self._path, formats.NIFTI):
             return np.asarray(self._image.dataobj[..., box[-1]])[box[:-1]]

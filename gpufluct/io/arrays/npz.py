@@ -11,7 +11,6 @@ from gpufluct.io import formats
 from gpufluct.io.arrays import npy
 from gpufluct.io.arrays.stack import Box
 from gpufluct.io.arrays.stored import Container, Stored
-from gpufluct.io.formats import Format
 
 
 def container(path: Path) -> Container:
@@ -38,7 +37,7 @@ def container(path: Path) -> Container:
 
 class _Member:
     def __init__(self, path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> None:
-        with formats.reading(path, Format.NPZ):
+        with formats.reading(path, formats.NPZ):
             self._stream = archive.open(member)
         self._path, self._lock = path, threading.Lock()
         self._layout = npy.header(self._stream, f"{path}: {member.filename}", member.file_size)
@@ -50,7 +49,7 @@ class _Member:
         start, stop, step = box[outer].indices(self.shape[outer])
         shape = [stop - start if axis == outer else n for axis, n in enumerate(self.shape)]
         stride = math.prod(self.shape[:outer] + self.shape[outer + 1 :]) * layout.dtype.itemsize
-        with self._lock, formats.reading(self._path, Format.NPZ):
+        with self._lock, formats.reading(self._path, formats.NPZ):
             self._stream.seek(layout.offset + start * stride)
             flat = np.frombuffer(self._stream.read((stop - start) * stride), layout.dtype)
             block = flat.reshape(shape, order="F" if layout.fortran else "C")

@@ -17,7 +17,7 @@ def read(path: Path, kind: Format, channel: str | None = None) -> np.ndarray:
         imageio.v3.imopen(file, "r", plugin="pillow") as picture,
     ):
         limits.check_stack("the image", 1, *picture.properties(index=0).shape[:2])
-        if kind is Format.PNG and picture.properties(index=0).shape[2:]:
+        if kind is formats.PNG and picture.properties(index=0).shape[2:]:
             import imagecodecs  # Pillow would cut colours of 16 bits to 8
 
             pixels = imagecodecs.png_decode(path.read_bytes())

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpufluct.io import formats, limits, words
-from gpufluct.io.arrays.stack import ALL, Box, Stack
-from gpufluct.io.formats import Format
+from gpufluct.io.arrays.stack import Box, Stack
 from gpufluct.io.missing import blank
 
 _CHANNELS = "CS"  # a colour's samples are S
@@ -28,7 +27,7 @@ class Tiff(Stack):
     ) -> None:
         import tifffile
 
-        with formats.reading(path, Format.TIFF):
+        with formats.reading(path, formats.TIFF):
             self._file = tifffile.TiffFile(path)
             self._check_whole()
             every = self._file.series
@@ -69,7 +68,7 @@ class Tiff(Stack):
         kept = self._axes if self._time is None else [self._time, *self._axes]
         wanted = dict(zip(kept, box[len(box) - len(kept) :], strict=True))
         wanted |= {axis: slice(at, at + 1) for axis, at in self._fixed.items()}
-        with self._lock, formats.reading(self.name, Format.TIFF):
+        with self._lock, formats.reading(self.name, formats.TIFF):
             block = self._as_stored(tuple(wanted[axis] for axis in range(len(self._stored))))
         block = block.transpose([*kept, *self._fixed])
         block = blank(block.reshape(block.shape[: len(kept)]), self._missing)
@@ -118,14 +117,6 @@ class Tiff(Stack):
             end = max(end, series.dataoffset + series.nbytes if series.dataoffset else 0)
         if not ended or end > handle.size:
             raise ValueError("it is cut short; copy or export it again")
-
-
-def picture(path: Path, channel: str | None = None) -> np.ndarray:
-    """A TIFF of one frame."""
-    stack = Tiff(path, channel=channel)
-    if stack.shape[0] > 1:
-        raise ValueError(f"{path} holds {stack.shape[0]} frames; map each such stack by itself")
-    return stack.read(ALL)[0]
 
 
 def _nodata(page: Any) -> list[float]:

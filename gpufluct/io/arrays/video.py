@@ -11,7 +11,6 @@ import numpy as np
 from gpufluct.io import extras, formats
 from gpufluct.io.arrays import pictures
 from gpufluct.io.arrays.stack import Frames
-from gpufluct.io.formats import Format
 from gpufluct.io.timing import Times
 
 _FEW_MISSING = 2  # frames that a container may count and not show
@@ -22,7 +21,7 @@ class Video(Frames):
 
     def __init__(self, path: Path, channel: str | None) -> None:
         self._av, self._path, self._channel = extras.library("av", "video"), path, channel
-        with formats.reading(path, Format.VIDEO), self._opened() as file:
+        with formats.reading(path, formats.VIDEO), self._opened() as file:
             if not file.streams.video:
                 raise ValueError("it has no pictures")
             stream = file.streams.video[0]
@@ -61,7 +60,7 @@ class Video(Frames):
         return self._av.open(str(self._path.absolute()), options={"protocol_whitelist": "file"})
 
     def _decoded(self) -> Iterator[np.ndarray]:
-        with formats.reading(self._path, Format.VIDEO), self._opened() as file:
+        with formats.reading(self._path, formats.VIDEO), self._opened() as file:
             stream = file.streams.video[0]
             stream.codec_context.thread_type = "AUTO"
             size = None

@@ -9,7 +9,6 @@ import numpy as np
 from gpufluct.io import formats, words
 from gpufluct.io.arrays.stack import Frames
 from gpufluct.io.flir import fff, radiometry
-from gpufluct.io.formats import Format
 from gpufluct.io.timing import Times
 
 _BETWEEN_FRAMES = 4096  # bytes of padding, at most
@@ -32,7 +31,7 @@ class Sequence(Frames):
     def __init__(self, path: Path) -> None:
         self._file, self._lock = path.open("rb"), threading.Lock()
         self.name = str(path)
-        with formats.reading(path, Format.FLIR):
+        with formats.reading(path, formats.FLIR):
             self._directories = self._index(path.stat().st_size)
             first = _thermogram(self._bytes, self._directories[0])
         count = len(self._directories)
@@ -91,7 +90,7 @@ class Sequence(Frames):
         return None
 
     def _thermogram(self, number: int) -> Thermogram:
-        with formats.reading(f"{self.name}, frame {number},", Format.FLIR):
+        with formats.reading(f"{self.name}, frame {number},", formats.FLIR):
             return _thermogram(self._bytes, self._directories[number])
 
     def _frame(self, number: int) -> np.ndarray:
@@ -106,7 +105,7 @@ class Sequence(Frames):
 
 def jpeg(path: Path) -> Thermogram | None:
     """``None`` for an ordinary JPEG."""
-    with formats.reading(path, Format.JPEG):
+    with formats.reading(path, formats.JPEG):
         data = fff.in_jpeg(path.read_bytes())
 
         def read(offset: int, count: int) -> bytes:

@@ -8,7 +8,6 @@ import numpy as np
 from gpufluct.io import formats, limits, words
 from gpufluct.io.arrays import containers, npy
 from gpufluct.io.arrays.stored import Container, Stored
-from gpufluct.io.formats import Format
 from gpufluct.io.grid import NumericTable, find
 from gpufluct.io.series import columns
 from gpufluct.io.series.record import Record, Selection
@@ -18,11 +17,11 @@ _FEW_COLUMNS = 8
 _SHORT = 128  # samples; a longer axis is then more likely time
 
 
-def of_npy(path: Path, selection: Selection) -> list[Record]:
+def read_npy(path: Path, selection: Selection) -> list[Record]:
     return _records(str(path), Stored(npy.load(path)), selection, Description(str(path), []), False)
 
 
-def of_container(path: Path, selection: Selection) -> list[Record]:
+def read_container(path: Path, selection: Selection) -> list[Record]:
     """One array; or several of one length, which are then the columns of a table."""
     container = containers.container(path)
     arrays = {name: shape for name, shape in container.shapes.items() if math.prod(shape) > 1}
@@ -41,7 +40,7 @@ def of_container(path: Path, selection: Selection) -> list[Record]:
         str(path), [f"the array {chosen}{in_units}"], container.others(chosen)
     )
     found = _records(
-        str(path), stored, selection, description, formats.detect(path) is Format.MATLAB
+        str(path), stored, selection, description, formats.detect(path) is formats.MATLAB
     )
     if selection.dataset is None:
         for warning in container.warnings:

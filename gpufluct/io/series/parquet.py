@@ -7,8 +7,9 @@ import numpy as np
 import polars as pl
 
 from gpufluct.io import formats, limits
-from gpufluct.io.formats import Format
 from gpufluct.io.grid import NumericTable
+from gpufluct.io.series.columns import records
+from gpufluct.io.series.record import Record, Selection
 from gpufluct.io.text import cells, table
 
 
@@ -34,8 +35,13 @@ class _Parquet(NumericTable):
         return self.values[:, columns]
 
 
-def read(path: Path, decimal: str | None) -> NumericTable:
-    with formats.reading(path, Format.PARQUET), path.open("rb") as file:
+def read(path: Path, selection: Selection) -> list[Record]:
+    """Return one record for each selected column."""
+    return records(_read_table(path, selection.dialect.decimal), selection)
+
+
+def _read_table(path: Path, decimal: str | None) -> NumericTable:
+    with formats.reading(path, formats.PARQUET), path.open("rb") as file:
         frame = pl.read_parquet(file)
     limits.check_loaded(str(path), frame.shape)
     if not frame.height:

@@ -13,7 +13,7 @@ from gpufluct.io.text.dialect import Dialect
 _OF_EACH_BEAT, _OF_LAPS = 238, 204  # values of Interval, which is otherwise in seconds
 
 
-def records(path: Path, selection: Selection) -> list[Record]:
+def read(path: Path, selection: Selection) -> list[Record]:
     name, data = lines.content(path)
     text = decode(data, name).replace("\r\n", "\n").replace("\r", "\n")
     section = re.search(r"^\[HRData\].*$([^\[]*)", text, re.MULTILINE | re.IGNORECASE)

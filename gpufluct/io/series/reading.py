@@ -1,96 +1,89 @@
-"""The series in a file, whatever its format."""
+"""Find the files that hold series, and read each with its format's reader."""
 
 from collections.abc import Sequence
 from pathlib import Path
 
 from gpufluct.io import folders, formats
-from gpufluct.io.arrays import containers
-from gpufluct.io.formats import Format
 from gpufluct.io.missing import blank
-from gpufluct.io.series import arrays, columns, polar, signals
+from gpufluct.io.series import signals
 from gpufluct.io.series.record import Record, Selection
-from gpufluct.io.text import table
 from gpufluct.io.text.lines import STDIN
 
-_OF_WFDB = Format.ANNOTATIONS, Format.WFDB
-_USUAL = formats.suffixes(Format.TEXT, Format.WORKBOOK, Format.NPY, *_OF_WFDB)
-_FURTHER = formats.suffixes(Format.PARQUET, Format.POLAR, Format.EDF, Format.BDF)
-_CONTAINERS = formats.suffixes(*containers.FORMATS)
+# A WFDB record consists of several files with one stem. These can stand for it, the best first.
+_WFDB_FORMATS = formats.ANNOTATIONS, formats.WFDB
+_WFDB_SUFFIXES = formats.suffixes(*_WFDB_FORMATS) | {".dat"}
 
 
 def files(sources: Sequence[Path]) -> list[Path]:
-    """Every file that the names, folders and globs stand for."""
-    return [path for source in sources for path in _files(source)]
+    """Return every file of series that these names, folders and globs stand for."""
+    return [path for source in sources for path in _expand(source)]
 
 
 def read(path: Path, selection: Selection, normal_only: bool = False) -> list[Record]:
-    """The chosen series, with NaN for the samples that are named as missing."""
-    kind = Format.TEXT if path == STDIN else formats.detect(path)
-    if selection.dataset is not None and kind not in (*containers.FORMATS, Format.WORKBOOK):
-        raise ValueError(f"--dataset does not apply to {path}, which is {kind.value}; leave it out")
-    if selection.time_axis is not None and kind not in (*containers.FORMATS, Format.NPY):
-        raise ValueError(f"--time-axis does not apply to {path}, which is no array; leave it out")
-    if kind is Format.ANNOTATIONS:
-        return [signals.of_annotations(path, normal_only)]
-    if normal_only:
-        raise ValueError(f"{path} has no beat labels for --beats normal; try --clean")
-    records = _records(path, kind, selection)
+    """Return the selected series of one file, with NaN for the values in ``selection.missing``.
+
+    Args:
+        path: The file, or ``-`` for standard input.
+        selection: Which series to take, and how to parse them.
+        normal_only: Whether to keep only the intervals between two beats that are labelled normal.
+    """
+    entry = formats.TEXT if path == STDIN else formats.detect(path)
+    accepted = entry.series.options if entry.series else ()
+    for option in "dataset", "time_axis":
+        if getattr(selection, option) is not None and option not in accepted:
+            raise ValueError(
+                f"`{option}` does not apply to {path}, which is {entry.name}; leave it out"
+            )
+    if normal_only and "beats" not in accepted:
+        raise ValueError(f"{path} has no beat labels for `beats='normal'`; try `clean=True`")
+    if entry.series is None:
+        raise ValueError(f"{path} is {entry.name}, whose pixels are many series; use `gf.map`")
+    if "beats" in accepted:  # the intervals are computed from labels, so none is a sentinel
+        return entry.series(path, selection, normal_only)
+    records = entry.series(path, selection)
     if not selection.missing:
         return records
     return [record.changed(values=blank(record.values, selection.missing)) for record in records]
 
 
 def everything_read(paths: Sequence[Path]) -> list[Path]:
-    """With the files that go with them: a WFDB record's signals, and what standard input is."""
-    found = [Path("/dev/stdin") if path == STDIN else path for path in paths]
-    of_wfdb = formats.suffixes(*_OF_WFDB) | {".dat"}
+    """Return every file that reading these paths touches.
+
+    That includes the headers and signal files of a WFDB record, and ``/dev/stdin`` for ``-``.
+    """
+    touched = [Path("/dev/stdin") if path == STDIN else path for path in paths]
     for path in paths:
-        if path.suffix.lower() in of_wfdb and (header := path.with_suffix(".hea")).is_file():
-            found += signals.files_of(header)
-    return found
+        if path.suffix.lower() in _WFDB_SUFFIXES and (header := path.with_suffix(".hea")).is_file():
+            touched += signals.files_of(header)
+    return touched
 
 
-def _records(path: Path, kind: Format, selection: Selection) -> list[Record]:
-    if kind in (Format.TEXT, Format.WORKBOOK):
-        found = table.read(path, selection.dialect, selection.dataset)
-        return columns.records(found.with_numeric_header(), selection)
-    if kind is Format.PARQUET:
-        from gpufluct.io.series import parquet  # Polars is slow to load
-
-        return columns.records(parquet.read(path, selection.dialect.decimal), selection)
-    if kind is Format.POLAR:
-        return polar.records(path, selection)
-    if kind is Format.WFDB:
-        return signals.of_wfdb(path, selection)
-    if kind in (Format.EDF, Format.BDF):
-        return signals.of_edf(path, kind, selection)
-    if kind is Format.NPY:
-        return arrays.of_npy(path, selection)
-    if kind in containers.FORMATS:
-        return arrays.of_container(path, selection)
-    raise ValueError(f"{path} is {kind.value}, whose pixels are many series; use gpufluct map")
-
-
-def _files(source: Path) -> list[Path]:
-    """Of a WFDB record in a folder: its annotations, or else its header."""
+def _expand(source: Path) -> list[Path]:
     if source == STDIN:
         return [source]
-    paths = folders.expand(source, _USUAL | _FURTHER | _CONTAINERS)
+    entries = [entry for entry in formats.FORMATS if entry.holds_series]
+    paths = folders.expand(source, formats.suffixes(*entries))
     if paths == [source]:
         return paths
-    # Results are HDF5 too, and are often written beside the data.
-    paths = [path for path in paths if formats.suffix(path) not in _CONTAINERS] or paths
-    ranks = [formats.suffixes(kind) for kind in _OF_WFDB]
-    best: dict[Path, Path] = {}
-    for suffixes in ranks:
+    # Files of named arrays are a last resort: results are HDF5, and often lie beside the data.
+    paths = [path for path in paths if not formats.by_suffix(path).arrays] or paths
+    return _one_file_per_wfdb_record(paths)
+
+
+def _one_file_per_wfdb_record(paths: list[Path]) -> list[Path]:
+    """Keep a WFDB record's annotations, or else its header, and drop its other files."""
+    best_by_stem: dict[Path, Path] = {}
+    for entry in _WFDB_FORMATS:
+        suffixes = formats.suffixes(entry)
         for path in sorted(path for path in paths if path.suffix.lower() in suffixes):
-            best.setdefault(path.with_suffix(""), path)
+            best_by_stem.setdefault(path.with_suffix(""), path)
     headers = [path for path in paths if path.suffix.lower() == ".hea"]
-    parts = {part for header in headers for part in signals.segments(header)}
+    segments = {segment for header in headers for segment in signals.segments(header)}
 
-    def is_meant(path: Path) -> bool:
-        is_wfdb = any(path.suffix.lower() in suffixes for suffixes in (*ranks, [".dat"]))
+    def is_kept(path: Path) -> bool:
         stem = path.with_suffix("")
-        return not (is_wfdb and stem in best) or (best[stem] == path and path not in parts)
+        if path.suffix.lower() not in _WFDB_SUFFIXES or stem not in best_by_stem:
+            return True
+        return best_by_stem[stem] == path and path not in segments
 
-    return list(filter(is_meant, paths))
+    return list(filter(is_kept, paths))

@@ -29,7 +29,7 @@ def is_ecg(name: str) -> bool:
     return bool(_ECG.search(name.lower()) or _LEAD.fullmatch(name.lower().strip()))
 
 
-def of_wfdb(path: Path, selection: Selection) -> list[Record]:
+def read_wfdb(path: Path, selection: Selection) -> list[Record]:
     """If it has an ECG, that is what is meant."""
     header = _wfdb("rdheader", path, rd_segments=True)
     names = [name or "" for name in header.sig_name or []]
@@ -62,7 +62,7 @@ def _first_words(header: Path) -> list[str]:
     return [line.split()[0] for line in lines if line.split() and line[0] != "#"]
 
 
-def of_annotations(path: Path, normal_only: bool) -> Record:
+def read_annotations(path: Path, selection: Selection, normal_only: bool) -> list[Record]:
     marks = _wfdb("rdann", path, extension=path.suffix[1:])
     if not marks.fs:
         raise ValueError(f"{path} does not give its sampling rate; put {path.stem}.hea beside it")
@@ -79,14 +79,23 @@ def of_annotations(path: Path, normal_only: bool) -> Record:
         )
         intervals, times = intervals[kept], times[kept]
     taken = [f"{words.counted(len(intervals), 'interval')} between annotated beats"]
-    return Record(
-        str(path), intervals, times, "intervals", description=Description(str(path), taken, skipped)
-    )
+    description = Description(str(path), taken, skipped)
+    return [Record(str(path), intervals, times, "intervals", description=description)]
 
 
-def of_edf(path: Path, kind: Format, selection: Selection) -> list[Record]:
+def read_edf(path: Path, selection: Selection) -> list[Record]:
+    """Return the selected signals of an EDF file."""
+    return _read_with_edfio(path, formats.EDF, selection)
+
+
+def read_bdf(path: Path, selection: Selection) -> list[Record]:
+    """Return the selected signals of a BDF file, which is EDF with samples of 24 bits."""
+    return _read_with_edfio(path, formats.BDF, selection)
+
+
+def _read_with_edfio(path: Path, kind: Format, selection: Selection) -> list[Record]:
     edfio = extras.library("edfio", "EDF or BDF")
-    opener = edfio.read_bdf if kind is Format.BDF else edfio.read_edf
+    opener = edfio.read_bdf if kind is formats.BDF else edfio.read_edf
     with formats.reading(path, kind), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         file = opener(path, header_encoding="latin-1")
@@ -162,5 +171,5 @@ def _chosen(name: str, names: list[str], selection: Selection, ecgs: list[int]) 
 
 def _wfdb(function: str, path: Path, **options: Any) -> Any:
     read = getattr(extras.library("wfdb", "a WFDB record"), function)
-    with formats.reading(path, Format.WFDB):
+    with formats.reading(path, formats.WFDB):
         return read(str(path.absolute().with_suffix("")), **options)

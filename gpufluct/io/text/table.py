@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpufluct.io import formats, words
-from gpufluct.io.formats import Format
 from gpufluct.io.grid import NumericTable
 from gpufluct.io.text import body, units, workbook
 from gpufluct.io.text import dialect as dialects
@@ -162,7 +161,7 @@ class Table(NumericTable):
 
 def read(path: Path, dialect: Dialect = Dialect(), sheet: str | None = None) -> Table:  # noqa: B008
     """A text file, a sheet of a workbook, or standard input for ``-``."""
-    if path.suffix.lower() in formats.suffixes(Format.WORKBOOK):
+    if path.suffix.lower() in formats.suffixes(formats.WORKBOOK):
         text, others = workbook.sheet(path, sheet)
         found = parse(str(path), text, dialect._replace(separator="\t"))
         if others:

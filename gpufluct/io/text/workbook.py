@@ -5,7 +5,6 @@ import zipfile
 from pathlib import Path
 
 from gpufluct.io import formats, limits
-from gpufluct.io.formats import Format
 from gpufluct.messages import suggest
 
 
@@ -16,10 +15,10 @@ def sheet(path: Path, wanted: str | None) -> tuple[str, list[str]]:
     def text(cell: object) -> str:
         return "" if cell is None else re.sub(r'[\t\r\n"]', " ", str(cell))
 
-    with formats.reading(path, Format.WORKBOOK), zipfile.ZipFile(path) as archive:
+    with formats.reading(path, formats.WORKBOOK), zipfile.ZipFile(path) as archive:
         size = sum(member.file_size for member in archive.infolist())
     limits.check_text(str(path), size)
-    with formats.reading(path, Format.WORKBOOK), path.open("rb") as file:
+    with formats.reading(path, formats.WORKBOOK), path.open("rb") as file:
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         for page in book.worksheets:
             if wanted not in (None, page.title):

@@ -203,7 +203,7 @@ def sound(path):
         ("a.edf", lambda path: path.write_bytes(b"SR_RESEARCH_1000FILE\n\0"), "EyeLink.*edf2asc"),
         ("a.xls", lambda path: path.write_bytes(b"\xd0\xcf\x11\xe0"), r"save it as \.xlsx"),
         ("a.bin", X.astype("i2").tofile, "binary.*CSV"),
-        ("a.tif", lambda path: path.write_bytes(b"II*\0"), "use gpufluct map"),
+        ("a.tif", lambda path: path.write_bytes(b"II*\0"), "use `gf.map`"),
         ("a.npy.gz", lambda path: path.write_bytes(b"\x1f\x8b"), "unpack it first"),
     ],
 )
