@@ -1,32 +1,50 @@
-"""Why a series has no estimate."""
+"""The status of an estimate, which says why a series has none."""
 
 import enum
 from typing import Any
 
 
 class Status(enum.IntEnum):
-    """The outcome for one series. Anything but ``OK`` comes with NaN estimates."""
+    """The outcome of the analysis of one series.
+
+    A result's `status` holds one of these integer codes for each series. With any status other
+    than `OK`, the estimates are NaN. A `Flag`, in contrast, marks an estimate that exists but may
+    be misleading.
+
+    Attributes:
+        OK: The series has an estimate.
+        CONSTANT: The series is constant, or detrending leaves nothing but rounding error.
+        MISSING: The series contains NaN, infinite or masked samples.
+        TOO_SHORT: The series is too short for the scales of the fit.
+        SATURATED: The series is a pixel at the limit of the sensor's range.
+        UNREADABLE: The series is a record whose file could not be read.
+        MASKED: The series is a pixel outside the mask.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> import numpy as np
+        >>> result = gf.estimate(np.ones(1024, "float32"))
+        >>> print(gf.Status(result.status))
+        constant
+    """
 
     OK = 0
     CONSTANT = 1
-    """Constant, or detrended to nothing but rounding error."""
     MISSING = 2
-    """Holds NaN, infinite or masked samples."""
     TOO_SHORT = 3
-    """Too short for the scales of the fit."""
     SATURATED = 4
-    """A pixel that sits at the limit of the sensor's range."""
     UNREADABLE = 5
-    """A record whose file could not be read."""
     MASKED = 6
-    """A pixel outside the mask."""
 
     def __str__(self) -> str:
         return self.name.lower().replace("_", " ")
 
 
 def tally(status: Any) -> str:
-    """An array of statuses in words: the one name, or how many have each."""
+    """Summarise an array of status codes, as in ``{ok: 98, missing: 2}``.
+
+    An array with one element gives only the name of its status.
+    """
     if status.size == 1:
         return str(Status(status.item()))
     counts = {name: int((status == name).sum()) for name in Status}

@@ -1,4 +1,7 @@
-"""Oversized requests are refused at once, and long ones say how long. All run under caps."""
+"""Oversized requests are refused at once, and long ones report the time that is left.
+
+Commands run under a memory limit and a timeout, in case a check fails to stop them.
+"""
 
 import json
 import re
@@ -17,8 +20,8 @@ from gpufluct import limits, progress
 from gpufluct.engine import memory, run
 from gpufluct.engine.batches import Dense
 
-CAP = "import resource; resource.setrlimit(resource.RLIMIT_DATA, (4 * 10**9,) * 2)\n"
-EACH = """
+LIMIT_MEMORY = "import resource; resource.setrlimit(resource.RLIMIT_DATA, (4 * 10**9,) * 2)\n"
+RUN_COMMANDS = """
 import json, sys
 from gpufluct.cli import invoke
 for command in json.load(sys.stdin):
@@ -37,7 +40,7 @@ REFUSED = {
     "estimate x.npy --q -4:4:1000000000": "values of q is 1,024",
     "estimate x.npy --q -4:4:9 --surrogates 1000000000": "surrogates",
     "estimate million.npy -m dfa(overlap=0.9999)": "GB of memory, and .* are free",
-    "estimate huge.npy --calibrated": "calibrated series is 4,194,304.* use infer",
+    "estimate huge.npy --calibrated": "calibrated series is 4,194,304.* use --method infer",
     "rolling huge.npy --window 2500000 --step 1": "samples in all windows",
     "response --length 4000000000": "frequency response",
     "study long.toml": "study's series is 67,108,864",
@@ -49,7 +52,8 @@ REFUSED = {
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    folder, rng = tmp_path_factory.mktemp("limits"), np.random.default_rng(0)
+    folder = tmp_path_factory.mktemp("limits")
+    rng = np.random.default_rng(0)
     for name, length in ("x", 10**5), ("million", 10**6), ("huge", 5 * 10**6):
         np.save(folder / name, rng.standard_normal(length, "f4"))
     for name, keys in STUDIES.items():
@@ -57,15 +61,19 @@ def folder(tmp_path_factory):
     return folder
 
 
-def capped(folder, commands):
+def start_commands(folder, commands):
+    """Start one process that runs the commands in turn, with at most 4 GB of memory."""
     pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    process = subprocess.Popen([sys.executable, "-c", CAP + EACH], cwd=folder, **pipes)
+    process = subprocess.Popen(
+        [sys.executable, "-c", LIMIT_MEMORY + RUN_COMMANDS], cwd=folder, **pipes
+    )
     json.dump([command.split() for command in commands], process.stdin)
     process.stdin.close()
     return process
 
 
-def lines_of(process, seconds):
+def stderr_lines(process, seconds):
+    """Yield the lines of standard error, and kill the process at the end or after the timeout."""
     timer = threading.Timer(seconds, process.kill)
     timer.start()
     try:
@@ -78,7 +86,11 @@ def lines_of(process, seconds):
 
 def test_oversized_requests_name_their_limit(folder):
     before = set(folder.iterdir())
-    errors = [line for line in lines_of(capped(folder, REFUSED), 90) if line.startswith("error")]
+    errors = [
+        line
+        for line in stderr_lines(start_commands(folder, REFUSED), 90)
+        if line.startswith("error")
+    ]
     for error, expected in zip(errors, REFUSED.values(), strict=True):
         assert re.search(expected, error)
     assert set(folder.iterdir()) == before
@@ -92,20 +104,20 @@ def test_oversized_requests_name_their_limit(folder):
         "estimate million.npy --calibrated",
     ],
 )
-def test_long_work_says_how_long_in_a_pipe(command, folder):
-    lines = lines_of(capped(folder, [command]), 90)
+def test_long_work_reports_the_time_left_in_a_pipe(command, folder):
+    lines = stderr_lines(start_commands(folder, [command]), 90)
     assert any(re.search(r"\d+%, about \d+ (s|min) left", line) for line in lines)
     lines.close()
 
 
-def test_a_study_looks_at_the_disk_first(folder, cli, monkeypatch):
+def test_a_study_checks_the_free_disk_space_first(folder, cli, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=10**11))
     cli("study", folder / "wide.toml", fails="800.0 GB are needed .* 100.0 GB are free")
     assert not list(Path().iterdir())
 
 
 def test_python_has_the_same_guards(monkeypatch):
-    with pytest.raises(ValueError, match="limit of scales"):
+    with pytest.raises(ValueError, match="limit on scales"):
         gf.estimate(np.ones(99), scales=range(4, 10**12))
     with pytest.raises(ValueError, match="sizes in a search"):
         gf.window_search(np.ones(999), range(100, 900))
@@ -127,18 +139,18 @@ def test_python_has_the_same_guards(monkeypatch):
         ),
     ],
 )
-def test_a_jobs_own_memory_counts(line, job, files, tmp_path, monkeypatch):
+def test_the_memory_limit_of_a_parent_cgroup_counts(line, job, files, tmp_path, monkeypatch):
     (tmp_path / job / "task").mkdir(parents=True)
     for name, text in files.items():
         (tmp_path / job / name).write_text(text)
         (tmp_path / job / "task" / name).write_text(text.replace("5000", "max"))
-    (tmp_path / "own").write_text(line)
-    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(memory, "_OWN_CGROUPS", tmp_path / "own")
+    (tmp_path / "cgroup").write_text(line)
+    monkeypatch.setattr(memory, "_CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(memory, "_PROCESS_CGROUPS", tmp_path / "cgroup")
     assert memory.available() == 4000
 
 
-def test_long_series_take_turns_if_memory_is_short(monkeypatch):
+def test_long_series_use_one_thread_if_memory_is_short(monkeypatch):
     batch = Dense(np.broadcast_to(np.float32(0), (8, 2**23)))
     monkeypatch.setattr(memory, "available", lambda: 10**9)
     assert len(set(run.each_call(batch, lambda call: threading.get_ident()))) == 1
@@ -166,4 +178,4 @@ def test_the_manual_has_every_limit():
     table = (Path(__file__).parents[1] / "docs/limits.md").read_text(encoding="utf-8").lower()
     for limit in vars(limits).values():
         if isinstance(limit, limits.Limit):
-            assert f"| {limit.what} | {limit.most:,} |" in table
+            assert f"| {limit.what} | {limit.maximum:,} |" in table

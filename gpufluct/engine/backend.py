@@ -33,7 +33,7 @@ def start() -> str | None:
             platform = jax.default_backend()
         except (AssertionError, RuntimeError) as error:
             # JAX raises a bare AssertionError if JAX_PLATFORMS matches no device.
-            cause = nvidia.obstacle() or (logged[0] if logged else _first_line(error))
+            cause = nvidia.diagnose() or (logged[0] if logged else _first_line(error))
             raise BackendError(
                 f"JAX cannot start{describe_variables()}: {cause or 'it finds no such device'}. "
                 f"To run on the CPU, {_CHOOSE_CPU}"
@@ -42,7 +42,7 @@ def start() -> str | None:
     gpus_are_hidden = os.environ.get("CUDA_VISIBLE_DEVICES") == ""
     if platform != "cpu" or platform_is_chosen or gpus_are_hidden:
         return None
-    reason = nvidia.obstacle() or (logged[0] if logged else None)
+    reason = nvidia.diagnose() or (logged[0] if logged else None)
     if reason is None and nvidia.cards():
         reason = f"JAX does not see the {nvidia.cards()[0].name}"
     return reason

@@ -1,4 +1,8 @@
-"""Sources of series. Each hands out a few at a time, so that no copy of the whole is made."""
+"""Batches of series in the host's memory.
+
+A batch hands out its series one block at a time. Each block is converted or padded only when it
+is requested, so the whole input is never copied.
+"""
 
 import contextlib
 import dataclasses
@@ -11,54 +15,66 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gpufluct.engine.devices import Device
 
-_ALIGNMENT = 64
-_WORTH_ALIGNING = 2**16  # bytes
+_ALIGNMENT_BYTES = 64
+_MIN_ALIGNED_BYTES = 2**16  # a smaller block is cheap to copy
 
 
 class Batch(Protocol):
+    """A source of series that all reach the device with the same number of samples."""
+
     @property
     def lengths(self) -> np.ndarray:
         """The length of each series."""
 
     @property
     def dtype(self) -> np.dtype:
-        """The precision to compute in."""
+        """The precision of the computation."""
 
     @property
     def size(self) -> int:
-        """The length of the time axis, padding included."""
+        """The number of samples along the time axis, including any padding."""
 
     @property
     def padded(self) -> bool:
-        """Whether a series may be shorter than that."""
+        """Whether a series may be shorter than `size`."""
 
     @property
     def time_first(self) -> bool:
         """Whether `block` returns (time, series) rather than (series, time)."""
 
     def block(self, start: int, count: int, device: Device) -> Any:
-        """Exactly ``count`` series from ``start`` on, for a device, with filler past the last."""
+        """Return exactly ``count`` series from index ``start`` on, as an array for the device.
+
+        Any series past the end of the batch are filler, whose results are to be discarded.
+        """
 
 
 def precision(*dtypes: Any) -> np.dtype:
-    """The type that data of these types are computed in."""
-    return np.dtype("f4" if np.result_type(*dtypes, np.float32).itemsize == 4 else "f8")
+    """Return the type in which data of these types are computed: float32 if it holds them all."""
+    fits_float32 = np.result_type(*dtypes, np.float32).itemsize == 4
+    return np.dtype("f4" if fits_float32 else "f8")
 
 
 class Dense:
-    """An array of any rank, strides and real type, with time as its last axis."""
+    """A batch of equally long series, held in one array whose last axis is time.
+
+    The array may have any number of dimensions, any strides and any real type.
+    """
 
     padded = False
 
     def __init__(self, x: np.ndarray) -> None:
-        self.size, self.dtype = x.shape[-1], precision(x.dtype)
+        self.size = x.shape[-1]
+        self.dtype = precision(x.dtype)
         self.lengths = np.broadcast_to(self.size, math.prod(x.shape[:-1]))
-        with contextlib.suppress(ValueError):  # with no such view, `block` picks series by index
+        # If no two-dimensional view exists, `block` gathers the series by index instead.
+        with contextlib.suppress(ValueError):
             x = np.reshape(x, (len(self.lengths), self.size), copy=False)
         self._x = x
         self.time_first = x.ndim == 2 and len(x) > 1 and abs(x.strides[0]) < abs(x.strides[1])
-        # A camera's counts travel as they are, and the device converts them.
-        self._sent = x.dtype if x.dtype in (np.uint8, np.uint16, np.int16) else self.dtype
+        # A camera's small integers are sent unchanged, and the device converts them.
+        is_small_integer = x.dtype in (np.uint8, np.uint16, np.int16)
+        self._transfer_dtype = x.dtype if is_small_integer else self.dtype
 
     def block(self, start: int, count: int, device: Device) -> np.ndarray:
         stop = min(start + count, len(self.lengths))
@@ -66,10 +82,12 @@ class Dense:
             rows = self._x[start:stop]
         else:
             rows = self._x[np.unravel_index(np.arange(start, stop), self._x.shape[:-1])]
-        given = rows.T if self.time_first else rows
-        if len(rows) == count and given.flags.c_contiguous and given.dtype == self._sent:
-            return given
-        block = _empty((self.size, count) if self.time_first else (count, self.size), self._sent)
+        samples = rows.T if self.time_first else rows
+        is_complete = len(rows) == count
+        if is_complete and samples.flags.c_contiguous and samples.dtype == self._transfer_dtype:
+            return samples
+        shape = (self.size, count) if self.time_first else (count, self.size)
+        block = _aligned_empty(shape, self._transfer_dtype)
         by_series = block.T if self.time_first else block
         by_series[: len(rows)] = rows
         by_series[len(rows) :] = 0
@@ -78,10 +96,14 @@ class Dense:
 
 @dataclasses.dataclass(frozen=True)
 class Slices:
-    """Runs of one array's samples. Unlike a list of them, they cost no Python for each."""
+    """Series that are slices of one array, such as the windows of a rolling analysis.
+
+    Unlike a list of arrays, they are copied into a block without a Python loop over the series.
+    """
 
     samples: np.ndarray
     starts: np.ndarray
+    """The index in `samples` at which each series begins."""
     lengths: np.ndarray
 
     def __len__(self) -> int:
@@ -95,44 +117,47 @@ class Slices:
             yield self.samples[start : start + length]
 
     def fill(self, block: np.ndarray) -> None:
-        """Put each run at the start of a row, followed by anything."""
+        """Copy each series to the start of its row of ``block``. The rest of a row is arbitrary."""
         size = block.shape[1]
-        whole = self.starts + size <= len(self.samples)
-        if whole.any():
-            block[whole] = sliding_window_view(self.samples, size)[self.starts[whole]]
-        for row, run in zip(np.flatnonzero(~whole), self[~whole], strict=True):
-            block[row, : len(run)] = run
+        has_full_row = self.starts + size <= len(self.samples)
+        if has_full_row.any():
+            block[has_full_row] = sliding_window_view(self.samples, size)[self.starts[has_full_row]]
+        for row, series in zip(np.flatnonzero(~has_full_row), self[~has_full_row], strict=True):
+            block[row, : len(series)] = series
 
 
 @dataclasses.dataclass
 class Padded:
-    """Series of any length. What follows each in a block is left for the device to fill."""
+    """A batch of series of any lengths up to ``size``.
+
+    In a block, the samples after the end of each series are arbitrary. The device overwrites them.
+    """
 
     series: Sequence[np.ndarray] | np.ndarray | Slices
     lengths: np.ndarray
     size: int
     dtype: np.dtype
     padded: bool = True
-    """False if all have the full size."""
+    """Whether a series may be shorter than `size`."""
     time_first = False
 
     def block(self, start: int, count: int, device: Device) -> np.ndarray:
-        chosen = self.series[start : start + count]
-        block = _empty((count, self.size), self.dtype)
-        if isinstance(chosen, Slices):
-            chosen.fill(block[: len(chosen)])
+        selected = self.series[start : start + count]
+        block = _aligned_empty((count, self.size), self.dtype)
+        if isinstance(selected, Slices):
+            selected.fill(block[: len(selected)])
         else:
-            for row, series in zip(block, chosen, strict=False):
+            for row, series in zip(block, selected, strict=False):
                 row[: len(series)] = series
-        block[len(chosen) :] = 0
+        block[len(selected) :] = 0
         return block
 
 
-def _empty(shape: tuple[int, int], dtype: np.dtype) -> np.ndarray:
-    """An array that a CPU device can use where it lies."""
-    size = math.prod(shape) * dtype.itemsize
-    if size < _WORTH_ALIGNING:
+def _aligned_empty(shape: tuple[int, int], dtype: np.dtype) -> np.ndarray:
+    """Return an uninitialised array, aligned so that JAX can use it on a CPU without a copy."""
+    nbytes = math.prod(shape) * dtype.itemsize
+    if nbytes < _MIN_ALIGNED_BYTES:
         return np.empty(shape, dtype)
-    space = np.empty(size + _ALIGNMENT, np.uint8)
-    start = -space.ctypes.data % _ALIGNMENT
-    return space[start : start + size].view(dtype).reshape(shape)
+    buffer = np.empty(nbytes + _ALIGNMENT_BYTES, np.uint8)
+    offset = -buffer.ctypes.data % _ALIGNMENT_BYTES
+    return buffer[offset : offset + nbytes].view(dtype).reshape(shape)

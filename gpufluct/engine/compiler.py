@@ -1,4 +1,9 @@
-"""Compile each kernel once for a shape."""
+"""Compile kernels, once for each shape and device.
+
+A kernel is written for one tile, which is a (time, series) array. A device receives more series
+than that at once, in a *call*. `tiled` wraps a kernel so that it cuts a call into tiles, computes
+each, and joins the results.
+"""
 
 import threading
 from collections.abc import Callable
@@ -17,15 +22,15 @@ from gpufluct.kernels.primitives.choice import Kernel
 from gpufluct.kernels.primitives.ops import transposed
 from gpufluct.kernels.primitives.series import Series, filled
 
-OfTile = Callable[[Any, Series], Any]
-"""Takes a plan and a tile, and returns arrays whose last axis is the batch."""
+TileFunction = Callable[[Any, Series], Any]
+"""A function of a plan and a tile. It returns arrays whose last axis runs over the series."""
 
-_ARRAYS = np.ndarray, jax.Array
+_ARRAY_TYPES = np.ndarray, jax.Array
 _CPU_OPTIONS: dict[str, Any] = {
-    # The first would drop the barriers of `ops.keep` before loops are fused, and so redo work in
-    # each loop. The second would split loops between cores that have tiles of their own.
+    # The first pass would drop the barriers of `ops.keep` before loops are fused, so each loop
+    # would repeat work. The second would split loops among cores that are busy with other tiles.
     "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
-    # These two halve the time to compile. The loops are vectorised all the same, and run as fast.
+    # These two halve the compilation time. The loops are still vectorised, and run as fast.
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 1,
     "xla_cpu_prefer_vector_width": 512,
@@ -33,122 +38,163 @@ _CPU_OPTIONS: dict[str, Any] = {
 
 
 class Layout(NamedTuple):
-    """How the series of a call come, and are computed."""
+    """The arrangement of a call's series, which is fixed when a kernel is compiled."""
 
     tiles: Tiling
     time_first: bool
+    """Whether the samples arrive as (time, series), rather than (series, time)."""
     padded: bool
-    """If so, time is not first."""
+    """Whether a series may be shorter than the time axis. If so, `time_first` is False."""
     dtype: np.dtype
+    """The precision of the computation."""
 
 
 class Jitted:
-    """A jitted function that threads share. With a bare one, each would compile it for itself."""
+    """A jitted function that several threads can share.
+
+    With a plain ``jax.jit``, threads that meet a new shape together would each compile it. Here
+    one compiles while the others wait.
+    """
 
     def __init__(self, function: Any) -> None:
         self.function = function
-        self._compiled: set[Any] = set()
-        self._compiling = threading.Lock()
+        self._compiled_signatures: set[Any] = set()
+        self._lock = threading.Lock()
 
     def __call__(self, *arguments: Any) -> Any:
-        if threading.current_thread() is threading.main_thread():  # which then works alone
+        # The main thread computes only when it has started no workers.
+        if threading.current_thread() is threading.main_thread():
             return self.function(*arguments)
         leaves, structure = jax.tree.flatten(arguments)
-        key = structure, *((a.shape, a.dtype) if isinstance(a, _ARRAYS) else a for a in leaves)
-        if key in self._compiled:
+        signature = structure, *map(_leaf_signature, leaves)
+        if signature in self._compiled_signatures:
             return self.function(*arguments)
-        with self._compiling:
+        with self._lock:
             result = self.function(*arguments)
-            self._compiled.add(key)
+            self._compiled_signatures.add(signature)
             return result
+
+
+def _leaf_signature(leaf: Any) -> Any:
+    return (leaf.shape, leaf.dtype) if isinstance(leaf, _ARRAY_TYPES) else leaf
 
 
 @once()
 def jit(function: Callable[..., Any], device: Device, static: tuple[int, ...] = ()) -> Jitted:
-    """Everything that the engine runs is compiled here."""
+    """Wrap a function in ``jax.jit``, with the compiler options that suit the device.
+
+    Everything that the engine runs is compiled here. ``static`` gives the positions of the
+    arguments that are constants at compile time.
+    """
     options = _probe_cpu(device).options if device.platform == "cpu" else None
     return Jitted(jax.jit(function, static_argnums=static, compiler_options=options))
 
 
 @once()
-def tiled(function: OfTile, kernel: Kernel, layout: Layout, device: Device) -> Jitted:
-    """A function of a tile, as a compiled one of a plan and a call's samples and lengths."""
-    (series, lanes, stack), turns = layout.tiles, layout.tiles.turns
-    together, axis = lanes * stack, 1 if layout.time_first else 0
+def tiled(function: TileFunction, kernel: Kernel, layout: Layout, device: Device) -> Jitted:
+    """Turn a function of one tile into a compiled function of a whole call.
 
-    def tile(plan: Any, x: jax.Array, length: jax.Array) -> Any:
+    Args:
+        function: The function of a plan and a tile.
+        kernel: Whether to trace the serial or the parallel form of its primitives.
+        layout: How the call's series arrive, and how they are cut into tiles.
+        device: The device to compile for.
+
+    Returns:
+        A function of the plan, the call's samples and their lengths. There is one length for each
+        series, or a single length for all. The last axis of each result runs over the series.
+    """
+    series_per_call, lanes, tiles_per_turn = layout.tiles
+    turns = layout.tiles.turns
+    series_per_turn = lanes * tiles_per_turn
+    series_axis = 1 if layout.time_first else 0
+
+    def run_tile(plan: Any, x: jax.Array, length: jax.Array) -> Any:
         if layout.padded:
             x = filled(x, length)
         with choice.using(kernel):
             x = x if layout.time_first else transposed(x)
             return function(plan, Series(x.astype(layout.dtype), length))
 
-    def stacked(plan: Any, x: jax.Array, length: jax.Array) -> Any:
-        if stack == 1:  # under vmap an in-place update becomes a scatter, which a CPU pays for
-            return tile(plan, x, length)
-        x = x.reshape(*x.shape[:axis], stack, lanes, *x.shape[axis + 1 :])
-        lengths, length_axis = (
-            (length, None) if len(length) == 1 else (length.reshape(-1, lanes), 0)
-        )
-        found = jax.vmap(tile, (None, axis, length_axis))(plan, x, lengths)
-        return jax.tree.map(_side_by_side, found)
+    def run_stack(plan: Any, x: jax.Array, length: jax.Array) -> Any:
+        # Under vmap an in-place update becomes a scatter, which is slow on a CPU.
+        if tiles_per_turn == 1:
+            return run_tile(plan, x, length)
+        x = x.reshape(*x.shape[:series_axis], tiles_per_turn, lanes, *x.shape[series_axis + 1 :])
+        length_axis = None
+        if len(length) != 1:
+            length = length.reshape(-1, lanes)
+            length_axis = 0
+        results = jax.vmap(run_tile, (None, series_axis, length_axis))(plan, x, length)
+        return jax.tree.map(_join_tiles, results)
 
-    def tiles(plan: Any, x: jax.Array, length: jax.Array) -> Any:
-        def turn(first: Any) -> Any:
-            own = length if len(length) == 1 else _some(length, first, together, 0)
-            return stacked(plan, _some(x, first, together, axis), own)
+    def run_tiles(plan: Any, x: jax.Array, length: jax.Array) -> Any:
+        def run_turn(start: Any) -> Any:
+            turn_length = length
+            if len(length) != 1:
+                turn_length = _take_series(length, start, series_per_turn, 0)
+            turn_x = _take_series(x, start, series_per_turn, series_axis)
+            return run_stack(plan, turn_x, turn_length)
 
         if turns == 1:
-            return jax.tree.map(lambda found: found[..., :series], turn(0))
-        firsts = np.minimum(np.arange(turns) * together, series - together)
-        found = jax.tree.map(_side_by_side, lax.map(turn, firsts))
-        if turns * together == series:
-            return found
-        # The last turn ends with the call, and so begins with some series of the turn before.
-        last = (turns - 1) * together
-        repeated = slice(last, last + turns * together - series)
-        return jax.tree.map(lambda array: jnp.delete(array, repeated, axis=-1), found)
+            return jax.tree.map(lambda array: array[..., :series_per_call], run_turn(0))
+        starts = np.minimum(np.arange(turns) * series_per_turn, series_per_call - series_per_turn)
+        results = jax.tree.map(_join_tiles, lax.map(run_turn, starts))
+        overlap = turns * series_per_turn - series_per_call
+        if overlap == 0:
+            return results
+        # The last turn was moved back to end with the call, so it repeats some series.
+        last_turn = (turns - 1) * series_per_turn
+        repeated = slice(last_turn, last_turn + overlap)
+        return jax.tree.map(lambda array: jnp.delete(array, repeated, axis=-1), results)
 
-    return jit(tiles, device)
+    return jit(run_tiles, device)
 
 
-def _some(array: jax.Array, first: Any, count: int, axis: int) -> jax.Array:
-    """Some series. If there are too few, the last is repeated."""
+def _take_series(array: jax.Array, start: Any, count: int, axis: int) -> jax.Array:
+    """Return ``count`` series from ``start`` on. If the array has fewer, repeat its last one."""
     if array.shape[axis] < count:
         widths = [(0, 0)] * array.ndim
         widths[axis] = 0, count - array.shape[axis]
         return jnp.pad(array, widths, mode="edge")
-    return lax.dynamic_slice_in_dim(array, first, count, axis)
+    return lax.dynamic_slice_in_dim(array, start, count, axis)
 
 
-def _side_by_side(stack: jax.Array) -> jax.Array:
-    """The results of tiles along a first axis, as those of one batch."""
+def _join_tiles(stack: jax.Array) -> jax.Array:
+    """Rearrange results of shape (tiles, ..., series) as (..., tiles × series)."""
     return jnp.moveaxis(stack, 0, -2).reshape(*stack.shape[1:-1], -1)
 
 
 @once()
 def kernel_on(device: Device) -> Kernel:
-    return choice.choose(device.platform, lambda: _probe_cpu(device).text)
+    """Return the form of the kernels, serial or parallel, that is faster on a device."""
+    return choice.choose(device.platform, lambda: _probe_cpu(device).compiled_text)
 
 
-class _Probed(NamedTuple):
+class _CpuProbe(NamedTuple):
     options: dict[str, Any]
-    """Those that this version of XLA knows. They change speed, and not results."""
-    text: str
+    """The `_CPU_OPTIONS` that this version of XLA accepts. They change speed, but not results."""
+    compiled_text: str
+    """The compiled form of `loops.probe`, which shows whether serial loops will be fast."""
 
 
 @once()
-def _probe_cpu(device: Device) -> _Probed:
+def _probe_cpu(device: Device) -> _CpuProbe:
+    """Compile a tiny loop, to learn what the installed version of XLA supports."""
     with jax.default_device(device):
         lowered = jax.jit(loops.probe).lower(np.float32(1))
 
-    def text(options: dict[str, Any]) -> str | None:
+    def try_compile(options: dict[str, Any]) -> str | None:
         try:
             return lowered.compile(options).as_text() or ""
         except jax.errors.JaxRuntimeError:
             return None
 
-    if (found := text(_CPU_OPTIONS)) is not None:
-        return _Probed(_CPU_OPTIONS, found)
-    known = {name: value for name, value in _CPU_OPTIONS.items() if text({name: value}) is not None}
-    return _Probed(known, text(known) or "")
+    if (text := try_compile(_CPU_OPTIONS)) is not None:
+        return _CpuProbe(_CPU_OPTIONS, text)
+    accepted = {
+        name: value
+        for name, value in _CPU_OPTIONS.items()
+        if try_compile({name: value}) is not None
+    }
+    return _CpuProbe(accepted, try_compile(accepted) or "")

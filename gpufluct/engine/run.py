@@ -1,4 +1,10 @@
-"""Run kernels over a batch, call by call, on every device and in bounded memory."""
+"""Run kernels over a batch of series, on every device and in bounded memory.
+
+The batch is cut into *calls*, each holding the series that one device receives at once. A kernel
+is a JAX function of a *plan* (indices and weights, made once in NumPy) and a *tile* (a
+(time, series) array cut from the call). Use `run` to get one kernel's results for a whole batch,
+or `each_call` to chain several steps on the device and fetch only what is needed.
+"""
 
 import contextlib
 import dataclasses
@@ -23,65 +29,79 @@ from gpufluct.kernels.primitives.choice import Kernel
 
 R = TypeVar("R")
 Advance = Callable[[int], None]
+"""A progress callback, which receives the number of samples that have just been processed."""
 
-# cuFFT and cuBLAS allocate for themselves, and XLA passes their failures on as INTERNAL.
+# cuFFT and cuBLAS allocate for themselves, and XLA reports their failures as INTERNAL errors.
 _OUT_OF_MEMORY = re.compile(
     r"RESOURCE_EXHAUSTED|OUT_OF_MEMORY|ALLOC_FAILED|Failed to (create|make) cuFFT (batched )?plan"
 )
-_TOO_LONG = "use shorter series, float32 or fewer methods at once"
+_MEMORY_ADVICE = "use shorter series, float32 or fewer methods at once"
 
 
 class Work(Hashable, Protocol):
-    """A function of a tile, with the means to plan it."""
+    """A kernel, together with the method that makes its plan."""
 
     @property
-    def kernel(self) -> compiler.OfTile: ...
+    def kernel(self) -> compiler.TileFunction:
+        """The JAX function of a plan and a tile."""
 
     def plan(self, size: int, padded: bool, budget: float) -> Any:
-        """``budget`` is the memory that the scales computed together may take, in tiles."""
+        """Return the kernel's plan for series that are stored with ``size`` samples.
+
+        ``padded`` says whether a series may be shorter than that. ``budget`` is the memory allowed
+        for the scales that are computed together, in multiples of a tile's size.
+        """
 
 
 @dataclasses.dataclass(frozen=True)
 class Call:
-    """The series that one device gets at once. What is computed from them stays on the device."""
+    """The series that one device receives at once. Results stay on the device until `fetch`."""
 
     batch: Batch
     rows: slice
-    """Of the batch. Any further series of the call are padding."""
+    """The rows of the batch that this call holds. Any further series in `x` are filler."""
     x: Any
+    """The samples, as (time, series) if ``batch.time_first`` and otherwise as (series, time)."""
     length: np.ndarray
+    """The length of each series, or a single length if the batch is not padded."""
     device: Device
     tiles: Tiling
 
     @property
     def count(self) -> int:
+        """The number of series, without the filler."""
         return self.rows.stop - self.rows.start
 
     def run(self, work: Work, kernel: Kernel = Kernel.PARALLEL) -> Any:
-        batch, budget = self.batch, tiling.budget(self.tiles, self.device)
-        plan = _placed(work, batch.size, batch.padded, budget, kernel, batch.dtype, self.device)
+        """Apply the serial or the parallel form of the work's kernel to this call's series."""
+        batch = self.batch
+        budget = tiling.budget(self.tiles, self.device)
+        plan = _plan_on_device(
+            work, batch.size, batch.padded, budget, kernel, batch.dtype, self.device
+        )
         layout = compiler.Layout(self.tiles, batch.time_first, batch.padded, batch.dtype)
-        return compiler.tiled(work.kernel, kernel, layout, self.device)(plan, self.x, self.length)
+        compiled = compiler.tiled(work.kernel, kernel, layout, self.device)
+        return compiled(plan, self.x, self.length)
 
     def measure(self, work: Measure, then: Callable[[Measured], R]) -> R:
-        """A function of the curves, which the device's faster kernel gives.
+        """Measure the fluctuation curves with the device's faster kernel, and apply ``then``.
 
-        If that leaves a series in doubt, the parallel kernel measures it, and the function is
-        called again.
+        The serial kernel marks any series whose rounding error may be too large. Those series take
+        their curves from the parallel kernel instead, and ``then`` is called a second time.
         """
         kernel = compiler.kernel_on(self.device)
         measured = self.run(work, kernel)
         result = then(measured)
         if kernel is Kernel.SERIAL and self.fetch(measured.doubtful).any():
-            return then(self.apply(_mended, measured, self.run(work)))
+            return then(self.apply(_replace_inaccurate, measured, self.run(work)))
         return result
 
     def apply(self, function: Callable[..., R], *arguments: Any) -> R:
-        """Any other JAX function, compiled for the device."""
+        """Compile any JAX function for this call's device, and call it with the arguments."""
         return compiler.jit(function, self.device)(*arguments)
 
     def fetch(self, array: Any) -> np.ndarray:
-        """An array whose last axis is the batch, on the host and without the padding."""
+        """Copy an array of shape (..., series) to the host, and drop the filler series."""
         return np.asarray(array)[..., : self.count]
 
 
@@ -92,52 +112,66 @@ def each_call(
     part: int | None = None,
     advance: Advance | None = None,
 ) -> list[R]:
-    """Act on the batch a call at a time, and return what each action gave, in order.
+    """Cut a batch into calls, apply an action to each, and return the results in order.
 
     Each call is prepared, computed and fetched by one of several threads, so these stages overlap.
-    ``advance`` is told the samples of each call that ends. `tiling.choose` explains the other
-    arguments.
+
+    Args:
+        batch: The series.
+        action: The function of a call. It must be safe to repeat, because the whole batch starts
+            again with smaller calls if a device runs out of memory.
+        demands: What the action's kernels require of the tiling.
+        part: The number of series in a full part, if the batch is one of a job's many parts.
+        advance: A function that receives the number of samples in each finished call.
     """
-    active, series_bytes = devices.active(), batch.size * batch.dtype.itemsize
+    active_devices = devices.active()
+    series_bytes = batch.size * batch.dtype.itemsize
 
     def attempt(tiles: Tiling) -> list[R]:
-        threads = _threads(tiles.series * series_bytes, demands.has_details, batch.size, active)
-        return _each_call(batch, action, tiles, active, threads, advance)
+        call_bytes = tiles.series * series_bytes
+        threads = _count_threads(call_bytes, demands.has_details, batch.size, active_devices)
+        return _run_calls(batch, action, tiles, active_devices, threads, advance)
 
-    first = tiling.choose(len(batch.lengths), series_bytes, active, demands, part)
-    return shrinking(attempt, first, batch.size)
+    first_tiling = tiling.choose(len(batch.lengths), series_bytes, active_devices, demands, part)
+    return shrinking(attempt, first_tiling, batch.size)
 
 
 def shrinking(attempt: Callable[[Tiling], R], tiles: Tiling, length: int) -> R:
-    """If a device runs out of memory, all starts again with smaller calls."""
+    """Return ``attempt(tiles)``, retrying with calls of half the size while memory runs out.
+
+    ``length`` is the length of the series, for the error that is raised if not even one fits.
+    """
     while True:
         try:
             return attempt(tiles)
-        except (jax.errors.JaxRuntimeError, ValueError) as error:  # JAX raises it as either
+        except (jax.errors.JaxRuntimeError, ValueError) as error:  # JAX may raise either
             if not _OUT_OF_MEMORY.search(str(error)):
                 raise
             if tiles.series == 1:
                 raise MemoryError(
-                    f"one series of {length} samples does not fit on the device; use fewer "
-                    "methods at once, float32, a card that others do not use, or the CPU"
+                    f"one series of {length} samples does not fit in the device's memory; use "
+                    "fewer methods at once, float32, a GPU that is not shared, or the CPU"
                 ) from error
             tiles = tiles.halved()
 
 
 def run(work: Work, batch: Batch) -> Any:
-    """The work's results for every series, as NumPy arrays whose last axis is the batch."""
+    """Apply a kernel to a whole batch, and return NumPy arrays of shape (..., series)."""
 
-    def fetched(call: Call) -> Any:
+    def run_and_fetch(call: Call) -> Any:
         return jax.tree.map(call.fetch, call.run(work))
 
     with progress.if_slow("Measuring", int(batch.lengths.sum())) as advance:
-        calls = each_call(batch, fetched, advance=advance)
-    return jax.tree.map(lambda *arrays: np.concatenate(arrays, axis=-1), *calls)
+        results = each_call(batch, run_and_fetch, advance=advance)
+    return jax.tree.map(lambda *arrays: np.concatenate(arrays, axis=-1), *results)
 
 
 @contextlib.contextmanager
 def settings(device: Device, x64: bool = True) -> Iterator[None]:
-    """JAX settings that hold in this thread only, whatever the caller's are."""
+    """Apply the JAX settings that kernels rely on, in this thread only.
+
+    They override the caller's settings within the block. ``x64`` allows 64-bit types.
+    """
     with (
         jax.default_device(device),
         jax.enable_x64(x64),
@@ -149,43 +183,47 @@ def settings(device: Device, x64: bool = True) -> Iterator[None]:
         yield
 
 
-def _threads(call_bytes: int, has_details: bool, length: int, active: list[Device]) -> int:
-    """Fewer than the cores, if their calls would not fit in half of the host's memory."""
-    threads, needed = devices.threads(active), memory.of_call(call_bytes, has_details)
-    if not devices.is_cpu(active[0]) or needed <= 4 * memory.SMALL:
+def _count_threads(
+    call_bytes: int, has_details: bool, length: int, active_devices: list[Device]
+) -> int:
+    """Return how many calls to run at once. On a CPU they may fill half of the free memory."""
+    threads = devices.threads(active_devices)
+    needed = memory.of_call(call_bytes, has_details)
+    if not devices.is_cpu(active_devices[0]) or needed <= 4 * memory.NEGLIGIBLE_BYTES:
         return threads
-    memory.check(needed, f"series of {length:,} samples", _TOO_LONG)
+    memory.check(needed, f"series of {length:,} samples", _MEMORY_ADVICE)
     return int(np.clip(memory.available() / 2 // needed, 1, threads))
 
 
-def _each_call(
+def _run_calls(
     batch: Batch,
     action: Callable[[Call], R],
     tiles: Tiling,
-    active: list[Device],
+    active_devices: list[Device],
     threads: int,
     advance: Advance | None,
 ) -> list[R]:
+    """Make one attempt at `each_call`, with a fixed tiling."""
     count = len(batch.lengths)
 
-    def act(start: int) -> R:
+    def run_call(start: int) -> R:
         rows = slice(start, min(start + tiles.series, count))
         length = batch.lengths[:1]
         if batch.padded:
             length = batch.lengths.take(np.arange(start, start + tiles.series), mode="clip")
-        with devices.least_busy(active) as device, settings(device):
+        with devices.least_busy(active_devices) as device, settings(device):
             x = batch.block(start, tiles.series, device)
             return action(Call(batch, rows, x, length.astype(np.int32), device, tiles))
 
-    def finished(start: int) -> None:
+    def report_finished(start: int) -> None:
         if advance:
             advance(int(batch.lengths[start : start + tiles.series].sum()))
 
-    return all_in_threads(act, range(0, count, tiles.series), threads, finished)
+    return all_in_threads(run_call, range(0, count, tiles.series), threads, report_finished)
 
 
 @once(32)
-def _placed(
+def _plan_on_device(
     work: Work,
     size: int,
     padded: bool,
@@ -196,10 +234,13 @@ def _placed(
 ) -> Any:
     with choice.using(kernel):
         if isinstance(work, Measure):
-            memory.check(memory.of_plan(work, size), f"series of {size:,} samples", _TOO_LONG)
+            memory.check(memory.of_plan(work, size), f"series of {size:,} samples", _MEMORY_ADVICE)
         return jax.device_put(cast(work.plan(size, padded, budget), dtype), device)
 
 
-def _mended(measured: Measured, exact: Measured) -> Measured:
-    """Series by series, so that none depends on its neighbours."""
-    return measured._replace(curves=jnp.where(measured.doubtful, exact.curves, measured.curves))
+def _replace_inaccurate(serial: Measured, parallel: Measured) -> Measured:
+    """Take the parallel kernel's curves for only those series that the serial kernel marked.
+
+    Replacing the whole call would make a series' result depend on its neighbours.
+    """
+    return serial._replace(curves=jnp.where(serial.doubtful, parallel.curves, serial.curves))

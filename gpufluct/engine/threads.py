@@ -1,4 +1,4 @@
-"""Work in threads, in order and in bounded memory."""
+"""Run functions in threads, with results in order and only a few tasks in flight."""
 
 import collections
 import contextlib
@@ -14,21 +14,26 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _worker = threading.local()
+"""A worker thread's state. Its ``stopped`` event is set when its pool is shutting down."""
 
 
-def once(most: int | None = None) -> Callable[[Callable[P, R]], Callable[P, R]]:
-    """A cache of the latest results. A thread waits for another's, and does not redo the work."""
+def once(maxsize: int | None = None) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """Return a decorator like ``functools.lru_cache(maxsize)`` that admits one thread at a time.
+
+    A thread therefore waits for a result that another is computing, instead of repeating the work.
+    """
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
-        cached, lock = functools.lru_cache(most)(function), threading.RLock()
+        cached = functools.lru_cache(maxsize)(function)
+        lock = threading.RLock()
 
         @functools.wraps(function)
-        def waiting(*arguments: P.args, **keywords: P.kwargs) -> R:
+        def locked(*args: P.args, **kwargs: P.kwargs) -> R:
             with lock:
-                return cached(*arguments, **keywords)  # type: ignore[arg-type]
+                return cached(*args, **kwargs)  # type: ignore[arg-type]
 
-        waiting.cache_clear = cached.cache_clear  # type: ignore[attr-defined]
-        return waiting
+        locked.cache_clear = cached.cache_clear  # type: ignore[attr-defined]
+        return locked
 
     return decorate
 
@@ -36,23 +41,25 @@ def once(most: int | None = None) -> Callable[[Callable[P, R]], Callable[P, R]]:
 def in_threads(
     function: Callable[[T], R], items: Iterable[T], threads: int
 ) -> Generator[R, None, None]:
-    """``map``, with only a few calls in flight.
+    """Yield ``function(item)`` for each item in order, computing them in several threads.
 
-    An error or an interrupt stops the rest, and any `in_threads` that they have begun.
+    At most two items for each thread are in flight, which bounds the memory. An error or an
+    interrupt cancels the remaining items, and also any `in_threads` that the workers have started.
     """
-    waiting = iter(items)
-    flying: collections.deque[Future[R]] = collections.deque()
+    remaining = iter(items)
+    in_flight: collections.deque[Future[R]] = collections.deque()
     stopped = threading.Event()
     pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_worker, "stopped", stopped))
     try:
         while True:
+            # This thread may itself be a worker of an outer pool.
             if hasattr(_worker, "stopped") and _worker.stopped.is_set():
                 raise CancelledError
-            more = itertools.islice(waiting, 2 * threads - len(flying))
-            flying.extend(pool.submit(function, item) for item in more)
-            if not flying:
+            next_items = itertools.islice(remaining, 2 * threads - len(in_flight))
+            in_flight.extend(pool.submit(function, item) for item in next_items)
+            if not in_flight:
                 return
-            yield flying.popleft().result()
+            yield in_flight.popleft().result()
     finally:
         stopped.set()
         pool.shutdown(cancel_futures=True)
@@ -64,15 +71,17 @@ def all_in_threads(
     threads: int,
     finished: Callable[[int], None] | None = None,
 ) -> list[R]:
-    """The results of `in_threads`. A single item needs no thread.
+    """Return the results of `in_threads` as a list. A single item runs in the caller's thread.
 
-    ``finished`` is told of each item in turn, in the caller's own thread.
+    ``finished`` is called with each finished item, in order and in the caller's thread.
     """
-    alone = (function(item) for item in items)
-    found = alone if len(items) == 1 else in_threads(function, items, threads)
+    if len(items) == 1:
+        pending = (function(item) for item in items)
+    else:
+        pending = in_threads(function, items, threads)
     results = []
-    with contextlib.closing(found):
-        for item, result in zip(items, found, strict=True):
+    with contextlib.closing(pending):
+        for item, result in zip(items, pending, strict=True):
             results.append(result)
             if finished:
                 finished(item)

@@ -1,4 +1,11 @@
-"""How many series go to a device at once, and to what size they are padded."""
+"""Choose how many series go to a device at once, and the sizes to which series are padded.
+
+A *call* is the series that one device receives at once. It is cut into *tiles*, the (time, series)
+arrays that kernels work on, and each series in a tile is a *lane*. A CPU computes one tile after
+another, each small enough for its cache. A GPU computes a stack of tiles at once, in several
+*turns* if the methods need much memory. Every new shape costs a compilation, so counts and sizes
+are rounded to a few values.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,34 +19,41 @@ from gpufluct.kernels.measure import PLAIN, Demands
 from gpufluct.kernels.primitives.base import ceil_div
 
 _CPU_TILE_BYTES = 2**19  # about a core's L2 cache
-_MOST_CPU_LANES = 128  # more gain nothing
-_LARGEST_TILE_BYTES = 2**25
-_CPU_CALL, _SMALL_CALL = 1024, 128
-_CPU_CALL_BYTES = 2**21  # so that the cores can share a small batch
-_LARGE_CPU_CALL_BYTES = 2**23  # to hide the cost of many calls
-_GPU_LANES = 256
-_GPU_CALL_BYTES = 2**28
-_GPU_HEADROOM = 32  # free memory over the input: its temporaries, for three calls in flight
-_GPU_BUDGET = 5.0
-_MOST_SIZES = 4
-_SMALLEST_SIZE = 256
-_CHEAP_PADDING = 2**20  # samples, which take far less time than a compilation
-_FEW = 8
+_MAX_CPU_TILE_BYTES = 2**25
+_MAX_CPU_LANES = 128  # more are no faster
+_MAX_CPU_CALL_SERIES = 1024
+_MAX_CPU_CALL_SERIES_WITH_DETAILS = 128
+_CPU_CALL_BYTES = 2**21  # small, so that the cores can share a small batch
+_LARGE_CPU_CALL_BYTES = 2**23  # for a large batch, to spread the overhead of each call
+
+_MAX_GPU_LANES = 256
+_MAX_GPU_CALL_BYTES = 2**28
+_GPU_HEADROOM = 32  # free memory over a call's input, for the temporaries of three calls in flight
+_GPU_BUDGET = 5.0  # the extra working memory of one turn, in copies of the call's input
+
+_MAX_PADDED_SIZES = 4
+_MIN_PADDED_SIZE = 256
+_CHEAP_PADDING_SAMPLES = 2**20  # these take far less time than a compilation
+_FEW = 8  # a small count of series or calls; counts of series are rounded up to its powers
 
 
 class Tiling(NamedTuple):
+    """The way in which a batch is cut into calls, and a call into tiles."""
+
     series: int
-    """In one call."""
+    """The number of series in one call."""
     lanes: int
-    """The series in a tile."""
+    """The number of series in one tile."""
     tiles: int
-    """How many are vmapped together. A call takes as many turns at that as it needs."""
+    """The number of tiles that are computed together, under ``jax.vmap``, in one turn."""
 
     @property
     def turns(self) -> int:
+        """The number of turns needed to cover a call."""
         return math.ceil(self.series / (self.lanes * self.tiles))
 
     def halved(self) -> "Tiling":
+        """Return a tiling with half as many series in each call and in each turn."""
         series = math.ceil(self.series / 2)
         if self.tiles > 1:
             return Tiling(series, self.lanes, math.ceil(self.tiles / 2))
@@ -53,76 +67,91 @@ def choose(
     demands: Demands = PLAIN,
     part: int | None = None,
 ) -> Tiling:
-    """Tiles that fit the cache of a CPU or the memory of a GPU, in a few distinct shapes.
+    """Return a tiling that fits the cache of a CPU or the free memory of a GPU.
 
     Args:
-        count: The series in the batch.
-        series_bytes: The size of one.
+        count: The number of series in the batch.
+        series_bytes: The size of one series, in bytes.
         active: The devices that share the batch.
-        demands: Of the work.
-        part: The series in a whole part, if the batch is one of a job's many.
+        demands: What the kernels require, such as extra working memory.
+        part: The number of series in a full part, if the batch is one of a job's many parts. A GPU
+            then divides a part evenly into calls, so that little of each is filler.
     """
     if devices.is_cpu(active[0]):
-        return _for_cpu(count, series_bytes, demands)
-    free = min(devices.free_memory(device) or _GPU_CALL_BYTES * _GPU_HEADROOM for device in active)
-    fitting = max(min(free // _GPU_HEADROOM, _GPU_CALL_BYTES) // series_bytes, 1)
+        return _choose_for_cpu(count, series_bytes, demands)
+    assumed_free = _MAX_GPU_CALL_BYTES * _GPU_HEADROOM
+    free_bytes = min(devices.free_memory(device) or assumed_free for device in active)
+    call_bytes = min(free_bytes // _GPU_HEADROOM, _MAX_GPU_CALL_BYTES)
+    max_series = max(call_bytes // series_bytes, 1)
     if part is None:
-        series = min(power_of_two(fitting), next_power(math.ceil(count / len(active))))
+        series_per_device = math.ceil(count / len(active))
+        series = min(power_of_two(max_series), next_power(series_per_device))
     else:
-        series = math.ceil(part / next_power(math.ceil(part / fitting)))
-    together = math.ceil(series / (1 + math.ceil(demands.memory / _GPU_BUDGET)))
-    lanes = min(together, _GPU_LANES)
-    return Tiling(series, lanes, math.ceil(together / lanes))
+        calls_per_part = next_power(math.ceil(part / max_series))
+        series = math.ceil(part / calls_per_part)
+    turns = 1 + math.ceil(demands.memory / _GPU_BUDGET)
+    series_per_turn = math.ceil(series / turns)
+    lanes = min(series_per_turn, _MAX_GPU_LANES)
+    return Tiling(series, lanes, math.ceil(series_per_turn / lanes))
 
 
-def _for_cpu(count: int, series_bytes: int, demands: Demands) -> Tiling:
-    few = next_power(count, base=_FEW)  # similar batches compile once
-    lanes = min(max(_CPU_TILE_BYTES // series_bytes, demands.lanes), _MOST_CPU_LANES)
-    lanes = power_of_two(min(few, lanes, _LARGEST_TILE_BYTES // series_bytes))
-    many = count * series_bytes >= _FEW * _LARGE_CPU_CALL_BYTES
-    call_bytes = _LARGE_CPU_CALL_BYTES if many else _CPU_CALL_BYTES
-    most = _SMALL_CALL if demands.has_details else _CPU_CALL
-    series = power_of_two(min(few, most, call_bytes // series_bytes))
+def _choose_for_cpu(count: int, series_bytes: int, demands: Demands) -> Tiling:
+    rounded_count = next_power(count, base=_FEW)  # so that similar batches share a compilation
+    lanes = min(max(_CPU_TILE_BYTES // series_bytes, demands.lanes), _MAX_CPU_LANES)
+    lanes = power_of_two(min(rounded_count, lanes, _MAX_CPU_TILE_BYTES // series_bytes))
+    is_large_batch = count * series_bytes >= _FEW * _LARGE_CPU_CALL_BYTES
+    call_bytes = _LARGE_CPU_CALL_BYTES if is_large_batch else _CPU_CALL_BYTES
+    max_series = _MAX_CPU_CALL_SERIES_WITH_DETAILS if demands.has_details else _MAX_CPU_CALL_SERIES
+    series = power_of_two(min(rounded_count, max_series, call_bytes // series_bytes))
     return Tiling(max(series, lanes), lanes, 1)
 
 
 def budget(tiles: Tiling, device: Device) -> float:
-    """How many tiles of memory the scales that are computed together may take."""
+    """Return the memory allowed for scales computed together, in multiples of a tile's size."""
     return math.inf if devices.is_cpu(device) else _GPU_BUDGET * tiles.turns
 
 
 def size_for_few(count: int, longest: int) -> int | None:
-    """One of a few sizes to pad to, if the series are too few to be worth a size of their own."""
-    size = next_power(max(longest, _SMALLEST_SIZE), base=4)
-    if next_power(count, base=_FEW) * size <= _CHEAP_PADDING:
+    """Return a standard size to pad a small batch to, so that it can reuse a compilation.
+
+    The size is a power of 4 if that much padding is cheap, or else a power of 2 for up to eight
+    series. Returns None if the batch is large enough to be worth compiling for its exact size.
+    """
+    size = next_power(max(longest, _MIN_PADDED_SIZE), base=4)
+    if next_power(count, base=_FEW) * size <= _CHEAP_PADDING_SAMPLES:
         return size
     return next_power(longest) if count <= _FEW else None
 
 
 def padded_sizes(lengths: np.ndarray) -> np.ndarray:
-    """For each of many series, the size it is padded to. There are at most four sizes."""
+    """Return the size to which each series of a large batch is padded, using at most four sizes.
+
+    Each length is rounded up to a power of 2 or 1.5 times one, and to a multiple of 16. The size
+    that is cheapest to give up is then merged into the next larger one, until at most four remain
+    and no further merge is cheap.
+    """
     _, bit_lengths = np.frexp(lengths - 1)
     step = 2 ** np.maximum(bit_lengths - 2, 4)
     rounded = np.maximum(ceil_div(lengths, step), 1) * step
     sizes, counts = map(list, np.unique(rounded, return_counts=True))
     while len(sizes) > 1:
-        cost = np.diff(sizes) * counts[:-1]
-        k = int(cost.argmin())
-        if len(sizes) <= _MOST_SIZES and cost[k] > _CHEAP_PADDING:
+        extra_padding = np.diff(sizes) * counts[:-1]
+        cheapest = int(extra_padding.argmin())
+        if len(sizes) <= _MAX_PADDED_SIZES and extra_padding[cheapest] > _CHEAP_PADDING_SAMPLES:
             break
-        del sizes[k]
-        counts[k : k + 2] = [counts[k] + counts[k + 1]]
+        counts[cheapest + 1] += counts[cheapest]
+        del sizes[cheapest], counts[cheapest]
     return np.array(sizes)[np.searchsorted(sizes, lengths)]
 
 
 def power_of_two(limit: int) -> int:
-    """The largest that is not above the limit, and at least 1."""
+    """Return the largest power of 2 that does not exceed ``limit``, or 1 if there is none."""
     return 2 ** (max(limit, 1).bit_length() - 1)
 
 
-def next_power(least: int, base: int = 2) -> int:
-    """The smallest power of the base that is not below ``least``."""
+def next_power(minimum: int, base: int = 2) -> int:
+    """Return the smallest power of ``base`` that is at least ``minimum``."""
     power = 1
-    while power < least:
+    while power < minimum:
         power *= base
     return power

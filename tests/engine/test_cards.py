@@ -1,4 +1,4 @@
-"""Machines with cards, as far as a stand-in for nvidia-smi can show them."""
+"""Behaviour on machines with GPUs, which a fake nvidia-smi imitates."""
 
 import os
 import re
@@ -18,12 +18,12 @@ from gpufluct.processes import PROCESSES
 from support import start
 
 ROOT = Path(__file__).parents[2]
-pytestmark = pytest.mark.skipif(bool(nvidia.cards()), reason="this machine has cards of its own")
+pytestmark = pytest.mark.skipif(bool(nvidia.cards()), reason="this machine has real GPUs")
 
 
 @pytest.fixture
 def machine(program, monkeypatch):
-    """Takes each card's name, driver, compute capability and free MiB."""
+    """Return a function that fakes cards, each as (name, driver, compute capability, free MiB)."""
 
     def install(*cards):
         short = "\n".join(f"{driver}, {capability}" for _, driver, capability, _ in cards)
@@ -40,7 +40,8 @@ def machine(program, monkeypatch):
     nvidia.cards.cache_clear()
 
 
-V100, A100 = ("V100", "580.65.06", "7.0", 16000), ("A100", "580.65.06", "8.0", 80000)
+V100 = ("V100", "580.65.06", "7.0", 16000)
+A100 = ("A100", "580.65.06", "8.0", 80000)
 
 
 @pytest.mark.parametrize(
@@ -61,36 +62,38 @@ def test_setup_and_the_advice_choose_the_same_cuda(cards, extra, advice, machine
     environment = os.environ | {"GPUFLUCT_VENV": str(tools.parent), "GPUFLUCT_CUDA": ""}
     done = subprocess.run(ROOT / "scripts/setup", env=environment, capture_output=True, text=True)
     assert f"--editable {extra}\n" in done.stderr
-    assert advice in nvidia.obstacle()
+    assert advice in nvidia.diagnose()
 
 
 def test_a_plugin_that_is_too_new_for_the_card_is_named(machine, tmp_path, monkeypatch):
     machine(V100)
     (tmp_path / "jax_cuda13_plugin").mkdir()
     monkeypatch.syspath_prepend(tmp_path)
-    assert re.search(r"capability 7.0, and CUDA 13 needs 580 and 7.5.*cuda12", nvidia.obstacle())
+    expected = r"capability 7.0, but CUDA 13 needs driver 580 and capability 7.5.*cuda12"
+    assert re.search(expected, nvidia.diagnose())
 
 
-def said(*arguments, **environment):
+def run_command(*arguments, **environment):
+    """Run a command in a new process, and return its exit status and lines of standard error."""
     process = start(*arguments, **environment)
     lines = process.communicate(timeout=120)[1].splitlines()
     return process.returncode, lines
 
 
-def test_the_cpu_is_never_used_unsaid(machine, tmp_path):
+def test_falling_back_to_the_cpu_gives_a_warning(machine, tmp_path):
     machine(V100)
     (plugins := tmp_path / "jax_plugins").mkdir()
     (plugins / "broken.py").write_text("def initialize(): raise RuntimeError('no cuInit')")
     command = "study", tmp_path / "s.toml", "-o", tmp_path / "out.h5"
     command[1].write_text("")
-    _, (warning, _) = said(*command, PYTHONPATH=str(tmp_path))
+    _, (warning, _) = run_command(*command, PYTHONPATH=str(tmp_path))
     assert re.match(r"warning: running on the CPU, since .*V100 .*jax\[cuda12\]", warning)
-    _, (error,) = said(*command, "--device", "gpu", PYTHONPATH=str(tmp_path))
+    _, (error,) = run_command(*command, "--device", "gpu", PYTHONPATH=str(tmp_path))
     assert re.match(r"error: --device gpu: JAX sees no GPU, since .*V100", error)
 
 
 def test_asking_jax_for_a_missing_gpu_gives_one_line(tmp_path):
-    status, (line,) = said("study", "-o", tmp_path / "out.h5", JAX_PLATFORMS="cuda")
+    status, (line,) = run_command("study", "-o", tmp_path / "out.h5", JAX_PLATFORMS="cuda")
     assert status == 1
     assert re.match("error: JAX cannot start with .*JAX_PLATFORMS='cuda'.*--device cpu", line)
 
@@ -99,7 +102,7 @@ def test_a_missing_gpu_is_an_error(cli):
     cli("study", "--device", "gpu", fails="no GPU.* Install .* cuda extra")
 
 
-def test_commands_take_what_they_need_of_what_others_leave(machine, monkeypatch):
+def test_gpu_memory_allows_for_other_processes_and_is_not_preallocated(machine, monkeypatch):
     machine(A100, ("A100", "580.1", "8.0", 1000))
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "GPU-1a")
     monkeypatch.setattr(devices, "_free_at_first_use", {})
@@ -140,10 +143,10 @@ def alpha(method):
     except RuntimeError as error:
         return error
 
-def own(profile, scale):
+def custom(profile, scale):
     return 0 * profile
 
-for methods in ["dfa"], ["dfa", own]:
+for methods in ["dfa"], ["dfa", custom]:
     with multiprocessing.get_context("fork").Pool(1) as pool:
         print(*pool.map(alpha, methods), sep="\\n")
     alpha("dfa")

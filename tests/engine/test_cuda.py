@@ -24,7 +24,7 @@ from gpufluct.processes import PROCESSES
 
 SINGLE = np.dtype("f4")
 LENGTH = np.array([300], "i4")
-DRAWN = [
+PROCESS_SPECS = [
     "white",
     "fgn(0.7)",
     "fbm(0.7)",
@@ -36,8 +36,8 @@ DRAWN = [
 ]
 
 
-def check(jitted, *arguments):
-    """The shapes of the results, and the module's text."""
+def check_lowering(jitted, *arguments):
+    """Lower a function for CUDA and check it. Return its output shapes and its StableHLO text."""
     with run.settings(jax.devices()[0]):
         text = jax.export.export(jitted.function, platforms=["cuda"])(*arguments).mlir_module()
         shapes = jitted.function.eval_shape(*arguments)
@@ -50,7 +50,7 @@ def check(jitted, *arguments):
 def check_kernel(function, plan):
     layout = compiler.Layout(Tiling(series=8, lanes=4, tiles=2), True, False, SINGLE)
     jitted = compiler.tiled(function, Kernel.PARALLEL, layout, jax.devices()[0])
-    return check(jitted, cast(plan, SINGLE), np.zeros((300, 8), SINGLE), LENGTH)
+    return check_lowering(jitted, cast(plan, SINGLE), np.zeros((300, 8), SINGLE), LENGTH)
 
 
 @pytest.mark.parametrize("name", [*METHODS.classes, "dfa(both_ends=true)", "dma(weighted=true)"])
@@ -71,21 +71,21 @@ def test_surfaces_and_pairs():
     x, device = np.zeros((300, 8), SINGLE), jax.devices()[0]
     prepared = Settings("dfa", [5, 9]).estimation(300).prepared(Dense(x.T))
     residuals = cast(coupling.Residuals.from_task(prepared.work.tasks[0], 300), SINGLE)
-    check(compiler.jit(coupling.all_pairs, device), prepared.plan.rules, residuals, x)
+    check_lowering(compiler.jit(coupling.all_pairs, device), prepared.plan.rules, residuals, x)
 
 
 def test_the_fits_and_a_studys_sums():
-    asked = Settings(["dfa", "calibrated", "infer"]).estimation(256)
-    prepared, device = asked.prepared(Dense(np.zeros((8, 256), SINGLE))), jax.devices()[0]
+    requested = Settings(["dfa", "calibrated", "infer"]).estimation(256)
+    prepared, device = requested.prepared(Dense(np.zeros((8, 256), SINGLE))), jax.devices()[0]
     measured, _ = check_kernel(prepared.work.kernel, prepared.work.plan(300, padded=False))
-    check(compiler.jit(estimation.kept, device), prepared.plan, measured, LENGTH)
-    check(compiler.jit(summarise, device), prepared.plan, measured, LENGTH, 8, 0.5)
+    check_lowering(compiler.jit(estimation.kept, device), prepared.plan, measured, LENGTH)
+    check_lowering(compiler.jit(summarise, device), prepared.plan, measured, LENGTH, 8, 0.5)
 
 
 def test_processes():
-    processes = PROCESSES.many(DRAWN)
+    processes = PROCESSES.many(PROCESS_SPECS)
     assert {each.name for each in processes} == PROCESSES.classes.keys()
-    shape = generated.Shape(groups=2, group=4, series=8, length=300, dtype=SINGLE)
+    shape = generated.Shape(groups=2, group_size=4, series=8, length=300, dtype=SINGLE)
     for process in processes:
         arrays = cast(process.plan(300), SINGLE), np.zeros(2, "u4"), np.zeros(2, "u4")
-        check(generated.jitted_draw(jax.devices()[0]), type(process), shape, *arrays)
+        check_lowering(generated.jitted_draw(jax.devices()[0]), type(process), shape, *arrays)

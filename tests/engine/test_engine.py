@@ -1,3 +1,5 @@
+"""The engine compiles rarely, bounds its memory, and gives the same curves for any tiling."""
+
 import os
 import subprocess
 import sys
@@ -25,7 +27,7 @@ from gpufluct.methods import METHODS
 WORK = Measure((Task(gf.DFA(), (4, 9, 30)),))
 
 
-def tiled(monkeypatch, tiles):
+def force_tiling(monkeypatch, tiles):
     monkeypatch.setattr(tiling, "choose", lambda *arguments: tiles)
 
 
@@ -71,16 +73,16 @@ def test_a_cpu_gets_the_serial_kernel_unless_xla_ignores_the_tag(monkeypatch):
 def test_any_tiling_gives_the_same_curves(tiles, rng, monkeypatch):
     x = rng.normal(size=(37, 120))
     expected = run.run(WORK, Dense(x)).curves
-    tiled(monkeypatch, tiles)
+    force_tiling(monkeypatch, tiles)
     for batch in Dense(x), Dense(np.asfortranarray(x)):
         assert_allclose(run.run(WORK, batch).curves, expected, rtol=1e-12)
 
 
-def test_the_gpus_path_gives_every_method_of_unequal_lengths(rng, request):
+def test_the_gpu_path_agrees_for_every_method_on_unequal_lengths(rng, request):
     series = [rng.normal(size=length) for length in rng.integers(150, 256, 11)]
     expected = gf.sweep(series, METHODS.classes, [5, 9, 21])
     request.getfixturevalue("as_gpu")
-    tiled(request.getfixturevalue("monkeypatch"), Tiling(series=7, lanes=2, tiles=2))
+    force_tiling(request.getfixturevalue("monkeypatch"), Tiling(series=7, lanes=2, tiles=2))
     for label, result in gf.sweep(series, METHODS.classes, [5, 9, 21]).items():
         assert_allclose(result.fluctuation, expected[label].fluctuation, rtol=1e-9, err_msg=label)
         assert_allclose(result.alpha, expected[label].alpha, atol=1e-9, err_msg=label)
@@ -104,43 +106,44 @@ def test_scales_in_rounds_match_scales_at_once(rng, monkeypatch):
     ],
 )
 def test_running_out_of_memory_halves_the_call(error, monkeypatch, rng):
-    tried, real = [], run._each_call
+    tried = []
+    run_calls = run._run_calls
 
-    def cramped(batch, action, tiles, *more):
+    def run_in_little_memory(batch, action, tiles, *more):
         tried.append(tiles)
-        if tiles.series > room:
+        if tiles.series > max_series:
             raise error
-        return real(batch, action, tiles, *more)
+        return run_calls(batch, action, tiles, *more)
 
     batch = Dense(rng.normal(size=(37, 120)))
     expected = run.run(WORK, batch).curves
-    monkeypatch.setattr(run, "_each_call", cramped)
-    tiled(monkeypatch, Tiling(16, 8, 2))
-    room = 4
+    monkeypatch.setattr(run, "_run_calls", run_in_little_memory)
+    force_tiling(monkeypatch, Tiling(16, 8, 2))
+    max_series = 4
     assert_allclose(run.run(WORK, batch).curves, expected, rtol=1e-12)
     assert tried == [(16, 8, 2), (8, 8, 1), (4, 4, 1)]
-    room = 0
+    max_series = 0
     with pytest.raises(MemoryError, match="120 samples"):
         run.run(WORK, batch)
 
 
-def gpu(free=2**33):
+def fake_gpu(free=2**33):
     stats = {"bytes_limit": 2**34, "bytes_in_use": 2**34 - free}
     return SimpleNamespace(platform="gpu", id=99, memory_stats=lambda: stats)
 
 
 def test_gpu_tiles_follow_free_memory():
-    assert tiling.choose(10**6, 8192, [gpu()]) == (2**15, 256, 128)
-    assert tiling.choose(10**6, 8192, [gpu(), gpu(2**30)]) == (2**12, 256, 16)
-    assert tiling.choose(3000, 8192, [gpu()] * 4) == (1024, 256, 4)
-    assert tiling.choose(1, 4 * 10**6, [gpu()]) == (1, 1, 1)
-    assert tiling.choose(10**6, 8192, [gpu()], Demands(memory=9)).turns == 3
+    assert tiling.choose(10**6, 8192, [fake_gpu()]) == (2**15, 256, 128)
+    assert tiling.choose(10**6, 8192, [fake_gpu(), fake_gpu(2**30)]) == (2**12, 256, 16)
+    assert tiling.choose(3000, 8192, [fake_gpu()] * 4) == (1024, 256, 4)
+    assert tiling.choose(1, 4 * 10**6, [fake_gpu()]) == (1, 1, 1)
+    assert tiling.choose(10**6, 8192, [fake_gpu()], Demands(memory=9)).turns == 3
 
 
 @pytest.mark.parametrize("free", [2**33, 2**30])
 def test_a_maps_part_is_hardly_padded(free):
     part = 29 * 640
-    tiles = tiling.choose(part, 4 * 1800, [gpu(free)], part=part)
+    tiles = tiling.choose(part, 4 * 1800, [fake_gpu(free)], part=part)
     assert part % tiles.series == 0
     assert tiles.turns * tiles.tiles * tiles.lanes < 1.11 * tiles.series
 
@@ -153,7 +156,7 @@ def test_calls_in_flight_go_to_different_devices():
         assert alone == "first"
 
 
-SHARING = """
+COUNT_DEVICES_USED = """
 import numpy as np
 from gpufluct import FGN
 from gpufluct.engine import run
@@ -167,14 +170,16 @@ work, dtype = Measure((Task(DFA(), (4, 9)),)), np.dtype("f4")
 lengths = np.arange(6000) % 30 + 30
 ragged = Padded([np.arange(n) % 7 for n in lengths], lengths, 64, dtype)
 drawn = Generated(FGN(0.7), 64, 0, range(6000), dtype)
-print(len({str(d) for found in run.each_call(drawn, lambda c: c.x.devices()) for d in found}))
+print(len({str(d) for used in run.each_call(drawn, lambda c: c.x.devices()) for d in used}))
 print(len(set().union(*run.each_call(ragged, lambda c: c.run(work).curves.devices()))))
 """
 
 
 def test_every_device_draws_and_takes_unequal_lengths():
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2", "JAX_PLATFORMS": "cpu"}
-    used = subprocess.check_output([sys.executable, "-c", SHARING], env=environment, text=True)
+    used = subprocess.check_output(
+        [sys.executable, "-c", COUNT_DEVICES_USED], env=environment, text=True
+    )
     assert used.split() == ["2", "2"]
 
 
@@ -186,8 +191,9 @@ def test_the_callers_settings_are_left_alone(rng):
     assert dict(jax.config.values) == before
 
 
-def test_a_failure_stops_the_threads_of_threads():
-    begun, done = threading.Event(), []
+def test_a_failure_stops_nested_thread_pools():
+    begun = threading.Event()
+    done = []
 
     def step(number):
         begun.set()
