@@ -68,7 +68,7 @@ def command(
     from gpufluct.preprocessing.reader import Reader, paths_in
 
     methods = as_calibrated(methods, calibrated, model, level, kind)
-    reader = Reader.from_options(**options.of_reading(context))
+    reader = Reader.from_options(**options.for_reading(context))
     own_rate = reader.rate_of_samples
     settings = Settings(methods, scales, fit, kind, integrate, nan_policy, own_rate, season)
     outputs = Outputs.checked(output, csv, force, paths := paths_in(files))

@@ -77,7 +77,7 @@ def command(
     spans = [window, step, *sizes, *(end for ends in named.values() for end in ends)]
     timed = are_durations(spans)
     outputs = Outputs.checked(output, csv, force, paths := paths_in(files))
-    reader = Reader.from_options(**options.of_reading(context))
+    reader = Reader.from_options(**options.for_reading(context))
     own_rate = reader.rate_of_samples
     settings = Settings(methods or ["dfa"], scales, fit, kind, integrate, nan_policy, own_rate)
     with terminal.working(device) as progress:
