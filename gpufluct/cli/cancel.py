@@ -1,13 +1,14 @@
-"""gpufluct cancel"""
+"""The command ``gpufluct cancel``, which calls `gpufluct.cancel`."""
 
-from gpufluct.cli import options
+import gpufluct
+from gpufluct.cli import options, terminal
+
+EXAMPLE = "gpufluct cancel bias.h5"
 
 
 def command(output: options.Pending) -> None:
-    """Cancel a submitted job. Its finished parts are kept."""
-    from gpufluct.jobs.slurm.submission import Submission
+    """Cancel a study or a map that was submitted to Slurm.
 
-    submission = Submission.load(output)
-    if submission is None:
-        raise ValueError(f"nothing was submitted for {output}; give the name that followed -o")
-    print(f"Cancelled {submission.cancel()} Slurm jobs. Submitting again resumes the work.")
+    The work that is finished stays on disk, so submitting the job again resumes it.
+    """
+    terminal.print_text(str(gpufluct.cancel(output)))

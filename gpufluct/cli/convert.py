@@ -1,17 +1,28 @@
-"""gpufluct convert"""
+"""The command ``gpufluct convert``, which calls `gpufluct.convert`."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from gpufluct import progress
-from gpufluct.arguments import as_axis
+import gpufluct
 from gpufluct.cli import options, terminal
+
+EXAMPLE = """
+gpufluct convert frames/ -o frames.h5
+gpufluct convert sensor.csv --shape 24x32 -o sensor.h5
+"""
 
 
 def command(
-    frames: Annotated[str, typer.Argument(help="Anything that gpufluct map reads.")],
+    frames: Annotated[
+        str,
+        typer.Argument(
+            metavar="FRAMES",
+            help="The recording to convert, in any format that gpufluct map reads. Give a folder "
+            "or a quoted pattern with one file for each frame, or one file that holds them all.",
+        ),
+    ],
     dataset: options.Dataset = None,
     time_axis: options.TimeAxis = None,
     channel: options.Channel = None,
@@ -23,15 +34,22 @@ def command(
     output: options.Output = Path("frames.h5"),
     force: options.Force = False,
 ) -> None:
-    """Parse a recording once, and keep it as HDF5 for later maps."""
-    from gpufluct.io.recording import Recording
-    from gpufluct.jobs.convert import convert
+    """Save a recording as HDF5, so that later maps read it quickly.
 
-    of_table = shape, columns, separator, decimal
-    stack = Recording(frames, dataset, as_axis(time_axis), *of_table, channel, plane).open()
-    for doubt in stack.about.warnings:
-        terminal.warn(f"{stack.name}: {doubt}")
-    with progress.shown() as report:
-        convert(stack, output, force, report)
-    terminal.say(f"Read {stack.description}.")
-    terminal.say(f"Wrote {output}")
+    Text frames, pictures and videos must otherwise be parsed again for every map.
+    """
+    conversion = gpufluct.convert(
+        frames,
+        output,
+        dataset=dataset,
+        time_axis=time_axis,
+        channel=channel,
+        plane=plane,
+        shape=shape,
+        columns=columns,
+        separator=separator,
+        decimal=decimal,
+        force=force,
+    )
+    for line in str(conversion).splitlines():
+        terminal.say(line)

@@ -1,4 +1,4 @@
-"""gpufluct map"""
+"""The command ``gpufluct map``, which calls `gpufluct.map`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,10 +6,14 @@ from typing import Annotated
 import typer
 
 import gpufluct
-from gpufluct.cli import options, outputs, terminal
-from gpufluct.cli.options import reading
+from gpufluct.cli import options, terminal
 
-_PASSED_APART = "frames", "methods", "output", "force", "device", "shard", "dry_run"
+EXAMPLE = """
+gpufluct map --demo -o demo.h5
+gpufluct map frames/ -m dfa -m dma --skip auto --roi 100:200,300:400 -o map.h5
+"""
+
+_PASSED_SEPARATELY = "frames", "methods", "output", "device"
 
 
 def command(
@@ -17,7 +21,11 @@ def command(
     frames: Annotated[
         str | None,
         typer.Argument(
-            help="A folder or a quoted glob of frames, or one file that holds them all."
+            metavar="[FRAMES]",
+            show_default=False,
+            help="The recording to map. Give a folder or a quoted pattern such as 'run1/*.csv' "
+            "with one file for each frame, or one file that holds all the frames: NumPy, MATLAB, "
+            "HDF5, NetCDF, Zarr, TIFF, NIfTI, FLIR, a video or a table.",
         ),
     ] = None,
     methods: options.Methods = None,
@@ -32,19 +40,65 @@ def command(
     model: options.Model = None,
     level: options.Level = None,
     demo: Annotated[
-        bool, reading("--demo", help="Map a synthetic sensor with known faults.")
+        bool,
+        options.reading(
+            "--demo", help="Map a simulated thermal camera with known faults, instead of FRAMES."
+        ),
     ] = False,
-    skip: Annotated[str | None, reading(help="Frames of warm-up to leave out, or auto.")] = None,
-    stop: Annotated[int | None, reading(help="The first frame not to use.")] = None,
-    roi: Annotated[str | None, reading(help="Y0:Y1,X0:X1, or a range for each axis.")] = None,
-    stride: Annotated[int, reading(help="Map every so many along each axis.")] = 1,
-    saturation: Annotated[float | None, reading(help="The top of the sensor's range.")] = None,
+    skip: Annotated[
+        str | None,
+        options.reading(
+            metavar="COUNT|auto",
+            help="Leave out this many frames at the start, while the sensor warms up. With auto, "
+            "the end of the warm-up is detected. The default is 0, or auto with --demo.",
+        ),
+    ] = None,
+    stop: Annotated[
+        int | None,
+        options.reading(
+            metavar="FRAME",
+            help="Use only the frames before this one, counted from 0 and including skipped ones.",
+        ),
+    ] = None,
+    roi: Annotated[
+        str | None,
+        options.reading(
+            metavar="Y0:Y1,X0:X1",
+            help="Map only this region of interest. Give one range for each axis of a frame. "
+            "Ranges count from 0 and exclude their end.",
+        ),
+    ] = None,
+    stride: Annotated[
+        int,
+        options.reading(
+            metavar="PIXELS",
+            help="Map only pixels that are this far apart along each axis, for a quick look. The "
+            "default, 1, maps them all.",
+        ),
+    ] = 1,
+    saturation: Annotated[
+        float | None,
+        options.reading(
+            metavar="VALUE",
+            help="The highest value that the sensor can report. A pixel that reaches it gets no "
+            "estimate. By default it is detected, if the recording shows clipping.",
+        ),
+    ] = None,
     common_mode: Annotated[
-        bool, reading("--common-mode", help="Remove what all pixels share in each frame.")
+        bool,
+        options.reading(
+            "--common-mode",
+            help="Subtract each frame's mean from its pixels, which removes the signal that they "
+            "all share.",
+        ),
     ] = False,
     mask: Annotated[
         str | None,
-        reading(help="A NIfTI, an array or a picture: only where it is not 0 is mapped."),
+        options.reading(
+            metavar="FILE",
+            help="Skip the pixels at which this file is 0 or NaN. It may be a NIfTI, an array, a "
+            "picture or a table, and must have the shape of a frame.",
+        ),
     ] = None,
     missing: options.Missing = None,
     dataset: options.Dataset = None,
@@ -62,29 +116,41 @@ def command(
     dry_run: options.DryRun = False,
     window: Annotated[
         str | None,
-        options.method(help="Also map H over time, in windows of so many frames or 30s."),
+        options.method(
+            metavar="SIZE",
+            help="Also map how the exponent changes over time, in windows of this size. Give a "
+            "number of frames, or a duration such as 30s.",
+        ),
     ] = None,
     step: Annotated[
-        str | None, options.method(help="How far the window slides; by default, its size.")
+        str | None,
+        options.method(
+            metavar="SIZE",
+            help="Move the --window this far each time, in frames or as a duration. By default "
+            "it moves by its own size, so windows do not overlap.",
+        ),
     ] = None,
     reference: Annotated[
         str | None,
-        options.method(help="Also map the coupling to a pixel Y,X, or to a file's series."),
+        options.method(
+            metavar="Y,X|FILE",
+            help="Also map each pixel's detrended cross-correlation with a reference. Give a "
+            "pixel of the whole frame, counted from 0, or a file with one sample for each frame.",
+        ),
     ] = None,
 ) -> None:
-    """Map the Hurst exponent, mean and variance of every pixel of a recording."""
-    from gpufluct.io.recording import Recording
-    from gpufluct.jobs.map import planned
+    """Map the Hurst exponent, mean and variance of every pixel of a recording.
 
-    chosen = {name: value for name, value in context.params.items() if name not in _PASSED_APART}
-    if submit := context.obj:
-        submit(planned(frames, methods, **chosen), output, force, device, shard)
-        return
+    Each pixel's values over time are analysed as one series. The command prints a summary, saves
+    the maps as HDF5, and draws a PNG of the same name. If it is interrupted, repeat the command to
+    resume it.
+    """
+    keywords = {
+        name: value for name, value in context.params.items() if name not in _PASSED_SEPARATELY
+    }
+    with terminal.working(device, timed=not dry_run) as progress:
+        result = gpufluct.map(frames, methods, output, figure=True, progress=progress, **keywords)
     if dry_run:
-        outputs.print_forecast(planned(frames, methods, **chosen), device, shard)
-        return
-    inputs = Recording(frames).files() if frames else []
-    outputs.check_job(output, force, [*inputs, *map(Path, filter(None, [mask, reference]))])
-    with terminal.working(device) as progress:
-        gpufluct.map(frames, methods, output, force=force, shard=shard, progress=progress, **chosen)
-    outputs.end_job(output, shard)
+        terminal.print_text(str(result))
+    elif result is not None:
+        terminal.print_result(result)

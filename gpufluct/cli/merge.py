@@ -1,19 +1,18 @@
-"""gpufluct merge"""
+"""The command ``gpufluct merge``, which calls `gpufluct.merge`."""
 
-from gpufluct import progress
-from gpufluct.cli import options, outputs, terminal
+import gpufluct
+from gpufluct.cli import options, terminal
+
+EXAMPLE = """
+for i in 0 1; do gpufluct study --shard $i/2 -o bias.h5; done
+gpufluct merge bias.h5
+"""
 
 
 def command(output: options.Pending, force: options.Force = False) -> None:
-    """Join the shards of a study or a map into its result."""
-    from gpufluct.jobs import runner
-    from gpufluct.jobs.store import Store
+    """Join the shards of a study or a map into its result.
 
-    if output.exists() and not Store.exists(output):
-        if not outputs.picture_of(output).exists():
-            outputs.end_job(output)
-        terminal.say(f"{output} is already merged.")
-        return
-    with progress.shown() as report:
-        runner.merge(Store.load(output), force, report)
-    outputs.end_job(output)
+    Run this once every share of a job that was split with --shard has finished. It writes the
+    result and its figure, and deletes the partial files. A job from gpufluct submit merges itself.
+    """
+    terminal.print_result(gpufluct.merge(output, force=force, figure=True))

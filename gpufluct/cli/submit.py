@@ -1,80 +1,135 @@
-"""gpufluct submit"""
+"""The command ``gpufluct submit``, which calls `gpufluct.submit`.
 
-import shlex
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+Arguments that this command does not know are parsed as those of ``study`` or ``map``.
+"""
+
+import contextlib
+from typing import Annotated, Any, Literal
 
 import typer
-from typer import Argument, Option
 
-from gpufluct.cli import outputs, terminal
-from gpufluct.messages import printable
+import gpufluct
+from gpufluct.cli import options, terminal
 
-if TYPE_CHECKING:
-    from gpufluct.jobs.base import Job
-
+EXAMPLE = """
+gpufluct submit study big.toml -o big.h5 --shards 32 --gpus 1 --time 2:00:00
+gpufluct submit map frames.h5 --skip auto -o map.h5 --memory 8G --dry-run
+"""
 SETTINGS = {"context_settings": {"allow_extra_args": True, "ignore_unknown_options": True}}
+
+_SOURCE_ARGUMENTS = {"study": "study", "map": "frames"}
+_slurm = options.panel("Slurm")
 
 
 def command(
     context: typer.Context,
     kind: Annotated[
-        Literal["study", "map"], Argument(help="Followed by that command's arguments.")
+        Literal["study", "map"],
+        typer.Argument(
+            metavar="study|map",
+            help="The command to run on the cluster. Follow it with that command's own arguments "
+            "and options, such as the input and -o.",
+        ),
     ],
-    shards: Annotated[int | None, Option(help="Array tasks; at most 16 unless given.")] = None,
-    partition: str | None = None,
-    account: str | None = None,
+    shards: Annotated[
+        int | None,
+        _slurm(
+            metavar="COUNT",
+            help="Split the work among this many Slurm tasks, which are called shards. The "
+            "default is 16, and a small job gets fewer.",
+        ),
+    ] = None,
+    partition: Annotated[
+        str | None, _slurm(metavar="NAME", help="Run the shards in this Slurm partition.")
+    ] = None,
+    account: Annotated[
+        str | None, _slurm(metavar="NAME", help="Charge the time to this Slurm account.")
+    ] = None,
     gpus: Annotated[
-        str, Option(help="For each shard: a count, or KIND:COUNT such as a100:1.")
+        str,
+        _slurm(
+            metavar="[KIND:]COUNT",
+            help="Request this many GPUs for each shard, such as 1 or a100:1. The default is none.",
+        ),
     ] = "0",
-    cpus: Annotated[int, Option(help="For each shard.")] = 4,
-    memory: Annotated[str | None, Option(help="For each shard, such as 8G.")] = None,
+    cpus: Annotated[
+        int,
+        _slurm(
+            metavar="COUNT", help="Request this many CPU cores for each shard. The default is 4."
+        ),
+    ] = 4,
+    memory: Annotated[
+        str | None,
+        _slurm(metavar="SIZE", help="Request this much memory for each shard, such as 8G."),
+    ] = None,
     time: Annotated[
-        str, Option(help="Minutes or HH:MM:SS. A shard that runs out requeues.")
+        str,
+        _slurm(
+            metavar="LIMIT",
+            help="The time limit of each shard, in minutes or as HH:MM:SS or DAYS-HH:MM:SS. The "
+            "default is 60 minutes. A shard that runs out of time is queued again, and resumes.",
+        ),
     ] = "60",
     setup: Annotated[
-        list[str] | None, Option(help="A shell line to run first. Repeatable.")
+        list[str] | None,
+        _slurm(
+            metavar="COMMAND",
+            help="Run this shell command before each shard, such as 'module load cuda'. Repeat "
+            "the option for several.",
+        ),
     ] = None,
-    sbatch: Annotated[list[str] | None, Option(help="Any long option, such as qos=high.")] = None,
+    sbatch: Annotated[
+        list[str] | None,
+        _slurm(
+            metavar="NAME[=VALUE]",
+            help="Pass another long option to Slurm's sbatch, such as qos=high or exclusive. "
+            "Repeat the option for several.",
+        ),
+    ] = None,
     dry_run: Annotated[
-        bool, Option("--dry-run", help="Show the size, memory, time and script.")
+        bool,
+        options.running(
+            "--dry-run",
+            help="Submit nothing. Print the batch script instead, and estimate the job's size, "
+            "memory and time from a short trial on this machine.",
+        ),
     ] = False,
 ) -> None:
-    """Run a study or a map on Slurm. Submitting again runs only what is missing."""
-    from gpufluct.jobs import runner
-    from gpufluct.jobs.slurm import job_array
-    from gpufluct.jobs.slurm.resources import Resources
+    """Run a study or a map on a Slurm cluster.
 
-    resources = Resources(
-        shards, partition, account, gpus, cpus, memory, time, setup or (), sbatch or ()
-    )
-
-    def submit(job: "Job", output: Path, force: bool, device: str, shard: str | None) -> None:
-        if shard:
-            raise ValueError("--shard is for other schedulers; with submit, use --shards N")
-        outputs.check_job(output, force, job.inputs())
-        if job.description:
-            print(f"Read {printable(job.description)}.")
-        plan = job_array.plan(runner.prepare(job, output, force), resources)
-        print(
-            f"{plan.missing} of {job.parts} parts are to do, in {len(plan.todo)} new shards of "
-            f"{plan.shards}. The last to finish writes {output}."
-        )
-        if job.parses_input and len(plan.todo) > 1:
-            terminal.warn(
-                "each shard parses every frame; run gpufluct convert first, and map its file"
-            )
-        if dry_run:
-            outputs.print_forecast(job, "cpu" if device == "cpu" else "auto", f"0/{plan.shards}")
-            print(f"\n{plan.script()}")
-            return
-        runner.check_disk(job, plan.store)
-        job_array.submit(plan, device, outputs.end_job)
-        print(
-            f"Submitted. You may log out; to follow it: gpufluct status {shlex.quote(str(output))}"
-        )
-
+    The command returns once the job is queued. The last shard to finish writes the result and its
+    figure. Follow the job with gpufluct status. Submitting again runs only what is missing.
+    """
     root: Any = context.find_root()
-    inner = root.command.get_command(root, kind)
-    with inner.make_context(kind, context.args, parent=context, obj=submit) as inside:
-        inner.invoke(inside)
+    job_command = root.command.get_command(root, kind)
+    with job_command.make_context(kind, context.args, parent=context) as job_context:
+        if job_context.params.get("print_config"):
+            job_command.invoke(job_context)
+            return
+        job_options = {
+            name: value
+            for name, value in job_context.params.items()
+            if value not in (None, ()) and name not in ("print_config", "dry_run")
+        }
+    source = job_options.pop(_SOURCE_ARGUMENTS[kind], None)
+    # Only a dry run computes here, and a login node may lack the GPU that the shards will use.
+    trial_device = "cpu" if job_options["device"] == "cpu" else "auto"
+    trial = terminal.working(trial_device, timed=False) if dry_run else contextlib.nullcontext(True)
+    with trial as progress:
+        submission = gpufluct.submit(
+            kind,
+            source,
+            shards=shards,
+            partition=partition,
+            account=account,
+            gpus=gpus,
+            cpus=cpus,
+            memory=memory,
+            time=time,
+            setup=setup or (),
+            sbatch=sbatch or (),
+            dry_run=dry_run,
+            progress=progress,
+            **job_options,
+        )
+    terminal.print_text(str(submission))

@@ -1,7 +1,8 @@
-"""What a job is: a fixed list of parts, and a way to merge them.
+"""The interface that studies and maps implement.
 
-The parts depend on the configuration alone, never on how many machines share them. So on one kind
-of CPU, every way of running a job gives the same bits.
+A *job* is a fixed list of *parts*, each computed on its own, and a way to merge them into a result.
+A *shard* is one machine's share of the parts. The parts depend only on the configuration, never on
+the number of shards, so on one kind of CPU every way of running a job gives the same bits.
 """
 
 import abc
@@ -22,115 +23,134 @@ from gpufluct.progress import Progress
 from gpufluct.results.labelled import Labelled
 
 Part = Mapping[str, np.ndarray]
+"""The arrays that one part produces, by name."""
 Allocate = Callable[[str, tuple[int, ...], Any], Any]
-"""Gives an array of a name, a shape and a type in the result's file, to be filled in pieces."""
+"""A function that creates an array in the result's file from a name, a shape and a dtype.
+
+The merge fills such an array in pieces, so it never has to fit in memory.
+"""
 Merge = Callable[[Iterator[Part], Allocate], Labelled]
+"""A function that builds the result from all the parts, in order."""
 
 PART_SAMPLES = 2**25
+"""The usual number of samples in a part."""
 
 
-class Load(NamedTuple):
-    """Series of one length, with what is computed of them."""
+class Workload(NamedTuple):
+    """A number of series of one length and their analysis, for predicting memory and time."""
 
     estimation: Estimation
     series: int
     length: int
     dtype: np.dtype
     process: Process | None = None
-    """What draws them, if they are not read."""
+    """The process that generates the series, or None if they are read from a recording."""
+
+    @property
+    def samples(self) -> int:
+        return self.series * self.length
 
     def memory(self, calls: int) -> float:
-        """Roughly the host's bytes, with so many calls in flight."""
+        """Estimate the bytes of host memory needed while ``calls`` device calls run at once."""
         work = Measure(tuple(request.within(self.length) for request in self.estimation.requests))
-        device, series_bytes = devices.active()[0], self.length * self.dtype.itemsize
+        device = devices.active()[0]
+        series_bytes = self.length * self.dtype.itemsize
         with choice.using(compiler.kernel_on(device)):
-            plan = memory.of_plan(work, self.length)
+            plan_bytes = memory.of_plan(work, self.length)
         if not devices.is_cpu(device):
-            return plan
+            return plan_bytes
         tiles = tiling.choose(self.series, series_bytes, [device], work.demands)
         calls = min(calls, math.ceil(self.series / tiles.series))
-        return plan + calls * memory.of_call(tiles.lanes * series_bytes, work.demands.has_details)
+        call_bytes = memory.of_call(tiles.lanes * series_bytes, work.demands.has_details)
+        return plan_bytes + calls * call_bytes
 
 
 class Job(abc.ABC):
-    """Constructing a job checks its configuration, and computes nothing."""
+    """A study or a map. Constructing one checks its configuration, and computes nothing."""
 
     kind: ClassVar[str]
 
     @classmethod
     @abc.abstractmethod
-    def from_config(cls, config: Mapping[str, Any]) -> Self: ...
+    def from_config(cls, config: Mapping[str, Any]) -> Self:
+        """Rebuild a job from its `config`."""
 
     @property
     @abc.abstractmethod
     def config(self) -> dict[str, Any]:
-        """Everything that decides the result, as JSON."""
+        """Every setting that decides the result, in a form that can be saved as JSON."""
 
     @property
     @abc.abstractmethod
-    def parts(self) -> int: ...
+    def parts(self) -> int:
+        """The number of parts."""
 
     @abc.abstractmethod
-    def loads(self) -> list[Load]: ...
+    def workloads(self) -> list[Workload]:
+        """Return the series that the whole job analyses, grouped by length and analysis."""
 
     @property
     @abc.abstractmethod
     def result_bytes(self) -> int:
-        """Of its large arrays. The parts take as much again, until they are merged."""
+        """The size of the result's large arrays. Unmerged parts take the same space again."""
 
     @property
     @abc.abstractmethod
     def merging_bytes(self) -> int:
-        """The memory that the merge holds."""
+        """The memory that the merge needs."""
 
     @property
     def loaded_bytes(self) -> int:
-        """The memory that a part's input takes."""
+        """The memory that one part's input takes."""
         return 0
 
     def merging_seconds(self) -> float:
-        """By a trial: what the merge spends besides writing."""
+        """Estimate from a trial how long the merge takes, apart from writing the file."""
         return 0
 
     def reading_seconds(self) -> tuple[float, float]:
-        """By a trial: what each shard spends on the input, and what the shards share."""
+        """Estimate from a trial how long the input takes to read.
+
+        Returns the seconds that every shard spends, and the seconds that the shards divide.
+        """
         return 0, 0
 
     @property
     def parses_input(self) -> bool:
-        """Whether each machine must go through the whole input before it can compute a part."""
+        """Whether each shard must go through the whole input before it can compute a part."""
         return False
 
     @property
     def description(self) -> str:
-        """What is read, in a line."""
+        """One line that says what is read, or "" if nothing is."""
         return ""
 
     def inputs(self) -> list[Path]:
-        """The files that are read."""
+        """Return the files that the job reads."""
         return []
 
     def digests(self, progress: Progress) -> list[str]:
-        """Of what decides the result besides the configuration and the files: code and arrays."""
+        """Return hashes of what else decides the result: the user's code, and input arrays."""
         return []
 
     @contextlib.contextmanager
     def opened(self, scratch: Path, progress: Progress) -> Iterator[None]:
-        """Hold whatever `load` needs."""
+        """Prepare and hold whatever `load` needs. Temporary files go in the folder ``scratch``."""
         yield
 
     @abc.abstractmethod
     def load(self, part: int) -> Any:
-        """A part's input. It holds until this thread loads another: each part has a thread."""
+        """Return a part's input for `compute`. It is valid until this thread loads another part."""
 
     @abc.abstractmethod
-    def compute(self, loaded: Any) -> Part: ...
+    def compute(self, loaded: Any) -> Part:
+        """Compute a part from what `load` returned."""
 
     @abc.abstractmethod
     def merge(self, parts: Iterator[Part], allocate: Allocate) -> Labelled:
-        """The result, from all the parts in order."""
+        """Build the result from all the parts, which arrive in order."""
 
     @classmethod
     def merger(cls, config: Mapping[str, Any]) -> Merge:
-        """`merge`, for a process that has only the configuration, and may not see the input."""
+        """Return `merge` for a process that has the configuration, but may not see the input."""
         return cls.from_config(config).merge

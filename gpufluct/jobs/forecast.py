@@ -1,4 +1,4 @@
-"""What a job will take, from a short trial on this machine."""
+"""Predict the memory, disk space and time of a job, from a short trial on this machine."""
 
 import dataclasses
 import math
@@ -15,108 +15,153 @@ from gpufluct.engine.batches import Batch, Dense
 from gpufluct.engine.generated import Generated
 from gpufluct.engine.tiling import power_of_two
 from gpufluct.io.words import counted
-from gpufluct.jobs.base import Job, Load
-from gpufluct.jobs.runner import PARTS_AT_ONCE
+from gpufluct.jobs.base import Job, Workload
+from gpufluct.jobs.runner import PARTS_PER_DEVICE
 from gpufluct.messages import in_bytes
 from gpufluct.processes import FGN
 from gpufluct.progress import Progress, quiet, roughly
 
-_TRIALS = 3  # lengths; the others are interpolated
-_LONGEST_TRIAL = 2**18
-_TRIAL_SAMPLES = 2**24, 2**27  # on a CPU and on a GPU, shared between the methods
-_MERGING = 50e6  # bytes a second, on a shared disk
-_DRAWING = 3e8  # bytes, for the table and the figure
-_MARGIN = 1.5
+_MAX_TRIALS = 3  # lengths that are timed; the others are interpolated
+_MAX_TRIAL_LENGTH = 2**18
+# The samples in a trial, which are divided among the methods.
+_CPU_TRIAL_SAMPLES = 2**24
+_GPU_TRIAL_SAMPLES = 2**27
+_MERGE_BYTES_PER_SECOND = 50e6  # on a shared disk
+_REPORTING_BYTES = 3e8  # for the table and the figure
+_SAFETY_FACTOR = 1.5
 
 
-class Forecast(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Forecast:
+    """The size of a study or a map, and the resources that it is expected to need.
+
+    A dry run of `gf.study`, `gf.map` or `gf.submit` makes one. The times come from a short trial,
+    so they hold for machines like this one, to within a factor of about two.
+
+    Attributes:
+        series: The number of series to analyse.
+        samples: The total number of samples in those series.
+        parts: The number of parts that the job is split into.
+        shards: The number of shards that share the parts.
+        memory_bytes: The memory that each shard needs.
+        disk_bytes: The disk space for the parts and the result. Half is freed after the merge.
+        startup_seconds: The time that each shard spends compiling, calibrating and parsing.
+        compute_seconds: The time to read and compute all the parts, which the shards divide.
+        merge_seconds: The time to merge the parts.
+        device: The devices that ran the trial.
+    """
+
     series: int
     samples: int
     parts: int
-    memory: float
-    disk: float
-    starting: float
-    """The seconds that each shard spends before it computes."""
-    computing: float
-    merging: float
+    shards: int
+    memory_bytes: float
+    disk_bytes: float
+    startup_seconds: float
+    compute_seconds: float
+    merge_seconds: float
+    device: str
 
-    def lines(self, shards: int = 1) -> list[str]:
-        shards = min(shards, self.parts)
-        share = math.ceil(self.parts / shards) / self.parts
-        seconds = self.starting + self.computing * share + self.merging
+    @property
+    def seconds(self) -> float:
+        """The total time for the largest shard, including the merge."""
+        share = math.ceil(self.parts / self.shards) / self.parts
+        return self.startup_seconds + self.compute_seconds * share + self.merge_seconds
+
+    def __str__(self) -> str:
         parts = counted(self.parts, "part")
-        whose = f"for each of {shards} shards" if shards > 1 else "in all"
-        asked = f"--memory {math.ceil(_MARGIN * self.memory / 2**30)}G"
-        asked += f" --time {math.ceil(2 * _MARGIN * seconds / 60) + 1}"
-        return [
+        scope = f"for each of {self.shards} shards" if self.shards > 1 else "in all"
+        gigabytes = math.ceil(_SAFETY_FACTOR * self.memory_bytes / 2**30)
+        minutes = math.ceil(2 * _SAFETY_FACTOR * self.seconds / 60) + 1
+        lines = [
             f"size    {self.series:,} series, {self.samples:,} samples, {parts}",
-            f"memory  about {in_bytes(self.memory)}",
-            f"disk    about {in_bytes(self.disk)}, and half of that once it is merged",
-            f"time    about {roughly(seconds)} {whose}, by a trial on {devices.describe()}",
-            f"On nodes like this one, {asked} leaves a margin.",
+            f"memory  about {in_bytes(self.memory_bytes)}",
+            f"disk    about {in_bytes(self.disk_bytes)}, and half of that once it is merged",
+            f"time    about {roughly(self.seconds)} {scope}, by a trial on {self.device}",
+            f"On nodes like this one, `memory='{gigabytes}G'` `time={minutes}` leaves a margin.",
         ]
+        return "\n".join(lines)
 
 
-class _Timed(NamedTuple):
-    compiling: float
-    sample: float
-    """Seconds for each."""
+class _Timing(NamedTuple):
+    compile_seconds: float
+    seconds_per_sample: float
 
 
-def forecast(job: Job, progress: Progress = quiet) -> Forecast:
-    loads = job.loads()
-    by_length = {load.length: load for load in reversed(loads)}
-    lengths = sorted(by_length)
-    tried = sorted({lengths[round(k)] for k in np.linspace(0, len(lengths) - 1, _TRIALS)})
-    trials = []
-    for done, length in enumerate(tried):
-        progress("Trying", done, len(tried))
-        trials.append(_trial(by_length[length]))
-    compiling, sample = np.transpose(trials)
+def forecast(job: Job, shards: int = 1, progress: Progress = quiet) -> Forecast:
+    """Time a few of a job's lengths, and extrapolate to the whole job."""
+    workloads = job.workloads()
+    first_by_length = {workload.length: workload for workload in reversed(workloads)}
+    lengths = sorted(first_by_length)
+    positions = np.linspace(0, len(lengths) - 1, _MAX_TRIALS)
+    trial_lengths = sorted({lengths[round(position)] for position in positions})
+    timings = []
+    for done, length in enumerate(trial_lengths):
+        progress("Trying", done, len(trial_lengths))
+        timings.append(_time_trial(first_by_length[length]))
+    compile_seconds, seconds_per_sample = np.transpose(timings)
 
-    def seconds(samples: float, length: int) -> float:
-        return samples * float(np.interp(math.log(length), np.log(tried), sample))
+    def seconds_for(samples: float, length: int) -> float:
+        per_sample = np.interp(math.log(length), np.log(trial_lengths), seconds_per_sample)
+        return samples * float(per_sample)
 
-    calibrating = sum(seconds(_simulated(load), load.length) for load in by_length.values())
-    parsing, reading = job.reading_seconds()
+    calibration_seconds = sum(
+        seconds_for(_calibration_samples(workload), length)
+        for length, workload in first_by_length.items()
+    )
+    analysis_seconds = sum(seconds_for(workload.samples, workload.length) for workload in workloads)
+    parsing_seconds, reading_seconds = job.reading_seconds()
+    current_memory = psutil.Process().memory_info().rss
+    total_compile_seconds = float(compile_seconds.mean()) * len(lengths)
     return Forecast(
-        series=sum(load.series for load in loads),
-        samples=sum(load.series * load.length for load in loads),
+        series=sum(workload.series for workload in workloads),
+        samples=sum(workload.samples for workload in workloads),
         parts=job.parts,
-        memory=psutil.Process().memory_info().rss + _working_memory(job, by_length[lengths[-1]]),
-        disk=2 * job.result_bytes,
-        starting=compiling.mean() * len(lengths) + calibrating + parsing,
-        computing=reading + sum(seconds(load.series * load.length, load.length) for load in loads),
-        merging=job.result_bytes / _MERGING + job.merging_seconds(),
+        shards=min(shards, job.parts),
+        memory_bytes=current_memory + _working_memory(job, first_by_length[lengths[-1]]),
+        disk_bytes=2 * job.result_bytes,
+        startup_seconds=total_compile_seconds + calibration_seconds + parsing_seconds,
+        compute_seconds=reading_seconds + analysis_seconds,
+        merge_seconds=job.result_bytes / _MERGE_BYTES_PER_SECOND + job.merging_seconds(),
+        device=devices.describe(),
     )
 
 
-def _simulated(load: Load) -> float:
-    """The samples of any calibration, as if they went through all the methods."""
-    estimators = load.estimation.estimators
-    return sum(own.simulated(load.length) for own in estimators) / len(estimators)
+def _calibration_samples(workload: Workload) -> float:
+    """Return the samples that calibrations simulate, averaged over the methods.
+
+    The mean is needed because the trial's time per sample covers all the methods together.
+    """
+    estimators = workload.estimation.estimators
+    return sum(estimator.simulated(workload.length) for estimator in estimators) / len(estimators)
 
 
-def _working_memory(job: Job, longest: Load) -> float:
-    parts = min(PARTS_AT_ONCE * len(devices.active()), job.parts)
-    calls = parts * devices.threads(devices.active())
-    return longest.memory(calls) + parts * job.loaded_bytes + job.merging_bytes + _DRAWING
+def _working_memory(job: Job, longest: Workload) -> float:
+    parts_in_flight = min(PARTS_PER_DEVICE * len(devices.active()), job.parts)
+    calls = parts_in_flight * devices.threads(devices.active())
+    input_bytes = parts_in_flight * job.loaded_bytes
+    return longest.memory(calls) + input_bytes + job.merging_bytes + _REPORTING_BYTES
 
 
-def _trial(load: Load) -> _Timed:
-    estimation = _uncalibrated(load.estimation, load.length)
-    needed = max(request.needs[0] for request in estimation.requests)
-    length = min(load.length, max(_LONGEST_TRIAL, 4 * int(needed)))
-    samples = _TRIAL_SAMPLES[0 if devices.is_cpu(devices.active()[0]) else 1]
-    count = min(power_of_two(samples // (length * len(estimation.requests))), load.series)
-    drawn = Generated(load.process or FGN(0.7), length, 0, range(count), load.dtype)
-    batch: Batch = drawn if load.process else Dense(np.ascontiguousarray(drawn.array().T).T)
+def _time_trial(workload: Workload) -> _Timing:
+    """Analyse a small simulated batch twice. Only the first run includes compilation."""
+    estimation = _without_calibration(workload.estimation, workload.length)
+    min_length = max(request.needs[0] for request in estimation.requests)
+    length = min(workload.length, max(_MAX_TRIAL_LENGTH, 4 * int(min_length)))
+    samples = _CPU_TRIAL_SAMPLES if devices.is_cpu(devices.active()[0]) else _GPU_TRIAL_SAMPLES
+    count = min(power_of_two(samples // (length * len(estimation.requests))), workload.series)
+    generated = Generated(workload.process or FGN(0.7), length, 0, range(count), workload.dtype)
+    batch: Batch = generated
+    if not workload.process:  # a map's samples come from the host, with time as the slowest axis
+        batch = Dense(np.ascontiguousarray(generated.array().T).T)
     prepared = estimation.prepared(batch)
 
     def estimate(call: run.Call) -> None:
         plan = prepared.plan_on(call.device)
-        found = call.measure(prepared.work, lambda own: call.apply(kept, plan, own, call.length))
-        call.fetch(found.values)
+        estimates = call.measure(
+            prepared.work, lambda measured: call.apply(kept, plan, measured, call.length)
+        )
+        call.fetch(estimates.values)
 
     seconds = []
     for _ in range(2):
@@ -124,11 +169,13 @@ def _trial(load: Load) -> _Timed:
         prepared.each_call(batch, estimate, None)
         seconds.append(time.perf_counter() - started)
     first, second = seconds
-    return _Timed(max(first - second, 0), second / (count * length))
+    return _Timing(max(first - second, 0), second / (count * length))
 
 
-def _uncalibrated(estimation: Estimation, length: int) -> Estimation:
-    """A calibration would take far longer than the trial."""
-    pairs = zip(estimation.estimators, estimation.requests, strict=True)
-    plain = [Slope(request.task.method) if own.simulated(length) else own for own, request in pairs]
-    return dataclasses.replace(estimation, estimators=tuple(plain))
+def _without_calibration(estimation: Estimation, length: int) -> Estimation:
+    """Replace calibrated fits with plain slopes, since calibrating takes longer than the trial."""
+    estimators = [
+        Slope(request.task.method) if estimator.simulated(length) else estimator
+        for estimator, request in zip(estimation.estimators, estimation.requests, strict=True)
+    ]
+    return dataclasses.replace(estimation, estimators=tuple(estimators))

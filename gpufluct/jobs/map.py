@@ -1,23 +1,13 @@
-"""The Hurst map of a recording."""
+"""`gf.map`: the Hurst exponent of every pixel of a recording."""
 
-import dataclasses
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
-from gpufluct import progress as progressing
 from gpufluct.analysis.estimators.calibrated import Model
-from gpufluct.analysis.estimators.settings import Settings, as_calibrated
-from gpufluct.arguments import as_axis, as_list
-from gpufluct.io.recording import Recording
-from gpufluct.jobs import runner
-from gpufluct.jobs.maps import demo as synthetic
-from gpufluct.jobs.maps.array_source import GivenArray
-from gpufluct.jobs.maps.job import Map
-from gpufluct.jobs.maps.reference import is_pixel
+from gpufluct.jobs.launch import launch
+from gpufluct.jobs.maps.planning import plan_map
 from gpufluct.kernels.fitting.fit import FitRange
 from gpufluct.kernels.scales import Scales
-from gpufluct.preprocessing.clock import duration
 from gpufluct.preprocessing.containers import Axis
 from gpufluct.preprocessing.inputs import Kind, NanPolicy
 from gpufluct.progress import Progress
@@ -30,43 +20,9 @@ def map(
     *,
     force: bool = False,
     shard: str | None = None,
+    dry_run: bool = False,
+    figure: bool = False,
     progress: bool | Progress = True,
-    **options: Any,
-) -> Any:
-    """Map the Hurst exponent, mean and variance of every pixel of a recording.
-
-    Args:
-        source: A path, as the command ``gpufluct map`` takes; or an array of two or more axes.
-            Time is the axis that its labels mark, or else the first. The map keeps the others.
-        methods: As in `sweep`. By default ``"dfa"``.
-        output: The HDF5 file to write. The same call then resumes, or loads the finished result.
-        force: Replace a file that holds something else.
-        shard: ``"I/N"``, to compute one share and return ``None``.
-        progress: ``False``, or your own function of the stage, the count done and the total.
-        options: ``scales``, ``axis``, ``fit``, ``kind``, ``integrate``, ``nan_policy``, ``rate``
-            and ``season``, as in `estimate`; and the command's ``calibrated``, ``model``,
-            ``level``, ``demo``, ``skip``, ``stop``, ``roi``, ``stride``, ``saturation``,
-            ``common_mode``, ``mask``, ``missing``, ``dataset``, ``time_axis``, ``channel``,
-            ``plane``, ``shape``, ``columns``, ``separator``, ``decimal``, ``window``, ``step``
-            and ``reference``. The mask and the reference may be arrays, and a pixel is a tuple.
-
-    Returns:
-        A `Labelled` result, whose ``hurst`` has the axes (method, y, x), or the input's own.
-
-    >>> import gpufluct as gf
-    >>> frames = gf.simulate("fgn(hurst=0.7)", length=1024, count=8).T.reshape(1024, 2, 4)
-    >>> gf.map(frames).hurst.shape
-    (1, 2, 4)
-    """
-    job = planned(source, methods, **options)
-    with progressing.shown(progress) as report:
-        return runner.result_of(job, output, force, shard, report)
-
-
-def planned(
-    source: Any,
-    methods: Any,
-    *,
     scales: Scales = None,
     axis: Axis = None,
     fit: FitRange = None,
@@ -98,66 +54,132 @@ def planned(
     window: Any = None,
     step: Any = None,
     reference: Any = None,
-) -> Map:
-    """The job, checked and not yet run."""
-    if demo == (source is not None):
-        raise ValueError("give either the frames to map, or --demo")
-    if axis is not None and time_axis is not None:
-        raise ValueError("axis and time_axis are two names for one thing; give one")
-    methods = as_list(as_calibrated(methods, calibrated, model, level, kind))
-    settings = Settings(methods, scales, fit, kind, integrate, nan_policy, rate, season)
-    if isinstance(shape, tuple):
-        shape = "{}x{}".format(*shape)
-    of_picture = (None if given is None else str(given) for given in (channel, plane))
-    of_file = Recording("", dataset, None, shape, columns, separator, decimal, *of_picture)
-    recording = _recording(
-        synthetic.recording() if demo else source, time_axis if axis is None else axis, of_file
-    )
-    if skip is None:
-        skip = "auto" if demo else 0
-    return Map(
-        recording,
-        settings,
-        missing=[] if missing is None else as_list(missing),
-        skip=str(skip),
+) -> Any:
+    """Map the Hurst exponent, mean and variance of every pixel of a recording.
+
+    A recording is a stack of frames, and each pixel's values over time are one series. A frame may
+    be a line, a picture or a volume. The recording is read in parts, so it need not fit in memory.
+
+    Args:
+        source: A folder or a glob of frames, one file that holds them all, or an array with two
+            or more axes. The map keeps the names and coordinates of the axes other than time.
+        methods: One method or several, as in `gf.sweep`. The default is `"dfa"`.
+        output: The HDF5 file to write. Repeating the call then resumes an interrupted map, or
+            loads the finished result.
+        force: Replace the output if it exists.
+        shard: `"I/N"`, with I from 0, to compute only one of N shares of the work. `gf.merge`
+            joins the shares. It needs `output`.
+        dry_run: Time a short trial and return a `Forecast`, instead of computing the map.
+        figure: Also write the result's figure beside `output`, as a PNG, and for a NIfTI recording
+            the map of H as `NAME_hurst.nii.gz`. If the output and its figure exist already,
+            `force` is needed.
+        progress: Whether to show progress, or a function to call with the name of the current
+            stage, the count done and the total.
+        scales: The scales in frames, as whole numbers or a range such as `"4:450:20"`. With a
+            clock or a `rate` they may be durations, such as `"2s:20s:10"`.
+        axis: The time axis, by number or name. For an array, the default is the axis that its
+            labels mark as time, or else the first.
+        fit: `(lo, hi)`, to fit only the scales in that range.
+        kind: `"noise"` gives H = α, and `"walk"` gives H = α − 1.
+        integrate: Whether to sum each series into a profile first. With False, the series is taken
+            as the profile.
+        nan_policy: What to do with a pixel that has missing samples: `"propagate"`, `"omit"`,
+            `"interpolate"` or `"raise"`, as in `gf.estimate`.
+        rate: Frames per second, for a recording that has no clock.
+        season: The length of a known cycle, in frames or as a duration. Each pixel's mean at each
+            phase of the cycle is removed first.
+        calibrated: Fit H against simulations of a model, as `gf.calibrated` does. This removes the
+            bias, and adds a confidence interval and a test of the model.
+        model: The model for `calibrated`: `"fgn"`, `"fbm"` or `"arfima"`. The default is `"fgn"`,
+            or `"fbm"` for a walk.
+        level: The confidence level of the interval of `calibrated` or of the method `"infer"`.
+            The default is 0.95.
+        demo: Map a synthetic sensor with known faults, in place of a `source`.
+        skip: The number of warm-up frames to leave out, or `"auto"` to detect them. The default
+            is 0, or `"auto"` for the demo.
+        stop: The first frame not to use, counting from 0.
+        roi: The region to map, as one range for each axis of a frame: `"10:20,0:64"` or
+            `np.s_[10:20, :64]`. Ranges count from 0 and exclude their end.
+        stride: Map only every so many pixels along each axis.
+        saturation: The top of the sensor's range. A pixel that reaches it gets no estimate. By
+            default it is detected from the recording, if there is evidence for it.
+        common_mode: Subtract the signal that all pixels share, which is each frame's mean.
+        mask: An array or a file with the shape of a frame. Pixels where it is 0 or NaN are skipped.
+        missing: A value that marks a lost sample, such as -9999, or a list of them.
+        dataset: The array, TIFF series or sheet to read, if the file holds several.
+        time_axis: Another name for `axis`, as the command calls it.
+        channel: The channel of a picture or a video, counting from 1.
+        plane: The plane of a TIFF, counting from 1, or `"all"` to map a volume.
+        shape: The shape of a frame, as `(rows, columns)` or `"24x32"`, for a table that has one
+            frame in each row.
+        columns: `"FIRST:LAST"`, the columns of such a table that hold the pixels.
+        separator: The separator in text files, if it cannot be detected: `"comma"`,
+            `"semicolon"`, `"tab"`, `"space"` or `"bar"`.
+        decimal: The decimal mark in text files, if it cannot be detected: `"point"` or `"comma"`.
+        window: Also map H over time, in windows of this many frames or of a duration like `"30s"`.
+        step: How far the window moves each time. The default is the size of the window.
+        reference: Also map each pixel's coupling to a reference, as `gf.dcca` measures it. Give a
+            pixel of the whole frame as `(y, x)`, or an array or a file with one sample per frame.
+
+    Returns:
+        A `Labelled` result, in which (y, x) stands for the axes of a frame. `hurst`, `alpha`,
+            `intercept`, `r2`, `status`, `flags` and `alpha_outlier` have the axes (method, y, x),
+            and `fluctuation` has (method, y, x, scale). `mean`, `variance` and `variance_outlier`
+            have (y, x). `common_mode`, `frozen` and `shutter_step` have one value for each frame
+            that is used. `window` adds `window_hurst` and its like, over (method, window, y, x).
+            `reference` adds `coupling`, `coupling_p`, `coupling_flags` and `cross_alpha` over
+            (method, y, x), and `rho` over the scales too. If frames are skipped, arrays that end
+            in `_whole` hold the estimates with those frames included. A shard returns None, and a
+            dry run a `Forecast`.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> frames = gf.simulate("fgn(hurst=0.7)", length=1024, count=8).T.reshape(1024, 2, 4)
+        >>> gf.map(frames).hurst.shape
+        (1, 2, 4)
+    """
+    job = plan_map(
+        source,
+        methods,
+        scales=scales,
+        axis=axis,
+        fit=fit,
+        kind=kind,
+        integrate=integrate,
+        nan_policy=nan_policy,
+        rate=rate,
+        season=season,
+        calibrated=calibrated,
+        model=model,
+        level=level,
+        demo=demo,
+        skip=skip,
         stop=stop,
-        roi=_spelled(roi) if isinstance(roi, tuple | slice) else roi,
+        roi=roi,
         stride=stride,
         saturation=saturation,
-        common_mode=bool(common_mode),
-        mask=str(Path(mask).expanduser().absolute()) if isinstance(mask, str | PathLike) else mask,
-        window=_as_text(window),
-        step=_as_text(step),
-        reference=_reference(reference),
+        common_mode=common_mode,
+        mask=mask,
+        missing=missing,
+        dataset=dataset,
+        time_axis=time_axis,
+        channel=channel,
+        plane=plane,
+        shape=shape,
+        columns=columns,
+        separator=separator,
+        decimal=decimal,
+        window=window,
+        step=step,
+        reference=reference,
     )
-
-
-def _as_text(span: Any) -> str | None:
-    if span is None:
-        return None
-    return (
-        str(span) if (seconds := duration(span)) is None or isinstance(span, str) else f"{seconds}s"
+    return launch(
+        job,
+        output,
+        job.inputs(),
+        force=force,
+        shard=shard,
+        dry_run=dry_run,
+        figure=figure,
+        progress=progress,
     )
-
-
-def _reference(given: Any) -> Any:
-    if isinstance(given, tuple):
-        return ",".join(str(int(at)) for at in given)
-    if isinstance(given, str | PathLike) and not is_pixel(given):
-        return str(Path(given).expanduser().absolute())
-    return given
-
-
-def _recording(source: Any, axis: Axis, of_file: Recording) -> Recording | GivenArray:
-    if not isinstance(source, str | PathLike):
-        of_file.allow_only("an array")
-        return GivenArray(source, axis)
-    path = str(Path(source).expanduser())
-    return dataclasses.replace(of_file, source=path, time_axis=as_axis(axis))
-
-
-def _spelled(roi: slice | tuple[slice, ...]) -> str:
-    roi = roi if isinstance(roi, tuple) else (roi,)
-    if not all(isinstance(side, slice) and side.step is None for side in roi):
-        raise ValueError(f"roi={roi!r} must be slices with no step, such as np.s_[10:20, :64]")
-    return ",".join(f"{side.start or ''}:{'' if side.stop is None else side.stop}" for side in roi)

@@ -1,11 +1,14 @@
-"""Compute the missing parts of a job, and merge them."""
+"""Compute the missing parts of a job, and merge them into its result file.
+
+Each finished part is saved in the job's `Store`, so an interrupted run resumes where it stopped.
+`base` defines jobs, parts and shards.
+"""
 
 import contextlib
 import dataclasses
 import re
 import tempfile
 from collections.abc import Iterator
-from os import PathLike
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -23,56 +26,29 @@ from gpufluct.progress import Progress, quiet, shown
 from gpufluct.results import file
 from gpufluct.results.labelled import Labelled
 
-JOBS: dict[str, type[Job]] = {job.kind: job for job in (Study, Map)}
-PARTS_AT_ONCE = 2  # for each device
+JOB_CLASSES: dict[str, type[Job]] = {job.kind: job for job in (Study, Map)}
+PARTS_PER_DEVICE = 2
+"""The number of parts that are in progress at once for each device."""
 
 
 class Shard(NamedTuple):
-    """One machine's share of a job: every ``of``-th part from ``number`` on."""
+    """One machine's share of a job: every ``total``-th part, starting with part ``number``."""
 
     number: int
-    of: int
+    total: int
 
     @classmethod
     def parse(cls, text: str) -> Self:
         match = re.fullmatch(r"(\d+)/(\d+)", text.strip())
         if not match or int(match[1]) >= int(match[2]):
-            raise ValueError(f"--shard {text}: write I/N with I from 0 to N − 1, such as 0/4")
+            raise ValueError(f"`shard={text!r}` must be I/N with I from 0 to N − 1, such as 0/4")
         return cls(int(match[1]), int(match[2]))
 
     def parts(self, store: Store) -> range:
-        return range(self.number, store.parts, self.of)
+        return range(self.number, store.parts, self.total)
 
 
-def result_of(
-    job: Job,
-    output: str | PathLike[str] | None,
-    force: bool,
-    shard: str | None,
-    progress: Progress,
-) -> Labelled | None:
-    """`run` a job, and load its result. A shard has none. A finished job is not run again."""
-    own = None if shard is None else Shard.parse(shard)
-    if output is None:
-        if own:
-            raise ValueError("a shard needs an output, beside which its parts are kept")
-        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-            path = Path(folder, f"{job.kind}.h5")
-            _finish(
-                job, Store(path, job.kind, job.config, job.parts, "once", False), None, progress
-            )
-            result = file.load(path)  # what it leaves on disk outlasts the file's name
-        del result.attrs["fingerprint"]
-        return result
-    path = Path(output).expanduser()
-    files.check_name(path)
-    files.check_output(path, True, job.inputs())
-    store = Store.for_job(job, path, force, progress)
-    if not force and (finished := file.load_finished(path, store.fingerprint)) is not None:
-        return finished
-    files.check_output(path, force)
-    _finish(job, store, own, progress)
-    return None if own else file.load(path)
+_ALL_PARTS = Shard(0, 1)
 
 
 def run(
@@ -86,38 +62,36 @@ def run(
     _finish(job, prepare(job, output, force), shard, progress)
 
 
-def _finish(job: Job, store: Store, shard: Shard | None, progress: Progress) -> None:
-    with _unless_finished_elsewhere(store):
-        try:
-            check_disk(job, store, shard)
-            check_memory(job)
-            store.create()
-            compute(job, store, shard or Shard(0, 1), progress)
-        except (ValueError, OSError, MemoryError):
-            if len(store.absent()) == store.parts:  # with nothing to resume, leave nothing behind
-                store.remove()
-            raise
-        if shard is None:
-            merge(store, progress=progress, job=job)
+def run_or_load(
+    job: Job, output: Path, force: bool, shard: Shard | None, progress: Progress
+) -> Labelled | None:
+    """Run a job and return its result, or None after computing only a shard.
+
+    If the output already holds this job's result, it is loaded instead, unless ``force`` is set.
+    """
+    store = Store.for_job(job, output, force, progress)
+    if not force and (finished := file.load_finished(output, store.fingerprint)) is not None:
+        return finished
+    files.check_output(output, force)
+    _finish(job, store, shard, progress)
+    return None if shard else file.load(output)
 
 
-def check_disk(job: Job, store: Store, shard: Shard | None = None) -> None:
-    """For the parts that are still to come, and for the result unless it is a shard's turn."""
-    absent = store.absent()
-    coming = len(absent) if shard is None else len(set(absent) & set(shard.parts(store)))
-    needed = job.result_bytes * coming // store.parts
-    files.check_space(store.output.parent, needed if shard else needed + job.result_bytes)
+def run_without_output(job: Job, progress: Progress) -> Labelled:
+    """Run a job in a temporary folder, and return its result."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        path = Path(folder, f"{job.kind}.h5")
+        # The job cannot be resumed, so its input need not be hashed for a fingerprint.
+        store = Store(path, job.kind, job.config, job.parts, fingerprint="once", force=False)
+        _finish(job, store, None, progress)
+        result = file.load(path)  # it holds the file open, so large arrays survive the deletion
+    del result.attrs["fingerprint"]
+    return result
 
 
-def check_memory(job: Job) -> None:
-    longest = max(job.loads(), key=lambda load: load.length)
-    needed = max(longest.memory(calls=1) + job.loaded_bytes, job.merging_bytes)
-    memory.check(needed, f"the {job.kind}", "use shorter series or fewer methods, or a larger node")
-
-
-def share(store: Store, shard: Shard, progress: Progress = quiet) -> bool:
-    """Compute a shard of a stored plan, and merge if it was the last. Returns whether it merged."""
-    if not store.folder.exists():  # it was requeued after its work, and another has merged
+def run_stored_shard(store: Store, shard: Shard, progress: Progress = quiet) -> bool:
+    """Compute a shard from a saved plan, and merge if no part is left. Return whether it merged."""
+    if not store.folder.exists():  # this shard was requeued after its work, and another has merged
         return False
     with _unless_finished_elsewhere(store):
         job = rebuild(store)
@@ -130,98 +104,136 @@ def share(store: Store, shard: Shard, progress: Progress = quiet) -> bool:
 
 
 def prepare(job: Job, output: Path, force: bool) -> Store:
-    """Check the output, before anything is written."""
+    """Check that the output can be written, and return the job's store. Nothing is written."""
     files.check_output(output, force, job.inputs())
     return Store.for_job(job, output, force)
 
 
-def compute(job: Job, store: Store, shard: Shard, progress: Progress = quiet) -> None:
-    """Compute and keep those of a shard's parts that are missing or damaged."""
-    own = shard.parts(store)
-    missing = store.missing(own)
-    if not missing:
-        return
-    stage = "Computing" if len(missing) == len(own) else "Resuming"
-    device, chosen = np.array(devices.describe()), jax.default_device.value
-
-    def computed(part: int) -> Part | None:
-        if store.read(part) is not None:  # another run has got there first
-            return None
-        with jax.default_device(chosen), shown(progress):
-            return job.compute(job.load(part))
-
-    # While one thread reads its part, another's is on a device, and this one writes.
-    threads = PARTS_AT_ONCE * len(devices.active())
-    with (
-        job.opened(store.folder, progress),
-        contextlib.closing(in_threads(computed, missing, threads)) as parts,
-    ):
-        for done, part in enumerate(missing, len(own) - len(missing)):
-            progress(stage, done, len(own))
-            if (arrays := next(parts)) is not None:
-                store.write(part, {**arrays, "device": device})
-    progress(stage, len(own), len(own))
-
-
 def rebuild(store: Store) -> Job:
-    """The job of a stored plan, provided that it still means the same."""
-    job = JOBS[store.kind].from_config(store.config)
+    """Return the job of a saved plan, after checking that it would still give the same result."""
+    job = JOB_CLASSES[store.kind].from_config(store.config)
     if Store.for_job(job, store.output).fingerprint != store.fingerprint:
         raise ValueError(
-            f"the input, your own code or gpufluct has changed since {store.output.name} was "
-            "planned; repeat the command that started the job"
+            f"the input, your own code or the version of gpufluct has changed since "
+            f"{store.output.name} was planned; start the job again"
         )
     return job
+
+
+def check_disk(job: Job, store: Store, shard: Shard | None = None) -> None:
+    """Check the disk space for the remaining parts, and for the result unless this is a shard."""
+    remaining = set(store.absent())
+    if shard:
+        remaining &= set(shard.parts(store))
+    needed = job.result_bytes * len(remaining) // store.parts
+    if not shard:
+        needed += job.result_bytes
+    files.check_space(store.output.parent, needed)
+
+
+def check_memory(job: Job) -> None:
+    """Check that there is enough memory for one call on the longest series, and for the merge."""
+    longest = max(job.workloads(), key=lambda workload: workload.length)
+    needed = max(longest.memory(calls=1) + job.loaded_bytes, job.merging_bytes)
+    memory.check(needed, f"the {job.kind}", "use shorter series or fewer methods, or a larger node")
+
+
+def compute(job: Job, store: Store, shard: Shard, progress: Progress = quiet) -> None:
+    """Compute and save those of a shard's parts that are absent or damaged."""
+    parts = shard.parts(store)
+    missing = store.missing(parts)
+    if not missing:
+        return
+    stage = "Computing" if len(missing) == len(parts) else "Resuming"
+    device_description = np.array(devices.describe())
+    default_device = jax.default_device.value  # new threads do not inherit it
+
+    def compute_part(part: int) -> Part | None:
+        if store.read(part) is not None:  # another run has finished it meanwhile
+            return None
+        with jax.default_device(default_device), shown(progress):
+            return job.compute(job.load(part))
+
+    # One thread reads its part while another's is on the device, and this thread writes.
+    threads = PARTS_PER_DEVICE * len(devices.active())
+    with (
+        job.opened(store.folder, progress),
+        contextlib.closing(in_threads(compute_part, missing, threads)) as computed,
+    ):
+        for done, part in enumerate(missing, len(parts) - len(missing)):
+            progress(stage, done, len(parts))
+            if (arrays := next(computed)) is not None:
+                store.write(part, {**arrays, "device": device_description})
+    progress(stage, len(parts), len(parts))
 
 
 def merge(
     store: Store, force: bool = False, progress: Progress = quiet, job: Job | None = None
 ) -> None:
-    """Write the result from the parts, recomputing any damaged one, and delete them."""
+    """Write the result from the parts, and then delete them. Damaged parts are computed again."""
     store = dataclasses.replace(store, force=store.force or force)
     files.check_output(store.output, store.force)
     if absent := store.absent():
         raise ValueError(
             f"{len(absent)} of {store.parts} parts of {store.output.name} are missing, the first "
-            f"being part {absent[0]}; run the other shards, or the job again, to compute those"
+            f"being part {absent[0]}; run the other shards, or the job again, to compute them"
         )
     if store.missing():
-        compute(job or rebuild(store), store, Shard(0, 1), progress)
-    used = set()
+        compute(job or rebuild(store), store, _ALL_PARTS, progress)
+    devices_used = set()
 
-    def parts() -> Iterator[Part]:
+    def read_parts() -> Iterator[Part]:
         for number in range(store.parts):
             progress("Merging", number, store.parts)
             if (part := store.read(number)) is None:
                 raise ValueError(f"{store.path(number)} changed during the merge; merge again")
-            used.add(str(part["device"]))
+            devices_used.add(str(part["device"]))
             yield part
         progress("Merging", store.parts, store.parts)
 
     size = sum(store.path(part).stat().st_size for part in range(store.parts))
     files.check_space(store.folder, size + size // 8 + file.OVERHEAD)
-    merged = job.merge if job else JOBS[store.kind].merger(store.config)
-    with file.creating(store.output, store.force, store.folder) as created:
-        result = merged(parts(), created.create_dataset)
-        result.attrs.update(device="; ".join(sorted(used)), fingerprint=store.fingerprint)
-        file.write(created, result)
+    merge_parts = job.merge if job else JOB_CLASSES[store.kind].merger(store.config)
+    with file.creating(store.output, store.force, store.folder) as result_file:
+        result = merge_parts(read_parts(), result_file.create_dataset)
+        result.attrs.update(device="; ".join(sorted(devices_used)), fingerprint=store.fingerprint)
+        file.write(result_file, result)
     store.remove()
+
+
+def _finish(job: Job, store: Store, shard: Shard | None, progress: Progress) -> None:
+    with _unless_finished_elsewhere(store):
+        try:
+            check_disk(job, store, shard)
+            check_memory(job)
+            store.create()
+            compute(job, store, shard or _ALL_PARTS, progress)
+        except (ValueError, OSError, MemoryError):
+            if len(store.absent()) == store.parts:  # with nothing to resume, leave nothing behind
+                store.remove()
+            raise
+        if shard is None:
+            merge(store, progress=progress, job=job)
 
 
 @contextlib.contextmanager
 def _unless_finished_elsewhere(store: Store) -> Iterator[None]:
-    """A twin run that finishes first takes the parts away. Its result is ours, so all is well."""
+    """Ignore an error if another run of the same job has written the result in the meantime.
 
-    def identity() -> tuple[int, int] | None:
+    That run deletes the parts when it merges, which makes this one fail.
+    """
+
+    def output_identity() -> tuple[int, int] | None:
         if not store.output.exists():
             return None
-        return (stat := store.output.stat()).st_ino, stat.st_mtime_ns
+        stat = store.output.stat()
+        return stat.st_ino, stat.st_mtime_ns
 
-    before = identity()
+    before = output_identity()
     try:
         yield
     except (OSError, ValueError):
-        if identity() == before:
+        if output_identity() == before:
             raise
         if file.load_finished(store.output, store.fingerprint) is None:
             raise

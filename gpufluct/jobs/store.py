@@ -1,8 +1,11 @@
-"""The folder beside an output, in which a job keeps its plan and its finished parts.
+"""The folder ``OUTPUT.parts``, in which an unfinished job keeps its plan and its finished parts.
 
-Nothing here takes a lock, because locks are unreliable on cluster file systems. Every file is
-written under a name of its own and then renamed, and parts are filed under a fingerprint of the
-configuration, the input, the user's own code and the version. Runs can therefore meet without harm.
+The plan, ``plan.json``, holds what another process needs to rebuild the job. The parts are in a
+subfolder named by a *fingerprint*: a hash of the configuration, the input, the user's own code and
+gpufluct's version. Parts of different jobs are therefore never mixed.
+
+Nothing here takes a lock, because locks are unreliable on cluster file systems. Instead, every file
+is written under a unique name and then renamed, so several runs can safely share one output.
 """
 
 import contextlib
@@ -18,11 +21,14 @@ from gpufluct.jobs.base import Job, Part
 from gpufluct.progress import Progress, quiet
 from gpufluct.version import __version__
 
-_LAYOUT = 4  # part of the fingerprint and of each stamp; raise it if what a part holds changes
+# Increase this when the contents of a part change. It goes into the fingerprint and each stamp.
+_PART_FORMAT = 4
 
 
 @dataclasses.dataclass(frozen=True)
 class Store:
+    """A job's plan, and access to its parts on disk. All fields but ``output`` are saved."""
+
     output: Path
     kind: str
     config: dict[str, Any]
@@ -35,40 +41,48 @@ class Store:
     def for_job(
         cls, job: Job, output: Path, force: bool = False, progress: Progress = quiet
     ) -> Self:
-        stats = [(str(path), (s := path.stat()).st_size, s.st_mtime_ns) for path in job.inputs()]
-        plan = [__version__, _LAYOUT, job.kind, job.config, job.parts]
-        identity = json.dumps([*plan, stats, job.digests(progress)])
+        """Return the store for a job, without writing anything."""
+        input_stats = []
+        for path in job.inputs():
+            stat = path.stat()
+            input_stats.append((str(path), stat.st_size, stat.st_mtime_ns))
+        plan = [__version__, _PART_FORMAT, job.kind, job.config, job.parts]
+        identity = json.dumps([*plan, input_stats, job.digests(progress)])
         fingerprint = hashlib.sha256(identity.encode()).hexdigest()[:20]
         return cls(output.absolute(), job.kind, job.config, job.parts, fingerprint, force)
 
     @staticmethod
-    def exists(output: Path) -> bool:
-        return (_root(output) / "plan.json").exists()
+    def is_merged(output: Path) -> bool:
+        """Return whether the output exists, and no job is under way to replace it."""
+        return output.exists() and not (_root(output) / "plan.json").exists()
 
     @classmethod
     def load(cls, output: Path) -> Self:
-        """The job that was last started for this output."""
-        plan = _root(output) / "plan.json"
+        """Return the store of the job that was last started for this output."""
+        plan_path = _root(output) / "plan.json"
         try:
-            return cls(output.absolute(), **json.loads(plan.read_text()))
+            return cls(output.absolute(), **json.loads(plan_path.read_text()))
         except FileNotFoundError:
             raise ValueError(
                 f"no job is under way for {output}; check the name, or start one"
             ) from None
         except (ValueError, TypeError):
             raise ValueError(
-                f"{plan} is damaged; repeat the command that started the job"
+                f"{plan_path} is damaged; start the job again with the same arguments"
             ) from None
 
     @property
     def root(self) -> Path:
+        """The folder ``OUTPUT.parts``."""
         return _root(self.output)
 
     @property
     def folder(self) -> Path:
+        """The subfolder that holds this job's parts."""
         return self.root / self.fingerprint
 
     def create(self) -> None:
+        """Create the folders, and save the plan."""
         self.folder.mkdir(parents=True, exist_ok=True)
         plan = {key: value for key, value in vars(self).items() if key != "output"}
         with files.whole(self.root / "plan.json", via=self.folder) as temporary:
@@ -81,16 +95,18 @@ class Store:
         files.write_arrays(self.path(part), {**arrays, "stamp": self._stamp(part)})
 
     def read(self, part: int) -> Part | None:
-        """A part, or ``None`` if it is missing, damaged or foreign."""
+        """Return a part, or None if its file is absent, is damaged or holds another part."""
         arrays = files.read_arrays(self.path(part))
         return arrays if arrays and arrays.get("stamp") == self._stamp(part) else None
 
     def missing(self, among: range | None = None) -> list[int]:
+        """Return the parts that must still be computed. This reads and checks every file."""
         parts = range(self.parts) if among is None else among
         return [part for part in parts if self.read(part) is None]
 
     def absent(self) -> list[int]:
-        """The parts with no file. One listing is fresher than a look for each, which NFS caches."""
+        """Return the parts that have no file, without checking the others for damage."""
+        # NFS caches the lookup of a single file, so one listing is more up to date.
         present = set(self.folder.iterdir()) if self.folder.exists() else set()
         return [part for part in range(self.parts) if self.path(part) not in present]
 
@@ -104,7 +120,8 @@ class Store:
             self.root.rmdir()
 
     def _stamp(self, part: int) -> str:
-        return f"{self.fingerprint} {part} {_LAYOUT}"
+        """Return the text that is saved in a part to say which job and part it is."""
+        return f"{self.fingerprint} {part} {_PART_FORMAT}"
 
 
 def _root(output: Path) -> Path:

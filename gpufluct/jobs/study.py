@@ -1,15 +1,11 @@
-"""A Monte Carlo study of methods on processes."""
+"""`gf.study`: measure the bias and spread of methods on simulated series."""
 
 from collections.abc import Mapping
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
-from gpufluct import progress as progressing
-from gpufluct.io import files
-from gpufluct.jobs import runner
-from gpufluct.jobs.studies import study_file
-from gpufluct.jobs.studies.job import REQUIRED, Study
+from gpufluct.jobs.launch import launch
+from gpufluct.jobs.studies.planning import config_files, plan_study
 from gpufluct.progress import Progress
 
 
@@ -19,47 +15,56 @@ def study(
     *,
     force: bool = False,
     shard: str | None = None,
+    dry_run: bool = False,
+    figure: bool = False,
     progress: bool | Progress = True,
     **keys: Any,
 ) -> Any:
     """Measure each method's bias and spread on simulated series.
 
+    A study is a Monte Carlo experiment over processes × lengths × methods × fit ranges. Every
+    method sees the same realizations, which are those that `gf.simulate` draws from the same seed.
+
     Args:
-        config: A named study, a TOML file, or a dict of its keys. With neither this nor a required
-            key, the study is ``"lambda"``.
-        output: The HDF5 file to write. The same call then resumes, or loads the finished result.
-        force: Replace a file that holds something else.
-        shard: ``"I/N"``, to compute one share and return ``None``.
-        progress: ``False``, or your own function of the stage, the count done and the total.
-        keys: As in a study file, whose own they replace: ``lengths``, ``processes`` and
-            ``methods``, which are required; ``scales``, ``fits``, ``realizations``, ``seed`` and
-            ``precision``. Methods and processes may be objects, or your own functions.
+        config: The name of a built-in study, the path of a TOML file, or a dict of a study's keys.
+            The default is the study `"lambda"`, unless `keys` includes a required key.
+            `gf.study_config` returns the TOML of a built-in study.
+        output: The HDF5 file to write. Repeating the call then resumes an interrupted study, or
+            loads the finished result.
+        force: Replace the output if it exists.
+        shard: `"I/N"`, with I from 0, to compute only one of N shares of the work. `gf.merge`
+            joins the shares. It needs `output`.
+        dry_run: Time a short trial and return a `Forecast`, instead of running the study.
+        figure: Also write the result's figure beside `output`, as a PNG. If both files exist
+            already, `force` is needed.
+        progress: Whether to show progress, or a function to call with the name of the current
+            stage, the count done and the total.
+        **keys: Keys of the study, which override those of `config`. `lengths`, `processes` and
+            `methods` are required; `scales`, `fits` (`"all"`), `realizations` (1000), `seed` (0)
+            and `precision` (`"float32"`) are optional. A method or a process may be a
+            specification, an object, or your own function.
 
     Returns:
-        A `Labelled` result, whose ``bias`` has the axes (process, length, method, fit).
+        A `Labelled` result. `alpha` has the axes (process, length, method, fit, realization).
+            `mean_alpha`, `bias`, `bias_stderr`, `std`, `rmse`, `valid` and `flagged` have the axes
+            (process, length, method, fit), as do `coverage` and the other statistics of methods
+            with an interval. `log_f_mean`, `log_f_std`, `log_f_rms`, `log_f_exact` and
+            `rmse_from_scale` have the axes (process, length, method, scale), and `true_alpha` has
+            one value for each process. A shard returns None, and a dry run a `Forecast`.
 
-    >>> import gpufluct as gf
-    >>> found = gf.study(lengths=1024, processes=gf.FGN(0.7), methods="dfa", realizations=500)
-    >>> print(f"{found.mean_alpha.item():.1f}")
-    0.7
+    Examples:
+        >>> import gpufluct as gf
+        >>> result = gf.study(lengths=1024, processes=gf.FGN(0.7), methods="dfa", realizations=500)
+        >>> print(f"{result.mean_alpha.item():.1f}")
+        0.7
     """
-    job = planned(config, **keys)
-    if output is not None:
-        files.check_output(Path(output).expanduser(), True, files_of(config))
-    with progressing.shown(progress) as report:
-        return runner.result_of(job, output, force, shard, report)
-
-
-def files_of(config: str | PathLike[str] | Mapping[str, Any] | None) -> list[Path]:
-    """The study's own file. It is no `Job.inputs`: its keys alone decide the result."""
-    path = Path(config).expanduser() if isinstance(config, str | PathLike) else None
-    return [path] if path and path.is_file() else []
-
-
-def planned(config: str | PathLike[str] | Mapping[str, Any] | None, **keys: Any) -> Study:
-    """The job, checked and not yet run."""
-    if config is None:
-        config = {} if keys.keys() & REQUIRED else "lambda"
-    if isinstance(config, Mapping):
-        return Study.from_config({**config, **keys})
-    return study_file.load(str(config), **keys)
+    return launch(
+        plan_study(config, **keys),
+        output,
+        config_files(config),
+        force=force,
+        shard=shard,
+        dry_run=dry_run,
+        figure=figure,
+        progress=progress,
+    )

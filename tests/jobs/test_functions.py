@@ -66,9 +66,8 @@ def test_a_map_of_an_array_is_that_of_its_file_and_keeps_its_labels(field, cli):
     assert found.lat.tolist() == [2.5, 3.5]
     assert found.to_pandas(full=True).loc[("dfa", 3.5, 10), "hurst"] == found.hurst[0, 1, 0]
     assert found.plot().axes[0].get_ylim() == (2, 4)
-    with pytest.raises(ValueError, match="read as 3 frames") as raised:
+    with pytest.raises(ValueError, match="read as 3 frames.*`time_axis`"):
         gf.map(field.values)
-    assert raised.value.__notes__ == ["In Python, --time-axis is the keyword time_axis."]
 
 
 def test_a_map_resumes_only_on_the_same_samples(field, tmp_path, monkeypatch):

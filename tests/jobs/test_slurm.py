@@ -13,7 +13,7 @@ import pytest
 from gpufluct.jobs import runner
 from gpufluct.jobs.slurm import job_array, scheduler
 from gpufluct.jobs.slurm.resources import Resources
-from gpufluct.jobs.slurm.submission import Submission
+from gpufluct.jobs.slurm.record import SubmissionRecord
 from gpufluct.jobs.store import Store
 from gpufluct.jobs.studies import study_file
 
@@ -107,7 +107,7 @@ def test_the_last_shard_merges_and_a_late_one_does_nothing(tmp_path):
     job = study_file.load("lambda", methods="dfa", lengths=[64, 65], processes="white", scales=None)
     store = runner.prepare(job, tmp_path / "out.h5", force=False)
     store.create()
-    merged = [runner.share(store, runner.Shard(number, 2)) for number in (1, 0, 1)]
+    merged = [runner.run_stored_shard(store, runner.Shard(number, 2)) for number in (1, 0, 1)]
     assert merged == [False, True, False]
     assert list(tmp_path.iterdir()) == [store.output]
 
@@ -130,7 +130,7 @@ def test_mistakes(arguments, message, cli):
 
 
 def idle(output):
-    wait_until(lambda: not Submission.load(output).states(), 600)
+    wait_until(lambda: not SubmissionRecord.load(output).states(), 600)
 
 
 @on_slurm
@@ -140,11 +140,11 @@ def test_a_study_survives_a_cancelled_and_a_pre_empted_task(cli):
     output = Path(AWKWARD, "bias.h5")
     submit = "submit", "study", "study.toml", "-o", output, "--shards", 3, "--cpus", 1
     cli(*submit)
-    tasks = Submission.load(output).tasks
+    tasks = SubmissionRecord.load(output).tasks
     wait_until(lambda: {0, 1} <= {int(path.stem[5:]) % 3 for path in parts_of(output)})
     subprocess.run(["scancel", tasks[0]], check=True)
     subprocess.run(["scancel", "--signal=USR2", tasks[1]], check=True)  # as before a time-out
-    wait_until(lambda: Submission.load(output).states().get(tasks[1]) == "pending")
+    wait_until(lambda: SubmissionRecord.load(output).states().get(tasks[1]) == "pending")
     subprocess.run(["scontrol", "update", f"job={tasks[1]}", "StartTime=now"], check=True)
     idle(output)
 

@@ -28,9 +28,9 @@ from gpufluct.io.arrays.blocks import BlockStack
 from gpufluct.io.arrays.stack import Box, spool
 from gpufluct.io.missing import blank
 from gpufluct.io.recording import Recording
-from gpufluct.jobs.base import PART_SAMPLES, Allocate, Job, Load, Merge, Part
+from gpufluct.jobs.base import PART_SAMPLES, Allocate, Job, Workload, Merge, Part
 from gpufluct.jobs.maps import frames, merging, metadata, moments, reference, sensor, windows
-from gpufluct.jobs.maps.array_source import GivenArray
+from gpufluct.jobs.maps.source import ArrayRecording
 from gpufluct.jobs.maps.frames import Pixels
 from gpufluct.jobs.maps.region import Region
 from gpufluct.jobs.maps.windows import Windows
@@ -52,10 +52,14 @@ _OF_A_PAIR = 3  # its cost, in series
 _MERGING_BYTES = 100  # for each pixel and method
 
 
+def uses_arrays(config: Mapping[str, Any]) -> bool:
+    return config["recording"]["source"] is None or _AN_ARRAY in map(config.get, _MAY_BE_ARRAYS)
+
+
 @dataclasses.dataclass
 class Map(Job):
     kind: ClassVar[str] = "map"
-    recording: Recording | GivenArray
+    recording: Recording | ArrayRecording
     settings: Settings = dataclasses.field(default_factory=Settings)
     missing: list[float] = dataclasses.field(default_factory=list)
     skip: str = "0"
@@ -75,7 +79,7 @@ class Map(Job):
     def from_config(cls, config: Mapping[str, Any]) -> Self:
         rest = dict(config)
         settings = Settings(**{name: rest.pop(name) for name in vars(Settings()) if name in rest})
-        if rest["recording"]["source"] is None or _AN_ARRAY in map(rest.get, _MAY_BE_ARRAYS):
+        if uses_arrays(config):
             raise ValueError("this map is of an array; to finish it, call gpufluct.map again")
         return cls(Recording(**rest.pop("recording")), settings, **rest)
 
@@ -121,7 +125,7 @@ class Map(Job):
 
     @property
     def _clocks(self) -> tuple[Clock, ...]:
-        return self.recording.clocks if isinstance(self.recording, GivenArray) else ()
+        return self.recording.clocks if isinstance(self.recording, ArrayRecording) else ()
 
     def _settle_scales(self) -> None:
         times, length = self._source.about.times, self._frames - self._skipped
@@ -145,7 +149,7 @@ class Map(Job):
             if count >= max(shape):
                 raise
             seen = f"{self._source.name} is read as {count} frames of {limits.shown(shape)}"
-            raise ValueError(f"{error} ({seen}; in an array, --time-axis changes that)") from None
+            raise ValueError(f"{error} ({seen}; in an array, `time_axis` changes that)") from None
 
     def _settle_reference(self) -> None:
         """A pixel is only checked: it is read with the frames."""
@@ -179,16 +183,16 @@ class Map(Job):
     def parts(self) -> int:
         return len(self._plan)
 
-    def loads(self) -> list[Load]:
+    def workloads(self) -> list[Workload]:
         lengths = {self._frames, self._frames - self._skipped}
         dtype = precision(self._source.dtype)
         pixels, used = int(self._pixels), min(lengths)
-        loads = [Load(self._estimation(n), pixels, n, dtype) for n in lengths]
+        loads = [Workload(self._estimation(n), pixels, n, dtype) for n in lengths]
         if self._windows:
             count = len(self._windows.starts(used))
-            loads.append(Load(self._windows.estimation, pixels * count, self._windows.size, dtype))
+            loads.append(Workload(self._windows.estimation, pixels * count, self._windows.size, dtype))
         if self.reference is not None:
-            loads.append(Load(self._estimation(used), _OF_A_PAIR * pixels, used, dtype))
+            loads.append(Workload(self._estimation(used), _OF_A_PAIR * pixels, used, dtype))
         return loads
 
     @property

@@ -1,1 +1,1 @@
-"""Submitting a job to a Slurm cluster, and following it there."""
+"""Submit a job to a Slurm cluster, and keep track of it there."""

@@ -1,6 +1,7 @@
-"""Submit a job as one Slurm array. The shard that finishes last merges the parts.
+"""Submit a job as one Slurm array, with one task for each shard.
 
-A merge job of its own would need a partition that takes jobs without a GPU, and a second wait.
+The shard that finishes last merges the parts. A separate job for the merge would have to wait in
+the queue again, and would need a partition that accepts jobs without a GPU.
 """
 
 import contextlib
@@ -8,7 +9,7 @@ import dataclasses
 import io
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,16 +17,18 @@ import submitit
 from submitit.core.utils import FailedJobError, FailedSubmissionError
 
 from gpufluct import progress
-from gpufluct.engine import cache, devices
+from gpufluct.engine import devices
 from gpufluct.io import files
 from gpufluct.jobs import runner
 from gpufluct.jobs.runner import Shard
 from gpufluct.jobs.slurm import scheduler
+from gpufluct.jobs.slurm.record import SubmissionRecord
 from gpufluct.jobs.slurm.resources import Resources
-from gpufluct.jobs.slurm.submission import Submission
 from gpufluct.jobs.store import Store
+from gpufluct.reporting.outputs import write_beside
+from gpufluct.results.file import load
 
-_MOST_TIMEOUTS = 50
+_MAX_TIMEOUTS = 50
 _DEFAULT_SHARDS = 16
 
 
@@ -36,49 +39,54 @@ class SubmissionPlan:
     store: Store
     resources: Resources
     shards: int
-    todo: list[int]
+    new_shards: list[int]
     """The shards to submit."""
     running: dict[int, str]
-    """The Slurm jobs of an earlier submission that are still at work, by shard."""
-    missing: int
+    """The IDs of an earlier submission's Slurm jobs that are still in the queue, by shard."""
+    parts_to_do: int
 
     def script(self) -> str:
-        return _Preview(self.store, self.resources).text(len(self.todo))
+        """Return the batch script that would be submitted."""
+        return _ScriptPreview(self.store, self.resources).text(len(self.new_shards))
 
 
 def plan(store: Store, resources: Resources) -> SubmissionPlan:
-    if re.search(r"[%\\]", str(store.output)) or not str(store.output).isprintable():
-        raise ValueError(
-            f"Slurm cannot log beside {str(store.output)!r}; choose a path without % or \\"
-        )
-    earlier = Submission.load(store.output)
+    """Decide which shards to submit, leaving out those that are done or still in the queue."""
+    output = str(store.output)
+    if re.search(r"[%\\]", output) or not output.isprintable():
+        raise ValueError(f"Slurm cannot log beside {output!r}; choose a path without % or \\")
+    earlier = SubmissionRecord.load(store.output)
     running = earlier.running() if earlier else {}
     shards = min(resources.shards or _DEFAULT_SHARDS, store.parts)
     if earlier and running:
         if earlier.fingerprint != store.fingerprint:
             raise ValueError(
-                f"another job is at work on {store.output.name}; end it with gpufluct cancel"
+                f"another job is at work on {store.output.name}; stop it with `gf.cancel`"
             )
-        shards, resources = earlier.shards, _on_the_cluster_of(earlier, resources)
+        shards = earlier.shards
+        resources = _on_same_cluster(earlier, resources)
     missing = store.missing()
-    todo = sorted({part % shards for part in missing} - running.keys())
-    if not todo and not running:
-        todo = [0]  # which only merges
-    return SubmissionPlan(store, resources, shards, todo, running, len(missing))
+    new_shards = sorted({part % shards for part in missing} - running.keys())
+    if not new_shards and not running:
+        new_shards = [0]  # it has nothing to compute, and only merges
+    return SubmissionPlan(store, resources, shards, new_shards, running, len(missing))
 
 
-def submit(planned: SubmissionPlan, device: str, finish: Callable[[Path], None]) -> None:
-    """Queue the shards. The last of them calls ``finish`` on the result."""
-    if not scheduler.is_here():
+def submit(planned: SubmissionPlan, device: str) -> list[str]:
+    """Queue the plan's new shards, and return the IDs of their Slurm jobs."""
+    if not scheduler.is_available():
         raise ValueError(
-            "Slurm's sbatch is not on the PATH; submit from a login node, or use --shard I/N"
+            "Slurm's sbatch is not on the PATH; submit from a login node, or with another "
+            "scheduler run `gf.study` or `gf.map` with `shard`"
         )
-    if not planned.todo:
-        return
-    store, resources = planned.store, planned.resources
-    device = "gpu" if resources.has_gpus and device == "auto" else device
-    tasks = [_Task(store, Shard(shard, planned.shards), device, finish) for shard in planned.todo]
-    with _all_or_nothing(store, resources):
+    if not planned.new_shards:
+        return []
+    store = planned.store
+    resources = planned.resources
+    if resources.has_gpus and device == "auto":
+        device = "gpu"
+    tasks = [_Task(store, Shard(number, planned.shards), device) for number in planned.new_shards]
+    with _cancel_on_failure(store, resources):
         store.create()
         try:
             with scheduler.clean_environment():
@@ -86,17 +94,21 @@ def submit(planned: SubmissionPlan, device: str, finish: Callable[[Path], None])
         except (FailedJobError, FailedSubmissionError) as error:
             reason = str(error).replace("sbatch: error: ", "")
             raise ValueError(f"Slurm refused the job: {reason}") from None
-        new = {shard: job.job_id for shard, job in zip(planned.todo, jobs, strict=True)}
+        job_ids = [job.job_id for job in jobs]
+        ids_by_shard = planned.running | dict(zip(planned.new_shards, job_ids, strict=True))
         cluster = _chosen_cluster(store, resources)
-        tracked = planned.running | new
-        Submission(store.output, store.fingerprint, planned.shards, tracked, cluster).save()
+        SubmissionRecord(
+            store.output, store.fingerprint, planned.shards, ids_by_shard, cluster
+        ).save()
+    return job_ids
 
 
-def _on_the_cluster_of(earlier: Submission, resources: Resources) -> Resources:
+def _on_same_cluster(earlier: SubmissionRecord, resources: Resources) -> Resources:
+    """Restrict the resources to the cluster on which an earlier submission is still running."""
     if earlier.cluster not in resources.clusters:
         raise ValueError(
             f"shards of {earlier.output.name} are at work on {earlier.cluster or 'this cluster'}; "
-            "submit there too, or end them with gpufluct cancel"
+            "submit there too, or stop them with `gf.cancel`"
         )
     if not earlier.cluster:
         return resources
@@ -104,74 +116,84 @@ def _on_the_cluster_of(earlier: Submission, resources: Resources) -> Resources:
 
 
 def _chosen_cluster(store: Store, resources: Resources) -> str | None:
-    """Of several, Slurm takes the one that can start first."""
+    """Return the cluster that took the job. Given several, Slurm picks the earliest to start."""
     if len(resources.clusters) > 1:
         for cluster in resources.clusters:
-            if _queued_for(store, cluster):
+            if _queued_job_ids(store, cluster):
                 return cluster
     return resources.clusters[0]
 
 
-def _queued_for(store: Store, cluster: str | None) -> set[str]:
-    """The jobs whose scripts are this output's, whether or not their numbers were noted."""
-    folder = Submission.folder(store.output).resolve()
-    return {row.job for row in scheduler.queue(cluster) if Path(row.script).parent == folder}
+def _queued_job_ids(store: Store, cluster: str | None) -> set[str]:
+    """Find this output's jobs by the paths of their scripts, even if their IDs were not saved."""
+    folder = SubmissionRecord.folder(store.output).resolve()
+    return {job.job_id for job in scheduler.queue(cluster) if Path(job.script).parent == folder}
 
 
 @contextlib.contextmanager
-def _all_or_nothing(store: Store, resources: Resources) -> Iterator[None]:
-    """An error or an interrupt can come after sbatch has queued the array, even sbatch's own."""
-    before = {cluster: _queued_for(store, cluster) for cluster in resources.clusters}
+def _cancel_on_failure(store: Store, resources: Resources) -> Iterator[None]:
+    """Cancel the jobs that were queued within this block, if it fails or is interrupted.
+
+    Even sbatch itself can report an error after it has queued the array.
+    """
+    before = {cluster: _queued_job_ids(store, cluster) for cluster in resources.clusters}
     try:
         yield
     except BaseException:
-        for cluster, earlier in before.items():
-            with contextlib.suppress(ValueError):  # the first error says more
-                scheduler.cancel(cluster, sorted(_queued_for(store, cluster) - earlier))
+        for cluster, earlier_ids in before.items():
+            with contextlib.suppress(ValueError):  # the original error is more useful
+                scheduler.cancel(cluster, sorted(_queued_job_ids(store, cluster) - earlier_ids))
         raise
 
 
 @dataclasses.dataclass
 class _Task:
-    """What a Slurm job runs."""
+    """The work of one shard. It is pickled here, and called on a node."""
 
     store: Store
     shard: Shard
     device: str
-    finish: Callable[[Path], None]
 
     def __call__(self) -> None:
         try:
-            devices.require(self.device)
-            print(f"Shard {self.shard.number}/{self.shard.of} on {devices.describe()}", flush=True)
-            with cache.keeping_kernels(), progress.shown() as report:
-                has_merged = runner.share(self.store, self.shard, report)
+            with devices.on_device(self.device) as description, progress.shown() as report:
+                print(f"Shard {self.shard.number}/{self.shard.total} on {description}", flush=True)
+                has_merged = runner.run_stored_shard(self.store, self.shard, report)
             if has_merged:
-                self.finish(self.store.output)
+                _report_result(self.store.output)
         except Exception as error:
+            # `SubmissionRecord.error` looks for this line in the log.
             os.write(2, f"error: {files.explain(error)}\n".encode(errors="replace"))
             raise
 
     def checkpoint(self) -> submitit.helpers.DelayedSubmission:
-        """Having this makes submitit requeue the job. The finished parts are the checkpoint."""
+        """Make submitit requeue the task when it is stopped. The finished parts are its state."""
         return submitit.helpers.DelayedSubmission(self)
+
+
+def _report_result(output: Path) -> None:
+    """Print the result's tables and notes to the job's log, and write its figure."""
+    result = load(output)
+    print(result.to_text())
+    write_beside(result, output)
 
 
 class _Executor(submitit.SlurmExecutor):
     def __init__(self, store: Store, resources: Resources):
-        super().__init__(Submission.folder(store.output), max_num_timeout=_MOST_TIMEOUTS)
-        self.update_parameters(**resources.parameters())
+        super().__init__(SubmissionRecord.folder(store.output), max_num_timeout=_MAX_TIMEOUTS)
+        self.update_parameters(**resources.submitit_parameters())
 
     def _internal_process_submissions(self, delayed_submissions: Any) -> Any:
         with contextlib.redirect_stderr(io.StringIO()):  # sbatch's errors are in the exception too
             return super()._internal_process_submissions(delayed_submissions)
 
 
-class _Preview(_Executor):
-    """Writes the script without Slurm."""
+class _ScriptPreview(_Executor):
+    """An executor that only builds the batch script, and so works without Slurm."""
 
     @classmethod
     def affinity(cls) -> int:
+        """Tell submitit that Slurm is present, or it would refuse to create the executor."""
         return 1
 
     def text(self, tasks: int) -> str:

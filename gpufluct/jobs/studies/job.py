@@ -21,7 +21,7 @@ from gpufluct.arguments import Seed, as_list, check_choice, check_whole, whole_s
 from gpufluct.engine import run
 from gpufluct.engine.generated import Generated
 from gpufluct.engine.tiling import next_power, power_of_two
-from gpufluct.jobs.base import PART_SAMPLES, Allocate, Job, Load, Part
+from gpufluct.jobs.base import PART_SAMPLES, Allocate, Job, Workload, Part
 from gpufluct.jobs.studies import exact
 from gpufluct.jobs.studies.sums import VERDICTS, Sums, median_width, statistics, summarise
 from gpufluct.kernels.fitting import fit
@@ -32,7 +32,7 @@ from gpufluct.results.concatenation import on_axis
 from gpufluct.results.labelled import Labelled
 
 Precision = Literal["float32", "float64"]
-REQUIRED = "lengths", "processes", "methods"
+REQUIRED_KEYS = "lengths", "processes", "methods"
 
 _PARTS = 8  # in a cell, before they grow
 _PART = 2**13, 2**17  # realizations
@@ -77,14 +77,14 @@ class Study(Job):
         keys = [field.name for field in dataclasses.fields(cls)]
         if unknown := [key for key in config if key not in keys]:
             raise ValueError(f"unknown key {unknown[0]!r}; {suggest(unknown[0], keys)}")
-        if absent := [key for key in REQUIRED if key not in config]:
+        if absent := [key for key in REQUIRED_KEYS if key not in config]:
             raise ValueError(
                 f"the key {absent[0]!r} is missing; gpufluct study --print-config shows them all"
             )
         return cls(**config)
 
     def __post_init__(self) -> None:
-        check_realizations("realizations", self.realizations)
+        check_realizations(self.realizations)
         check_choice("precision", self.precision, Precision)
         self.realizations, self.seed = int(self.realizations), whole_seed(self.seed)
         with _key("lengths"):
@@ -131,10 +131,10 @@ class Study(Job):
         by_length = (math.ceil(self.realizations / self.part_size(n)) for n in self.lengths)
         return len(self._processes) * sum(by_length)
 
-    def loads(self) -> list[Load]:
+    def workloads(self) -> list[Workload]:
         dtype = np.dtype(self.precision)
         return [
-            Load(cell.estimation, self.realizations, cell.length, dtype, cell.process)
+            Workload(cell.estimation, self.realizations, cell.length, dtype, cell.process)
             for cell in self.cells
         ]
 
@@ -278,10 +278,10 @@ class Study(Job):
         ]
 
 
-def check_realizations(name: str, count: Any) -> None:
+def check_realizations(count: Any) -> None:
     if isinstance(count, numbers.Real):
         limits.REALIZATIONS.check(float(count))
-    check_whole(name, count, 2)
+    check_whole("realizations", count, 2)
 
 
 @contextlib.contextmanager

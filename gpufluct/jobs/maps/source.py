@@ -1,0 +1,87 @@
+"""The source of a recording's frames, which is either files on disk or an array."""
+
+import dataclasses
+import hashlib
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpufluct.arguments import as_axis
+from gpufluct.io.arrays.axes import Coordinate
+from gpufluct.io.arrays.blocks import Blocks, BlockStack, is_large
+from gpufluct.io.arrays.numeric import numeric
+from gpufluct.io.recording import Recording
+from gpufluct.preprocessing.containers import Axis, unpack
+from gpufluct.progress import Progress
+
+
+class ArrayRecording:
+    """A recording that is given as an array, with the array's labels and clocks.
+
+    It has the same `config`, `open` and `digest` as `io.recording.Recording`.
+    """
+
+    def __init__(self, frames: Any, axis: Axis) -> None:
+        unpacked = unpack(frames, axis, default=0)
+        values = unpacked.values if is_large(unpacked.values) else numeric(unpacked.values)
+        self._blocks = Blocks.from_array(values)
+        self._axis = unpacked.axis
+        self._labels = unpacked.labels
+        self.clocks = unpacked.clocks
+
+    @property
+    def config(self) -> dict[str, Any]:
+        return {"source": None, "shape": self._blocks.shape, "time_axis": self._axis}
+
+    def open(self) -> BlockStack:
+        stack = BlockStack("the array", [], self._blocks, self._axis)
+        stack.about.taken.append(f"time along axis {self._axis % len(stack.shape)}")
+        if self._labels:
+            stack.about.dims = self._labels.dims
+            stack.about.coords = {
+                name: Coordinate(*variable) for name, variable in self._labels.coords.items()
+            }
+        return stack
+
+    def digest(self, progress: Progress) -> str:
+        """Return a hash of the samples and the labels. This reads the whole array."""
+        digest = hashlib.sha256(self._blocks.digest(progress).encode())
+        if self._labels:
+            coords = [
+                (name, np.ravel(variable.values).tolist())
+                for name, variable in self._labels.coords.items()
+            ]
+            digest.update(repr((self._labels.dims, coords)).encode())
+        return digest.hexdigest()
+
+
+def as_recording(
+    source: Any,
+    *,
+    dataset: str | None,
+    time_axis: Axis,
+    channel: int | str | None,
+    plane: int | str | None,
+    shape: str | tuple[int, int] | None,
+    columns: str | None,
+    separator: str | None,
+    decimal: str | None,
+) -> Recording | ArrayRecording:
+    """Return the recording in a path or an array. The options are described in `gf.map`."""
+    file_options = Recording(
+        source="",
+        dataset=dataset,
+        shape="{}x{}".format(*shape) if isinstance(shape, tuple) else shape,
+        columns=columns,
+        separator=separator,
+        decimal=decimal,
+        channel=None if channel is None else str(channel),
+        plane=None if plane is None else str(plane),
+    )
+    if not isinstance(source, str | PathLike):
+        file_options.allow_only("an array")
+        return ArrayRecording(source, time_axis)
+    path = str(Path(source).expanduser())
+    return dataclasses.replace(file_options, source=path, time_axis=as_axis(time_axis))
