@@ -104,7 +104,7 @@ def _error_against_numpy(device: Device) -> float:
 
 
 def _method_error(name: str, device: Device) -> float:
-    """Return the largest error in H or ln F of float32 on the device, against float64 on the CPU."""
+    """Return the largest error in H or ln F of float32 on the device against float64 on a CPU."""
     with jax.default_device(device):
         actual = estimate(_noise(), name)
     with jax.default_device(jax.devices("cpu")[0]):

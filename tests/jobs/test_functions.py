@@ -66,7 +66,7 @@ def test_a_map_of_an_array_is_that_of_its_file_and_keeps_its_labels(field, cli):
     assert found.lat.tolist() == [2.5, 3.5]
     assert found.to_pandas(full=True).loc[("dfa", 3.5, 10), "hurst"] == found.hurst[0, 1, 0]
     assert found.plot().axes[0].get_ylim() == (2, 4)
-    with pytest.raises(ValueError, match="read as 3 frames.*`time_axis`"):
+    with pytest.raises(ValueError, match=r"read as 3 frames.*`time_axis`"):
         gf.map(field.values)
 
 

@@ -12,8 +12,8 @@ import pytest
 
 from gpufluct.jobs import runner
 from gpufluct.jobs.slurm import job_array, scheduler
-from gpufluct.jobs.slurm.resources import Resources
 from gpufluct.jobs.slurm.record import SubmissionRecord
+from gpufluct.jobs.slurm.resources import Resources
 from gpufluct.jobs.store import Store
 from gpufluct.jobs.studies import study_file
 

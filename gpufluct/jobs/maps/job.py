@@ -28,11 +28,11 @@ from gpufluct.io.arrays.blocks import BlockStack
 from gpufluct.io.arrays.stack import Box, spool
 from gpufluct.io.missing import blank
 from gpufluct.io.recording import Recording
-from gpufluct.jobs.base import PART_SAMPLES, Allocate, Job, Workload, Merge, Part
+from gpufluct.jobs.base import PART_SAMPLES, Allocate, Job, Merge, Part, Workload
 from gpufluct.jobs.maps import frames, merging, metadata, moments, reference, sensor, windows
-from gpufluct.jobs.maps.source import ArrayRecording
 from gpufluct.jobs.maps.frames import Pixels
 from gpufluct.jobs.maps.region import Region
+from gpufluct.jobs.maps.source import ArrayRecording
 from gpufluct.jobs.maps.windows import Windows
 from gpufluct.kernels.scales import TooShortError
 from gpufluct.preprocessing.clock import Clock
@@ -190,7 +190,9 @@ class Map(Job):
         loads = [Workload(self._estimation(n), pixels, n, dtype) for n in lengths]
         if self._windows:
             count = len(self._windows.starts(used))
-            loads.append(Workload(self._windows.estimation, pixels * count, self._windows.size, dtype))
+            loads.append(
+                Workload(self._windows.estimation, pixels * count, self._windows.size, dtype)
+            )
         if self.reference is not None:
             loads.append(Workload(self._estimation(used), _OF_A_PAIR * pixels, used, dtype))
         return loads

@@ -37,7 +37,7 @@ class Resources:
         other_request = self._gpu_request_in_sbatch()
         if gpu_count and other_request and gpu_count != _gpu_count(other_request):
             raise ValueError(
-                f"`gpus={self.gpus!r}` and `sbatch` ask for different numbers of GPUs; give only one"
+                f"`gpus={self.gpus!r}` and `sbatch` ask for different numbers of GPUs; give one"
             )
         self.submitit_parameters()  # raises an error if the time is invalid
 

@@ -21,7 +21,7 @@ from gpufluct.arguments import Seed, as_list, check_choice, check_whole, whole_s
 from gpufluct.engine import run
 from gpufluct.engine.generated import Generated
 from gpufluct.engine.tiling import next_power, power_of_two
-from gpufluct.jobs.base import PART_SAMPLES, Allocate, Job, Workload, Part
+from gpufluct.jobs.base import PART_SAMPLES, Allocate, Job, Part, Workload
 from gpufluct.jobs.studies import exact
 from gpufluct.jobs.studies.sums import VERDICTS, Sums, median_width, statistics, summarise
 from gpufluct.kernels.fitting import fit
