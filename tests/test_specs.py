@@ -1,3 +1,5 @@
+"""Parsing specifications such as "rdfa(lam=1)", and printing them as labels."""
+
 import pytest
 
 import gpufluct as gf
@@ -6,7 +8,7 @@ from gpufluct.processes import PROCESSES
 
 
 @pytest.mark.parametrize(
-    ("spelling", "labels"),
+    ("spec", "labels"),
     [
         (" DFA(order=1) ", ["dfa"]),
         ("peng(2, both_ends=True)", ["dfa(order=2, both_ends=true)"]),
@@ -15,8 +17,8 @@ from gpufluct.processes import PROCESSES
         ("cdfa(knot=['first', last])", ["cdfa", "cdfa(knot=last)"]),
     ],
 )
-def test_labels_are_canonical_and_read_back(spelling, labels):
-    methods = METHODS.many(spelling)
+def test_labels_are_canonical_and_read_back(spec, labels):
+    methods = METHODS.many(spec)
     assert [str(method) for method in methods] == labels
     assert METHODS.many(labels) == methods
 
@@ -27,7 +29,7 @@ def test_a_model_that_is_not_known_is_refused_at_once(model):
         gf.estimate([1.0] * 100, f"calibrated({model!r})")
 
 
-def test_a_negative_zero_is_spelled_as_zero():
+def test_a_negative_zero_is_written_as_zero():
     assert str(METHODS.one("rdfa(lam=-0.)")) == "rdfa(lam=0)"
 
 
@@ -37,7 +39,7 @@ def test_coefficients_are_a_sweep_only_when_nested():
 
 
 @pytest.mark.parametrize(
-    ("spelling", "message"),
+    ("spec", "message"),
     [
         ("rdfaa", "did you mean 'rdfa'"),
         ("rdfa(lamb=1)", "did you mean 'lam'"),
@@ -52,6 +54,11 @@ def test_coefficients_are_a_sweep_only_when_nested():
         (gf.DFA, "call it, as DFA"),
     ],
 )
-def test_mistakes_name_their_fix(spelling, message):
+def test_mistakes_name_their_fix(spec, message):
     with pytest.raises(ValueError, match=message):
-        METHODS.one(spelling)
+        METHODS.one(spec)
+
+
+def test_a_sweep_in_the_wrong_place_names_functions_that_a_shell_can_translate():
+    with pytest.raises(ValueError, match=r"use `gf\.sweep` or `gf\.study`"):
+        METHODS.one("dfa(order=[1, 2])")

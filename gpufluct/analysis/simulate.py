@@ -1,4 +1,4 @@
-"""Realizations of a process."""
+"""Draw random series with a known scaling exponent."""
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -17,24 +17,41 @@ def simulate(
     start: int = 0,
     dtype: DTypeLike = np.float32,
 ) -> np.ndarray:
-    """``count`` realizations of a process, as an array of shape (count, length).
+    """Draw realizations of a random process.
 
-    Realization i depends only on the seed, the process, the length, the type and i, so a study
-    with the same seed sees the very same series. ``start`` is the first i, and ``seed=None`` draws
-    fresh series. The process may be your own JAX function of a key and a length.
+    Realization i depends only on the seed, the process, the length, the type and i. It is therefore
+    the same however many are drawn, and a `study` with the same seed analyses the very same series.
 
-    >>> import gpufluct as gf
-    >>> few = gf.simulate("fgn(hurst=0.7)", length=64, count=3)
-    >>> many = gf.simulate("fgn(hurst=0.7)", length=64, count=1000)
-    >>> bool((few == many[:3]).all())
-    True
+    Args:
+        process: A specification such as ``"fgn(hurst=0.7)"``, a `Process` such as ``FGN(0.7)``, or
+            your own JAX function of a random key and a length. The built-in names are ``white``,
+            ``fgn``, ``fbm``, ``arfima``, ``weierstrass``, ``levy``, ``cascade`` and
+            ``contaminated``.
+        length: The number of samples in each realization, at least 2.
+        count: The number of realizations.
+        seed: A whole number, or a NumPy generator from which one is drawn. ``None`` gives different
+            series at every call.
+        start: The index of the first realization. Use it to draw a large set in several calls.
+        dtype: The type of the samples, float32 or float64.
+
+    Returns:
+        The realizations, as a NumPy array with shape (count, length).
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> few = gf.simulate("fgn(hurst=0.7)", length=64, count=3)
+        >>> few.shape
+        (3, 64)
+        >>> many = gf.simulate("fgn(hurst=0.7)", length=64, count=1000)
+        >>> bool((few == many[:3]).all())
+        True
     """
-    limits = {"length": (length, 2), "count": (count, 0), "start": (start, 0)}
-    for name, (value, least) in limits.items():
-        check_whole(name, value, least)
-    if np.dtype(dtype) not in (np.float32, np.float64):
-        raise ValueError(f"dtype={np.dtype(dtype)} must be float32 or float64")
+    check_whole("length", length, 2)
+    check_whole("count", count, 0)
+    check_whole("start", start, 0)
+    dtype = np.dtype(dtype)
+    if dtype not in (np.float32, np.float64):
+        raise ValueError(f"`dtype={str(dtype)!r}` must be float32 or float64")
     rows = range(start, start + count)
-    return Generated(
-        PROCESSES.one(process), int(length), whole_seed(seed), rows, np.dtype(dtype)
-    ).array()
+    batch = Generated(PROCESSES.one(process), int(length), whole_seed(seed), rows, dtype)
+    return batch.array()

@@ -1,6 +1,7 @@
-"""The methods that look at sums over blocks of N samples (Ko, 2015, sections 3.3.2 to 3.3.4).
+"""The methods that measure sums over blocks of N consecutive samples.
 
-They are written for the sums, not the means, which multiplies F by N and makes its slope α.
+They follow sections 3.3.2 to 3.3.4 of Ko (2015), but use the sums of the blocks instead of their
+means. That multiplies F by N, and makes its slope α.
 """
 
 import dataclasses
@@ -18,6 +19,12 @@ from gpufluct.kernels.windows.tensor import Windows, WindowTensor
 
 @dataclasses.dataclass(frozen=True)
 class Aggregated(Method):
+    """The base class of methods that cut the series into blocks of N samples and sum each block.
+
+    A subclass defines ``curve(viewed, plan)``. There, ``viewed.summary.fields[0]`` holds the block
+    sums of the centred series, and ``viewed.pool.mean`` averages over the blocks of each scale.
+    """
+
     reads_profile: ClassVar[bool] = False
     min_windows: ClassVar[int] = 2
     default_windows: ClassVar[int] = 10
@@ -28,13 +35,30 @@ class Aggregated(Method):
 
     @staticmethod
     def variance(blocks: WindowTensor) -> Curve:
+        """Return the variance of the block sums, with shape (scale, batch)."""
         sums, pool = blocks.summary.fields[0], blocks.pool
         return pool.mean((sums - pool.spread(pool.mean(sums))) ** 2)
 
 
 @dataclasses.dataclass(frozen=True)
 class AggVar(Aggregated):
-    """Aggregated variance: F²(N) is the variance of the block sums."""
+    """The aggregated variance method.
+
+    The series is cut into blocks of N samples. With s the sum of a block,
+
+        F²(N) = mean((s − mean(s))²)
+
+    Default scales reach a tenth of the length.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> print(gf.AggVar())
+        aggvar
+
+    References:
+        Ko (2015). Applications of long range dependence characterization in thermal imaging & heart
+        rate variability. Thesis, UC Merced. Section 3.3.2.
+    """
 
     name: ClassVar[str] = "aggvar"
 
@@ -44,7 +68,23 @@ class AggVar(Aggregated):
 
 @dataclasses.dataclass(frozen=True)
 class AbsVal(Aggregated):
-    """Absolute value: F(N) is the mean size of the block sums of the centred series."""
+    """The absolute value method.
+
+    The series is centred, and cut into blocks of N samples. With s the sum of a block,
+
+        F(N) = mean(|s|)
+
+    Default scales reach a tenth of the length.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> print(gf.AbsVal())
+        absval
+
+    References:
+        Ko (2015). Applications of long range dependence characterization in thermal imaging & heart
+        rate variability. Thesis, UC Merced. Section 3.3.3.
+    """
 
     name: ClassVar[str] = "absval"
 
@@ -54,11 +94,25 @@ class AbsVal(Aggregated):
 
 @dataclasses.dataclass(frozen=True)
 class DiffVar(Aggregated):
-    """Difference of variances, which cancels the constant that a shift or a slow trend adds.
+    """The differenced variance method, which resists a shift or a slow trend in the series.
 
-    With V(N) the variance of the block means and N′ the next scale,
-    F²(N) = N²·(V(N) − V(N′)) / (1 − N/N′). The divisor is a constant for geometric scales, and
-    makes up for their rounding. A difference that is not positive has no F, and is left out.
+    Such a fault adds a constant to the variance V(N) of the means of blocks of N samples. Taking
+    the difference to the next scale N′ cancels that constant:
+
+        F²(N) = N²·(V(N) − V(N′)) / (1 − N/N′)
+
+    The divisor is constant for geometric scales, and makes up for their rounding to whole numbers.
+    The last scale is left out of the fit, and so is any scale whose difference is not positive.
+    Default scales reach a tenth of the length.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> print(gf.DiffVar())
+        diffvar
+
+    References:
+        Ko (2015). Applications of long range dependence characterization in thermal imaging & heart
+        rate variability. Thesis, UC Merced. Section 3.3.4.
     """
 
     name: ClassVar[str] = "diffvar"
@@ -66,13 +120,14 @@ class DiffVar(Aggregated):
 
     @property
     def slope_limits(self) -> tuple[float, float]:
-        return -np.inf, np.inf  # its slope is too noisy to tell by itself
+        return -np.inf, np.inf  # the slope is too noisy to show that a limit was reached
 
     def plan(self, grid: ScaleGrid) -> Float[np.ndarray, "scale 1"]:
         return grid.scale.astype(float)
 
     def curve(self, viewed: WindowTensor, plan: Float[Array, "scale 1"]) -> Curve:
-        scale, of_means = plan[:-1], self.variance(viewed) / plan**2
-        power = scale**2 * (of_means[:-1] - of_means[1:]) / (1 - scale / plan[1:])
+        scale = plan[:-1]
+        means_variance = self.variance(viewed) / plan**2
+        power = scale**2 * (means_variance[:-1] - means_variance[1:]) / (1 - scale / plan[1:])
         curve = jnp.where(power < 0, jnp.nan, root(power))
         return jnp.pad(curve, [(0, 1), (0, 0)], constant_values=jnp.nan)

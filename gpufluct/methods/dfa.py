@@ -11,18 +11,29 @@ from gpufluct.kernels.windows.tensor import BothEnds, Windows
 
 @dataclasses.dataclass(frozen=True)
 class DFA(Piecewise):
-    """Detrended fluctuation analysis (Peng et al., 1994).
+    """Detrended fluctuation analysis (DFA).
 
-    The trend is the least-squares polynomial in each of L windows of N samples, and
-    F²(N) = ΣRSS / (L·N).
+    The profile y, the running sum of the centred series, is cut into K windows of N samples. The
+    trend v is the least-squares polynomial in each window, and
+
+        F²(N) = Σ (y[t] − v[t])² / (K·N)
+
+    Scales must be at least ``order + 2``. The specification ``"peng"`` also names this method.
 
     Args:
-        order: The degree of the polynomial.
-        both_ends: Lay windows from the end as well, so that no sample is left out.
-        overlap: The share of a window that the next one repeats; ``True`` means a half.
+        order: The degree of the polynomial, from 0 to 20.
+        both_ends: Whether to lay a second set of windows from the end of the series, so that the
+            samples after the last whole window are used too.
+        overlap: The share of a window that the next one repeats, from 0 to below 1. ``True`` means
+            a half. Windows start every ⌊N·(1 − overlap)⌋ samples.
 
-    >>> str(DFA(order=2, overlap=True))
-    'dfa(order=2, overlap=0.5)'
+    Examples:
+        >>> import gpufluct as gf
+        >>> print(gf.DFA(order=2, overlap=True))
+        dfa(order=2, overlap=0.5)
+
+    References:
+        Peng et al. (1994).
     """
 
     name: ClassVar[str] = "dfa"
@@ -53,9 +64,13 @@ class DFA(Piecewise):
         return BothEnds(self.windows) if self.both_ends else self.windows
 
     def memory(self, scale: int) -> float:
-        return 32 * self.overlap / max(scale * (1 - self.overlap), 1)  # plain windows need little
+        stride = max(scale * (1 - self.overlap), 1)
+        return 32 * self.overlap / stride  # windows without overlap need very little
 
     def residual_plan(self, grid: ScaleGrid) -> Any:
         if self.both_ends or self.overlap:
-            raise ValueError(f"{self} has several trends at a sample; use {DFA(self.order)}")
+            raise ValueError(
+                f"{self} gives several trends at a sample, because its windows overlap; "
+                f"use {DFA(self.order)}"
+            )
         return super().residual_plan(grid)

@@ -15,9 +15,21 @@ from gpufluct.kernels.windows.running_sum import Displacements, Walk
 
 @dataclasses.dataclass(frozen=True)
 class FA(Displacements):
-    """Fluctuation analysis (Peng et al., 1992), with no detrending.
+    """Fluctuation analysis (FA), which does not detrend.
 
-    F²(N) is the mean of (y[t + N] − y[t])² over the M − N pairs of samples of the profile y.
+    The profile y of a series of length L has L − N pairs of samples that are N apart, and
+
+        F²(N) = Σ (y[t + N] − y[t])² / (L − N)
+
+    Default scales reach L/10.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> print(gf.FA())
+        fa
+
+    References:
+        Peng et al. (1992).
     """
 
     name: ClassVar[str] = "fa"
@@ -33,7 +45,7 @@ class FA(Displacements):
 
         def power(scale: Array) -> Array:
             pairs = length - scale
-            found = sum_rows(squares, len(x) - 1, walk, scale, pairs, stop=pairs)
-            return found / jnp.maximum(pairs, 1).astype(x.dtype)
+            sum_of_squares = sum_rows(squares, len(x) - 1, walk, scale, pairs, stop=pairs)
+            return sum_of_squares / jnp.maximum(pairs, 1).astype(x.dtype)
 
         return root(lax.map(power, scales))

@@ -11,16 +11,27 @@ from gpufluct.kernels.windows.tridiagonal import Joined, Ties
 
 @dataclasses.dataclass(frozen=True)
 class RDFA(Joined):
-    """Regularized DFA (Berthelot, Grivel, Legrand, André and Mazoyer).
+    """Regularized detrended fluctuation analysis (RDFA).
 
-    The trend v is one line a window, and minimises ‖y − v‖² + λ²‖D₂v‖², where y is the profile
-    and D₂ takes second differences. λ = 0 is DFA, and a large λ tends to one straight line.
+    As in `DFA`, the trend v is one straight line in each window of N samples. Here it minimises
+
+        ‖y − v‖² + λ²‖D₂v‖²
+
+    where y is the profile and D₂ takes second differences, so that jumps and kinks between windows
+    are penalised. F(N) is the RMS of y − v over the whole windows. λ = 0 gives DFA. A large λ tends
+    to one straight line, and not to `CDFA`.
 
     Args:
-        lam: The weight λ of the penalty.
+        lam: The weight λ of the penalty, from 0 to 1e8.
 
-    >>> str(RDFA(lam=0.5))
-    'rdfa(lam=0.5)'
+    Examples:
+        >>> import gpufluct as gf
+        >>> print(gf.RDFA(lam=0.5))
+        rdfa(lam=0.5)
+
+    References:
+        Berthelot, Grivel, Legrand, André and Mazoyer. Regularized DFA to study the gaze position of
+        an airline pilot.
     """
 
     name: ClassVar[str] = "rdfa"
@@ -41,7 +52,8 @@ class RDFA(Joined):
         # Only the two second differences across a boundary are non-zero. Their squares add up to
         # 2·jump² + kink²/2, with the jump taken midway between the windows.
         kink = (line_at(scales, 1) - line_at(scales, 0)) / np.sqrt(2)
-        earlier, later = (np.sqrt(2) * line_at(scales, at) for at in (scales - 0.5, -0.5))
+        earlier = np.sqrt(2) * line_at(scales, scales - 0.5)
+        later = np.sqrt(2) * line_at(scales, -0.5)
         return np.stack([earlier, kink], axis=1), np.stack([later, kink], axis=1)
 
     def invert(self, block: np.ndarray) -> np.ndarray:

@@ -14,31 +14,45 @@ from gpufluct.kernels.primitives.base import Lengths, Planned, Samples, ScaleGri
 from gpufluct.kernels.primitives.ops import dot, keep, root
 from gpufluct.kernels.primitives.rows import Rows, sum_rows
 
-_MOST_MOMENTS = 10
+_MAX_MOMENTS = 10
 
 
 @pytree
 class Octaves:
+    """The filters of a discrete wavelet transform, and the octaves to measure."""
+
     low: Float[Planned, " tap"]
+    """The low-pass filter, which gives the next approximation."""
     high: Float[Planned, " tap"]
+    """The high-pass filter, which gives the detail coefficients."""
     wanted: Int[Planned, " scale"]
-    """Each scale's octave, counted from 0."""
+    """The octave of each scale. Octave 0 is the scale 2."""
     length: Lengths
     count: int = static()
+    """The number of octaves to compute."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Wavelet(Method):
-    """The wavelet estimator of Abry and Veitch, with its bias correction and its weights.
+    """The wavelet estimator of Abry and Veitch, with its bias correction and its weighted fit.
 
-    At the scale N = 2ʲ, μ is the mean square of the n detail coefficients that reach past neither
-    end of the series. If they are Gaussian and independent, ln μ is off by g = ψ(n/2) − ln(n/2) on
-    average, with a variance of ψ′(n/2). So F²(N) = N·μ·exp(−g), and the line through ln F weighs
-    each scale by 1/ψ′(n/2). Scales are rounded to powers of two.
+    At the scale N = 2ʲ, let μ be the mean square of the n detail coefficients that do not reach
+    past either end of the series. If they are Gaussian and independent, ln μ has the bias
+    g = ψ(n/2) − ln(n/2) and the variance ψ′(n/2), where ψ is the digamma function. Therefore
+
+        F²(N) = N·μ·exp(−g)
+
+    and the line through ln F gives each scale the weight 1/ψ′(n/2). Scales are rounded to powers of
+    two. The transform is applied to the series itself, and not to its profile.
 
     Args:
-        moments: The vanishing moments of the Daubechies wavelet. It is blind to a polynomial of a
-            lower degree, and 1 is Haar's.
+        moments: The number of vanishing moments of the Daubechies wavelet, from 1 to 10. A
+            polynomial trend of a lower degree has no effect. 1 gives the Haar wavelet.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> print(gf.Wavelet(moments=2))
+        wavelet(moments=2)
     """
 
     name: ClassVar[str] = "wavelet"
@@ -47,7 +61,7 @@ class Wavelet(Method):
     moments: int = 3
 
     def check(self) -> None:
-        self.require(1 <= self.moments <= _MOST_MOMENTS, "moments", f"from 1 to {_MOST_MOMENTS}")
+        self.require(1 <= self.moments <= _MAX_MOMENTS, "moments", f"from 1 to {_MAX_MOMENTS}")
 
     @property
     def min_scale(self) -> int:
@@ -55,7 +69,7 @@ class Wavelet(Method):
 
     @property
     def min_windows(self) -> int:  # type: ignore[override]
-        return 2 * self.moments  # which leaves two coefficients
+        return 2 * self.moments  # so that the largest scale has two coefficients
 
     @property
     def default_windows(self) -> int:  # type: ignore[override]
@@ -73,12 +87,14 @@ class Wavelet(Method):
         import pywt
 
         bank = pywt.Wavelet(f"db{self.moments}")
-        wanted = np.log2(grid.scales).astype(int) - 1
+        octaves = np.log2(grid.scales).astype(int) - 1
         taps = np.array(bank.rec_lo), np.array(bank.rec_hi)
-        return Octaves(*taps, wanted, grid.length, int(wanted.max()) + 1)
+        return Octaves(*taps, octaves, grid.length, int(octaves.max()) + 1)
 
     def curve(self, viewed: Samples, plan: Octaves) -> Direct:
-        smooth, count, taps = viewed, plan.length, len(plan.low)
+        smooth = viewed
+        count = plan.length
+        taps = len(plan.low)
         squares, counts = [], []
         for _ in range(plan.count):
             count = (count - taps) // 2 + 1
@@ -87,15 +103,16 @@ class Wavelet(Method):
             squares.append(sum_rows(_squared_details, size, pairs, plan.high, count, stop=count))
             counts.append(count)
             smooth = keep(_filtered(Rows(0, size), pairs, plan.low))
-        half = jnp.maximum(jnp.stack(counts)[plan.wanted], 1).astype(viewed.dtype) / 2
-        mean = jnp.stack(squares)[plan.wanted] / (2 * half)
+        half_count = jnp.maximum(jnp.stack(counts)[plan.wanted], 1).astype(viewed.dtype) / 2
+        mean_square = jnp.stack(squares)[plan.wanted] / (2 * half_count)
         scale = jnp.exp2(plan.wanted[:, None] + 1).astype(viewed.dtype)
-        bias = digamma(half) - jnp.log(half)
-        return Direct(root(scale * mean * jnp.exp(-bias)), weights=1 / polygamma(1, half))
+        bias = digamma(half_count) - jnp.log(half_count)
+        curve = root(scale * mean_square * jnp.exp(-bias))
+        return Direct(curve, weights=1 / polygamma(1, half_count))
 
 
 def _filtered(rows: Rows, pairs: Float[Array, "pair 2 batch"], taps: Array) -> Samples:
-    """Every second value of the samples' correlation with the taps."""
+    """Correlate the samples with a filter's taps, and return every second value."""
     return dot(taps, (rows.take(pairs, k // 2)[:, k % 2] for k in range(len(taps))))
 
 

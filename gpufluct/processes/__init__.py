@@ -1,4 +1,7 @@
-"""Random series with known exponents, as pure JAX."""
+"""Random series with known scaling exponents, in pure JAX.
+
+To add a process, write a file in this folder and register its class below.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,16 +14,14 @@ from gpufluct.processes.fractional import FBM, FGN
 from gpufluct.processes.gaussian import Gaussian
 from gpufluct.processes.levy import Levy
 from gpufluct.processes.own import process
+from gpufluct.processes.registry import PROCESSES
 from gpufluct.processes.weierstrass import Weierstrass
 from gpufluct.processes.white import White
-from gpufluct.specs import Registry
 
-PROCESSES: Registry[Process] = Registry(
-    "process",
-    [White, FGN, FBM, ARFIMA, Weierstrass, Levy, Cascade, Contaminated],
-    bases=Process,
-    wrap=process,
-)
+PROCESSES.register([White, FGN, FBM, ARFIMA, Weierstrass, Levy, Cascade, Contaminated])
 
 ProcessLike = Process | str | Callable[..., Any]
-"""A process, its spelling, or a JAX function from a key and a length to one realization."""
+"""A process, a specification such as ``"fgn(hurst=0.7)"``, or a user's function.
+
+The function is written in JAX. It takes a random key and a length, and returns one realization.
+"""

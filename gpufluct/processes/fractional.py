@@ -1,4 +1,4 @@
-"""Fractional Gaussian noise, and its running sum."""
+"""Fractional Gaussian noise, and its running sum, fractional Brownian motion."""
 
 import dataclasses
 from typing import ClassVar
@@ -7,14 +7,28 @@ import numpy as np
 
 from gpufluct.processes.gaussian import Gaussian
 
-_NEAR = 32
+_FIRST_FAR_LAG = 32
 
 
 @dataclasses.dataclass(frozen=True)
 class FGN(Gaussian):
-    """Fractional Gaussian noise of unit variance, with α = H.
+    """Fractional Gaussian noise (fGn) of unit variance, with α = H.
 
-    Its autocovariance is (|k + 1|^2H − 2|k|^2H + |k − 1|^2H) / 2.
+    It is drawn exactly, by circulant embedding. Its autocovariance at lag k is
+
+        (|k + 1|^2H − 2|k|^2H + |k − 1|^2H) / 2
+
+    Args:
+        hurst: The Hurst exponent H, between 0 and 1. H = 0.5 gives white noise.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> process = gf.FGN(hurst=0.7)
+        >>> print(process, process.alpha)
+        fgn(hurst=0.7) 0.7
+
+    References:
+        Davies and Harte (1987), for circulant embedding.
     """
 
     name: ClassVar[str] = "fgn"
@@ -29,9 +43,9 @@ class FGN(Gaussian):
 
     def autocovariance(self, lags: int) -> np.ndarray:
         power = 2 * self.hurst
-        near = np.diff(np.abs(np.arange(-1, _NEAR + 1.0)) ** power, 2) / 2
-        # Far out, that second difference cancels to nothing; its binomial series does not.
-        far = np.arange(_NEAR, lags, dtype=float)
+        near = np.diff(np.abs(np.arange(-1, _FIRST_FAR_LAG + 1.0)) ** power, 2) / 2
+        # At long lags that second difference is lost to rounding, so use its binomial series.
+        far = np.arange(_FIRST_FAR_LAG, lags, dtype=float)
         binomials = np.cumprod((power - np.arange(12)) / np.arange(1, 13))[1::2]
         series = np.polynomial.polynomial.polyval(far**-2, binomials) * far ** (power - 2)
         return np.concatenate([near, series])[:lags]
@@ -39,7 +53,19 @@ class FGN(Gaussian):
 
 @dataclasses.dataclass(frozen=True)
 class FBM(FGN):
-    """Fractional Brownian motion: the running sum of fGn, with α = H + 1."""
+    """Fractional Brownian motion (fBm), with α = H + 1.
+
+    It is the running sum of `FGN`, so that Var(x[t + k] − x[t]) = k^2H.
+
+    Args:
+        hurst: The Hurst exponent H, between 0 and 1. H = 0.5 gives an ordinary random walk.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> process = gf.FBM(hurst=0.25)
+        >>> print(process, process.alpha)
+        fbm(hurst=0.25) 1.25
+    """
 
     name: ClassVar[str] = "fbm"
 

@@ -1,4 +1,8 @@
-"""Exact Gaussian processes, by circulant embedding (Davies and Harte, 1987)."""
+"""Gaussian processes, drawn exactly by circulant embedding (Davies and Harte, 1987).
+
+The autocovariance is mirrored to make it periodic, and its Fourier transform gives the power at
+each frequency. Normal numbers with that power, transformed back, have the exact autocovariance.
+"""
 
 import abc
 import dataclasses
@@ -12,43 +16,56 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from gpufluct.processes.base import Process
 from gpufluct.processes.normal import normal
 
-_LARGEST_EMBEDDING = 2**24
+_MAX_EMBEDDING = 2**24
 
 
 class Embedding(NamedTuple):
+    """The plan of a Gaussian process."""
+
     amplitude: Float[Array | np.ndarray, " frequency"]
+    """The standard deviation of the real and the imaginary part of each Fourier coefficient."""
     sums: tuple[None, ...]
     """One entry for each running sum, so that their number is known at compile time."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Gaussian(Process):
-    """A stationary Gaussian series, summed `integrations` times."""
+    """The base class of stationary Gaussian series, and of their running sums."""
 
     @abc.abstractmethod
     def autocovariance(self, lags: int) -> Float[np.ndarray, " lag"]:
-        """At lags 0 to ``lags`` − 1, of the series before any running sum."""
+        """Return the autocovariance of the stationary series, before any running sum is taken.
+
+        Args:
+            lags: The number of lags.
+
+        Returns:
+            The autocovariance at lags 0 to ``lags - 1``, with shape (lags,).
+        """
 
     @property
     def integrations(self) -> int:
+        """The number of running sums that are applied to the stationary series."""
         return 0
 
     def plan(self, length: int) -> Embedding:
         import scipy.fft
 
         half = scipy.fft.next_fast_len(length, real=True)
-        while True:  # a sharp resonance may need a longer circle than the series
-            # The middle of the first row is the true autocovariance: a zero there fails at high H.
+        while True:  # a sharp resonance may need an embedding longer than the series
+            # Include the true autocovariance at lag `half`. A zero there would make some powers
+            # negative at high H.
             power = scipy.fft.dct(self.autocovariance(half + 1), type=1)
             if power.min() >= -1e-12 * power.max():
                 break
             half *= 2
-            if half > max(_LARGEST_EMBEDDING, 4 * length):
+            if half > max(_MAX_EMBEDDING, 4 * length):
                 raise ValueError(
-                    f"{self} cannot be drawn exactly; move its roots off the unit circle"
+                    f"{self} cannot be drawn exactly; move its roots away from the unit circle"
                 )
         power[[0, -1]] *= 2  # these two terms are real
-        return Embedding(np.sqrt(np.maximum(power, 0) * half), (None,) * self.integrations)
+        amplitude = np.sqrt(np.maximum(power, 0) * half)
+        return Embedding(amplitude, (None,) * self.integrations)
 
     @staticmethod
     def sample(key: PRNGKeyArray, plan: Embedding, length: int, dtype: np.dtype) -> Array:

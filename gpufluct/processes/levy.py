@@ -13,10 +13,25 @@ from gpufluct.processes.base import Process
 
 @dataclasses.dataclass(frozen=True)
 class Levy(Process):
-    """Independent symmetric stable samples, with E[exp(iux)] = exp(−|u|^index).
+    """The steps of a Lévy flight: independent samples of a symmetric stable distribution.
 
-    Their sums scale with α = 1/index. Only diffusion entropy sees that: below index 2 the variance
-    is infinite, and methods that measure one find 0.5. The method is Chambers, Mallows and Stuck's.
+    Their characteristic function is
+
+        E[exp(iux)] = exp(−|u|^index)
+
+    and their sums scale with α = 1/index. Only diffusion entropy analysis (`DEA`) finds that
+    exponent. Below index 2 the variance is infinite, and methods that measure a variance find 0.5.
+    The samples are drawn by the method of Chambers, Mallows and Stuck.
+
+    Args:
+        index: The stability index, from 0.5 to 2. A lower index gives heavier tails, and 2 gives a
+            normal distribution.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> process = gf.Levy(index=1.25)
+        >>> print(process, process.alpha)
+        levy(index=1.25) 0.8
     """
 
     name: ClassVar[str] = "levy"
@@ -38,9 +53,13 @@ class Levy(Process):
 
     @staticmethod
     def sample(key: PRNGKeyArray, plan: Array, length: int, dtype: np.dtype) -> Array:
+        index = plan
         edge = float(np.finfo(dtype).eps)
         u, v = jax.random.uniform(key, (2, length), dtype, edge, 1 - edge)
-        angle, wait = np.pi * (u - 0.5), -jnp.log(v)
-        cosine = jnp.sin(np.pi * jnp.minimum(u, 1 - u))  # stays positive at both ends
-        stretch = (jnp.cos((1 - plan) * angle) / wait) ** (1 / plan - 1)
-        return jnp.sin(plan * angle) * cosine ** (-1 / plan) * stretch
+        angle = np.pi * (u - 0.5)
+        exponential = -jnp.log(v)
+        cosine = jnp.sin(
+            np.pi * jnp.minimum(u, 1 - u)
+        )  # cos(angle), but never rounded to 0 or below
+        stretch = (jnp.cos((1 - index) * angle) / exponential) ** (1 / index - 1)
+        return jnp.sin(index * angle) * cosine ** (-1 / index) * stretch

@@ -1,7 +1,7 @@
-"""The numbers of ``jax.random.normal``, about twice as fast on a CPU.
+"""A version of ``jax.random.normal`` that gives the same numbers about twice as fast on a CPU.
 
-There JAX runs the Threefry rounds (Salmon et al., 2011) as a loop over whole arrays. Written out,
-they fuse into one pass.
+On a CPU, JAX runs the rounds of its Threefry generator (Salmon et al., 2011) as a loop over whole
+arrays. Here the rounds are unrolled, so that XLA fuses them into one pass.
 """
 
 import math
@@ -18,10 +18,11 @@ _PARITY = np.uint32(0x1BD11BDA)
 
 
 def normal(key: PRNGKeyArray, shape: tuple[int, ...], dtype: np.dtype) -> Array:
-    """Standard normal numbers, from a Threefry key."""
+    """Draw standard normal numbers from a Threefry key."""
     info: Any = np.finfo(dtype)
     high, low = _threefry(key, jnp.arange(math.prod(shape), dtype=np.uint32))
     bits = high ^ low if info.bits == 32 else (high.astype(np.uint64) << 32) | low.astype(np.uint64)
+    # Random mantissa bits under the exponent of 1.0 give a uniform number in [1, 2).
     one = np.ones((), dtype).view(bits.dtype)
     mantissa = bits >> (info.bits - info.nmant)
     uniform = lax.bitcast_convert_type(mantissa | one, dtype) - 1
@@ -29,6 +30,7 @@ def normal(key: PRNGKeyArray, shape: tuple[int, ...], dtype: np.dtype) -> Array:
 
 
 def _threefry(key: PRNGKeyArray, counter: Array) -> tuple[Array, Array]:
+    """Return two random 32-bit words for each counter."""
     first, second = jax.random.key_data(key)
     schedule = first, second, first ^ second ^ _PARITY
     a, b = first, counter + second

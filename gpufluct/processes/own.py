@@ -1,4 +1,4 @@
-"""A user's own process, from a plain JAX function of a key and a length."""
+"""A process made from a user's JAX function, which takes a random key and a length."""
 
 import dataclasses
 import inspect
@@ -15,24 +15,33 @@ from gpufluct.kernels.primitives.base import pytree, static
 from gpufluct.kernels.primitives.user_function import Function
 from gpufluct.processes.base import Process
 
-_CONTRACT = "take a JAX random key and a length, use JAX alone, and return that many samples"
+_CONTRACT = "take a JAX random key and a length, use only JAX, and return that many samples"
 _TRIAL_LENGTH = 64
 
 
 def process(function: Callable[..., Any], alpha: float | None = None, **keywords: Any) -> Process:
-    """A process of your own, for `simulate`, `study` and `calibrated`.
+    """Turn your own JAX function into a process for `simulate`, `study` and `calibrated`.
+
+    Those functions also accept the bare function. Wrap it to set its keyword arguments, or to state
+    its true exponent. The function is tried once on a short series, so mistakes are reported here.
 
     Args:
-        function: Takes a JAX random key and a length, and returns one realization.
-        alpha: The true exponent, from which a study counts the bias. From 1 on, the series is
-            analysed as a walk. The function gets it too, if it has such a parameter.
-        keywords: Further arguments of the function. They show in the label.
+        function: A function of a JAX random key and a length, which returns one realization with
+            shape (length,).
+        alpha: The true exponent, against which a study measures the bias. Without it, a study gives
+            only the mean and the spread of the estimates. If it is 1 or more, the series is
+            analysed as a walk. It is also passed to a function that has a parameter ``alpha``.
+        **keywords: Further arguments for the function. They appear in the label.
 
-    >>> import jax, gpufluct as gf
-    >>> def heavy(key, length, df):
-    ...     return jax.random.t(key, df, (length,))
-    >>> print(gf.process(heavy, alpha=0.5, df=3))
-    heavy(df=3)
+    Returns:
+        A `Process` that is labelled with the function's name.
+
+    Examples:
+        >>> import jax, gpufluct as gf
+        >>> def heavy(key, length, df):
+        ...     return jax.random.t(key, df, (length,))
+        >>> print(gf.process(heavy, alpha=0.5, df=3))
+        heavy(df=3)
     """
     if alpha is not None and "alpha" in inspect.signature(function).parameters:
         keywords["alpha"] = alpha
@@ -40,8 +49,8 @@ def process(function: Callable[..., Any], alpha: float | None = None, **keywords
     alpha = dict(draw.keywords).get("alpha", alpha)
     with draw.on_trial(_CONTRACT):
         keys = jax.random.split(jax.random.key(0), 2)
-        drawn = jax.vmap(lambda key: _drawn(draw, key, _TRIAL_LENGTH))(keys)
-    return OwnProcess(draw.seen(drawn), None if alpha is None else float(alpha))
+        trial = jax.vmap(lambda key: _draw_checked(draw, key, _TRIAL_LENGTH))(keys)
+    return OwnProcess(draw.seen(trial), None if alpha is None else float(alpha))
 
 
 @pytree
@@ -51,14 +60,21 @@ class OwnProcessPlan:
 
 @dataclasses.dataclass(frozen=True)
 class OwnProcess(Process):
+    """A process whose realizations come from a user's function.
+
+    Attributes:
+        draw: The user's function, with its keyword arguments.
+        true_alpha: The true exponent, or ``None`` if the user did not state it.
+    """
+
     name: ClassVar[str] = "own"
     is_own: ClassVar[bool] = True
     draw: Function
     true_alpha: float | None
 
     def remade(self, **values: Any) -> Process:
-        given = dict(self.draw.keywords) | {"alpha": self.true_alpha} | values
-        return process(self.draw.function, **given)
+        keywords = dict(self.draw.keywords) | {"alpha": self.true_alpha} | values
+        return process(self.draw.function, **keywords)
 
     def __str__(self) -> str:
         return str(self.draw)
@@ -72,11 +88,15 @@ class OwnProcess(Process):
 
     @staticmethod
     def sample(key: PRNGKeyArray, plan: OwnProcessPlan, length: int, dtype: np.dtype) -> Array:
-        return _drawn(plan.draw, key, length).astype(dtype)
+        return _draw_checked(plan.draw, key, length).astype(dtype)
 
 
-def _drawn(draw: Function, key: PRNGKeyArray, length: int) -> Array:
+def _draw_checked(draw: Function, key: PRNGKeyArray, length: int) -> Array:
+    """Call the user's function, and check that it returns ``length`` real numbers."""
     x = jnp.asarray(draw(key, length))
     if x.shape != (length,) or jnp.iscomplexobj(x):
-        raise ValueError(f"{draw} gave {x.dtype} of shape {x.shape} for a length of {length}")
+        raise ValueError(
+            f"{draw} returned {x.dtype} of shape {x.shape}, "
+            f"and not {length} real numbers in one dimension"
+        )
     return x

@@ -1,4 +1,8 @@
-"""Weierstrass functions."""
+"""Weierstrass functions: sums of sinusoids with geometrically spaced frequencies.
+
+Time is cut into blocks, and the angle-sum formulas give each wave from its phase at the start of a
+block and its advance within the block. The sum over the waves is then one matrix product.
+"""
 
 import dataclasses
 import math
@@ -11,28 +15,42 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from gpufluct.processes.base import Process
 
-_BLOCK = 2048
+_BLOCK_SAMPLES = 2048
 
 
 class Waves(NamedTuple):
-    """Cosines and sines at the start of each block of time, and within a block."""
+    """The plan of a Weierstrass function: the cosines and sines of its waves."""
 
     coarse: Float[Array | np.ndarray, "2 block wave"]
+    """Their values at the start of each block, multiplied by the wave's amplitude r^(−kH)."""
     fine: Float[Array | np.ndarray, "2 wave time"]
+    """Their values at each sample of the first block."""
     random: bool | Array
+    """Whether amplitudes and phases are random."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Weierstrass(Process):
-    """x(t) = Σₖ aₖ·r^(−kH)·sin(2π·rᵏ·t + φₖ) for k = 0, 1, … and t in [0, 1), with α = H + 1.
+    """A Weierstrass function, which is a fractal curve with α = H + 1.
 
-    The sum runs past the sampling rate, until a further term could hardly change one step.
+    It is sampled at evenly spaced times t in [0, 1):
+
+        x(t) = Σ aₖ·r^(−kH)·sin(2π·rᵏ·t + φₖ),    k = 0, 1, …
+
+    The sum continues past the sampling rate, until another term would hardly change the step from
+    one sample to the next.
 
     Args:
-        hurst: H.
-        ratio: r, the ratio of neighbouring frequencies.
-        random: Whether aₖ is standard normal and φₖ uniform. If not, aₖ = 1 and φₖ = 0, and every
-            realization is the same.
+        hurst: The Hurst exponent H, between 0 and 1.
+        ratio: The ratio r of neighbouring frequencies, at least 1.01.
+        random: Whether aₖ is standard normal and φₖ is uniform. If not, aₖ = 1 and φₖ = 0, and
+            every realization is the same.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> process = gf.Weierstrass(hurst=0.5, ratio=2)
+        >>> print(process, process.alpha)
+        weierstrass(hurst=0.5, ratio=2) 1.5
     """
 
     name: ClassVar[str] = "weierstrass"
@@ -49,26 +67,37 @@ class Weierstrass(Process):
         return self.hurst + 1
 
     def frequencies(self, length: int) -> np.ndarray:
-        """rᵏ, in cycles a series."""
+        """Return the frequencies rᵏ of the terms in the sum.
+
+        Args:
+            length: The number of samples in a realization.
+
+        Returns:
+            The frequencies in cycles per series, in ascending order, with shape (terms,).
+        """
         highest = length * 10 ** min(2 / self.hurst, 8)
         return self.ratio ** np.arange(math.floor(math.log(highest, self.ratio)) + 1)
 
     def plan(self, length: int) -> Waves:
         frequency = self.frequencies(length)
         step = 2 * np.pi * (frequency / length % 1)
-        coarse = np.outer(np.arange(0, length, _BLOCK), step)
-        fine = np.outer(step, np.arange(min(length, _BLOCK)))
+        coarse = np.outer(np.arange(0, length, _BLOCK_SAMPLES), step)
+        fine = np.outer(step, np.arange(min(length, _BLOCK_SAMPLES)))
         coarse, fine = (np.stack([np.cos(angle), np.sin(angle)]) for angle in (coarse, fine))
         return Waves(coarse * frequency**-self.hurst, fine, self.random)
 
     @staticmethod
     def sample(key: PRNGKeyArray, plan: Waves, length: int, dtype: np.dtype) -> Array:
-        first, second = jax.random.split(key)
+        size_key, phase_key = jax.random.split(key)
         shape = plan.coarse.shape[-1:]
-        size = jnp.where(plan.random, jax.random.normal(first, shape, dtype), 1)
-        phase = jnp.where(plan.random, jax.random.uniform(second, shape, dtype, 0, 2 * np.pi), 0)
-        a, b = size * jnp.sin(phase), size * jnp.cos(phase)
+        size = jnp.where(plan.random, jax.random.normal(size_key, shape, dtype), 1)
+        random_phase = jax.random.uniform(phase_key, shape, dtype, 0, 2 * np.pi)
+        phase = jnp.where(plan.random, random_phase, 0)
+        cos_weight = size * jnp.sin(phase)
+        sin_weight = size * jnp.cos(phase)
         cos, sin = plan.coarse
-        turned = jnp.stack([a * cos + b * sin, b * cos - a * sin])
-        x = jnp.einsum("pbw,pwt->bt", turned, plan.fine, precision=jax.lax.Precision.HIGHEST)
+        rotated = jnp.stack(
+            [cos_weight * cos + sin_weight * sin, sin_weight * cos - cos_weight * sin]
+        )
+        x = jnp.einsum("pbw,pwt->bt", rotated, plan.fine, precision=jax.lax.Precision.HIGHEST)
         return x.ravel()[:length]

@@ -12,7 +12,14 @@ from gpufluct.processes.normal import normal
 
 @dataclasses.dataclass(frozen=True)
 class White(Gaussian):
-    """Independent standard normal samples, with α = 0.5."""
+    """Gaussian white noise: independent samples of mean 0 and variance 1, with α = 0.5.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> process = gf.White()
+        >>> print(process, process.alpha)
+        white 0.5
+    """
 
     name: ClassVar[str] = "white"
 

@@ -1,4 +1,12 @@
-"""The exact behaviour of each method whose F² is a quadratic form in the data."""
+"""Exact results about the methods, computed without simulation.
+
+For DFA, RDFA, CDFA, DMA, AFA and FA, the squared fluctuation of a series x is a quadratic form,
+F²(N) = xᵀΓx. The matrix Γ gives a method's frequency response, and the mean and covariance of F².
+This package also has the Cramér–Rao bound on H, and divergences between Gaussian processes.
+
+Everything is computed in float64 on the CPU. N is the scale and L is the length of the series,
+both in samples. Frequencies are in cycles per sample.
+"""
 
 from gpufluct.theory.bound import cramer_rao
 from gpufluct.theory.divergence import jeffreys_increment, kl, kl_increment

@@ -1,18 +1,37 @@
-"""How well any unbiased estimator could do."""
+"""The Cramér–Rao bound, which limits the precision of any unbiased estimate of H."""
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, toeplitz
 
 from gpufluct.processes import FGN
-from gpufluct.theory.quadratic import LONGEST_DENSE
+from gpufluct.theory.quadratic import MAX_DENSE_LENGTH
 
 
 def cramer_rao(hurst: float, length: int) -> float:
-    """The least standard deviation of an unbiased estimate of H, for fGn of unknown variance."""
-    process, step = FGN(hurst), 1e-5
-    if length > LONGEST_DENSE:
+    """Return the smallest standard deviation that an unbiased estimate of H can have.
+
+    The bound is for fractional Gaussian noise of unknown variance. With Σ the covariance matrix of
+    L samples, and A = Σ⁻¹·∂Σ/∂H, it is 1/√I for the Fisher information
+
+        I = (Tr(A²) − Tr(A)²/L) / 2
+
+    Args:
+        hurst: The true Hurst exponent, between 0 and 1.
+        length: The length L of the series, up to 4,096.
+
+    Returns:
+        The bound, as a standard deviation of H.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> round(gf.theory.cramer_rao(0.7, 256), 2)
+        0.04
+    """
+    process = FGN(hurst)
+    step = 1e-5  # of the central difference in H
+    if length > MAX_DENSE_LENGTH:
         raise ValueError(
-            f"length={length} is too long for the exact bound; use up to {LONGEST_DENSE}"
+            f"`length={length}` is too long for the exact bound; use up to {MAX_DENSE_LENGTH}"
         )
     below, at, above = (FGN(process.hurst + k * step).autocovariance(length) for k in (-1, 0, 1))
     change = cho_solve(cho_factor(toeplitz(at)), toeplitz((above - below) / (2 * step)))

@@ -16,7 +16,7 @@ SCALES = [7, 13, 19, 37, 99, 199, 289, 401]
 
 
 @pytest.mark.parametrize(
-    ("spellings", "smallest"),
+    ("specs", "smallest"),
     [
         (["dfa", "rdfa(lam=[0, 0.01, 0.5, 5, 1000])", "cdfa(knot=[first, last])", "dma"], [3, 5]),
         (["dfa(order=0, both_ends=true)", "dfa(order=5, overlap=0.75)"], []),
@@ -26,11 +26,11 @@ SCALES = [7, 13, 19, 37, 99, 199, 289, 401]
         (["dma(backward=true)", "dma(backward=[false, true], weighted=true)"], [3]),
     ],
 )
-def test_float64_matches_the_dense_matrices(spellings, smallest, rng):
+def test_float64_matches_the_dense_matrices(specs, smallest, rng):
     noise = rng.normal(size=(2, 401))
     x = np.vstack([noise, 100 + noise.cumsum(1)])
     scales = sorted(smallest + SCALES)
-    for label, result in gf.sweep(x, spellings, scales).items():
+    for label, result in gf.sweep(x, specs, scales).items():
         expected = dense.fluctuation(METHODS.one(label), x, scales)
         assert_allclose(result.fluctuation, expected, rtol=1e-9, err_msg=label)
 
@@ -53,7 +53,7 @@ def test_a_profile_is_taken_as_it_is(rng):
 
 @pytest.fixture(scope="module")
 def references():
-    """Long runs in float64, which serve both kernels."""
+    """Hold the float64 results for long series, so that both kernels can share them."""
     return {}
 
 
@@ -74,12 +74,12 @@ def test_float32_stays_accurate_on_long_drifting_series(length, tolerance, rng, 
 
     # The float64 run is itself checked at this length, on a profile in extended precision.
     y = dense.profile(x[1].astype(np.longdouble))
-    own = gf.estimate(x.astype(float), "dfa", scales)
-    for scale, found in zip(own.scales, own.fluctuation[1], strict=True):
+    in_float64 = gf.estimate(x.astype(float), "dfa", scales)
+    for scale, fluctuation in zip(in_float64.scales, in_float64.fluctuation[1], strict=True):
         windows = y[: length // scale * scale].reshape(-1, scale)
         windows = (windows - windows[:, :1]).astype(float)
         rss = np.polyfit(np.linspace(-1, 1, scale), windows.T, 1, full=True)[1]
-        assert_allclose(found, np.sqrt(rss.mean() / scale), rtol=1e-9)
+        assert_allclose(fluctuation, np.sqrt(rss.mean() / scale), rtol=1e-9)
 
 
 def test_white_noise_has_its_closed_form():

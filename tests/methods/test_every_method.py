@@ -1,4 +1,4 @@
-"""What must hold for every entry of the method table, and for the variants with their own code."""
+"""Properties of every built-in method, and of the variants that run different code."""
 
 import numpy as np
 import pandas as pd
@@ -58,11 +58,11 @@ def test_a_series_that_detrends_to_nothing_is_constant(method, kernel):
 def test_any_container_gives_the_same_bits_every_time(method, x):
     counts = np.round(1000 + 100 * x).astype(np.uint16)
     floats = counts.astype(np.float32)
-    expected, kept = alpha(floats, method), floats.copy()
+    expected, original = alpha(floats, method), floats.copy()
     strided = np.repeat(floats, 2, axis=1)[:, ::2]
     for same in floats, counts, strided, pd.DataFrame(floats, copy=False), list(floats):
         assert_array_equal(alpha(same, method), expected)
-    assert_array_equal(floats, kept)
+    assert_array_equal(floats, original)
 
 
 def test_padded_in_a_tile_of_eight_equals_alone_in_a_tile_of_one(method, x, kernel):
@@ -106,5 +106,5 @@ def test_alpha_has_one_meaning(method, kernel):
 
 
 def test_it_works_in_rolling(method, x):
-    found = gf.rolling(x[0], 600, method=method)
-    assert_allclose(found.alpha, gf.estimate(x[0].reshape(3, 600), method).alpha, atol=1e-4)
+    result = gf.rolling(x[0], 600, method=method)
+    assert_allclose(result.alpha, gf.estimate(x[0].reshape(3, 600), method).alpha, atol=1e-4)

@@ -1,4 +1,4 @@
-"""A user's own method or process, wherever one of ours may stand."""
+"""A user's method or process works wherever a built-in one does."""
 
 import dataclasses
 import functools
@@ -25,7 +25,7 @@ ORDER = 1
 
 
 def polynomial(profile, scale, order=None):
-    """DFA, as a user would write it."""
+    """Return the trend of DFA, written as a user would write it."""
     count = len(profile) // scale
     windows = profile[: count * scale].reshape(count, scale)
     trend = (windows @ dense.hat(scale, ORDER if order is None else order)).ravel()
@@ -55,17 +55,22 @@ def x(rng):
 def test_a_function_equals_the_dense_matrices_under_its_own_label(x):
     x[1] = 1e4 + x[1].cumsum()
     series = [x[0], x[1], x[2, :150]]
-    found = gf.sweep(series, [moving, functools.partial(polynomial, order=2)], SCALES)
-    assert list(found) == ["moving", "polynomial(order=2)"]
-    for result, method in zip(found.values(), [gf.DMA(), gf.DFA(2)], strict=True):
+    results = gf.sweep(series, [moving, functools.partial(polynomial, order=2)], SCALES)
+    assert list(results) == ["moving", "polynomial(order=2)"]
+    for result, method in zip(results.values(), [gf.DMA(), gf.DFA(2)], strict=True):
         expected = [dense.fluctuation(method, row, SCALES) for row in series]
         assert_allclose(result.fluctuation, expected, rtol=1e-8)
-    assert found[moving] is found["moving"]
+    assert results[moving] is results["moving"]
 
 
 def test_a_trial_finds_the_degree_and_whether_scales_are_odd():
     methods = [METHODS.one(polynomial, order=order) for order in (0, 1, 3)] + [METHODS.one(moving)]
-    assert [(own.degree, own.odd_scales) for own in methods] == [(0, 0), (1, 0), (3, 0), (1, 1)]
+    assert [(method.degree, method.odd_scales) for method in methods] == [
+        (0, 0),
+        (1, 0),
+        (3, 0),
+        (1, 1),
+    ]
 
 
 def test_it_follows_a_changed_global_variable(x, monkeypatch):
@@ -86,7 +91,7 @@ def test_it_serves_as_any_detrender_does(x, as_gpu):
 @pytest.mark.parametrize(
     ("function", "message"),
     [
-        (lambda profile, scale: np.convolve(profile, np.ones(scale), "same"), "jax.numpy alone"),
+        (lambda profile, scale: np.convolve(profile, np.ones(scale), "same"), "use only jax.numpy"),
         (lambda profile, scale: profile[scale:], "pad the trend"),
         (lambda profile: profile, "take a profile and a whole-number scale"),
         ([lambda profile, scale: profile * 0, lambda profile, scale: profile / 2], "another name"),
@@ -100,36 +105,35 @@ def test_a_mistake_names_the_contract(function, message, x):
 
 def test_a_study_takes_functions_and_classes():
     walk = gf.process(lambda key, length: noise(key, length).cumsum(), alpha=1.5)
-    found = gf.study(processes=[walk, noise], methods=[polynomial, Quartic()], **STUDY)
-    assert found.process.tolist() == ["lambda", "noise"]
-    assert found.method.tolist() == ["polynomial", "quartic"]
+    result = gf.study(processes=[walk, noise], methods=[polynomial, Quartic()], **STUDY)
+    assert result.process.tolist() == ["lambda", "noise"]
+    assert result.method.tolist() == ["polynomial", "quartic"]
     drawn = gf.simulate(walk, 200, 64).astype(float)
-    expected = np.polyfit(np.log(SCALES), np.log(dense.fluctuation(gf.DFA(), drawn, SCALES)).T, 1)[
-        0
-    ]
-    assert_allclose(found.alpha[0, 0, 0, 0], expected, atol=1e-4)
-    assert_allclose(found.bias[0, 0, 0, 0], expected.mean() - 1.5, atol=1e-4)
-    assert_allclose(found.mean_alpha, found.alpha.mean(-1), rtol=1e-5)
-    assert np.isnan(found.bias[1]).all()
-    assert "true α is not given" in found._repr_html_()
-    assert found.plot().axes
+    log_f = np.log(dense.fluctuation(gf.DFA(), drawn, SCALES))
+    expected = np.polyfit(np.log(SCALES), log_f.T, 1)[0]
+    assert_allclose(result.alpha[0, 0, 0, 0], expected, atol=1e-4)
+    assert_allclose(result.bias[0, 0, 0, 0], expected.mean() - 1.5, atol=1e-4)
+    assert_allclose(result.mean_alpha, result.alpha.mean(-1), rtol=1e-5)
+    assert np.isnan(result.bias[1]).all()
+    assert "true α is not given" in result._repr_html_()
+    assert result.plot().axes
 
 
 def test_a_method_and_a_model_are_calibrated(monkeypatch):
     def coloured(key, length, hurst):
-        """AR(1), whose coefficient stands in for H."""
+        """Draw AR(1) noise, whose coefficient stands in for H."""
         weights = (0.6 * hurst) ** jnp.arange(32)
         return jnp.convolve(noise(key, length + 31), weights, "valid")
 
     monkeypatch.setattr("gpufluct.analysis.estimators.calibration._REALIZATIONS", (2048, 2048))
     x = gf.simulate(functools.partial(coloured, hurst=0.5), 200, 2048)
-    found = gf.calibrated(x, coloured, method=polynomial, scales=SCALES)
-    assert found.method == "calibrated(model=coloured, method=polynomial)"
-    assert found.hurst.mean() == pytest.approx(0.5, abs=0.02)
-    assert 0.92 < np.mean((found.low < 0.5) & (found.high > 0.5)) < 0.98
+    result = gf.calibrated(x, coloured, method=polynomial, scales=SCALES)
+    assert result.method == "calibrated(model=coloured, method=polynomial)"
+    assert result.hurst.mean() == pytest.approx(0.5, abs=0.02)
+    assert 0.92 < np.mean((result.low < 0.5) & (result.high > 0.5)) < 0.98
     by_class = gf.calibrated(gf.simulate("white", 200, 16384), method=Quartic(), scales=SCALES)
-    of_calibration = by_class.stderr.mean() / np.sqrt(2048)
-    assert by_class.hurst.mean() == pytest.approx(0.5, abs=3 * of_calibration)
+    calibration_error = by_class.stderr.mean() / np.sqrt(2048)
+    assert by_class.hurst.mean() == pytest.approx(0.5, abs=3 * calibration_error)
 
 
 def test_a_changed_class_resumes_nothing(x, tmp_path):
@@ -143,9 +147,9 @@ def test_a_changed_class_resumes_nothing(x, tmp_path):
     frames, output = x.T[:, None], tmp_path / "map.h5"
     gf.map(frames, Moment(), output, scales=SCALES, shard="0/1")
     power[0] = 2
-    found = gf.map(frames, Moment(), output, scales=SCALES)
+    result = gf.map(frames, Moment(), output, scales=SCALES)
     sums = (x - x.mean(1, keepdims=True)).reshape(3, -1, 5).sum(-1)
-    assert_allclose(found.fluctuation[0, 0, :, 0], np.sqrt((sums**2).mean(1)))
+    assert_allclose(result.fluctuation[0, 0, :, 0], np.sqrt((sums**2).mean(1)))
     power[0] = 4
     with pytest.raises(FileExistsError):
         gf.map(frames, Moment(), output, scales=SCALES)

@@ -1,3 +1,5 @@
+"""Each sensor fault has the size and the shape that `Contaminated` documents."""
+
 import jax
 import numpy as np
 import pytest
@@ -7,11 +9,9 @@ import gpufluct as gf
 
 
 def drawn(**faults):
-    """With the same keys, the clean series are the same whatever the faults."""
-    plan, keys = (
-        gf.Contaminated("white", **faults).plan(1024),
-        jax.random.split(jax.random.key(0), 256),
-    )
+    """Draw white noise with these faults. The clean series are the same in every call."""
+    plan = gf.Contaminated("white", **faults).plan(1024)
+    keys = jax.random.split(jax.random.key(0), 256)
     draw = jax.jit(jax.vmap(lambda key: gf.Contaminated.sample(key, plan, 1024, np.float32)))
     return np.asarray(draw(keys), float)
 
@@ -40,15 +40,15 @@ def test_a_low_pass_is_ar_1_and_tails_are_students():
 def test_a_study_counts_what_infer_gives():
     process = "contaminated(fbm(0.3), white=1)"
     study = gf.study(lengths=256, processes=process, methods=["infer", "dfa"], realizations=256)
-    own = gf.infer(gf.simulate(process, 256, 256))
-    truth = 1.3 - np.round(own.alpha - own.hurst)
-    covered = (own.low <= truth) & (truth <= own.high)
+    inferred = gf.infer(gf.simulate(process, 256, 256))
+    truth = 1.3 - np.round(inferred.alpha - inferred.hurst)
+    covered = (inferred.low <= truth) & (truth <= inferred.high)
     expected = {
         "coverage": covered.mean(),
-        "flagged": np.mean(own.flags > 0),
-        "silent_miss": np.mean(~covered & (own.flags == 0)),
-        "memory": np.mean(own.memory_p < 0.05),
-        "median_width": np.median(own.high - own.low),
+        "flagged": np.mean(inferred.flags > 0),
+        "silent_miss": np.mean(~covered & (inferred.flags == 0)),
+        "memory": np.mean(inferred.memory_p < 0.05),
+        "median_width": np.median(inferred.high - inferred.low),
     }
     assert {name: study[name].flat[0] for name in expected} == pytest.approx(expected, abs=0.01)
     assert np.isnan(study.coverage.flat[1])

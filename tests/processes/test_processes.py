@@ -1,3 +1,5 @@
+"""The processes have their theoretical statistics, and a seed always draws the same series."""
+
 import jax
 import numpy as np
 import pytest
@@ -14,7 +16,7 @@ def fgn_autocovariance(hurst, lag):
 
 
 def arfima_autocovariance(d, ar, ma, lag):
-    """By quadrature of the spectrum, with the pole at 0 as a weight."""
+    """Integrate the spectrum numerically, with its singularity at 0 as a weight function."""
 
     def smooth(w):
         z = np.exp(-1j * w)
@@ -40,10 +42,10 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("spelling", CASES)
-def test_autocovariance_is_exact(spelling):
-    process, lags = PROCESSES.one(spelling), [0, 1, 2, 7, 31, 32, 63]
-    expected = np.array([CASES[spelling](lag) for lag in lags])
+@pytest.mark.parametrize("spec", CASES)
+def test_autocovariance_is_exact(spec):
+    process, lags = PROCESSES.one(spec), [0, 1, 2, 7, 31, 32, 63]
+    expected = np.array([CASES[spec](lag) for lag in lags])
     assert_allclose(process.autocovariance(64)[lags], expected, atol=1e-7 * expected[0])
 
     x = gf.simulate(process, 64, 20_000, dtype=float)
@@ -102,9 +104,9 @@ def test_wrong_arguments_are_named(arguments, message):
 def test_the_normal_numbers_are_those_of_jax(dtype):
     with jax.enable_x64(dtype == "f8"), jax.threefry_partitionable(True):
         key = jax.random.key(7, impl="threefry2x32")
-        own = jax.jit(normal, static_argnums=(1, 2))(key, (2, 5001), np.dtype(dtype))
-        assert own.dtype == dtype
-        assert_allclose(own, jax.random.normal(key, (2, 5001), dtype), 4 * np.finfo(dtype).eps)
+        ours = jax.jit(normal, static_argnums=(1, 2))(key, (2, 5001), np.dtype(dtype))
+        assert ours.dtype == dtype
+        assert_allclose(ours, jax.random.normal(key, (2, 5001), dtype), 4 * np.finfo(dtype).eps)
 
 
 @pytest.mark.parametrize(

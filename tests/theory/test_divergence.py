@@ -1,3 +1,5 @@
+"""Kullback–Leibler divergences: the closed form, the exact matrices, and estimates from data."""
+
 import math
 
 import numpy as np
@@ -70,7 +72,7 @@ def test_samples_broadcast_and_say_when_they_do_not_settle():
     assert_allclose(gf.kl_increment(2 * x[1:], x[0], symmetric=True), 9 / 16, rtol=0.15)
     for process, reference in ("white", "arfima(ma=-1)"), ("arfima(0.45)", "arfima(-0.45)"):
         with pytest.warns(RuntimeWarning, match="did not settle"):
-            found = gf.kl_increment(
+            increments = gf.kl_increment(
                 gf.simulate(process, 10_000, 40), gf.simulate(reference, 10_000, 40)
             )
-        assert np.isnan(found).mean() > 0.9
+        assert np.isnan(increments).mean() > 0.9

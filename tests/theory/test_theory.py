@@ -1,3 +1,5 @@
+"""The exact theory, against dense matrices, closed forms and simulation."""
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -137,11 +139,13 @@ def test_the_weighting_matrix_weighs_instantaneous_correlations(rng):
 
 def test_wigner_ville_follows_a_chirp():
     time = np.arange(400)
-    found = theory.wigner_ville(np.cos(2 * np.pi * (0.1 * time + 0.2 * time**2 / 800)))
+    distribution = theory.wigner_ville(np.cos(2 * np.pi * (0.1 * time + 0.2 * time**2 / 800)))
     assert_allclose(
-        found.frequencies[found.power.argmax(0)][50:350], (0.1 + time / 2000)[50:350], atol=0.002
+        distribution.frequencies[distribution.power.argmax(0)][50:350],
+        (0.1 + time / 2000)[50:350],
+        atol=0.002,
     )
-    assert_allclose(found.power.mean(0)[50:350], 1, atol=0.03)
+    assert_allclose(distribution.power.mean(0)[50:350], 1, atol=0.03)
 
 
 def test_the_bound_at_white_noise_has_its_closed_form():
@@ -154,7 +158,7 @@ def test_the_command_stores_the_theory(cli, rng):
     np.savetxt("signal.txt", rng.normal(size=100))
     cli("response", "--scales", "3,9,35", "--length", 200, "--signal", "signal.txt")
     with xr.open_dataset("response.h5", engine="h5netcdf") as stored:
-        found = stored.response.sel({"method": "dma", "scale": 9})
-        assert_allclose(found, theory.response("dma", 9, 200, found.frequency.values))
+        psi = stored.response.sel({"method": "dma", "scale": 9})
+        assert_allclose(psi, theory.response("dma", 9, 200, psi.frequency.values))
         assert stored.wigner_ville.shape == (100, 100)
     cli("response", "-m", "rs", "-o", "other.h5", fails="rs has no exact theory")

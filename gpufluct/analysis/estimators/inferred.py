@@ -1,4 +1,4 @@
-"""The estimator for measured data, which allows for what a sensor does."""
+"""The estimator behind `gpufluct.infer`, which allows for a sensor's filtering and noise."""
 
 import dataclasses
 import statistics
@@ -20,7 +20,23 @@ from gpufluct.specs import Spec
 
 @dataclasses.dataclass(frozen=True)
 class Infer(Spec, Estimator):
-    """The spelling ``infer``. `gpufluct.infer` explains it."""
+    """The estimator of `gpufluct.infer`, as an object to pass in place of a method.
+
+    It averages the series' power in bands of frequency, and fits a family of spectra to them by
+    Whittle's likelihood. Each spectrum is a power law with α from 0 to 2, behind a low-pass filter,
+    under white noise, or both. The interval holds every α whose best spectrum fits nearly as well
+    as the best of all. Nothing is simulated. It needs at least 32 samples and 8 scales.
+
+    Its specification is ``"infer"``, and its result is an `Inferred`.
+
+    Args:
+        level: The coverage of the confidence interval, between 0 and 1.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> print(gf.Infer(level=0.9))
+        infer(level=0.9)
+    """
 
     name: ClassVar[str] = "infer"
     result_type: ClassVar = Inferred
@@ -34,20 +50,24 @@ class Infer(Spec, Estimator):
         self, scales: Scales, length: int, fit: FitRange, kind: Kind, integrate: bool
     ) -> Request:
         if not integrate:
-            raise ValueError("infer tells a walk from a noise itself; leave integrate out")
+            raise ValueError(
+                "infer works out for itself whether a series is a noise or a walk; "
+                "leave out `integrate=False`"
+            )
         if length < SHORTEST:
             raise TooShortError(
                 f"infer needs at least {SHORTEST} samples, and the series has {length}"
             )
-        request = Request.make(bands.Bands(), scales, length, kind).from_three()
+        request = Request.make(bands.Bands(), scales, length, kind).with_scale_three()
         if (count := request.fitted(fit).sum()) < FEWEST_BANDS:
             raise ValueError(
-                f"infer needs {FEWEST_BANDS} scales, not {count}; add some, or widen the fit range"
+                f"infer needs {FEWEST_BANDS} scales, not {count}; "
+                "add more to `scales`, or widen the fit range (`fit`)"
             )
         return request
 
     def kind_of(self, process: Process) -> Kind:
-        return "noise"  # which leaves it to the data
+        return "noise"  # the fit then decides from the data whether it is a walk
 
     def refit(
         self, request: Request, fit: Bounds, lengths: np.ndarray, size: int
@@ -57,13 +77,15 @@ class Infer(Spec, Estimator):
 
 
 class _Refit(NamedTuple):
+    """The likelihood fit for series that are padded to ``size`` samples."""
+
     scales: tuple[int, ...]
     size: int
     fit: Bounds
     level: float
 
     def plan(self, scale_axis: np.ndarray) -> Likelihood:
-        from gpufluct.theory import sensors  # the theory loads SciPy
+        from gpufluct.theory import sensors  # imported late, because it loads SciPy
 
         edges = bands.edges(self.scales)
         family = sensors.family(tuple(edges.tolist()), self.size >= sensors.LONG)
