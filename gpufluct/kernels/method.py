@@ -1,8 +1,14 @@
-"""What a method is.
+"""The base classes of all methods, including those that users write.
 
-A method runs in two steps. Its *view* reduces the series to what the method needs, and is shared
-by all methods with an equal view. The method turns that into the curve F(N). Each step has a plan,
-as `base.py` describes.
+A method turns a tile of series, an array of shape (time, batch), into a fluctuation curve F(N) of
+shape (scale, batch). It does so in two steps:
+
+1. Its *view* reduces the samples to what the method needs, such as the polynomial fit of each
+   window. Methods with equal views share the result, which is computed once.
+2. `Method.curve` turns that result into F(N).
+
+Each step has a *plan*: indices and weights that are computed beforehand in NumPy, and passed to
+the compiled code as data. See `primitives/base.py`.
 """
 
 import abc
@@ -18,112 +24,203 @@ from gpufluct.specs import Spec
 
 
 class Direct(NamedTuple):
-    """The curve of a method whose slope is found by other means than a plain line."""
+    """A curve with more information, from a method that does not fit an unweighted line to it."""
 
     curve: Curve
+    """F(N)."""
     slope: Float[Array, " batch"] | None = None
+    """The method's direct estimate of the slope. Where it is absent or NaN, a line is fitted."""
     details: Any = None
-    """For its estimator's own fit: a pytree of arrays whose last axis is the batch."""
+    """Further input to the estimator's fit: a pytree of arrays whose last axis is the batch."""
     weights: Float[Array, "scale #batch"] | None = None
-    """Of each scale, in the line."""
+    """The weight of each scale in the fit of the line."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Method(Spec, abc.ABC):
-    """Turns a batch of series into a curve F(N) ∝ N^α."""
+    """The base class of methods, which turn series into a fluctuation curve F(N) ∝ N^α.
+
+    To write a method, derive a frozen dataclass whose fields are its parameters, and implement
+    `curve` in JAX. Implement `plan` too if `curve` needs the scales or other constants. Override
+    any attribute or property whose default does not fit. An instance is accepted wherever the
+    name of a method is.
+
+    Attributes:
+        name: The method's label in results. It defaults to the class name in lower case.
+        reads_profile: Whether the method is defined on the profile (the running sum of the
+            series), and not on the samples themselves.
+        has_units: Whether F has the units of the data, and is not a pure number.
+        min_windows: How many times the largest scale must fit into the series.
+        default_windows: How many times the largest default scale fits into the series.
+        octaves: Whether scales must be powers of two. Other scales are then rounded to those.
+        lanes: The smallest number of series that must be processed side by side to keep a CPU's
+            SIMD units busy.
+        longest_padded: The length above which a small batch is compiled for its exact length,
+            because padding it would cost more.
+        spare_scales: How many of the largest scales are only needed to compute F at the others,
+            and have no F themselves.
+
+    Examples:
+        This method takes the RMS change of the profile over N samples, wrapping around the end.
+
+        >>> import dataclasses
+        >>> import jax, jax.numpy as jnp, numpy as np
+        >>> import gpufluct as gf
+        >>> @dataclasses.dataclass(frozen=True)
+        ... class Circular(gf.Method):
+        ...     name = "circular"
+        ...     pads = False
+        ...
+        ...     def plan(self, grid):
+        ...         return np.array(grid.scales)
+        ...
+        ...     def curve(self, viewed, plan):
+        ...         profile = jnp.cumsum(viewed, axis=0)
+        ...         shifted = jax.vmap(lambda scale: jnp.roll(profile, scale, axis=0))(plan)
+        ...         return jnp.sqrt(jnp.mean((shifted - profile) ** 2, axis=1))
+        >>> noise = np.random.default_rng(0).normal(size=1024)
+        >>> print(f"{gf.estimate(noise, Circular(), scales=[2, 4, 8, 16]).hurst:.1f}")
+        0.5
+    """
 
     reads_profile: ClassVar[bool] = True
-    """Whether the method is defined on the running sum, rather than on the samples."""
-
     has_units: ClassVar[bool] = True
-    """Whether F is in the units of the data, rather than a pure number."""
-
     min_windows: ClassVar[int] = 1
-    """How many times the largest scale must fit in the series."""
-
     default_windows: ClassVar[int] = 4
-    """How many times the largest *default* scale fits in the series."""
-
     octaves: ClassVar[bool] = False
-    """Whether it has powers of two alone, to which any scales are rounded."""
-
     lanes: ClassVar[int] = 64
-    """The fewest series side by side that keep a CPU's SIMD units busy."""
-
     longest_padded: ClassVar[float] = math.inf
-    """Beyond this length, padding a few series costs more than compiling for them."""
-
     spare_scales: ClassVar[int] = 0
-    """How many of the largest scales only serve the others, and have no F of their own."""
 
     @property
     def min_scale(self) -> int:
-        """The smallest scale that leaves anything to measure."""
+        """The smallest scale at which there is a fluctuation to measure."""
         return 1
 
     @property
     def odd_scales(self) -> bool:
-        """Whether windows need a middle sample."""
+        """Whether scales must be odd, because a window needs a middle sample."""
         return False
 
     @property
     def measures_walks(self) -> bool:
-        """Whether the slope can exceed 1. If not, a walk is analysed through its steps."""
+        """Whether the slope can exceed 1. If not, a walk is analysed through its increments."""
         return False
 
     @property
     def slope_limits(self) -> tuple[float, float]:
-        """A slope outside these has met the end of what the method can measure."""
+        """The range of slopes that the method can measure. Any other is flagged `AT_LIMIT`."""
         return -math.inf, 0.97
 
     @property
     def ignores_mean(self) -> bool:
-        """Whether F is the same whatever the series' mean, which then need not be taken off."""
+        """Whether F is independent of the series' mean, which then need not be subtracted."""
         return self.measures_walks
 
     @property
     def pads(self) -> bool:
-        """Whether `curve` masks padding by ``grid.length``. If not, each length compiles anew."""
+        """Whether `curve` uses ``grid.length`` to leave out the padding after a series' end.
+
+        If so, series of many lengths share one compilation. If not, which is the default for a
+        user's method, series are not padded and each length is compiled separately.
+        """
         return not self.is_own
 
     @property
     def view(self) -> View:
+        """The step that prepares the input of `curve`. The default passes the samples on."""
         return Raw()
 
     @property
     def family(self) -> Self:
-        """A method with the same `curve`. Members differ in plan only, and compile once."""
+        """A representative of the methods that have the same `curve` and differ only in plan.
+
+        All members of a family, such as RDFA at several values of λ, share one compilation.
+        """
         return self
 
     @property
     def has_details(self) -> bool:
-        """Whether it gives `Direct.details`."""
+        """Whether `curve` returns a `Direct` that has `details`."""
         return False
 
     def memory(self, scale: int) -> float:
-        """The working memory that a scale adds, roughly, in copies of the series."""
+        """Estimate the working memory that one scale adds.
+
+        The engine uses this to decide how many series and scales to compute at once.
+
+        Args:
+            scale: The size of a window, in samples.
+
+        Returns:
+            The memory, as a multiple of the size of the series themselves.
+
+        Examples:
+            >>> import gpufluct as gf
+            >>> gf.RDFA().memory(16)
+            0.5
+        """
         return 0.0
 
     def plan(self, grid: ScaleGrid) -> Any:
-        """The NumPy arrays that `curve` needs."""
+        """Compute, in NumPy, the constants that `curve` needs.
+
+        Args:
+            grid: The scales (``grid.scales``) and the size of the time axis (``grid.size``). If
+                the plan holds ``grid.length``, `curve` receives the series' lengths in its place.
+
+        Returns:
+            Any pytree of NumPy arrays, or `None` if `curve` needs nothing.
+
+        Examples:
+            >>> import gpufluct as gf
+            >>> from gpufluct.kernels.primitives.base import ScaleGrid
+            >>> gf.FA().plan(ScaleGrid(scales=(4, 8, 16), size=256))
+            (array([ 4,  8, 16]), Length())
+        """
         return None
 
     @abc.abstractmethod
     def curve(self, viewed: Any, plan: Any) -> Curve | Direct:
-        """F(N), from what the view returned."""
+        """Compute F(N) for a tile of series, in pure JAX.
+
+        Args:
+            viewed: The result of `view`. By default it is the increments of the profile, with
+                shape (time, batch) and zeros as padding. Each series has been divided by a power
+                of two, which the caller multiplies back if the method `has_units`.
+            plan: The result of `plan`, as JAX arrays.
+
+        Returns:
+            F(N), with shape (scale, batch), or a `Direct` that holds it.
+
+        Examples:
+            The class's example implements this method. To run it on an array, with its view and
+            its plans, call `gpufluct.fluctuation`:
+
+            >>> import numpy as np
+            >>> import gpufluct as gf
+            >>> noise = np.random.default_rng(0).normal(size=256)
+            >>> gf.fluctuation(noise, gf.DFA(), scales=[4, 8, 16]).shape
+            (3,)
+        """
 
 
 class Residual(NamedTuple):
-    """The profile less its trend, at one scale."""
+    """The profile minus its trend, at one scale."""
 
     values: Samples
+    """The residual at each sample, or 0 where there is no trend."""
     known: Float[Array, "time #batch"]
-    """1 at the samples that have a trend, and 0 at the others, whose values are 0 too."""
+    """A mask that is 1 at the samples that have a trend, and 0 at the others."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Detrender(Method):
-    """A method that subtracts a trend from the profile, and measures what is left."""
+    """A method that subtracts a trend from the profile, and measures the residual.
+
+    Besides F(N), it can give the residual at every sample, which trends, cross-correlation and
+    multifractal analysis need.
+    """
 
     @property
     def degree(self) -> int:
@@ -144,8 +241,17 @@ class Detrender(Method):
 
     @abc.abstractmethod
     def residual_plan(self, grid: ScaleGrid) -> Any:
-        """The NumPy arrays that `each_residual` needs."""
+        """Compute, in NumPy, the constants that `each_residual` needs."""
 
     @abc.abstractmethod
     def each_residual(self, x: Samples, plan: Any, reduce: Callable[[Residual, Array], T]) -> T:
-        """``reduce(residual, scale)`` for one scale after another, stacked along a first axis."""
+        """Compute the residual at one scale after another, and pass each to a function.
+
+        Args:
+            x: The increments of the profile, with shape (time, batch).
+            plan: The result of `residual_plan`.
+            reduce: A function that is called as ``reduce(residual, scale)``.
+
+        Returns:
+            The results of ``reduce``, stacked along a new first axis of scales.
+        """

@@ -1,4 +1,15 @@
-"""Several methods over one tile of series, with their common work done once."""
+"""Compute the curves of several methods on one tile of series, doing their shared work once.
+
+A *program* is a set of trees. Each root is a *reading* of the series, such as the centred samples
+(see `primitives/series.py`). Each inner node, a `Stage`, applies a view to its parent's result.
+Each leaf, a `Family`, computes the curves of methods that differ only in their plans. A sweep of
+DFA and of RDFA at ten values of λ therefore fits the windows once, and traces RDFA's code once.
+
+`build` makes a program in NumPy, and `run` evaluates it in JAX. If all scales at once would take
+too much memory, `build_rounds` shares them among programs that `run_rounds` evaluates in turn.
+
+A task's *slot* is its index in the list of tasks.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -28,21 +39,24 @@ class Task(NamedTuple):
     method: Method
     scales: tuple[int, ...]
     integrate: bool = True
+    """Whether the profile is the running sum of the series. If not, it is the series itself."""
 
     @property
     def reading(self) -> Reading:
+        """The form of the series that the method is given."""
         if self.integrate:
             return "shifted" if self.method.ignores_mean else "centred"
         return "profile" if self.method.reads_profile else "steps"
 
     @property
     def lost(self) -> int:
+        """The number of samples by which the reading is shorter than the series."""
         return lost(self.reading)
 
 
 @pytree
 class Stage:
-    """A view, and everything that is computed from it."""
+    """An inner node of a program: a view, its plan, and the nodes that use its result."""
 
     plan: Any
     children: "tuple[Stage | Family, ...]"
@@ -51,11 +65,14 @@ class Stage:
 
 @pytree
 class Family:
-    """Methods that share code, with their plans stacked."""
+    """A leaf of a program: methods that share their code, and differ only in their plans."""
 
     plans: Any
+    """The members' plans, stacked along a first axis. A single member's plan has no such axis."""
     method: Method = static()
+    """The members' common `Method.family`."""
     slots: tuple[int, ...] = static()
+    """The slot of each member's task."""
 
 
 Program = dict[Reading, tuple[Stage, ...]]
@@ -63,43 +80,55 @@ Program = dict[Reading, tuple[Stage, ...]]
 
 @pytree
 class Rounds:
+    """Programs that run one after another, each on some of the tasks' scales."""
+
     programs: list[Program]
     slots: tuple[tuple[int, ...], ...] = static()
-    """The tasks that each program has a part of."""
+    """The slots of the tasks that each program computes a part of."""
 
 
 def build(tasks: Sequence[Task], size: int, padded: bool = False) -> Program:
-    """Plan the tasks for series of ``size`` samples, or padded to that."""
+    """Plan the tasks for series that have ``size`` samples, or are ``padded`` to that size."""
     grouped: dict[tuple[Reading, ScaleGrid], list[_Route]] = defaultdict(list)
     for slot, task in enumerate(tasks):
         grid = ScaleGrid(task.scales, size - task.lost, padded)
         grouped[task.reading, grid].append(_Route(views(task.method), task.method, slot))
     stages: dict[Reading, tuple[Any, ...]] = defaultdict(tuple)
     for (reading, grid), routes in grouped.items():
-        stages[reading] += _branch(routes, grid)
+        stages[reading] += _build_nodes(routes, grid)
     return dict(stages)
 
 
 def build_rounds(tasks: Sequence[Task], size: int, padded: bool, budget: float) -> Rounds:
-    """Share each task's scales between programs whose `Method.memory` is within the budget."""
+    """Plan the tasks as several programs, to limit their working memory.
+
+    Each task moves on to the next program when the `Method.memory` of its scales would exceed
+    ``budget``, which is in copies of the series. A single scale may exceed it.
+    """
     rounds: list[dict[int, Task]] = []
     for slot, task in enumerate(tasks):
-        number, used = 0, 0.0
+        index = 0
+        memory = 0.0
         for scale in task.scales:
             cost = task.method.memory(scale)
-            if used and used + cost > budget:
-                number, used = number + 1, 0.0
-            used += cost
-            if number == len(rounds):
+            if memory and memory + cost > budget:
+                index += 1
+                memory = 0.0
+            memory += cost
+            if index == len(rounds):
                 rounds.append({})
-            earlier = rounds[number][slot].scales if slot in rounds[number] else ()
-            rounds[number][slot] = task._replace(scales=(*earlier, scale))
+            earlier_scales = rounds[index][slot].scales if slot in rounds[index] else ()
+            rounds[index][slot] = task._replace(scales=(*earlier_scales, scale))
     programs = [build(list(by_slot.values()), size, padded) for by_slot in rounds]
-    return Rounds(programs, tuple(map(tuple, rounds)))
+    slots = tuple(tuple(by_slot) for by_slot in rounds)
+    return Rounds(programs, slots)
 
 
 def run_rounds(plan: Rounds, series: Series) -> dict[int, Curve | Direct]:
-    """Curves by their task's place. A round waits for the one before, to reuse its memory."""
+    """Return the curve of each task that has scales, by slot.
+
+    Each round waits for the previous one, so that it can reuse its memory.
+    """
     pieces: dict[int, list[Any]] = defaultdict(list)
     curves: Any = None
     for program, slots in zip(plan.programs, plan.slots, strict=True):
@@ -113,7 +142,10 @@ def run_rounds(plan: Rounds, series: Series) -> dict[int, Curve | Direct]:
 
 
 def run(program: Program, series: Series, after: Any = None) -> list[Curve | Direct]:
-    """Each task's curve, in the series' unit."""
+    """Return the curve of each task, in the order of the tasks and in units of `Series.unit`.
+
+    If ``after`` holds arrays, the work does not start until they have been computed.
+    """
     curves: dict[int, Curve | Direct] = {}
 
     def descend(node: Stage | Family, data: Any, length: Lengths) -> None:
@@ -130,7 +162,8 @@ def run(program: Program, series: Series, after: Any = None) -> list[Curve | Dir
             curves[node.slots[0]] = curve(node.plans)
         else:
             stacked = lax.map(curve, node.plans)
-            curves.update((slot, _member(stacked, k)) for k, slot in enumerate(node.slots))
+            for member, slot in enumerate(node.slots):
+                curves[slot] = _select_member(stacked, member)
 
     for reading, stages in program.items():
         x = getattr(series, reading)
@@ -141,44 +174,53 @@ def run(program: Program, series: Series, after: Any = None) -> list[Curve | Dir
     return [curves[slot] for slot in sorted(curves)]
 
 
-def _member(stacked: Any, index: int) -> Any:
+def _select_member(stacked: Any, index: int) -> Any:
     return jax.tree.map(lambda array: array[index], stacked)
 
 
 class _Route(NamedTuple):
+    """The path from a node of the tree to one task's curve."""
+
     views: tuple[View, ...]
+    """The views that remain to be applied."""
     method: Method
     slot: int
 
 
 def views(method: Method) -> tuple[View, ...]:
-    """Those between the samples and a method."""
+    """Return the chain of views from the samples to a method, in the order of application."""
     chain = [method.view]
     while hasattr(chain[0], "base"):
         chain.insert(0, chain[0].base)
     return tuple(chain)
 
 
-def _branch(routes: list[_Route], grid: ScaleGrid) -> tuple[Stage | Family, ...]:
-    """Group routes by their next view, or by family once no view is left."""
+def _build_nodes(routes: list[_Route], grid: ScaleGrid) -> tuple[Stage | Family, ...]:
+    """Group routes into stages by their next view, or into families if they have no view left."""
     by_view: dict[View, list[_Route]] = defaultdict(list)
-    families: dict[Method, list[_Route]] = defaultdict(list)
+    by_family: dict[Method, list[_Route]] = defaultdict(list)
     for route in routes:
         if route.views:
             by_view[route.views[0]].append(route._replace(views=route.views[1:]))
         else:
-            families[route.method.family].append(route)
-    stages = [Stage(view.plan(grid), _branch(rest, grid), view) for view, rest in by_view.items()]
-    return *stages, *(_family(method, members, grid) for method, members in families.items())
+            by_family[route.method.family].append(route)
+    stages = [
+        Stage(view.plan(grid), _build_nodes(rest, grid), view) for view, rest in by_view.items()
+    ]
+    families = [_build_family(method, members, grid) for method, members in by_family.items()]
+    return *stages, *families
 
 
-def _family(method: Method, members: list[_Route], grid: ScaleGrid) -> Family:
-    def stack(*arrays: np.ndarray) -> np.ndarray:
-        out = np.zeros((len(arrays), max(map(len, arrays)), *arrays[0].shape[1:]), arrays[0].dtype)
-        for row, array in zip(out, arrays, strict=True):
-            row[: len(array)] = array
-        return out
-
+def _build_family(method: Method, members: list[_Route], grid: ScaleGrid) -> Family:
     plans = [member.method.plan(grid) for member in members]
-    stacked = plans[0] if len(plans) == 1 else jax.tree.map(stack, *plans)
+    stacked = plans[0] if len(plans) == 1 else jax.tree.map(_stack_padded, *plans)
     return Family(stacked, method, tuple(member.slot for member in members))
+
+
+def _stack_padded(*arrays: np.ndarray) -> np.ndarray:
+    """Stack arrays, after padding their first axes with zeros to one size."""
+    longest = max(map(len, arrays))
+    stacked = np.zeros((len(arrays), longest, *arrays[0].shape[1:]), arrays[0].dtype)
+    for row, array in zip(stacked, arrays, strict=True):
+        row[: len(array)] = array
+    return stacked

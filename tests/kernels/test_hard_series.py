@@ -1,4 +1,4 @@
-"""Series on which differences of prefix sums cancel, against fits made window by window."""
+"""Test the kernels on series that lose many digits to rounding, such as drifts and spikes."""
 
 import jax
 import numpy as np
@@ -20,7 +20,8 @@ TIME = np.arange(LENGTH)
 
 
 @pytest.fixture
-def hard(rng):
+def hard_series(rng):
+    """Return, by name, white noise and series on which differences of prefix sums cancel."""
     noise = rng.normal(size=LENGTH)
     return {
         "noise": noise,
@@ -34,7 +35,8 @@ def hard(rng):
     }
 
 
-def window_by_window(x, scale, order):
+def reference_dfa(x, scale, order):
+    """Compute DFA's F(N) by fitting each window separately, in high precision."""
     windows = x[: len(x) // scale * scale].astype(np.longdouble).reshape(-1, scale)
     profiles = np.cumsum(windows - windows[:, :1], axis=1).astype(float)
     return np.sqrt(np.mean((profiles - profiles @ dense.hat(scale, order)) ** 2))
@@ -45,18 +47,18 @@ def window_by_window(x, scale, order):
     ("order", "dtype", "tolerance"),
     [(1, "f4", 1e-4), (1, "f8", 1e-9), (2, "f4", 1e-3), (2, "f8", 1e-9)],
 )
-def test_dfa_keeps_its_accuracy(order, dtype, tolerance, hard, kernel):
-    if (order, dtype) == (2, "f4"):  # its noise is a few roundings of float32
-        del hard["summed twice"]
-    x = np.array(list(hard.values()), dtype)
-    found = gf.estimate(x, gf.DFA(order), SCALES).fluctuation
-    for name, series, curve in zip(hard, x, found, strict=True):
-        expected = [window_by_window(series, scale, order) for scale in SCALES]
+def test_dfa_keeps_its_accuracy(order, dtype, tolerance, hard_series, kernel):
+    if (order, dtype) == (2, "f4"):  # this series' noise is only a few float32 roundings
+        del hard_series["summed twice"]
+    x = np.array(list(hard_series.values()), dtype)
+    curves = gf.estimate(x, gf.DFA(order), SCALES).fluctuation
+    for name, series, curve in zip(hard_series, x, curves, strict=True):
+        expected = [reference_dfa(series, scale, order) for scale in SCALES]
         assert_allclose(curve, expected, rtol=tolerance, err_msg=name)
 
 
-def test_only_a_series_that_cancels_is_doubted_and_its_neighbours_keep_their_bits(hard):
-    x = np.array(list(hard.values()), "f4")
+def test_only_the_inaccurate_series_is_recomputed_and_the_others_are_unchanged(hard_series):
+    x = np.array(list(hard_series.values()), "f4")
     clean = gf.estimate(x, "dfa", SCALES).fluctuation
     x[0] = np.repeat(x[0, : LENGTH // 4], 4)  # every window of 4 samples is a line
     work = Measure((Task(gf.DFA(), SCALES),))
@@ -69,19 +71,19 @@ def test_only_a_series_that_cancels_is_doubted_and_its_neighbours_keep_their_bit
     assert_array_equal(result.fluctuation[1:], clean[1:])
 
 
-def test_a_wild_first_sample_hardly_moves_a_moving_average(rng, kernel):
+def test_an_outlier_in_the_first_sample_hardly_changes_dma(rng, kernel):
     x = np.float32(20 + 0.05 * rng.normal(size=(8, LENGTH)))
     expected = gf.estimate(x, "dma", [5, 7, 21, 45]).alpha
     x[:, 0] = -9999
     assert_allclose(gf.estimate(x, "dma", [5, 7, 21, 45]).alpha, expected, atol=1e-3)
 
 
-def test_a_ramp_in_float64_is_nothing_to_the_second_order(kernel):
+def test_second_order_dfa_reports_a_float64_ramp_as_constant(kernel):
     ramps = np.outer(np.geomspace(1e-3, 10, 8), TIME)
     assert set(gf.estimate(ramps, gf.DFA(2), SCALES).status) == {gf.Status.CONSTANT}
 
 
-def test_a_stiff_trend_stays_accurate_in_float32(rng, kernel):
+def test_rdfa_with_a_large_lambda_stays_accurate_in_float32(rng, kernel):
     x = np.float32(rng.normal(size=(8, LENGTH)))
     single = gf.sweep(x, "rdfa(lam=[100, 1e8])", SCALES)
     for label, result in gf.sweep(x.astype(float), list(single), SCALES).items():

@@ -1,7 +1,14 @@
-"""Detrended cross-correlation: ρ(N) of pairs of series, and the exponent of their covariance.
+"""Detrended cross-correlation analysis (DCCA) of pairs of series.
 
-Our detrenders are linear, so F² of a sum is F²ₓ + F²ᵧ + 2·F²ₓᵧ, and any kernel gives the last.
-All pairs of a set, and a user's own detrender, multiply the residuals themselves.
+At each scale N, the detrended covariance F²ₓᵧ(N) is the mean product of the two series' residuals,
+and the correlation coefficient is ρ(N) = F²ₓᵧ / (Fₓ·Fᵧ). There are two ways to compute ρ:
+
+- The built-in detrenders are linear, so F² of x + y is F²ₓ + F²ᵧ + 2·F²ₓᵧ. Three ordinary curves,
+  from either kernel, therefore give ρ. See `summed` and `rho_from_sum`.
+- For all pairs of a set of channels, and for a user's detrender, the residuals themselves are
+  multiplied. See `all_pairs` and `rho_of_pairs`.
+
+`coupled` then fits the exponent of √|F²ₓᵧ| against N. Curves have shape (scale, pair).
 """
 
 from collections.abc import Callable
@@ -14,7 +21,7 @@ from jaxtyping import Array, Float
 
 from gpufluct.flags import Flag, raised
 from gpufluct.kernels.fitting import fit
-from gpufluct.kernels.fitting.exponents import FitRules, fit_exponents
+from gpufluct.kernels.fitting.exponents import FitRules, FittedExponents, fit_exponents
 from gpufluct.kernels.measure import Measured, scale_rows
 from gpufluct.kernels.method import Detrender, Residual
 from gpufluct.kernels.primitives.base import (
@@ -33,12 +40,14 @@ from gpufluct.status import Status
 
 
 class Coupled(NamedTuple):
-    """With the pairs as the last axis."""
+    """The results of DCCA. Fields in `BY_SCALE` have shape (scale, pair), and the rest (pair,)."""
 
     rho: Any
+    """The correlation coefficient ρ(N)."""
     covariance: Any
+    """The detrended covariance F²ₓᵧ(N), in float64."""
     fluctuation: Any
-    """The root of the covariance's size."""
+    """The square root of the absolute covariance, to which the line is fitted."""
     alpha: Any
     hurst: Any
     intercept: Any
@@ -46,124 +55,171 @@ class Coupled(NamedTuple):
     coupling: Any
     """The mean of ρ over the fitted scales."""
     alpha_x: Any
+    """The exponent of x alone."""
     alpha_y: Any
+    """The exponent of y alone."""
     status: Any
     flags: Any
 
     @property
     def is_uncoupled(self) -> Any:
+        """Whether each pair has the flag `UNCOUPLED`."""
         return self.flags & Flag.UNCOUPLED.value != 0
 
 
 BY_SCALE = "rho", "covariance", "fluctuation"
+"""The fields of `Coupled` that have a scale axis."""
 
 
 def summed(
-    x: Array, y: Array, of_x: Measured, of_y: Measured, time_first: tuple[bool, bool]
+    x: Array, y: Array, measured_x: Measured, measured_y: Measured, time_first: tuple[bool, bool]
 ) -> Array:
-    """Both at one typical F, so that neither drowns the other in rounding. It lies as x does."""
+    """Add x and y, after scaling each to a typical F near 1, so that rounding loses neither.
 
-    def scaled(series: Array, measured: Measured, is_time_first: bool) -> Array:
+    ``time_first`` says whether each has shape (time, batch), as opposed to (batch, time). The sum
+    has the layout of x.
+    """
+
+    def normalise(series: Array, measured: Measured, is_time_first: bool) -> Array:
         series = (series.T if is_time_first else series).astype(measured.curves.dtype)
         series = series / _unit(measured)[:, None]
         return (series - series[:, :1]) * _gain(measured)[:, None]
 
-    total = scaled(x, of_x, time_first[0]) + scaled(y, of_y, time_first[1])
+    total = normalise(x, measured_x, time_first[0]) + normalise(y, measured_y, time_first[1])
     return total.T if time_first[0] else total
 
 
-def rho_from_sum(of_x: Measured, of_y: Measured, of_sum: Measured) -> Curve:
-    x, y = (own.curves[0].astype(float) * _gain(own).astype(float) for own in (of_x, of_y))
-    total = of_sum.curves[0].astype(float) * _unit(of_sum).astype(float)
-    return (total**2 - x**2 - y**2) / (2 * x * y)
+def rho_from_sum(measured_x: Measured, measured_y: Measured, measured_sum: Measured) -> Curve:
+    """Return ρ(N) from the curves of x, of y, and of the series that `summed` makes of them."""
+    f_x, f_y = (
+        measured.curves[0].astype(float) * _gain(measured).astype(float)
+        for measured in (measured_x, measured_y)
+    )
+    f_sum = measured_sum.curves[0].astype(float) * _unit(measured_sum).astype(float)
+    return (f_sum**2 - f_x**2 - f_y**2) / (2 * f_x * f_y)
 
 
 def _unit(measured: Measured) -> Array:
+    """Return the power of two by which each series was divided before it was measured."""
     return measured.extent[2]
 
 
 def _gain(measured: Measured) -> Array:
-    """A power of two, which every step then finds to the bit."""
+    """Return the factor that brings each series' typical F near 1.
+
+    It is a power of two, so that separately compiled steps all find exactly the same value.
+    """
     curve = measured.curves[0]
     exponents = jnp.where(curve > 0, jnp.frexp(curve)[1], 0)
-    typical = exponents.sum(0) // jnp.maximum((curve > 0).sum(0), 1)
-    return jnp.ldexp(jnp.ones_like(curve[0]), -typical)
+    mean_exponent = exponents.sum(0) // jnp.maximum((curve > 0).sum(0), 1)
+    return jnp.ldexp(jnp.ones_like(curve[0]), -mean_exponent)
 
 
 @pytree
 class Residuals:
+    """The plan for computing a detrender's residuals, on series of one length."""
+
     plan: Any
     task: Task = static()
 
     @classmethod
     def from_task(cls, task: Task, length: int) -> "Residuals":
+        """Plan a task, whose method must be a `Detrender`, for series of ``length`` samples."""
         assert isinstance(task.method, Detrender)
         return cls(task.method.residual_plan(ScaleGrid(task.scales, length)), task)
 
     def products(self, x: Samples, multiply: Callable[[Array], Array]) -> tuple[Any, Measured]:
-        """At each scale, a function of the residuals over the root of their sum of squares."""
+        """Apply ``multiply`` to the residuals at each scale.
+
+        The residuals have shape (time, batch), and each series is scaled to a sum of squares of 1.
+        The dot product of two of them is therefore their ρ.
+
+        Returns:
+            The results of ``multiply``, stacked by scale and padded like `Measured.curves`; and
+            the curve F(N) of each series.
+        """
         assert isinstance(self.task.method, Detrender)
         series = Series(x, jnp.array([len(x)], np.int32))
 
-        def one(residual: Residual, scale: Array) -> tuple[Array, Array]:
+        def at_scale(residual: Residual, scale: Array) -> tuple[Array, Array]:
             squares = (residual.values**2).sum(0)
             power = squares / jnp.maximum(residual.known.sum(0), 1)
             return multiply(residual.values / jnp.sqrt(squares)[None]), root(power)
 
-        read, plan = getattr(series, self.task.reading), with_length(self.plan, series.length)
-        found, curve = self.task.method.each_residual(read, plan, one)
+        increments = getattr(series, self.task.reading)
+        plan = with_length(self.plan, series.length)
+        products, curve = self.task.method.each_residual(increments, plan, at_scale)
         rows = scale_rows(len(curve))
-        return pad_rows(found, rows), Measured.from_curves([curve], series, rows)
+        return pad_rows(products, rows), Measured.from_curves([curve], series, rows)
 
 
 def rho_of_pairs(residuals: Residuals, x: Samples, y: Samples) -> Curve:
+    """Return ρ(N) of each series in x with its partner in y, which may be one series for all."""
     count = x.shape[1]
     both = jnp.concatenate([x, jnp.broadcast_to(y, x.shape)], axis=1)
-    return residuals.products(both, lambda own: (own[:, :count] * own[:, count:]).sum(0))[0]
+
+    def pairwise(values: Samples) -> Array:
+        return (values[:, :count] * values[:, count:]).sum(0)
+
+    return residuals.products(both, pairwise)[0]
 
 
 def all_pairs(rules: FitRules, residuals: Residuals, x: Float[Array, "time channel"]) -> Coupled:
-    """One matrix product a scale. The pairs go by row, then column."""
-    rho, measured = residuals.products(x, lambda own: einsum("ti,tj->ij", own, own))
+    """Analyse every pair of channels, with one matrix product at each scale.
+
+    Of n channels, the pair (i, j) has the index i·n + j in the result.
+    """
+    rho, measured = residuals.products(x, lambda values: einsum("ti,tj->ij", values, values))
+
+    def select(channels: np.ndarray) -> Measured:
+        return jax.tree.map(lambda array: array[..., channels], measured)
+
     first, second = np.divmod(np.arange(x.shape[1] ** 2), x.shape[1])
-    of_x, of_y = (jax.tree.map(lambda own, k=k: own[..., k], measured) for k in (first, second))
-    return coupled(rules, of_x, of_y, rho.reshape(len(rho), -1), jnp.array([len(x)], np.int32))
+    measured_x = select(first)
+    measured_y = select(second)
+    rho = rho.reshape(len(rho), -1)
+    return coupled(rules, measured_x, measured_y, rho, jnp.array([len(x)], np.int32))
 
 
 def coupled(
-    rules: FitRules, of_x: Measured, of_y: Measured, rho: Curve, length: Lengths
+    rules: FitRules, measured_x: Measured, measured_y: Measured, rho: Curve, length: Lengths
 ) -> Coupled:
-    """A scale counts if both series have an F there."""
-    x, y = fit_exponents(rules, of_x, length), fit_exponents(rules, of_y, length)
+    """Fit the exponent of each pair's covariance, given ρ(N) and the curves of both series.
+
+    A scale is used only if both series have an F there. A pair whose ρ is zero or changes sign
+    within the fit range is flagged `UNCOUPLED`.
+    """
+    x = fit_exponents(rules, measured_x, length)
+    y = fit_exponents(rules, measured_y, length)
     status = jnp.where(x.status == Status.OK, y.status, x.status)[0, 0]
-    log_both = x.log_f[0] + y.log_f[0]
-    is_known = jnp.isfinite(log_both) & (status == Status.OK)
-    rho = jnp.where(is_known, rho.astype(float).clip(-1, 1), jnp.nan)
+    log_product = x.log_f[0] + y.log_f[0]
+    is_valid = jnp.isfinite(log_product) & (status == Status.OK)
+    rho = jnp.where(is_valid, rho.astype(float).clip(-1, 1), jnp.nan)
     covariance = rho * x.fluctuation[0].astype(float) * y.fluctuation[0].astype(float)
-    log_f = (log_both + jnp.log(jnp.abs(rho))) / 2
+    log_f = (log_product + jnp.log(jnp.abs(rho))) / 2
 
-    fitted = is_known & rules.inside[0, 0]
-    line = fit.line(rules.scale.value[0], jnp.where(fitted, log_f, jnp.nan))
+    is_fitted = is_valid & rules.inside[0, 0]
+    line = fit.line(rules.scale.value[0], jnp.where(is_fitted, log_f, jnp.nan))
     alpha = jnp.where(rules.integrated[0], line.slope, line.slope + 1)
-    changes_sign = (fitted & (rho <= 0)).any(0) & (fitted & (rho >= 0)).any(0)
+    changes_sign = (is_fitted & (rho <= 0)).any(0) & (is_fitted & (rho >= 0)).any(0)
     flags = x.flags[0, 0] | y.flags[0, 0] | raised({Flag.UNCOUPLED: changes_sign})
-    dtype = of_x.curves.dtype
+    dtype = measured_x.curves.dtype
 
-    def own_alpha(judged: Any) -> Array:
-        known = jnp.where(judged.status == Status.OK, judged.estimates["alpha"], jnp.nan)
-        return jnp.broadcast_to(known[0, 0], alpha.shape).astype(dtype)
+    def single_alpha(fitted: FittedExponents) -> Array:
+        values = jnp.where(fitted.status == Status.OK, fitted.estimates["alpha"], jnp.nan)
+        return jnp.broadcast_to(values[0, 0], alpha.shape).astype(dtype)
 
     return Coupled(
         rho=rho.astype(dtype),
-        covariance=covariance,  # a square of the data's units could overflow float32
+        covariance=covariance,  # the square of the data's units could overflow float32
         fluctuation=jnp.exp(log_f).astype(dtype),
         alpha=alpha.astype(dtype),
         hurst=jnp.where(rules.walk[0], alpha - 1, alpha).astype(dtype),
         intercept=line.intercept.astype(dtype),
         r2=line.r2.astype(dtype),
-        coupling=(jnp.where(fitted, rho, 0).sum(0) / fitted.sum(0)).astype(dtype),
-        alpha_x=own_alpha(x),
-        alpha_y=own_alpha(y),
+        coupling=(jnp.where(is_fitted, rho, 0).sum(0) / is_fitted.sum(0)).astype(dtype),
+        alpha_x=single_alpha(x),
+        alpha_y=single_alpha(y),
         status=status,
         flags=jnp.where(status == Status.OK, flags, 0),
     )

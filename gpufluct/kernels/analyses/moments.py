@@ -1,4 +1,17 @@
-"""F_q(N): the q-th order mean of a detrender's fluctuations, for multifractal analysis."""
+"""The fluctuation functions F_q(N) of multifractal analysis, for any detrender.
+
+    F_q(N) = mean(σ^q)^(1/q),
+
+where σ is either the RMS residual in each window of N samples, or the size of each single
+residual. At q = 0 it is the geometric mean. The result has shape (q, scale, batch).
+
+The powers are taken in logarithms and relative to the geometric mean, so that a large |q| does not
+overflow and q = 0 needs no separate formula.
+
+A window is *flat* if its residual is no larger than rounding error, as in a run of equal samples.
+It would dominate the mean at any negative q, so it is left out for q ≤ 0. It counts as zero for
+q ≥ 1, and its weight rises smoothly in between.
+"""
 
 import dataclasses
 from typing import Any, NamedTuple
@@ -17,66 +30,74 @@ from gpufluct.kernels.windows.packing import PerWindow, Pool
 from gpufluct.kernels.windows.running_sum import Walk
 from gpufluct.kernels.windows.tensor import BothEnds, Windows
 
-_SAFE_EXPONENT = 30.0
+_MAX_EXPONENT = 30.0  # larger arguments of exp are shifted down, so that sums do not overflow
 
 
 class Orders(NamedTuple):
+    """The fluctuation functions of all orders q, in units of `Series.unit`."""
+
     log_f: Float[Array, "q scale batch"]
-    """ln F_q, in the series' unit."""
+    """The natural logarithm of F_q(N)."""
     flat: Curve
-    """How many windows, or samples, have no fluctuation above rounding error."""
+    """The number of windows, or of samples, that have no fluctuation above rounding error."""
     rms: Curve
+    """The ordinary fluctuation function F_2(N)."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Moments:
-    """The kernel for one method. ``by_sample`` takes powers of single residuals."""
+    """The kernel that computes F_q(N) for one detrender."""
 
     method: Detrender
     integrate: bool
+    """Whether the profile is the running sum of the series. If not, it is the series itself."""
     by_sample: bool
+    """Whether σ is the size of each single residual, and not the RMS residual in a window."""
 
     @property
-    def _own_windows(self) -> bool:
+    def _uses_window_rss(self) -> bool:
+        """Whether σ comes straight from the method's window fits, with no need for residuals."""
         return isinstance(self.method.view, BothEnds | Windows) and not self.by_sample
 
     @property
     def _view(self) -> Any:
-        return self.method.view if self._own_windows else Windows(self.method.degree)
+        """The windows to fit. If they do not give σ, they still show which windows are flat."""
+        return self.method.view if self._uses_window_rss else Windows(self.method.degree)
 
     def plan(self, grid: ScaleGrid, q: tuple[float, ...]) -> Any:
-        residual = None if self._own_windows else self.method.residual_plan(grid)
-        return np.array(q), grid.scale.astype(float), self._view.plan(grid), residual
+        """Compute, in NumPy, the constants for these scales and orders."""
+        residual_plan = None if self._uses_window_rss else self.method.residual_plan(grid)
+        return np.array(q), grid.scale.astype(float), self._view.plan(grid), residual_plan
 
     def __call__(self, plan: Any, series: Series) -> tuple[Orders, Measured]:
-        """F_q, and the plain curve by which it is judged."""
-        orders = self._orders(plan, series)
+        """Return F_q(N), and the ordinary curve from which each series' status is decided."""
+        orders = self._compute_orders(plan, series)
         return orders, Measured.from_curves([orders.rms], series, scale_rows(len(orders.rms)))
 
-    def _orders(self, plan: Any, series: Series) -> Orders:
+    def _compute_orders(self, plan: Any, series: Series) -> Orders:
         q, scale, window_plan, residual_plan = with_length(plan, series.length)
         x = series.shifted if self.method.ignores_mean else series.centred
         x = x if self.integrate else series.profile
         windows = self._view.read(x, window_plan)
         size = windows.pool.spread(scale)
 
-        # What rounding alone leaves in a window: the kernel's share, and the input's.
-        stored = (series.origin[None] * size / 8) ** 2 if self.integrate else size
-        fitted = total(coefficient**2 for coefficient in windows.summary.fields[1:])
-        floor = jnp.finfo(x.dtype).eps ** 2 * (16 * fitted + stored) / size
-        flat = windows.summary.window_rss / size <= floor
+        # Rounding alone leaves some residual: part from storing the input, and part from the fit.
+        input_term = (series.origin[None] * size / 8) ** 2 if self.integrate else size
+        fit_squares = total(coefficient**2 for coefficient in windows.summary.fields[1:])
+        noise_floor = jnp.finfo(x.dtype).eps ** 2 * (16 * fit_squares + input_term) / size
+        is_flat = windows.summary.window_rss / size <= noise_floor
         if self.by_sample:
-            return self._of_samples(x, q, residual_plan, scale, flat, windows.pool)
+            return self._orders_by_sample(x, q, residual_plan, scale, is_flat, windows.pool)
         power = windows.summary.window_rss / size
-        if not self._own_windows:
+        if not self._uses_window_rss:
             power = self._window_power(x, residual_plan, windows.pool)
-        return _orders(power, flat | (power <= floor), q, windows.pool)
+        return _generalised_means(power, is_flat | (power <= noise_floor), q, windows.pool)
 
     def _window_power(self, x: Samples, plan: Any, pool: Pool) -> PerWindow:
-        """The mean squared residual in consecutive windows of N samples."""
+        """Return the mean squared residual in consecutive windows of N samples."""
         window = pool.window
 
-        def means(residual: Residual, scale: Array) -> Array:
+        def window_means(residual: Residual, scale: Array) -> Array:
             start = clock(min(len(window), len(x) // self.method.min_scale)) * scale
             squares, count = (
                 Walk.from_samples(terms).between(start, start + scale)
@@ -84,54 +105,62 @@ class Moments:
             )
             return squares / jnp.maximum(count, 1)
 
-        power = self.method.each_residual(x, plan, means)
+        power = self.method.each_residual(x, plan, window_means)  # scale, window, batch
         row = pool.scale * power.shape[1] + jnp.minimum(window, power.shape[1] - 1)
         return take(power.reshape(-1, x.shape[1]), row)
 
-    def _of_samples(
-        self, x: Samples, q: Array, plan: Any, scales: Array, flat: Array, pool: Pool
+    def _orders_by_sample(
+        self, x: Samples, q: Array, plan: Any, scales: Array, is_flat: Array, pool: Pool
     ) -> Orders:
-        def one(residual: Residual, scale: Array) -> Orders:
-            index, time = jnp.searchsorted(scales[:, 0], scale.astype(x.dtype)), clock(len(x))
-            whole = (time // scale + 1)[:, None] * scale <= residual.known.sum(0)[None]
-            power = residual.values**2
-            in_flat = take(flat, pool.first[index] + time // scale) & whole
-            return _orders(power, in_flat | (power <= 0), q, _Samples(residual.known > 0))
+        """Average over single residuals. A sample is flat if it is zero, or in a flat window."""
 
-        log_f, flat, rms = self.method.each_residual(x, plan, one)
-        return Orders(log_f.swapaxes(0, 1), flat, rms)
+        def at_scale(residual: Residual, scale: Array) -> Orders:
+            index = jnp.searchsorted(scales[:, 0], scale.astype(x.dtype))
+            time = clock(len(x))
+            in_whole_window = (time // scale + 1)[:, None] * scale <= residual.known.sum(0)[None]
+            power = residual.values**2
+            in_flat_window = take(is_flat, pool.first[index] + time // scale) & in_whole_window
+            is_flat_sample = in_flat_window | (power <= 0)
+            return _generalised_means(power, is_flat_sample, q, _SamplePool(residual.known > 0))
+
+        log_f, flat_count, rms = self.method.each_residual(x, plan, at_scale)
+        return Orders(log_f.swapaxes(0, 1), flat_count, rms)
 
 
 @dataclasses.dataclass
-class _Samples:
-    """A `Pool` over the known samples of one scale."""
+class _SamplePool:
+    """A stand-in for `Pool` that reduces over the samples that have a residual, at one scale."""
 
-    known: Array
+    has_residual: Array
 
     def sum(self, values: Samples) -> Array:
-        return keep(jnp.where(self.known, values, 0)).sum(0)
+        return keep(jnp.where(self.has_residual, values, 0)).sum(0)
 
     def max(self, values: Samples) -> Array:
-        return keep(jnp.where(self.known, values, -jnp.inf)).max(0)
+        return keep(jnp.where(self.has_residual, values, -jnp.inf)).max(0)
 
     def spread(self, values: Array) -> Array:
         return values[None]
 
 
-def _orders(power: Array, flat: Array, q: Array, pool: Any) -> Orders:
-    """Generalised means of √power, about the geometric mean, so that q = 0 is no special case."""
-    kept = (~flat).astype(power.dtype)
-    count, flats = pool.sum(kept), pool.sum(1 - kept)
-    log = keep(jnp.log(jnp.where(flat, 1, power)) / 2)
-    centre = pool.sum(log) / jnp.maximum(count, 1)
-    log = keep((log - pool.spread(centre)) * kept)
-    highest, lowest = pool.max(log).clip(0), -pool.max(-log).clip(0)  # finite, even with no window
+def _generalised_means(power: Array, is_flat: Array, q: Array, pool: Any) -> Orders:
+    """Return the mean of each order q of σ = √power, over the windows or samples of a pool."""
+    weight = (~is_flat).astype(power.dtype)
+    count = pool.sum(weight)
+    flat_count = pool.sum(1 - weight)
+    log_sigma = keep(jnp.log(jnp.where(is_flat, 1, power)) / 2)
+    mean_log = pool.sum(log_sigma) / jnp.maximum(count, 1)
+    deviation = keep((log_sigma - pool.spread(mean_log)) * weight)
+    # Clipping keeps these finite at a scale that has no window.
+    highest = pool.max(deviation).clip(0)
+    lowest = -pool.max(-deviation).clip(0)
 
-    def one(q: Array) -> Array:
-        shift = jnp.maximum(jnp.maximum(q * highest, q * lowest) - _SAFE_EXPONENT, 0)
-        excess = pool.sum(keep(jnp.expm1(q * log - pool.spread(shift)) * kept)) / count
-        # Flat windows count as zeros from q = 1 on. They fade in, or F_q would jump at q = 0.
-        diluted = jnp.log1p(jnp.clip(q, 0, 1) ** 2 * flats / count)
-        return centre + (jnp.log1p(excess) + shift - diluted) / jnp.where(q == 0, jnp.inf, q)
+    def log_mean(q: Array) -> Array:
+        shift = jnp.maximum(jnp.maximum(q * highest, q * lowest) - _MAX_EXPONENT, 0)
+        excess = pool.sum(keep(jnp.expm1(q * deviation - pool.spread(shift)) * weight)) / count
+        # Flat windows fade in between q = 0 and q = 1. Otherwise F_q would jump at q = 0.
+        dilution = jnp.log1p(jnp.clip(q, 0, 1) ** 2 * flat_count / count)
+        return mean_log + (jnp.log1p(excess) + shift - dilution) / jnp.where(q == 0, jnp.inf, q)
 
-    return Orders(lax.map(one, q), flats, jnp.sqrt(pool.sum(power) / (count + flats)))
+    log_f = lax.map(log_mean, q)
+    return Orders(log_f, flat_count, jnp.sqrt(pool.sum(power) / (count + flat_count)))

@@ -1,1 +1,6 @@
-"""Fits that turn a fluctuation curve into an exponent, a status and flags."""
+"""Fits that turn a fluctuation curve into an exponent, a status and flags.
+
+`exponents.py` applies the straight line of `fit.py` to every curve. Two estimators then fit the
+curve again: `gpufluct.calibrated` in `calibrated.py`, and `gpufluct.infer` in `likelihood.py`,
+which takes its curve from `bands.py` and some of its flags from `anomalies.py`.
+"""

@@ -1,4 +1,16 @@
-"""The power of a series in bands of frequency: what `gpufluct.infer` measures."""
+"""Measure the power of a series in bands of frequency: the curve that `gpufluct.infer` fits.
+
+The series' least-squares line is removed, and the rest is expanded in cosines (a DCT-II). Cosines
+continue a series by its mirror image, with no jump at the ends, which suits a walk as well as a
+noise. In a series of length L, coefficient k has the period 2L/k.
+
+The band of scale N holds the periods above the previous scale, up to N. With P the mean square of
+its coefficients, the curve is
+
+    F(N) = √(N·P),
+
+which has shape (scale, batch), and grows as N^α like that of any other method.
+"""
 
 import dataclasses
 from collections.abc import Sequence
@@ -21,33 +33,33 @@ from gpufluct.kernels.primitives.base import (
 )
 from gpufluct.kernels.primitives.ops import before, clock, keep, running_sum
 
-SHORTEST_PERIOD = 2
+_MIN_PERIOD = 2
 
 
 @pytree
 class BandPlan:
+    """The plan of `Bands`."""
+
     edges: Int[Planned, " scale+1"]
+    """The periods that bound the bands."""
     length: Lengths
     padded: bool = static()
 
 
 @pytree
 class Details:
-    """What the checks need, besides the curve."""
+    """What the tests in `anomalies.py` need besides the curve."""
 
     coefficients: Samples
+    """The cosine coefficients, with shape (k, batch)."""
     kurtosis: PerSeries
-    """Of the steps from sample to sample."""
+    """The kurtosis of the differences between successive samples."""
     padded: bool = static()
 
 
 @dataclasses.dataclass(frozen=True)
 class Bands(Method):
-    """F(N) = √(N·P), with P the mean square of the cosine coefficients in a band.
-
-    A band holds the periods above the scale before, up to N. The series' line is removed first.
-    Cosines continue a series by its mirror image, with no jump, which suits a noise or a walk.
-    """
+    """The method whose F(N) is √(N·P), where P is the mean power in the band of scale N."""
 
     name: ClassVar[str] = "infer"
     default_windows: ClassVar[int] = 1
@@ -55,7 +67,7 @@ class Bands(Method):
 
     @property
     def min_scale(self) -> int:
-        return SHORTEST_PERIOD + 1
+        return _MIN_PERIOD + 1
 
     @property
     def measures_walks(self) -> bool:
@@ -69,37 +81,44 @@ class Bands(Method):
         return BandPlan(edges(grid.scales), grid.length, grid.padded)
 
     def curve(self, viewed: Samples, plan: BandPlan) -> Direct:
-        x = _without_line(viewed, plan.length)
+        x = _remove_line(viewed, plan.length)
         coefficients = keep(cosines.transform(x, plan.length, plan.padded))
-        # Summed from the highest frequency down, a walk's large terms come last and swamp nothing.
+        # Sum from the highest frequency down, so that a walk's large slow terms swamp nothing.
         squares = jnp.pad(coefficients[::-1].astype(float) ** 2, [(1, 0), (0, 0)])
         first = first_coefficients(plan.edges, plan.length)
-        above = jnp.take_along_axis(running_sum(keep(squares)), len(x) - first, axis=0)
-        power = jnp.diff(above, axis=0) / -jnp.diff(first, axis=0)  # NaN in a band with none
+        sums_to_edge = jnp.take_along_axis(running_sum(keep(squares)), len(x) - first, axis=0)
+        power = jnp.diff(sums_to_edge, axis=0) / -jnp.diff(first, axis=0)  # NaN in an empty band
         curve = jnp.sqrt(plan.edges[1:, None] * power).astype(x.dtype)
-        details = Details(coefficients, _kurtosis(x, plan.length), plan.padded)
+        details = Details(coefficients, _kurtosis_of_differences(x, plan.length), plan.padded)
         return Direct(curve, jnp.full_like(curve[0], jnp.nan), details)
 
 
 def edges(scales: Sequence[int]) -> Int[np.ndarray, " scale+1"]:
-    """The periods between the bands. The first band is as wide as the second."""
-    lowest = scales[0] ** 2 // scales[1] if len(scales) > 1 else SHORTEST_PERIOD
-    return np.array([max(lowest, SHORTEST_PERIOD), *scales])
+    """Return the periods that bound the bands: a lower edge, followed by the scales.
+
+    On a log axis the first band is about as wide as the second, but starts at a period of at
+    least 2.
+    """
+    lowest = scales[0] ** 2 // scales[1] if len(scales) > 1 else _MIN_PERIOD
+    return np.array([max(lowest, _MIN_PERIOD), *scales])
 
 
 def first_coefficients(periods: Any, length: Lengths) -> Int[Array, "period #batch"]:
-    """The least k whose period, 2M/k, is within each. It falls as the period rises."""
+    """Return the smallest k with 2L/k ≤ period, for each period. It falls as the period rises."""
     return (2 * length[None] + periods[:, None] - 1) // periods[:, None]
 
 
-def _without_line(x: Samples, length: Lengths) -> Samples:
-    count, known = length.astype(x.dtype), before(len(x), length, x.dtype)
-    time = (clock(len(x)).astype(x.dtype)[:, None] / count - (1 - 1 / count) / 2) * known
-    mean, slope = x.sum(0) / count, keep(x * time).sum(0) / (time**2).sum(0)
-    return keep((x - mean[None] - slope[None] * time) * known)
+def _remove_line(x: Samples, length: Lengths) -> Samples:
+    """Subtract each series' least-squares line, and keep the padding zero."""
+    count = length.astype(x.dtype)
+    in_series = before(len(x), length, x.dtype)
+    time = (clock(len(x)).astype(x.dtype)[:, None] / count - (1 - 1 / count) / 2) * in_series
+    mean = x.sum(0) / count
+    slope = keep(x * time).sum(0) / (time**2).sum(0)
+    return keep((x - mean[None] - slope[None] * time) * in_series)
 
 
-def _kurtosis(x: Samples, length: Lengths) -> Float[Array, " batch"]:
+def _kurtosis_of_differences(x: Samples, length: Lengths) -> Float[Array, " batch"]:
     squares = keep((x[1:] - x[:-1]) ** 2 * before(len(x) - 1, length - 1, x.dtype))
     total = squares.sum(0)
     return keep((squares / total[None]) ** 2).sum(0) * (length - 1).astype(x.dtype)

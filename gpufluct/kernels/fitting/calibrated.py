@@ -1,7 +1,18 @@
-"""The fit of H to a model's own curve, on the device. `pipeline/calibration.py` makes the tables.
+"""Estimate H by matching a curve to a model's simulated curves, for `gpufluct.calibrated`.
 
-ln F is close to a Gaussian vector with mean μ(H) + c and covariance Σ(H), where c carries the
-units. With P the inverse of Σ once c is projected out, the estimate solves μ′ᵀP·(ln F − μ) = 0.
+Over the scales, ln F is close to a Gaussian vector with mean μ(H) + c and covariance Σ(H), where
+the constant c depends on the units of the data. Let P be the inverse of Σ once c is projected out,
+and let μ′ be dμ/dH. The estimate is the H that solves
+
+    μ′ᵀ·P·(ln F − μ) = 0,
+
+which a fixed number of Gauss–Newton steps find. The *misfit* is (ln F − μ)ᵀ·P·(ln F − μ) at that H.
+The bias and the standard error of the estimate, and the distribution of the misfit, are known from
+putting the simulations through this same fit.
+
+`analysis/estimators/calibration.py` runs the simulations and makes the tables. Each table is for
+one length. A *span* is a range of lengths that are fitted over the same scales, and interpolate
+between the same two tables.
 """
 
 from typing import NamedTuple
@@ -20,80 +31,93 @@ from gpufluct.status import Status
 NODES = np.array([0.02, 0.07, 0.15, 0.27, 0.42, 0.58, 0.73, 0.85, 0.93, 0.99])
 """The values of H that are simulated."""
 GRID = np.linspace(-0.25, 1.25, 301)
-"""It runs on past both ends: cutting estimates off at 0 and 1 would bias those near them."""
+"""The values of H in the tables. Stopping at 0 and 1 would bias the estimates near those ends."""
 
-_STEP = float(GRID[1] - GRID[0])
-_ROUNDS = 12
-_REJECTED = 0.05
+_GRID_STEP = float(GRID[1] - GRID[0])
+_ITERATIONS = 12
+_MISFIT_SIGNIFICANCE = 0.05
 
 
 class Table(NamedTuple):
     """The calibration at one length."""
 
     mean: Float[Planned, "grid scale"]
+    """The mean μ of ln F, centred over the scales."""
     slope: Float[Planned, "grid scale"]
-    """μ′."""
+    """The derivative μ′ of the mean with respect to H."""
     weights: Float[Planned, "grid scale"]
-    """P·μ′ / μ′ᵀPμ′: what a change of ln F does to H."""
+    """The weights P·μ′ / (μ′ᵀ·P·μ′), which turn a change in ln F into a change in H."""
     precision: Float[Planned, "grid scale scale"]
+    """The inverse covariance P."""
     nulls: Float[Planned, "node 4"]
-    """The estimate's bias and variance, and the misfit's mean and variance."""
+    """The bias and variance of the estimate, and the mean and variance of the misfit."""
 
 
-class Fit(NamedTuple):
+class CalibratedFit(NamedTuple):
+    """The result of `Calibration.fit`."""
+
     hurst: PerSeries
+    """The estimate of H, corrected for bias."""
     stderr: PerSeries
     misfit_p: PerSeries
+    """The probability that a series of the model has a misfit at least this large."""
 
 
 @pytree
 class Calibration:
-    """Tables for some spans of length. Each span has its own scales, and a table at either side."""
+    """The tables for some spans of length, in ascending order."""
 
     start: Int[Planned, " span"]
-    """The shortest length in each."""
+    """The shortest length in each span."""
     used: Bool[Planned, "span scale"]
+    """The scales that are fitted in each span."""
     lengths: Float[Planned, "span 2"]
-    """Those of the two tables, which are the same for a span of one length."""
+    """The lengths of each span's two tables. They are equal if the span has only one length."""
     tables: Table
-    """With the axes (span, 2) in front, and zeros at the scales that are not used."""
+    """The tables, with the leading axes (span, 2), and zeros at the scales that are not used."""
 
-    def fit(self, log_f: Float[Array, "scale batch"], length: Lengths) -> Fit:
-        """NaN for a series that lacks a point of its curve."""
-        sides = _Sides.of(self, length)
-        hurst, misfit = self._solve(log_f, sides)
-        place = jnp.interp(hurst, NODES, np.arange(len(NODES), dtype=float))
-        below = jnp.minimum(place.astype(np.int32), len(NODES) - 2)
-        lower, upper = (sides.mixed(self.tables.nulls, node) for node in (below, below + 1))
-        bias, variance, mean, spread = (lower + (place - below)[:, None] * (upper - lower)).T
-        misfit_p = gammaincc(mean**2 / spread, misfit * mean / spread)
-        return Fit(hurst - bias, jnp.sqrt(variance), misfit_p)
+    def fit(self, log_f: Float[Array, "scale batch"], length: Lengths) -> CalibratedFit:
+        """Fit each curve. The result is NaN for a curve that lacks any of the scales in use."""
+        interpolation = _Interpolation.from_lengths(self, length)
+        hurst, misfit = self._solve(log_f, interpolation)
+
+        position = jnp.interp(hurst, NODES, np.arange(len(NODES), dtype=float))
+        node = jnp.minimum(position.astype(np.int32), len(NODES) - 2)
+        lower, upper = (interpolation.look_up(self.tables.nulls, k) for k in (node, node + 1))
+        nulls = lower + (position - node)[:, None] * (upper - lower)
+        bias, variance, misfit_mean, misfit_variance = nulls.T
+        # The misfit is taken to have a gamma distribution with the simulated mean and variance.
+        gamma_shape = misfit_mean**2 / misfit_variance
+        misfit_p = gammaincc(gamma_shape, misfit * misfit_mean / misfit_variance)
+        return CalibratedFit(hurst - bias, jnp.sqrt(variance), misfit_p)
 
     def solve(self, log_f: Float[Array, "scale batch"], length: Lengths) -> tuple[Array, Array]:
-        """H before its bias is removed, and the weighted sum of squares that is left."""
-        return self._solve(log_f, _Sides.of(self, length))
+        """Return H before its bias is removed, and the misfit."""
+        return self._solve(log_f, _Interpolation.from_lengths(self, length))
 
-    def _solve(self, log_f: Array, sides: "_Sides") -> tuple[Array, Array]:
-        used = self.used[sides.span]
+    def _solve(self, log_f: Array, interpolation: "_Interpolation") -> tuple[Array, Array]:
+        look_up = interpolation.look_up
+        used = self.used[interpolation.span]
         log_f = jnp.where(used, log_f.T, 0)
         log_f = jnp.where(used, log_f - (log_f.sum(1) / used.sum(1))[:, None], 0)
         grid = jnp.asarray(GRID)
 
         def gauss_newton(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            node = state[0]
-            residual = log_f - sides.mixed(self.tables.mean, node)
-            change = (sides.mixed(self.tables.weights, node) * residual).sum(1)
-            hurst = jnp.clip(grid[node] + change, GRID[0], GRID[-1])
-            nearest = jnp.round((hurst - GRID[0]) / _STEP).astype(node.dtype)
-            return jnp.where(jnp.abs(hurst - grid[node]) > _STEP, nearest, node), hurst
+            """Linearise at a grid point, and move to another if H is over a grid step away."""
+            index = state[0]
+            residual = log_f - look_up(self.tables.mean, index)
+            change = (look_up(self.tables.weights, index) * residual).sum(1)
+            hurst = jnp.clip(grid[index] + change, GRID[0], GRID[-1])
+            nearest = jnp.round((hurst - GRID[0]) / _GRID_STEP).astype(index.dtype)
+            return jnp.where(jnp.abs(hurst - grid[index]) > _GRID_STEP, nearest, index), hurst
 
         middle = jnp.full(len(log_f), len(GRID) // 2, np.int32)
-        node, hurst = lax.fori_loop(0, _ROUNDS, gauss_newton, (middle, grid[middle]))
-        further = (hurst - grid[node])[:, None] * sides.mixed(self.tables.slope, node)
-        residual = log_f - sides.mixed(self.tables.mean, node) - further
+        index, hurst = lax.fori_loop(0, _ITERATIONS, gauss_newton, (middle, grid[middle]))
+        off_grid = (hurst - grid[index])[:, None] * look_up(self.tables.slope, index)
+        residual = log_f - look_up(self.tables.mean, index) - off_grid
 
         def add_scale(scale: Array, misfit: Array) -> Array:
-            weights = sides.mixed(self.tables.precision, node, scale, growing=True)
+            weights = look_up(self.tables.precision, index, scale, grows_with_length=True)
             return misfit + residual[:, scale] * (weights * residual).sum(1)
 
         misfit = lax.fori_loop(0, log_f.shape[1], add_scale, jnp.zeros_like(hurst))
@@ -102,19 +126,21 @@ class Calibration:
 
 @pytree
 class Interval:
-    """The calibrated fit of one task over one range."""
+    """The calibrated fit of one task over one fit range, with its confidence interval."""
 
     calibration: Calibration
     reach: Float[Planned, ""]
-    """Half the interval, in standard errors."""
+    """The half-width of the confidence interval, in standard errors."""
 
     def estimates(
         self, log_f: Float[Array, "scale batch"], length: Lengths, walk: Array, details: None
     ) -> Refitted:
+        """Fit each curve. ``walk`` says whether the series are walks, for which α = H + 1."""
         hurst, stderr, misfit_p = self.calibration.fit(log_f, length)
         status = jnp.where(jnp.isfinite(hurst), np.uint8(Status.OK), np.uint8(Status.CONSTANT))
         status = jnp.where(length < self.calibration.start[0], np.uint8(Status.TOO_SHORT), status)
-        low, high = hurst - self.reach * stderr, hurst + self.reach * stderr
+        low = hurst - self.reach * stderr
+        high = hurst + self.reach * stderr
         estimates = {
             "alpha": jnp.where(walk, hurst + 1, hurst),
             "hurst": hurst,
@@ -123,36 +149,39 @@ class Interval:
             "high": high,
             "misfit_p": misfit_p,
         }
-        doubts = {
+        conditions = {
             Flag.AT_LIMIT: (high < 0) | (low > 1) | (hurst < GRID[4]) | (hurst > GRID[-5]),
             Flag.LOOKS_LIKE_WALK: ~walk & (low > 1),
             Flag.LOOKS_LIKE_NOISE: walk & (high < 0),
-            Flag.MISFIT: misfit_p < _REJECTED,
+            Flag.MISFIT: misfit_p < _MISFIT_SIGNIFICANCE,
         }
-        return Refitted(status, raised(doubts), estimates)
+        return Refitted(status, raised(conditions), estimates)
 
 
-class _Sides(NamedTuple):
-    """Where each series lies between the tables of its span."""
+class _Interpolation(NamedTuple):
+    """The position of each series' length between the two tables of its span."""
 
     span: Int[Array, " #batch"]
-    shares: Float[Array, "#batch 2"]
-    """Biases and variances are close to linear in 1/length, and are interpolated so."""
-    stretch: Float[Array, "#batch 2"]
-    """The series' length over each table's."""
+    weights: Float[Array, "#batch 2"]
+    """The weight of each table. It is linear in 1/length, as biases and variances nearly are."""
+    length_ratio: Float[Array, "#batch 2"]
+    """The series' length divided by each table's."""
 
     @classmethod
-    def of(cls, calibration: Calibration, length: Lengths) -> "_Sides":
+    def from_lengths(cls, calibration: Calibration, length: Lengths) -> "_Interpolation":
         span = jnp.maximum((length[:, None] >= calibration.start).sum(1) - 1, 0)
-        stretch = length[:, None] / calibration.lengths[span]
-        shorter, longer = stretch.T
-        share = jnp.where(shorter > longer, (shorter - 1) / (shorter - longer), 0)
-        return cls(span, jnp.stack([1 - share, share], axis=1), stretch)
+        length_ratio = length[:, None] / calibration.lengths[span]
+        to_shorter, to_longer = length_ratio.T
+        weight = jnp.where(to_shorter > to_longer, (to_shorter - 1) / (to_shorter - to_longer), 0)
+        return cls(span, jnp.stack([1 - weight, weight], axis=1), length_ratio)
 
-    def mixed(self, table: Array, *index: Array, growing: bool = False) -> Array:
-        """A row of a table for each series. One that is ``growing`` is about ∝ the length."""
-        shares = self.shares * self.stretch if growing else self.shares
+    def look_up(self, table: Array, *index: Array, grows_with_length: bool = False) -> Array:
+        """Return the row ``table[span, :, *index]`` for each series, interpolated to its length.
+
+        Set ``grows_with_length`` for a quantity that is roughly proportional to the length.
+        """
+        weights = self.weights * self.length_ratio if grows_with_length else self.weights
         shorter, longer = (
-            shares[:, side, None] * table[self.span, side, *index] for side in (0, 1)
+            weights[:, side, None] * table[self.span, side, *index] for side in (0, 1)
         )
         return shorter + longer

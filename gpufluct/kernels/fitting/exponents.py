@@ -1,4 +1,13 @@
-"""From curves to exponents, on the device: which points count, the fit, and each series' status."""
+"""Turn fluctuation curves into exponents, statuses and flags, on the device.
+
+`fit_exponents` takes the curves of several tasks, with shape (task, scale, batch), where a *task*
+is one method at its scales. It drops the points that a series is too short for, or that are only
+rounding error, and fits a line to ln F against ln N over each fit range. The results have shape
+(fit, task, batch).
+
+The exponent α is the slope, plus 1 if the series was not integrated. H is α for a noise, and α − 1
+for a walk. A *status* says why a series has no estimate, and a *flag* marks a doubtful one.
+"""
 
 from typing import NamedTuple
 
@@ -12,53 +21,64 @@ from gpufluct.kernels.measure import Measured
 from gpufluct.kernels.primitives.base import Double, Lengths, Planned, pytree
 from gpufluct.status import Status
 
-_OF_SPAN = {4: 0.5, 8: 4.0}  # by the bytes of a sample; in float64 a plan's own rounding shows
+# The rounding error that grows with the range of a series' values, by the bytes in a sample. It is
+# relatively larger in float64, where the rounding of a plan's weights shows too.
+_ROUNDING_PER_SPAN = {4: 0.5, 8: 4.0}
 
-_SMOOTH = 0.4  # of `Series.roughness`; fGn stays above it up to H = 0.95
-_NEAR_ONE = 0.8
-_LEAST_WALK = 0.1
+_MAX_SMOOTH_ROUGHNESS = 0.4  # the `Series.roughness` of fGn stays above this up to H = 0.95
+_MIN_SATURATED_SLOPE = 0.8
+_MIN_WALK_HURST = 0.1
 
 NEVER = np.iinfo(np.int32).max
-"""The length that a row without a scale needs."""
+"""A required length that no series has. It marks what cannot be used, such as a padding row."""
 
 
 @pytree
 class FitRules:
-    """What is known of each task beforehand. It is all data, so that this step compiles once."""
+    """What is known about each task before any series is seen.
+
+    All of it is data, and none is static, so that different methods share one compiled fit.
+    """
 
     scale: Double
-    """(task, scale), with 1 in the rows that have none."""
+    """The scales, with shape (task, scale), and 1 in the rows after a task's last scale."""
     needs: Int[Planned, "task scale 1"]
     """The length that a series needs for each scale."""
     inside: Bool[Planned, "fit task scale 1"]
-    """The scales in each fit range."""
+    """Whether each scale lies in each fit range."""
     shortest: Int[Planned, "task 1"]
     """The length below which nothing is measured."""
     required: Int[Planned, "fit task 1"]
-    """The length that a fit needs. Scales that were asked for by name must all be there."""
+    """The length that a fit needs: enough for two default scales, or for all that a user chose."""
     integrated: Bool[Planned, "task 1"]
+    """Whether the profile is the running sum of the series."""
     reads_steps: Bool[Planned, "task 1"]
+    """Whether the method is given the differences of the series."""
     has_units: Bool[Planned, "task 1"]
+    """The method's `Method.has_units`."""
     walk: Bool[Planned, "task 1"]
+    """Whether the series is taken to be a walk, so that H = α − 1."""
     measures_walks: Bool[Planned, "task 1"]
+    """The method's `Method.measures_walks`."""
     limits: Float[Planned, "2 task 1"]
-    """`Method.slope_limits`."""
+    """The method's `Method.slope_limits`."""
 
 
 class FittedExponents(NamedTuple):
-    """The estimates are in float64. They mean nothing unless the status is OK."""
+    """The result of `fit_exponents`."""
 
     fluctuation: Float[Array, "task scale batch"]
-    """In the units of the data."""
+    """F(N), in the units of the data."""
     log_f: Float[Array, "task scale batch"]
-    """NaN wherever F is no measurement."""
+    """The logarithm of F(N) in float64, or NaN where F is not a usable measurement."""
     status: UInt8[Array, "fit task batch"]
     flags: UInt32[Array, "fit task batch"]
     estimates: dict[str, Float[Array, "fit task batch"]]
+    """Alpha, hurst, intercept and r2, in float64. They are meaningless unless the status is OK."""
 
 
 class Refitted(NamedTuple):
-    """What an estimator's own fit gives for one task and one fit range."""
+    """The result, for one task and one fit range, of an estimator that has a fit of its own."""
 
     status: UInt8[Array, " #batch"]
     flags: UInt32[Array, " batch"]
@@ -66,46 +86,51 @@ class Refitted(NamedTuple):
 
 
 def fit_exponents(rules: FitRules, measured: Measured, length: Lengths) -> FittedExponents:
-    curves, (low, high, unit, largest_step) = measured.curves, measured.extent
+    """Fit a line to every curve over every fit range, and decide each status and its flags."""
+    curves = measured.curves
+    low, high, unit, largest_step = measured.extent
     eps = float(jnp.finfo(curves.dtype).eps)
     span = high / unit - low / unit
-    supported = length >= rules.needs
+    is_long_enough = length >= rules.needs
     integrated = rules.integrated[..., None]
     scale = rules.scale.value[..., None].astype(curves.dtype)
 
-    # Rounding the input moves a window's profile by at most about eps·N/16.
-    of_span = _OF_SPAN[curves.dtype.itemsize] * span
-    of_input = eps * jnp.where(integrated, scale, 8) * (1 / 16 + of_span)
-    flat = supported.any(1) & ~((curves > of_input) & supported).any(1)
-    flat |= (span <= eps) | (rules.reads_steps & (largest_step <= 2 * eps))
-    own_status = _first(
+    # A series is constant if rounding its samples could explain its whole curve. That rounding
+    # moves a window's profile by at most about eps·N/16.
+    span_error = _ROUNDING_PER_SPAN[curves.dtype.itemsize] * span
+    input_error = eps * jnp.where(integrated, scale, 8) * (1 / 16 + span_error)
+    is_constant = is_long_enough.any(1) & ~((curves > input_error) & is_long_enough).any(1)
+    is_constant |= (span <= eps) | (rules.reads_steps & (largest_step <= 2 * eps))
+    series_status = _first_status(
         (~jnp.isfinite(span), Status.MISSING),
         (length < rules.shortest, Status.TOO_SHORT),
-        (flat, Status.CONSTANT),
+        (is_constant, Status.CONSTANT),
     )
 
-    of_kernel = eps * span / 8 * jnp.where(integrated, scale, 1)
-    usable = supported & (own_status == Status.OK)[:, None] & (curves > of_kernel)
+    # A single point is dropped if it is no larger than the kernel's rounding error.
+    kernel_error = eps * span / 8 * jnp.where(integrated, scale, 1)
+    usable = is_long_enough & (series_status == Status.OK)[:, None] & (curves > kernel_error)
     unit = jnp.where(rules.has_units, unit, 1)[:, None]
     log_f = jnp.log(jnp.where(usable, curves, jnp.nan).astype(float)) + jnp.log(unit.astype(float))
-    shown = supported & (own_status != Status.MISSING)[:, None]
+    is_reported = is_long_enough & (series_status != Status.MISSING)[:, None]
 
-    fitted = jnp.where(rules.inside, log_f, jnp.nan)
-    line = fit.line(rules.scale.value[..., None], fitted, -2, measured.weights)
+    log_f_in_range = jnp.where(rules.inside, log_f, jnp.nan)
+    line = fit.line(rules.scale.value[..., None], log_f_in_range, -2, measured.weights)
     slope = jnp.where(jnp.isnan(measured.slopes), line.slope, measured.slopes)
-    vanished = (rules.inside & supported & (curves >= 0)).sum(-2) > 1  # into rounding error
-    status = _first(
-        (own_status != Status.OK, own_status),
+    # If two points were measured and there is still no slope, they were lost in rounding error.
+    has_two_points = (rules.inside & is_long_enough & (curves >= 0)).sum(-2) > 1
+    status = _first_status(
+        (series_status != Status.OK, series_status),
         (length < rules.required, Status.TOO_SHORT),
         (jnp.isfinite(slope), Status.OK),
-        (vanished, Status.CONSTANT),
+        (has_two_points, Status.CONSTANT),
         otherwise=Status.TOO_SHORT,
     )
     alpha = jnp.where(rules.integrated, slope, slope + 1)
     hurst = jnp.where(rules.walk, alpha - 1, alpha)
     estimates = {"alpha": alpha, "hurst": hurst, "intercept": line.intercept, "r2": line.r2}
     return FittedExponents(
-        fluctuation=jnp.where(shown, curves * unit, jnp.nan),
+        fluctuation=jnp.where(is_reported, curves * unit, jnp.nan),
         log_f=log_f,
         status=status,
         flags=_flags(rules, slope, hurst, measured.roughness, length),
@@ -116,25 +141,29 @@ def fit_exponents(rules: FitRules, measured: Measured, length: Lengths) -> Fitte
 def _flags(
     rules: FitRules, slope: Array, hurst: Array, roughness: Array | None, length: Lengths
 ) -> Array:
-    """The doubts that cost nothing. To a method that cannot exceed 1, a walk is only smooth."""
+    """Return the flags that need no further pass over the samples.
+
+    A method whose slope cannot exceed 1 gives a slope near 1 for any walk. For such a method, a
+    walk is recognised by being smooth from one sample to the next.
+    """
     at_limit = (slope < rules.limits[0]) | (slope > rules.limits[1])
     margin = 0.02 + 1.8 / jnp.sqrt(length)  # about 1.5 standard errors of a slope
-    is_smooth = jnp.zeros((), bool) if roughness is None else roughness < _SMOOTH
-    is_capped = ~rules.measures_walks & ~rules.walk
-    at_limit |= is_capped & is_smooth & (slope > _NEAR_ONE) & (slope < 1 + margin)
-    is_walk = (hurst > 1 + margin) & (rules.measures_walks | is_smooth)
+    is_smooth = jnp.zeros((), bool) if roughness is None else roughness < _MAX_SMOOTH_ROUGHNESS
+    saturates = ~rules.measures_walks & ~rules.walk
+    at_limit |= saturates & is_smooth & (slope > _MIN_SATURATED_SLOPE) & (slope < 1 + margin)
+    looks_like_walk = (hurst > 1 + margin) & (rules.measures_walks | is_smooth)
     return raised(
         {
             Flag.AT_LIMIT: at_limit,
-            Flag.LOOKS_LIKE_WALK: ~rules.walk & is_walk,
-            Flag.LOOKS_LIKE_NOISE: rules.walk & (hurst < _LEAST_WALK),
+            Flag.LOOKS_LIKE_WALK: ~rules.walk & looks_like_walk,
+            Flag.LOOKS_LIKE_NOISE: rules.walk & (hurst < _MIN_WALK_HURST),
         }
     )
 
 
-def _first(*cases: tuple[Array, Array | Status], otherwise: Status = Status.OK) -> Array:
-    """The status of the first case that holds."""
+def _first_status(*cases: tuple[Array, Array | Status], otherwise: Status = Status.OK) -> Array:
+    """Return the status of the first pair (condition, status) whose condition is true."""
     status = jnp.uint8(otherwise)
-    for holds, value in reversed(cases):
-        status = jnp.where(holds, jnp.asarray(value, np.uint8), status)
+    for condition, value in reversed(cases):
+        status = jnp.where(condition, jnp.asarray(value, np.uint8), status)
     return status

@@ -1,4 +1,4 @@
-"""The straight line through log F against log N. It takes NumPy or JAX arrays, in float64."""
+"""Fit a straight line to ln F against ln N, and parse the range of scales that a fit uses."""
 
 import math
 from collections.abc import Sequence
@@ -12,17 +12,28 @@ FitRange = str | Sequence[float] | None
 
 
 class Line(NamedTuple):
+    """The least-squares line ln F = intercept + slope·ln N."""
+
     slope: Any
     intercept: Any
     r2: Any
+    """The coefficient of determination."""
     residual: Any
-    """The sum of squares."""
+    """The weighted sum of squared residuals."""
 
 
 def line(scales: Any, log_f: Any, axis: int = 0, weights: Any = None) -> Line:
-    """Least squares over the finite points along an axis. Fewer than two give NaN.
+    """Fit a line to the finite points of each curve, by least squares.
 
-    ``scales`` is a list along the first axis, or an array that broadcasts against ``log_f``.
+    Args:
+        scales: The scales N, as a list that runs along the first axis of ``log_f``, or as an array
+            that broadcasts against it.
+        log_f: The values of ln F, as a NumPy or JAX array in float64.
+        axis: The axis of ``log_f`` along which the scales run.
+        weights: The weight of each point. By default all are equal.
+
+    Returns:
+        The lines, without that axis. They are NaN for a curve with fewer than two finite points.
     """
     xp = log_f.__array_namespace__()
     log_n = xp.log(xp.asarray(scales))
@@ -32,12 +43,13 @@ def line(scales: Any, log_f: Any, axis: int = 0, weights: Any = None) -> Line:
     count = used.sum(axis)
     weights = xp.where(used, 1.0 if weights is None else weights, 0)
 
-    def centred(values: Any) -> tuple[Any, Any]:
+    def centre(values: Any) -> tuple[Any, Any]:
         mean = (weights * xp.where(used, values, 0)).sum(axis) / weights.sum(axis)
         return mean, xp.where(used, values - xp.expand_dims(mean, axis), 0)
 
     with np.errstate(invalid="ignore", divide="ignore"):
-        (mean_x, x), (mean_y, y) = centred(log_n), centred(log_f)
+        mean_x, x = centre(log_n)
+        mean_y, y = centre(log_f)
         xx, xy, yy = ((weights * product).sum(axis) for product in (x * x, x * y, y * y))
         slope = xp.where(count > 1, xy / xx, np.nan)
         explained = xp.minimum(slope * xy, yy)
@@ -45,7 +57,7 @@ def line(scales: Any, log_f: Any, axis: int = 0, weights: Any = None) -> Line:
 
 
 def bounds(fit: FitRange) -> tuple[float, float]:
-    """The ends of a fit range."""
+    """Return the lower and upper end of a fit range. An open end becomes 0 or infinity."""
     if fit is None or (isinstance(fit, str) and fit == "all"):
         return 0, math.inf
     ends: Any = fit.split(":") if isinstance(fit, str) else fit
@@ -54,25 +66,30 @@ def bounds(fit: FitRange) -> tuple[float, float]:
         return float(low or 0), float(high or math.inf)
     except (TypeError, ValueError):
         raise ValueError(
-            f"cannot read the fit range {fit!r}: write lo:hi, such as '4:16', or 'all'"
+            f"`fit={fit!r}` is not a range of scales; write lo:hi, such as '4:16', or 'all'"
         ) from None
 
 
 def label(fit: FitRange) -> str:
-    """The spelling of a fit range."""
+    """Return the text that labels a fit range, such as ``"4:16"``, ``"16:"`` or ``"all"``."""
     low, high = bounds(fit)
-    return "all" if (low, high) == bounds(None) else f"{low:.12g}:{high:.12g}".removesuffix("inf")
+    if (low, high) == bounds(None):
+        return "all"
+    return f"{low:.12g}:{high:.12g}".removesuffix("inf")
 
 
 def select(scales: Sequence[int] | np.ndarray, fit: FitRange) -> Bool[np.ndarray, " scale"]:
-    """The scales in a fit range, of which there must be two."""
+    """Return a mask of the scales in a fit range. Raise ``ValueError`` if it has fewer than two."""
     low, high = bounds(fit)
     scales = np.asarray(scales)
     inside = (scales >= low) & (scales <= high)
-    if np.count_nonzero(inside) < 2:
-        where = "" if inside.all() else f" in the fit range {low:g}:{high:g}"
-        raise ValueError(
-            f"a slope needs two scales, and {scales.tolist()} has {inside.sum()}{where}; "
-            f"add scales{' or widen the range' if where else ''}"
-        )
-    return inside
+    count = np.count_nonzero(inside)
+    if count >= 2:
+        return inside
+    if inside.all():
+        raise ValueError(f"a slope needs two scales, and has {count}; add more to `scales`")
+    listed = ", ".join(map(str, scales.tolist()))
+    raise ValueError(
+        f"a slope needs two scales, and the fit range {label(fit)} holds {count} of the scales "
+        f"{listed}; add scales or widen the range"
+    )

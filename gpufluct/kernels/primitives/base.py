@@ -1,10 +1,16 @@
-"""Plans, and the arrays that kernels pass to each other.
+"""The array types that all kernels share, and the tools for writing plans and views.
 
-Every step of a kernel is a pair. Its *plan* is made once, in NumPy, from a `ScaleGrid`, and holds
-indices and weights. The step itself is pure JAX, and takes the plan as data.
+A *tile* is the array of series on which a kernel works, with shape (time, batch). The batch is the
+last axis of every array, so that one index into time moves a whole *row* of series: one run of
+SIMD lanes on a CPU, or one coalesced load on a GPU. Series may be shorter than the time axis; the
+rows after a series' end are its *padding*. In a shape annotation, ``#batch`` is an axis that has
+size 1 if all series share the value.
 
-Arrays keep the batch as their *last* axis, so that an index into time moves a whole row of
-series: one run of SIMD lanes on a CPU, one coalesced load on a GPU.
+A *plan* holds the indices and weights that one step of a kernel needs. It is computed once, in
+NumPy, from a `ScaleGrid`. The step itself is pure JAX and takes the plan as data, so plans of the
+same shape share one compilation.
+
+A *view* is a step whose result several methods can share, such as the fits of all windows.
 """
 
 import dataclasses
@@ -19,7 +25,7 @@ if TYPE_CHECKING:
     Planned = Any
 else:
     Planned = np.ndarray | Array
-    """An array of a plan: NumPy when it is made, and JAX when it is used."""
+    """An array in a plan: a NumPy array when the plan is made, and a JAX array when it is used."""
 
 T = TypeVar("T")
 Samples = Float[Array, "time batch"]
@@ -30,61 +36,66 @@ Lengths = Int[Array, " #batch"]
 
 
 def static() -> Any:
-    """A field of a `pytree` that is fixed at compile time."""
+    """Declare a field of a `pytree` that is fixed at compile time. A new value compiles anew."""
     return dataclasses.field(metadata={"static": True})
 
 
 @dataclass_transform(frozen_default=True)
 def pytree(cls: type[T]) -> type[T]:
-    """Make a frozen dataclass that passes through ``jit``."""
+    """Turn a class into a frozen dataclass that can be passed through ``jax.jit``."""
     return jax.tree_util.register_dataclass(dataclasses.dataclass(frozen=True)(cls))
 
 
 @pytree
 class Length:
-    """The place in a plan for the series' lengths, which only the device knows."""
+    """A placeholder in a plan for the series' lengths, which `with_length` fills in."""
 
 
 @pytree
 class Double:
-    """Part of a plan that stays in float64, whatever the precision of the data."""
+    """A part of a plan that `cast` keeps in float64, whatever the precision of the data."""
 
     value: Any
 
 
 class ScaleGrid(NamedTuple):
-    """All that a plan may depend on."""
+    """The scales and the size of a tile's time axis, from which plans are made."""
 
     scales: tuple[int, ...]
+    """The window sizes in samples, in ascending order."""
     size: int
-    """The length of the time axis, padding included."""
+    """The size of the time axis, padding included."""
     padded: bool = False
-    """Whether a series may be shorter than that."""
+    """Whether a series may be shorter than `size`."""
 
     @property
     def scale(self) -> Int[np.ndarray, "scale 1"]:
+        """The scales as a column, which broadcasts against a curve."""
         return np.array(self.scales)[:, None]
 
     @property
     def length(self) -> Any:
-        """Put this in a plan, and the kernel finds the tile's `Lengths` in its place."""
+        """A placeholder to store in a plan. The kernel receives the `Lengths` in its place."""
         return Length()
 
 
 class View(Protocol):
-    """A hashable reduction of the series that several methods can share.
+    """A reduction of the series that several methods can share.
 
-    A view with a ``base`` attribute reads what that other view returns, and not the samples.
+    A view must be hashable, because equal views are computed only once. If it has a ``base``
+    attribute that holds another view, it reads that view's result instead of the samples.
     """
 
-    def plan(self, grid: ScaleGrid) -> Any: ...
+    def plan(self, grid: ScaleGrid) -> Any:
+        """Compute, in NumPy, the constants that `read` needs."""
 
-    def read(self, x: Any, plan: Any, /) -> Any: ...
+    def read(self, x: Any, plan: Any, /) -> Any:
+        """Reduce a tile of samples, or the result of the ``base`` view, in JAX."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Raw:
-    """The view that hands on the centred samples, with zeros as padding."""
+    """The view that passes on the prepared samples unchanged. Their padding is zero."""
 
     def plan(self, grid: ScaleGrid) -> None:
         return None
@@ -94,30 +105,34 @@ class Raw:
 
 
 def ceil_div(count: Any, size: Any) -> Any:
-    """How many pieces of a size it takes to hold ``count``, for integers or arrays of them."""
+    """Return ``count / size`` rounded up, for integers or arrays of integers."""
     return (count + size - 1) // size
 
 
 def round_up(count: Any, multiple: Any) -> Any:
+    """Round ``count`` up to a multiple of ``multiple``."""
     return ceil_div(count, multiple) * multiple
 
 
 def with_length(plan: T, length: Lengths) -> T:
-    """The plan, with the lengths in their places."""
+    """Return the plan with every `Length` placeholder replaced by ``length``."""
 
-    def is_place(node: Any) -> bool:
+    def is_placeholder(node: Any) -> bool:
         return isinstance(node, Length)
 
-    return jax.tree.map(lambda node: length if is_place(node) else node, plan, is_leaf=is_place)
+    def fill(node: Any) -> Any:
+        return length if is_placeholder(node) else node
+
+    return jax.tree.map(fill, plan, is_leaf=is_placeholder)
 
 
 def cast(plan: T, dtype: DTypeLike) -> T:
-    """A plan with its weights in ``dtype`` and its indices in 32 bits."""
-    kinds: dict[str, DTypeLike] = {"f": dtype, "i": np.int32, "b": bool}
+    """Return the plan with its floating-point arrays in ``dtype`` and its integers in int32."""
+    dtype_by_kind: dict[str, DTypeLike] = {"f": dtype, "i": np.int32, "b": bool}
 
     def convert(node: Any) -> Any:
         if isinstance(node, Double):
             return Double(cast(node.value, np.float64))
-        return np.asarray(node, kinds[np.asarray(node).dtype.kind], order="C")
+        return np.asarray(node, dtype_by_kind[np.asarray(node).dtype.kind], order="C")
 
     return jax.tree.map(convert, plan, is_leaf=lambda node: isinstance(node, Double))

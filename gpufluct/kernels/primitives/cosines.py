@@ -1,4 +1,12 @@
-"""Sums of sines and cosines over each series' own length M, at the frequencies ω = πk/M."""
+"""Cosine and sine transforms of series that may differ in length.
+
+A series of length L is transformed at the frequencies ω_k = πk/L. Inputs have shape (time, batch)
+and zeros as padding, and outputs have the same shape.
+
+Without padding, the sums come from one real FFT of size 2L. The size of an FFT is fixed at compile
+time, however, so padded series use Bluestein's algorithm. It writes the transform as a convolution
+with a chirp, in which L is only data.
+"""
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,37 +20,44 @@ Waves = Complex[Array, "k batch"]
 
 
 def frequencies(size: int, length: Lengths, dtype: np.dtype) -> Float[Array, "k #batch"]:
-    """In radians a sample."""
+    """Return ω_k = πk/L for k from 0 to ``size`` − 1, in radians per sample."""
     return np.pi * clock(size).astype(dtype)[:, None] / length.astype(dtype)[None]
 
 
 def transform(x: Samples, length: Lengths, padded: bool) -> Samples:
-    """The orthonormal DCT-II, with zeros from k = M on. The mean's coefficient is not scaled."""
-    sums, half = _waves(x, length, padded), frequencies(len(x), length, x.dtype) / 2
-    scale = jnp.sqrt(2 / length.astype(x.dtype))[None] * before(len(x), length, x.dtype)
-    return scale * (sums.real * jnp.cos(half) + sums.imag * jnp.sin(half))
+    """Return the DCT-II, √(2/L)·Σ x[t]·cos(ω_k·(t + ½)), with zeros from k = L on.
+
+    This is the orthonormal transform, except that the coefficient k = 0 is not divided by √2.
+    """
+    sums = _fourier_sums(x, length, padded)
+    phase = frequencies(len(x), length, x.dtype) / 2
+    norm = jnp.sqrt(2 / length.astype(x.dtype))[None] * before(len(x), length, x.dtype)
+    return norm * (sums.real * jnp.cos(phase) + sums.imag * jnp.sin(phase))
 
 
 def sines(weights: Samples, length: Lengths, padded: bool) -> Samples:
-    """Σ weights[k]·sin(ω·t), for each time t."""
-    return -_waves(weights, length, padded).imag
+    """Return Σ weights[k]·sin(ω_k·t) for each time t."""
+    return -_fourier_sums(weights, length, padded).imag
 
 
 def bluestein(x: Samples, period: Lengths) -> tuple[Waves, Waves]:
-    """A convolution and a chirp. Row k of the one over the other is Σ x[t]·exp(−4πi·kt/period).
+    """Compute a Fourier transform whose length is data, by Bluestein's algorithm.
 
-    So the length of a transform can be data.
+    Returns:
+        A convolution with ``2 * len(x)`` rows, and the chirp exp(2πi·k²/period) with ``len(x)``
+        rows. Row k of the first, divided by row k of the second, is Σ x[t]·exp(−4πi·kt/period).
     """
-    time, period = jnp.arange(len(x), dtype=np.int64)[:, None], period[None].astype(np.int64)
+    time = jnp.arange(len(x), dtype=np.int64)[:, None]
+    period = period[None].astype(np.int64)
     phase = (2 * np.pi * (time**2 % period) / period).astype(x.dtype)
     chirp = lax.complex(jnp.cos(phase), jnp.sin(phase))
-    kernel = jnp.fft.fft(jnp.concatenate([chirp, chirp[:1], chirp[:0:-1]]), axis=0)
-    spread = jnp.fft.fft(x * chirp.conj(), 2 * len(x), axis=0)
-    return jnp.fft.ifft(spread * kernel, axis=0), chirp
+    chirp_spectrum = jnp.fft.fft(jnp.concatenate([chirp, chirp[:1], chirp[:0:-1]]), axis=0)
+    signal_spectrum = jnp.fft.fft(x * chirp.conj(), 2 * len(x), axis=0)
+    return jnp.fft.ifft(signal_spectrum * chirp_spectrum, axis=0), chirp
 
 
-def _waves(x: Samples, length: Lengths, padded: bool) -> Waves:
-    """Σ x[t]·exp(−iω·t)."""
+def _fourier_sums(x: Samples, length: Lengths, padded: bool) -> Waves:
+    """Return Σ x[t]·exp(−iω_k·t) for each k."""
     if not padded:
         return jnp.fft.rfft(x, 2 * len(x), axis=0)[: len(x)]
     convolution, chirp = bluestein(x, 4 * length)

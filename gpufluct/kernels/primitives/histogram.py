@@ -1,4 +1,9 @@
-"""How many of each series' values fall in each bin."""
+"""Count how many of each series' values fall into each of `BINS` bins.
+
+The parallel kernel adds 1 to the right bin with a scatter. On a CPU it is faster to compare every
+value with every bin, in bytes, so the serial kernel does that. Its counters are bytes too, and are
+added to 32-bit totals at the end of each *round* of steps, before they can overflow.
+"""
 
 import math
 
@@ -13,45 +18,47 @@ from gpufluct.kernels.primitives.loops import one_function
 from gpufluct.kernels.primitives.ops import before, clock, keep, row, total
 
 BINS = 64
-_WIDTH = 256  # values that are compared with a bin in one loop
-_FOLD = 8  # rows of that width in one step
-_STEPS = 255 // _FOLD  # that a byte can count
+_ROW_WIDTH = 256  # the number of values that one loop compares with a bin
+_ROWS_PER_STEP = 8
+_MAX_STEPS_PER_ROUND = 255 // _ROWS_PER_STEP  # so that a count fits in a byte
 
 
 def count(index: Int[Array, "time batch"], length: Lengths) -> Int[Array, "bin batch"]:
-    """Of the first ``length`` values."""
-    known = before(len(index), length, index.dtype)
+    """Count the bin indices, from 0 to `BINS` − 1, in the first ``length`` rows of each series."""
+    in_series = before(len(index), length, index.dtype)
     if is_serial():
-        return _by_comparing(keep((index + BINS * (1 - known)).astype(np.uint8)))
-    lanes = index.shape[1]
-    cell = keep(index * lanes + clock(lanes)[None])
-    counts = jnp.zeros(BINS * lanes, index.dtype).at[cell.ravel()]
-    ones = jnp.broadcast_to(known, cell.shape).ravel()
+        # Padding is moved past the last bin, where it matches none.
+        return _count_by_comparing(keep((index + BINS * (1 - in_series)).astype(np.uint8)))
+    batch = index.shape[1]
+    flat_index = keep(index * batch + clock(batch)[None])
+    counts = jnp.zeros(BINS * batch, index.dtype).at[flat_index.ravel()]
+    ones = jnp.broadcast_to(in_series, flat_index.shape).ravel()
     return counts.add(ones, mode="promise_in_bounds", wrap_negative_indices=False).reshape(BINS, -1)
 
 
-def _by_comparing(index: UInt8[Array, "time batch"]) -> Array:
-    """In bytes, a CPU compares a value with every bin sooner than it adds one to the right bin."""
-    size, lanes = index.shape
-    across = math.ceil(_WIDTH / lanes)
-    rounds = math.ceil(size / (across * _FOLD * _STEPS))
-    steps = math.ceil(size / (across * _FOLD * rounds))
-    spare = rounds * steps * _FOLD * across - size
-    index = keep(jnp.concatenate([index, keep(jnp.full((spare, lanes), BINS, np.uint8))]))
-    counts = _compare(index.reshape(rounds, steps, _FOLD, across * lanes))
-    return counts.reshape(BINS, across, lanes).sum(1)
+def _count_by_comparing(index: UInt8[Array, "time batch"]) -> Array:
+    """Pad and reshape the indices into whole rounds of wide rows, and count them."""
+    size, batch = index.shape
+    times_per_row = math.ceil(_ROW_WIDTH / batch)
+    times_per_step = times_per_row * _ROWS_PER_STEP
+    rounds = math.ceil(size / (times_per_step * _MAX_STEPS_PER_ROUND))
+    steps = math.ceil(size / (times_per_step * rounds))
+    padding = rounds * steps * times_per_step - size
+    index = keep(jnp.concatenate([index, keep(jnp.full((padding, batch), BINS, np.uint8))]))
+    counts = _count_matches(index.reshape(rounds, steps, _ROWS_PER_STEP, times_per_row * batch))
+    return counts.reshape(BINS, times_per_row, batch).sum(1)
 
 
 @one_function
-def _compare(index: UInt8[Array, "round step fold width"]) -> Int[Array, "bin width"]:
+def _count_matches(index: UInt8[Array, "round step row width"]) -> Int[Array, "bin width"]:
     bins = jnp.arange(BINS, dtype=np.uint8)[:, None]
     shape = BINS, index.shape[-1]
 
-    def of_round(number: Array, counts: Array) -> Array:
-        def step(at: Array, small: Array) -> Array:
-            rows = row(index.reshape(-1, *index.shape[2:]), number * index.shape[1] + at)
-            return small + total((values[None] == bins).astype(np.uint8) for values in rows)
+    def add_round(round_index: Array, counts: Array) -> Array:
+        def add_step(step: Array, byte_counts: Array) -> Array:
+            rows = row(index.reshape(-1, *index.shape[2:]), round_index * index.shape[1] + step)
+            return byte_counts + total((values[None] == bins).astype(np.uint8) for values in rows)
 
-        return counts + lax.fori_loop(0, index.shape[1], step, jnp.zeros(shape, np.uint8))
+        return counts + lax.fori_loop(0, index.shape[1], add_step, jnp.zeros(shape, np.uint8))
 
-    return lax.fori_loop(0, len(index), of_round, jnp.zeros(shape, np.int32))
+    return lax.fori_loop(0, len(index), add_round, jnp.zeros(shape, np.int32))

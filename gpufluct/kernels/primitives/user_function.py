@@ -1,4 +1,7 @@
-"""A user's plain JAX function, with the keywords that it is to be called with."""
+"""Wrap a user's JAX function, so that it can be part of a method or a process.
+
+Compiled code is cached by the method or process that it belongs to, so the wrapper is hashable.
+"""
 
 import contextlib
 import dataclasses
@@ -17,15 +20,20 @@ from gpufluct.specs import label
 
 @dataclasses.dataclass(frozen=True)
 class Function:
-    """Equal functions share their compiled code, so `behaviour` is part of what it is."""
+    """A user's function with its keyword arguments. Equal instances share compiled code."""
 
     function: Callable[..., Any]
     keywords: tuple[tuple[str, Any], ...]
     behaviour: str = ""
-    """A digest of what it gave on a trial. It follows a global variable that the user changes."""
+    """A digest of the function's output in a trial call.
+
+    If the user changes a global variable that the function reads, the digest changes too, and so
+    stale compiled code is not reused.
+    """
 
     @classmethod
     def from_callable(cls, function: Callable[..., Any], **keywords: Any) -> Self:
+        """Wrap a function, or a ``functools.partial`` of one. The keywords must be hashable."""
         if isinstance(function, functools.partial) and not function.args:
             return cls.from_callable(function.func, **function.keywords | keywords)
         for name, value in keywords.items():
@@ -33,15 +41,16 @@ class Function:
                 hash(value)
             except TypeError:
                 raise ValueError(
-                    f"{name} is a {type(value).__name__}, and must be a number, text or a tuple; "
-                    "or let the function itself hold it"
+                    f"the parameter {name} is a {type(value).__name__}, but must be a number, "
+                    "text or a tuple; convert it, or define it inside the function"
                 ) from None
         return cls(function, tuple(keywords.items()))
 
     @property
     def name(self) -> str:
+        """The function's name, as it appears in labels."""
         name = getattr(self.function, "__name__", type(self.function).__name__)
-        return re.sub(r"\W", "", name)  # a lambda's is <lambda>
+        return re.sub(r"\W", "", name)  # a lambda is named "<lambda>"
 
     def __str__(self) -> str:
         return label(self.name, dict(self.keywords))
@@ -50,12 +59,18 @@ class Function:
         return self.function(*arguments, **dict(self.keywords))
 
     def seen(self, outcome: Any) -> Self:
+        """Return a copy whose `behaviour` is the digest of a trial call's output."""
         digest = hashlib.sha256(np.asarray(outcome).tobytes()).hexdigest()
         return dataclasses.replace(self, behaviour=digest)
 
     @contextlib.contextmanager
     def on_trial(self, contract: str) -> Iterator[None]:
-        """Run it at once, even within a caller's ``jit``. Any error says what is expected of it."""
+        """Run a block of trial calls eagerly and with float64 enabled, even inside ``jax.jit``.
+
+        Args:
+            contract: What the function has to do, as words that follow "it must". Any error in
+                the block becomes a ``ValueError`` that ends with them.
+        """
         forks.check()
         try:
             with jax.ensure_compile_time_eval(), jax.enable_x64(True):

@@ -1,7 +1,12 @@
-"""Formulas over the cells of the window tensor.
+"""Evaluate a formula in every cell of the window tensor, on either kernel.
 
-A formula is written once, in terms of `Cells`. The parallel kernel gives it all cells at once, and
-the serial kernel gives it one after another. It must take every array through its arguments.
+A *cell* holds one window of one scale (see `packing.py`). A *formula* is a function
+``formula(cells, *arguments)`` that reads arrays of shape (cell, batch) through a `Cells` object.
+The parallel kernel calls it once with all cells, and the serial kernel calls it in a loop with one
+cell at a time. It must take every array through its arguments, and close over none.
+
+Small vectors and matrices are Python sequences of arrays, so that their products are written out
+term by term, and fuse into one loop.
 """
 
 from collections.abc import Callable
@@ -20,36 +25,45 @@ from gpufluct.kernels.primitives.ops import NARROW, clock, keep, put_row, row, t
 from gpufluct.kernels.windows.packing import PerWindow, Pool
 
 Vector = tuple[Array, ...]
-Matrix = Any  # rows of weights, each of which broadcasts against an entry of a vector
+Matrix = Any
+"""Rows of weights. Each weight broadcasts against an entry of a `Vector`."""
 
 
 class Cells(NamedTuple):
-    """Some cells: the indices have no axis for one, and one axis for all."""
+    """One cell, if the fields are scalars, or all cells, if they have one axis."""
 
     cell: Array
+    """The index of the cell."""
     scale: Array
+    """The index of its scale."""
     window: Array
-    """Counted within the scale."""
+    """The index of its window within that scale."""
 
     def take(self, values: Any, step: int = 0) -> Array:
-        """The values of these cells, or of later ones. Past a scale's ends they mean nothing."""
+        """Return the values in these cells, or in the cells ``step`` windows later.
+
+        The result is meaningless where that step leads out of the scale.
+        """
         if not self.cell.ndim:
             return row(values, self.cell + step)
         if not step or values.shape[-1] < NARROW:  # on a GPU, a gather would be kept in memory
             return jnp.roll(values, -step, 0)
         return take(values, self.cell + step)
 
-    def own(self, by_scale: Float[Array, "scale #batch"]) -> Array:
-        """The values of these cells' scales."""
-        return _lookup(by_scale, self.scale)
+    def take_by_scale(self, by_scale: Float[Array, "scale #batch"]) -> Array:
+        """Return the value that belongs to each cell's scale."""
+        return take(by_scale, self.scale) if self.scale.ndim else row(by_scale, self.scale)
 
     def below(self, count: Array, dtype: Any) -> Array:
-        """1 in each scale's first ``count`` windows, and 0 in the others."""
-        return (self.window[..., None] < self.own(count)).astype(dtype)
+        """Return a mask that is 1 in each scale's first ``count`` windows, and 0 in the others."""
+        return (self.window[..., None] < self.take_by_scale(count)).astype(dtype)
 
 
 def matrix_at(table: Float[Array, "entry row column"], entry: Array) -> Matrix:
-    """Matrices from a table. A weight is fetched where it is used, and never stored."""
+    """Look up the matrix ``table[entry]`` for one cell or for all cells.
+
+    Each weight is fetched separately where it is used, so the matrices are never stored per cell.
+    """
     _, rows, columns = table.shape
     if not entry.ndim:
         return row(table, entry)
@@ -57,41 +71,38 @@ def matrix_at(table: Float[Array, "entry row column"], entry: Array) -> Matrix:
 
 
 def every_cell(pool: Pool) -> Cells:
+    """Return the indices of all cells."""
     return Cells(clock(len(pool.scale)), pool.scale, pool.window)
 
 
 def evaluate(formula: Callable[..., Vector], pool: Pool, *arguments: Any) -> tuple[PerWindow, ...]:
-    """``formula(cells, *arguments)`` in every cell."""
+    """Return the vector ``formula(cells, *arguments)`` in every cell."""
     if not is_serial():
         return tuple(map(keep, formula(every_cell(pool), *arguments)))
 
-    def in_turn(cells: Cells, *arguments: Any) -> Vector:
-        return lax.map(lambda one: formula(one, *arguments), cells)
+    def over_cells(cells: Cells, *arguments: Any) -> Vector:
+        return lax.map(lambda cell: formula(cell, *arguments), cells)
 
-    return one_function(in_turn)(every_cell(pool), *arguments)
+    return one_function(over_cells)(every_cell(pool), *arguments)
 
 
 def add_up(formula: Callable[..., Array], pool: Pool, *arguments: Any) -> Curve:
-    """The sum of ``formula(cells, *arguments)`` over the windows of each scale."""
+    """Sum ``formula(cells, *arguments)`` over each scale's windows, up to each series' end."""
     if not is_serial():
         return pool.sum(formula(every_cell(pool), *arguments))
 
-    def in_turn(first: Array, count: Array, *arguments: Any) -> Curve:
-        def of_scale(scale: Array, found: Curve) -> Curve:
-            def add(window: Array, total: Array) -> Array:
-                one = Cells(row(first, scale) + window, scale, window)
-                return total + one.below(count, shape.dtype) * formula(one, *arguments)
+    def over_scales(first: Array, count: Array, *arguments: Any) -> Curve:
+        def add_scale(scale: Array, sums: Curve) -> Curve:
+            def add_window(window: Array, total: Array) -> Array:
+                cell = Cells(row(first, scale) + window, scale, window)
+                return total + cell.below(count, term.dtype) * formula(cell, *arguments)
 
             windows = row(count, scale).max()
-            summed = lax.fori_loop(np.int32(0), windows, add, row(found, scale))
-            return put_row(found, scale, summed)
+            total = lax.fori_loop(np.int32(0), windows, add_window, row(sums, scale))
+            return put_row(sums, scale, total)
 
-        zeros = jnp.zeros((len(first), *shape.shape), np.float64)
-        return lax.fori_loop(np.int32(0), np.int32(len(first)), of_scale, zeros).astype(shape.dtype)
+        zeros = jnp.zeros((len(first), *term.shape), np.float64)
+        return lax.fori_loop(np.int32(0), np.int32(len(first)), add_scale, zeros).astype(term.dtype)
 
-    shape = jax.eval_shape(formula, Cells(*[jnp.int32(0)] * 3), *arguments)
-    return one_function(in_turn)(pool.first, pool.count, *arguments)
-
-
-def _lookup(table: Any, index: Array) -> Array:
-    return take(table, index) if index.ndim else row(table, index)
+    term = jax.eval_shape(formula, Cells(*[jnp.int32(0)] * 3), *arguments)
+    return one_function(over_scales)(pool.first, pool.count, *arguments)

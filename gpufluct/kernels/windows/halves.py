@@ -1,4 +1,12 @@
-"""AFA's half windows: n samples each from sample 1 on, of which the last may have fewer."""
+"""Polynomial fits in the half windows of adaptive fractal analysis (AFA).
+
+AFA's windows have N = 2n + 1 samples, and overlap by n + 1. Its trend is therefore one polynomial
+on each *half*: a run of n samples, laid end to end from sample 1 on. The last half of a series has
+from 1 to n samples.
+
+The whole halves are ordinary windows (see `tensor.py`). The size of the last one depends on the
+series' length, which no plan knows, so it is fitted separately, straight from its samples.
+"""
 
 import dataclasses
 from typing import Any, ClassVar, NamedTuple
@@ -18,7 +26,7 @@ from gpufluct.kernels.windows.tensor import WindowPlan, Windows, WindowTensor
 
 @dataclasses.dataclass(frozen=True)
 class WholeHalves(Windows):
-    """All the halves but the last, for which each scale keeps a spare cell."""
+    """The view of all halves but the last. Each scale has a spare cell that can hold the last."""
 
     first: ClassVar[int] = 1
 
@@ -30,65 +38,82 @@ class WholeHalves(Windows):
 
     def packing(self, grid: ScaleGrid) -> Packing:
         scales = np.array(grid.scales)
-        return self._packed(self.count(scales, self.widths(scales), grid.size) + 1, grid)
+        return self._pack(self.count(scales, self.widths(scales), grid.size) + 1, grid)
 
 
 class Halved(NamedTuple):
+    """The fits of all halves, which `Halves` returns."""
+
     whole: WindowTensor
+    """The fits of all halves but the last."""
     last: Summary
-    """With one cell for each scale."""
+    """The fit of the last half. Its fields have shape (scale, batch)."""
     width: Int[Array, "scale 1"]
+    """The number of samples in a whole half."""
     last_width: Int[Array, "scale #batch"]
+    """The number of samples in the last half."""
 
 
 @pytree
 class HalvesPlan:
+    """The plan of `Halves`."""
+
     whole: WindowPlan
-    widest: int = static()
+    max_width: int = static()
+    """An upper bound on the number of samples in any last half."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Halves:
-    """The view of the halves. The last is fitted apart, since its size depends on the length."""
+    """The view that fits a polynomial to every half, the last one included."""
 
     whole: WholeHalves
 
     def plan(self, grid: ScaleGrid) -> HalvesPlan:
-        widest = self.whole.widths(grid.scales[-1])
-        if grid.padded:  # so that similar scales compile once
-            widest = 1 << (widest - 1).bit_length()
-        return HalvesPlan(self.whole.plan(grid), widest)
+        max_width = self.whole.widths(grid.scales[-1])
+        if grid.padded:  # round up to a power of two, so that similar scales compile once
+            max_width = 1 << (max_width - 1).bit_length()
+        return HalvesPlan(self.whole.plan(grid), max_width)
 
     def read(self, x: Samples, plan: HalvesPlan) -> Halved:
-        whole, length = self.whole.read(x, plan.whole), plan.whole.length
+        whole = self.whole.read(x, plan.whole)
+        length = plan.whole.length
         last_width = length[None] - 1 - whole.samples
-        last = _last(x, length, last_width, plan.widest, self.whole.order)
+        last = _fit_last_halves(x, length, last_width, plan.max_width, self.whole.order)
         return Halved(whole, last, plan.whole.stride, last_width)
 
 
-def _last(x: Samples, length: Lengths, widths: Array, widest: int, order: int) -> Summary:
-    """The fits of each series' last samples, from their running sum backwards."""
-    source = jnp.maximum(length[None] - 1 - clock(widest)[:, None], 0)
-    steps = jnp.take_along_axis(x, source, axis=0, mode="clip")
-    fallen = keep(running_sum(jnp.pad(steps, [(1, 0), (0, 0)])))
+def _fit_last_halves(
+    x: Samples, length: Lengths, widths: Int[Array, "scale #batch"], max_width: int, order: int
+) -> Summary:
+    """Fit a polynomial to the profile on the last ``widths`` samples of each series.
+
+    All scales share one running sum, taken backwards from the series' end. Its row j is the sum of
+    the last j samples, which is how far the profile lies below its final value j samples earlier.
+    """
+    source = jnp.maximum(length[None] - 1 - clock(max_width)[:, None], 0)
+    reversed_samples = jnp.take_along_axis(x, source, axis=0, mode="clip")
+    tail_sums = keep(running_sum(jnp.pad(reversed_samples, [(1, 0), (0, 0)])))
 
     def basis(rows: Rows, width: Lengths) -> list[Array]:
         size = width.astype(x.dtype)[None]
-        at = jnp.maximum(size - 1 - rows.time.astype(x.dtype)[:, None], 0)
-        return polynomials.at_samples(order, size, at)
+        position = jnp.maximum(size - 1 - rows.time.astype(x.dtype)[:, None], 0)
+        return polynomials.at_samples(order, size, position)
 
-    def products(rows: Rows, fallen: Samples, width: Lengths) -> list[Array]:
-        profile = -rows.take(fallen) * rows.before(width, x.dtype)  # counted from its last sample
+    def products(rows: Rows, tail_sums: Samples, width: Lengths) -> list[Array]:
+        profile = -rows.take(tail_sums) * rows.before(width, x.dtype)  # 0 at the last sample
         return [profile * values for values in basis(rows, width)]
 
-    def squares(rows: Rows, fallen: Samples, width: Lengths, fit: list[Array]) -> Array:
-        residual = rows.take(fallen) + dot((value[None] for value in fit), basis(rows, width))
+    def squares(rows: Rows, tail_sums: Samples, width: Lengths, fit: list[Array]) -> Array:
+        residual = rows.take(tail_sums) + dot((value[None] for value in fit), basis(rows, width))
         return rows.before(width, x.dtype) * residual**2
 
-    def of_scale(width: Lengths) -> tuple[tuple[Curve, ...], Curve]:
-        fit = reduce_rows(products, [SUM] * (order + 1), widest, fallen, width, stop=width)
-        rise = jnp.take_along_axis(fallen, width[None], axis=0, mode="clip")[0]
+    def at_scale(width: Lengths) -> tuple[tuple[Curve, ...], Curve]:
+        fit = reduce_rows(products, [SUM] * (order + 1), max_width, tail_sums, width, stop=width)
+        rise = jnp.take_along_axis(tail_sums, width[None], axis=0, mode="clip")[0]
+        # A `Summary` counts the profile from the start of the half, and not from its end.
         level = fit[0] + rise * jnp.sqrt(width.clip(0).astype(x.dtype))
-        return (rise, level, *fit[1:]), sum_rows(squares, widest, fallen, width, fit, stop=width)
+        rss = sum_rows(squares, max_width, tail_sums, width, fit, stop=width)
+        return (rise, level, *fit[1:]), rss
 
-    return Summary(*lax.map(of_scale, widths))
+    return Summary(*lax.map(at_scale, widths))

@@ -1,4 +1,8 @@
-"""What DFA, RDFA, CDFA and AFA share: a trend that is one polynomial on each window."""
+"""The base class of DFA, RDFA, CDFA and AFA, whose trend is one polynomial on each window.
+
+F(N) needs only the windows' fits (see `tensor.py`). The residual at each sample, which some
+analyses need, is the running sum from the start of its window minus that window's polynomial.
+"""
 
 import dataclasses
 from collections.abc import Callable, Sequence
@@ -18,20 +22,23 @@ from gpufluct.kernels.windows.tensor import Windows
 
 
 class Trend(NamedTuple):
+    """A piecewise polynomial trend, at every scale."""
+
     coefficients: Sequence[PerWindow]
-    """By degree, on each window's own running sum."""
+    """The orthonormal coefficients by degree, for the running sum from each window's start."""
     covered: Int[Array, "scale #batch"]
-    """The end of the last window."""
+    """The index just past the last sample that has a trend."""
     origin: Curve | None = None
     """The residual of sample 0, if the windows start after it."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Piecewise(Detrender):
-    """By default the trend is each window's own fit."""
+    """A detrender with one polynomial on each window: by default, its least-squares fit."""
 
     @property
     def windows(self) -> Windows:
+        """The windows on which the trend is a polynomial."""
         return Windows(self.degree)
 
     @property
@@ -42,35 +49,39 @@ class Piecewise(Detrender):
         return viewed.rms(viewed.rss)
 
     def trend(self, x: Samples, plan: Any) -> Trend:
-        """The trend, given `trend_plan`."""
+        """Compute the trend of the profile whose increments are ``x``, given `trend_plan`."""
         windows = self.windows.read(x, plan)
         return Trend(windows.summary.fields[1:], windows.samples)
 
     def trend_plan(self, grid: ScaleGrid) -> Any:
+        """Compute, in NumPy, the constants that `trend` needs."""
         return self.windows.plan(grid)
 
     def residual_plan(self, grid: ScaleGrid) -> Any:
-        scale = grid.scale[:, 0]
-        return self.trend_plan(grid), scale, self.windows.packing(grid).first
+        scales = grid.scale[:, 0]
+        return self.trend_plan(grid), scales, self.windows.packing(grid).first
 
     def each_residual(self, x: Samples, plan: Any, reduce: Callable[[Residual, Array], T]) -> T:
         trend_plan, scales, first_cells = plan
         trend = self.trend(x, trend_plan)
-        walk, time, first = Walk.from_samples(x), clock(len(x)), self.windows.first
+        walk = Walk.from_samples(x)
+        time = clock(len(x))
+        first_sample = self.windows.first
 
-        def one(of_scale: tuple[Array, Array, Array, Array | None]) -> T:
-            scale, first_cell, covered, origin = of_scale
+        def at_scale(inputs: tuple[Array, Array, Array, Array | None]) -> T:
+            scale, first_cell, covered, origin = inputs
             width = self.windows.widths(scale)
-            window = jnp.maximum(time - first, 0) // width
-            start = first + window * width
+            window = jnp.maximum(time - first_sample, 0) // width
+            start = first_sample + window * width
+            # The last window may be narrower than the others.
             size = jnp.clip(covered[None] - start[:, None], 1, width).astype(x.dtype)
-            at = jnp.minimum((time - start).astype(x.dtype)[:, None], size - 1)
-            basis = polynomials.at_samples(len(trend.coefficients) - 1, size, at)
+            position = jnp.minimum((time - start).astype(x.dtype)[:, None], size - 1)
+            basis = polynomials.at_samples(len(trend.coefficients) - 1, size, position)
             coefficients = (take(cells, first_cell + window) for cells in trend.coefficients)
             values = walk.between(start, time + 1) - dot(coefficients, basis)
             if origin is not None:
                 values = values.at[0].set(origin)
-            known = before(len(x), covered, x.dtype)
-            return reduce(Residual(values * known, known), scale)
+            has_trend = before(len(x), covered, x.dtype)
+            return reduce(Residual(values * has_trend, has_trend), scale)
 
-        return lax.map(one, (scales, first_cells, trend.covered, trend.origin))
+        return lax.map(at_scale, (scales, first_cells, trend.covered, trend.origin))

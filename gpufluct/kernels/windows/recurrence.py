@@ -1,4 +1,16 @@
-"""A linear recurrence from each cell to the next: state = matrix · previous state + drive."""
+"""Solve a linear recurrence along the cells of the window tensor.
+
+The recurrence is
+
+    state[k] = matrix[k] · state[k − 1] + drive[k],
+
+with a state of zero before the first cell. In reverse, it runs from the last cell to the first.
+The state and the drive are short vectors whose entries have shape (cell, batch). The matrices do
+not depend on the data. A zero matrix restarts the recurrence, which keeps the scales apart.
+
+The serial kernel steps through the cells. The parallel kernel steps through the eight cells of all
+columns at once (see `packing.py`), and joins the columns in a logarithmic number of steps.
+"""
 
 import functools
 from collections.abc import Callable
@@ -15,122 +27,138 @@ from gpufluct.kernels.primitives.choice import is_serial
 from gpufluct.kernels.primitives.loops import one_function
 from gpufluct.kernels.primitives.ops import clock, dot, keep, take
 from gpufluct.kernels.windows.cells import Cells, Matrix, Vector, evaluate, every_cell, matrix_at
-from gpufluct.kernels.windows.packing import ROWS, Pool, in_columns
+from gpufluct.kernels.windows.packing import CELLS_PER_COLUMN, Pool, in_columns
 
 
 def apply(matrix: Matrix, vector: Vector) -> Vector:
+    """Multiply a small matrix by a vector, term by term."""
     return tuple(dot(weights, vector) for weights in matrix)
 
 
 def plan(
     table: np.ndarray, entry: Int[np.ndarray, " cell"], reverse: bool, long_memory: bool
 ) -> "Recurrence":
-    """The recurrence with the matrices ``table[entry]``, from rest before the first cell.
+    """Plan a recurrence for the current kernel.
 
-    Its ``solve`` takes the drive as a formula, with its arguments.
+    Args:
+        table: The distinct matrices, with shape (entry, state, state).
+        entry: The index into the table for each cell.
+        reverse: Whether the recurrence runs from the last cell to the first.
+        long_memory: Whether the state decays slowly. That magnifies the rounding of the matrices,
+            so the serial kernel then works in float64.
     """
     if is_serial():
-        return InTurn(Double(table) if long_memory else table, entry, reverse)
-    matrices = table[entry.reshape(-1, ROWS).T]
-    leaps = _leaps(matrices[::-1, ::-1])[:, ::-1] if reverse else _leaps(matrices)
-    matrices, leaps = (np.moveaxis(table, 1, -1)[..., None] for table in (matrices, leaps))
-    return ByColumns(matrices, leaps, reverse)
+        return SerialRecurrence(Double(table) if long_memory else table, entry, reverse)
+    matrices = table[entry.reshape(-1, CELLS_PER_COLUMN).T]
+    if reverse:
+        products = _column_products(matrices[::-1, ::-1])[:, ::-1]
+    else:
+        products = _column_products(matrices)
+    matrices, products = (np.moveaxis(array, 1, -1)[..., None] for array in (matrices, products))
+    return ParallelRecurrence(matrices, products, reverse)
 
 
 @pytree
-class InTurn:
-    """Cell after cell. A long memory magnifies the rounding of the matrices, and needs float64."""
+class SerialRecurrence:
+    """A recurrence that is solved one cell after another. See `plan` for the fields."""
 
     table: Double | Float[Planned, "entry state state"]
     entry: Int[Planned, " cell"]
     reverse: bool = static()
 
     def solve(self, formula: Callable[..., Vector], pool: Pool, *arguments: Any) -> Vector:
-        def in_turn(table: Array, entry: Array, cells: Cells, *arguments: Any) -> Vector:
-            def step(state: Vector, at: tuple[Array, Cells]) -> tuple[Vector, Vector]:
-                entry, one = at
-                added = formula(one, *arguments)
-                state = _advance(matrix_at(table, entry), state, added)
-                return state, tuple(value.astype(added[0].dtype) for value in state)
+        """Return the state in every cell, for the drive ``formula(cells, *arguments)``."""
+
+        def over_cells(table: Array, entry: Array, cells: Cells, *arguments: Any) -> Vector:
+            def step(state: Vector, inputs: tuple[Array, Cells]) -> tuple[Vector, Vector]:
+                entry, cell = inputs
+                drive = formula(cell, *arguments)
+                state = _advance(matrix_at(table, entry), state, drive)
+                return state, tuple(value.astype(drive[0].dtype) for value in state)
 
             shapes = jax.eval_shape(formula, Cells(*[entry[0]] * 3), *arguments)
-            rest = tuple(jnp.zeros(shape.shape, table.dtype) for shape in shapes)
-            return lax.scan(step, rest, (entry, cells), reverse=self.reverse)[1]
+            zeros = tuple(jnp.zeros(shape.shape, table.dtype) for shape in shapes)
+            return lax.scan(step, zeros, (entry, cells), reverse=self.reverse)[1]
 
         table = self.table.value if isinstance(self.table, Double) else self.table
-        return one_function(in_turn)(table, self.entry, every_cell(pool), *arguments)
+        return one_function(over_cells)(table, self.entry, every_cell(pool), *arguments)
 
 
 @pytree
-class ByColumns:
-    """All columns at once.
+class ParallelRecurrence:
+    """A recurrence that is solved in all columns at once, in two passes.
 
-    A pass from rest finds what each column adds to the recurrence. That, carried across columns,
-    gives the true state in which a second pass starts.
+    The first pass starts every column from zero, and so finds what that column adds to the state.
+    Carrying those contributions across the columns gives the true state at the start of each. The
+    second pass starts from there.
     """
 
     matrices: Float[Planned, "row state state column 1"]
-    leaps: Float[Planned, "level state state column 1"]
-    """The product of the matrices over 1, 2, 4, … columns, up to each column."""
+    """The matrix of each cell."""
+    products: Float[Planned, "level state state column 1"]
+    """The products of the matrices over the 1, 2, 4, … columns that end with each column."""
     reverse: bool = static()
 
     def solve(self, formula: Callable[..., Vector], pool: Pool, *arguments: Any) -> Vector:
+        """Return the state in every cell, for the drive ``formula(cells, *arguments)``."""
         drive = evaluate(formula, pool, *arguments)
+        rows = [(self.matrices[row], _take_row(drive, row)) for row in range(CELLS_PER_COLUMN)]
 
-        rows = [(self.matrices[at], _cells_in_row(drive, at)) for at in range(ROWS)]
-
-        def down(state: Vector) -> list[Vector]:
+        def run_columns(state: Vector) -> list[Vector]:
             states = []
-            for matrix, added in reversed(rows) if self.reverse else rows:
-                state = _advance(matrix, state, added)
+            for matrix, row_drive in reversed(rows) if self.reverse else rows:
+                state = _advance(matrix, state, row_drive)
                 states.append(state)
             return states
 
-        rest = jax.tree.map(jnp.zeros_like, rows[0][1])
-        states = down(tuple(self._carry(jnp.stack(down(rest)[-1]))))
+        zeros = jax.tree.map(jnp.zeros_like, rows[0][1])
+        contributions = jnp.stack(run_columns(zeros)[-1])
+        states = run_columns(tuple(self._initial_states(contributions)))
         by_entry = zip(*(reversed(states) if self.reverse else states), strict=True)
         return tuple(keep(jnp.stack(cells, axis=1).reshape(drive[0].shape)) for cells in by_entry)
 
-    def _carry(self, added: Float[Array, "state column batch"]) -> Array:
-        """The state with which each column begins, by doubling."""
+    def _initial_states(self, contributions: Float[Array, "state column batch"]) -> Array:
+        """Return the state with which each column begins, by recursive doubling."""
         direction = -1 if self.reverse else 1
-        column = clock(added.shape[1])
+        column = clock(contributions.shape[1])
 
         def step(state: Array, level: tuple[Array, Any]) -> tuple[Array, None]:
-            leap, distance = level
-            far = tuple(take(values, column - distance) for values in state)
-            return keep(jnp.stack(_advance(leap, far, tuple(state)))), None
+            product, distance = level
+            earlier = tuple(take(values, column - distance) for values in state)
+            return keep(jnp.stack(_advance(product, earlier, tuple(state)))), None
 
-        distances = direction * 2 ** np.arange(len(self.leaps), dtype=np.int32)
-        ends, _ = lax.scan(step, added, (self.leaps, distances))
-        return jnp.take(ends, column - direction, axis=1, mode="clip") * _inside(column, direction)
-
-
-Recurrence = InTurn | ByColumns
+        distances = direction * 2 ** np.arange(len(self.products), dtype=np.int32)
+        final_states, _ = lax.scan(step, contributions, (self.products, distances))
+        previous = jnp.take(final_states, column - direction, axis=1, mode="clip")
+        return previous * _has_predecessor(column, direction)
 
 
-def _inside(column: Int[Array, " column"], direction: int) -> Array:
+Recurrence = SerialRecurrence | ParallelRecurrence
+
+
+def _has_predecessor(column: Int[Array, " column"], direction: int) -> Array:
     source = column - direction
     return ((source >= 0) & (source < len(column)))[:, None]
 
 
-def _cells_in_row(vector: Vector, at: int) -> Vector:
-    return tuple(in_columns(values)[:, at] for values in vector)
+def _take_row(vector: Vector, row: int) -> Vector:
+    """Return the cell at position ``row`` of every column."""
+    return tuple(in_columns(values)[:, row] for values in vector)
 
 
 def _advance(matrix: Matrix, state: Vector, drive: Vector) -> Vector:
     return jax.tree.map(jnp.add, apply(matrix, state), drive)
 
 
-def _leaps(matrices: Float[np.ndarray, "row column state state"]) -> np.ndarray:
-    """The levels that `_carry` needs, until they fade to nothing."""
-    leaps = [functools.reduce(lambda earlier, later: later @ earlier, matrices)]
-    leaps[0][0] = 0
+def _column_products(matrices: Float[np.ndarray, "row column state state"]) -> np.ndarray:
+    """Multiply the matrices over 1, 2, 4, … columns, until the products are negligible."""
+    products = [functools.reduce(lambda earlier, later: later @ earlier, matrices)]
+    products[0][0] = 0  # nothing comes before the first column
     while True:
-        following = leaps[-1] @ np.roll(leaps[-1], 2 ** (len(leaps) - 1), 0)
+        following = products[-1] @ np.roll(products[-1], 2 ** (len(products) - 1), 0)
         if np.abs(following).max() <= 1e-15:
             break
-        leaps.append(following)
-    if len(leaps) % 2:  # so that similar recurrences have one shape
-        leaps.append(np.zeros_like(following))
-    return np.stack(leaps)
+        products.append(following)
+    if len(products) % 2:  # so that similar recurrences have one shape, and compile once
+        products.append(np.zeros_like(following))
+    return np.stack(products)

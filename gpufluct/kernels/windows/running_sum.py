@@ -1,4 +1,9 @@
-"""The running sum of a whole series, kept to twice the working precision."""
+"""The running sum of a whole series, kept to twice the working precision.
+
+The running sum of a long series can be far larger than its change over a few samples, so in
+float32 a difference of two of its values would be mostly rounding error. `Walk` therefore holds a
+second array with the accumulated rounding errors of the first, as compensated summation does.
+"""
 
 import dataclasses
 from typing import Any, ClassVar, NamedTuple, Self
@@ -14,37 +19,39 @@ from gpufluct.kernels.primitives.rows import Rows
 
 
 class Walk(NamedTuple):
-    """Row t is the sum of the first t samples. Even a small difference of rows is accurate."""
+    """A running sum in two parts. Row t of ``coarse + fine`` is the sum of the first t samples."""
 
     coarse: Float[Array, "time+1 batch"]
+    """The running sum, rounded to the working precision."""
     fine: Float[Array, "time+1 batch"]
-    """The running sum of what rounding took from each step of `coarse`."""
+    """The running sum of the rounding error in each step of `coarse`."""
 
     @classmethod
     def from_samples(cls, x: Samples) -> Self:
+        """Sum a tile of samples along time."""
         x = keep(jnp.pad(x, [(1, 0), (0, 0)]))
         coarse = keep(running_sum(x))
-        lost = keep(x - (coarse - take(coarse, clock(len(x)) - 1)))
-        return cls(coarse, running_sum(lax.stop_gradient(lost)))
+        rounding_error = keep(x - (coarse - take(coarse, clock(len(x)) - 1)))
+        return cls(coarse, running_sum(lax.stop_gradient(rounding_error)))
 
     def between(self, start: Int[Array, "..."], stop: Int[Array, "..."]) -> Array:
-        """The sum of the samples from ``start`` up to ``stop``."""
+        """Return the sum of the samples from ``start`` up to, but not including, ``stop``."""
         coarse, fine = (take(sums, stop) - take(sums, start) for sums in self)
         return keep(coarse + fine)
 
     def extended(self) -> Self:
-        """With room for `moves` of up to half the series."""
+        """Return a copy padded with zeros, so that `moves` can use lags up to half the series."""
         rows = len(self.coarse) + len(self.coarse) // 2
         return type(self)(*(keep(pad_rows(sums, rows)) for sums in self))
 
     def moves(self, rows: Rows, lag: Array) -> Array:
-        """The sum of ``lag`` samples, from each of some samples on."""
+        """Return the sum of the ``lag`` samples that start at each of the rows."""
         return total(rows.take(sums, lag) - rows.take(sums) for sums in self)
 
 
 @dataclasses.dataclass(frozen=True)
 class Walked:
-    """The view of the samples and their `Walk`."""
+    """The view that returns the samples together with their `Walk`."""
 
     def plan(self, grid: ScaleGrid) -> None:
         return None
@@ -55,7 +62,10 @@ class Walked:
 
 @dataclasses.dataclass(frozen=True)
 class Displacements(Method):
-    """A method that looks at `Walk.moves`. Its plan is the scales and the lengths."""
+    """The base class of methods that measure how far the profile moves in N samples.
+
+    Their `curve` receives the samples with their `Walk`, and the scales with the series' lengths.
+    """
 
     min_windows: ClassVar[int] = 2
 

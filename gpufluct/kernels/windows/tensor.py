@@ -1,4 +1,15 @@
-"""The batch × scale × window tensor, on which DFA, RDFA, CDFA and AFA are built."""
+"""The window tensor, on which DFA, RDFA, CDFA and AFA are built.
+
+At each scale N, the profile (the running sum of a series) is cut into windows of N samples. Each
+window is reduced to a few numbers: how far the profile rises across it, the coefficients of its
+least-squares polynomial, and the residual sum of squares (RSS). Those numbers, for every series,
+scale and window, are the *window tensor*. DFA's curve follows at once:
+
+    F(N) = √(Σ RSS / number of samples in the windows).
+
+`Windows` is the view that computes the tensor. It uses `prefix.py` in the serial kernel where that
+applies, and `pyramid.py` otherwise. `packing.py` describes how the result is stored.
+"""
 
 import dataclasses
 from typing import Any, ClassVar
@@ -18,62 +29,79 @@ from gpufluct.kernels.windows.packing import Packing, Pool, Summary, pack
 
 @dataclasses.dataclass(frozen=True)
 class WindowTensor:
-    """Every window of every scale of every series, reduced to its polynomial fit."""
+    """The polynomial fit of every window, at every scale, of every series in a tile."""
 
-    reduced: prefix.Reduced | pyramid.Reduced
+    reduced: prefix.PrefixFits | pyramid.PyramidFits
+    """The fits, as either kernel gives them. Read them through `summary` or `rss`."""
     pool: Pool
+    """The layout of the windows, with sums and means over those of each scale."""
     samples: Int[Array, "scale #batch"]
-    """How many samples the windows of each scale hold together."""
+    """The total number of samples in the windows of each scale."""
 
     @property
     def summary(self) -> Summary:
+        """The rise and the coefficients of each window, and the RSS."""
         return self.reduced.summary
 
     @property
     def rss(self) -> Curve:
-        """`Summary.rss` alone, which may cost less."""
+        """The total RSS at each scale, which may cost less than the whole `summary`."""
         return self.reduced.rss
 
     def rms(self, squares: Curve) -> Curve:
-        """F(N), from each scale's sum of squared residuals."""
+        """Return F(N), given the sum of squared residuals at each scale."""
         return root(squares / jnp.maximum(self.samples, 1).astype(squares.dtype))
 
 
 @pytree
 class WindowPlan:
+    """The plan of `Windows`."""
+
     reducer: prefix.Prefix | pyramid.Pyramid
+    """The plan of the kernel that fits the windows."""
     pool: Pool
     scale: Int[Planned, "scale 1"]
     stride: Int[Planned, "scale 1"]
+    """The number of samples from the start of one window to the start of the next."""
     length: Lengths
 
 
 @dataclasses.dataclass(frozen=True)
 class Windows:
-    """The view of whole windows laid from the start of the series."""
+    """The view that fits whole windows, laid from the start of the series.
+
+    Samples after the last whole window are left out.
+    """
 
     order: int
+    """The degree of the polynomial."""
     overlap: float = 0.0
+    """The fraction of a window that it shares with the next."""
     exact: bool = False
-    """Whether each window's own RSS is needed, however small it is."""
+    """Whether `Summary.window_rss` is needed, and must be accurate however small it is."""
     first: ClassVar[int] = 0
     """The sample at which the first window starts."""
 
     def widths(self, scale: Any) -> Any:
-        """The samples in a window."""
+        """Return the number of samples in a window at each scale."""
         return scale
 
+    def strides(self, scale: np.ndarray) -> np.ndarray:
+        """Return the number of samples from the start of one window to the start of the next."""
+        return np.maximum(np.floor(self.widths(scale) * (1 - self.overlap) + 1e-9).astype(int), 1)
+
     def count(self, scale: Any, stride: Any, length: Any) -> Any:
-        """The windows in a series."""
+        """Return the number of windows in a series of ``length`` samples."""
         return ((length - scale) // stride + 1).clip(0)
 
     def packing(self, grid: ScaleGrid) -> Packing:
+        """Assign a cell to every window of the longest series that the grid allows."""
         scales = np.array(grid.scales)
-        return self._packed(self.count(scales, self.strides(scales), grid.size), grid)
+        return self._pack(self.count(scales, self.strides(scales), grid.size), grid)
 
     def plan(self, grid: ScaleGrid) -> WindowPlan:
         packing = self.packing(grid)
-        reducer = self._reducer(packing, grid)
+        reducer = self._plan_reducer(packing, grid)
         strides = self.strides(grid.scale)
         return WindowPlan(reducer, Pool.plan(packing), grid.scale, strides, grid.length)
 
@@ -83,33 +111,32 @@ class Windows:
         samples = count * self.widths(plan.scale)
         return WindowTensor(plan.reducer.reduce(x, plan.length, pool), pool, samples)
 
-    def strides(self, scale: np.ndarray) -> np.ndarray:
-        """The samples from one window's start to the next one's."""
-        return np.maximum(np.floor(self.widths(scale) * (1 - self.overlap) + 1e-9).astype(int), 1)
-
     @staticmethod
-    def _packed(count: np.ndarray, grid: ScaleGrid) -> Packing:
-        # With spare cells, the serial kernel needs no compilation for other scales.
-        spare = grid.padded and choice.is_serial()
-        return pack(tuple(count.tolist()), grid.size // 4 if spare else 1)
+    def _pack(count: np.ndarray, grid: ScaleGrid) -> Packing:
+        # With the number of cells rounded up, the serial kernel need not compile for other scales.
+        has_spare_cells = grid.padded and choice.is_serial()
+        return pack(tuple(count.tolist()), grid.size // 4 if has_spare_cells else 1)
 
-    def _reducer(self, packing: Packing, grid: ScaleGrid) -> prefix.Prefix | pyramid.Pyramid:
+    def _plan_reducer(self, packing: Packing, grid: ScaleGrid) -> prefix.Prefix | pyramid.Pyramid:
         scales = np.array(grid.scales)
-        plain = not self.overlap and not self.exact and self.order <= prefix.HIGHEST_ORDER
-        if choice.is_serial() and plain:
+        suits_prefix_sums = not self.overlap and not self.exact and self.order <= prefix.MAX_ORDER
+        if choice.is_serial() and suits_prefix_sums:
             return prefix.Prefix.plan(
                 packing, self.widths(scales), grid.size, self.first, self.order
             )
         width = self.widths(scales)[packing.scale]
         start = self.first + packing.window * self.strides(scales)[packing.scale]
-        whole = start + width <= grid.size
-        start, stop = np.where(whole, [start, start + width], 0)
+        is_whole = start + width <= grid.size
+        start, stop = np.where(is_whole, [start, start + width], 0)
         return schedule.plan(start, stop, width, self.order)
 
 
 @dataclasses.dataclass(frozen=True)
 class BothEnds:
-    """The view of the windows of the series, followed by those of its mirror image."""
+    """The view that lays windows from both ends of the series, so that no sample is left out.
+
+    The cells of the series' windows are followed by those of its mirror image.
+    """
 
     windows: Windows
 
@@ -117,17 +144,18 @@ class BothEnds:
         return self.windows.plan(grid)
 
     def read(self, x: Samples, plan: WindowPlan) -> WindowTensor:
-        # Backwards, the profile's step into sample t is −x[length − t]; the sign drops out.
+        # Backwards, the profile's step into sample t is −x[length − t]. The sign does not affect F.
         both = jnp.stack([x, mirror(x, plan.length)])
-        fields, rss, window_rss = lax.map(lambda way: self.windows.read(way, plan).summary, both)
+        fields, rss, window_rss = lax.map(lambda tile: self.windows.read(tile, plan).summary, both)
         fields, window_rss = jax.tree.map(jnp.concatenate, (fields, window_rss))
         count = self.windows.count(plan.scale, plan.stride, plan.length[None])
-        scale, window = jnp.tile(plan.pool.scale, 2), jnp.tile(plan.pool.window, 2)
+        scale = jnp.tile(plan.pool.scale, 2)
+        window = jnp.tile(plan.pool.window, 2)
         pool = dataclasses.replace(plan.pool, scale=scale, window=window, count=count)
-        reduced = pyramid.Reduced(Summary(fields, rss.sum(0), window_rss))
-        return WindowTensor(reduced, pool, 2 * count * plan.scale)
+        fits = pyramid.PyramidFits(Summary(fields, rss.sum(0), window_rss))
+        return WindowTensor(fits, pool, 2 * count * plan.scale)
 
 
 def line_at(scale: np.ndarray, at: Any) -> Float[np.ndarray, "... 2"]:
-    """The weights on a window's two coefficients that give its line at sample ``at``."""
+    """Return the weights on a window's two coefficients that evaluate its line at sample ``at``."""
     return np.stack(polynomials.at_samples(1, scale.astype(float), at), axis=-1)

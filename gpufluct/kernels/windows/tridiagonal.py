@@ -1,11 +1,24 @@
-"""Lines in neighbouring windows that are tied to each other: the solver behind RDFA and CDFA.
+"""Fit one line to each window, with ties between neighbouring lines: the solver of RDFA and CDFA.
 
-Let c hold each window's own least-squares line, and let g = Gc measure how badly neighbours meet.
-The tied lines are c − Gᵀu, where (GGᵀ + Q)u = g and Q is the slack of the ties. That matrix is
-block tridiagonal and does not depend on the data, so it is factored once in NumPy. What is left is
-one recurrence forwards over the windows, and one backwards.
+A *tie* is a linear condition on the lines of two neighbouring windows, such as that they meet at
+the boundary. Let c hold the coefficients of each window's separate least-squares line, and let the
+*gaps* g = Gc measure how far those lines are from satisfying the ties. The tied lines are
 
-The factors of a short series are the first rows of a long one's, so one plan serves any length.
+    c − Gᵀu,    where (GGᵀ + Q)·u = g.
+
+Here u holds the Lagrange multipliers, and Q is the slack of the ties: 0 for CDFA, whose ties are
+exact, and I/λ² for RDFA. The coefficients are orthonormal, so the residual sum of squares is DFA's
+plus ‖Gᵀu‖². No step needs the samples again: all arrays have shape (cell, batch), with one cell
+for each window (see `packing.py`).
+
+GGᵀ + Q is block tridiagonal and does not depend on the data, so it is factored once, in NumPy.
+With the blocks −C below its diagonal and the pivots D, the device is left with two recurrences:
+
+    forwards:   z[k] = C·D[k−1]⁻¹·z[k−1] + g[k]
+    backwards:  u[k] = D[k]⁻¹·Cᵀ·u[k+1] + D[k]⁻¹·z[k]
+
+The factors for a short series are the first rows of those for a long one, so one plan serves any
+length.
 """
 
 import abc
@@ -27,49 +40,65 @@ from gpufluct.kernels.windows.recurrence import Recurrence, apply
 from gpufluct.kernels.windows.tensor import Windows, WindowTensor
 
 Ties = Float[np.ndarray, "scale tie 2"]
-_TABLE_MULTIPLE = 32  # so that most λ give tables of one shape
+"""The weights that each tie puts on the two coefficients of a line."""
+
+_TABLE_MULTIPLE = 32  # so that most values of λ give tables of one shape, and compile once
 
 
 @pytree
 class Factors:
+    """The block LDLᵀ factors of GGᵀ + Q."""
+
     forward: Recurrence
     backward: Recurrence
     inverse: Float[Planned, "entry tie tie"]
-    """Of the pivots. They converge, so most windows share an entry."""
+    """The inverses of the pivots. They converge, so most windows of a scale share one entry."""
     entry: Int[Planned, " cell"]
+    """The index into `inverse` for each cell."""
 
 
-class Knots(NamedTuple):
+class TieWeights(NamedTuple):
+    """The plan of `Gaps`: the blocks of G."""
+
     earlier: Float[Planned, "scale tie 2"]
+    """The weights on the line before a boundary."""
     later: Float[Planned, "scale tie 2"]
+    """The weights on the line after it."""
     root_scale: Float[Planned, "scale 1"]
+    """√N, which turns a constant into its coefficient of degree 0."""
 
 
-class Tied(NamedTuple):
-    """A window tensor, with the gaps between its lines."""
+class WindowsWithGaps(NamedTuple):
+    """A window tensor and the gaps between its lines, which `Gaps` returns."""
 
     windows: WindowTensor
     summary: Summary
     gaps: Vector
-    """g: by how much each window misses its ties to the window before."""
-    knots: Knots
+    """The gaps g between each window and the one before, with one entry for each tie."""
+    ties: TieWeights
 
 
 @dataclasses.dataclass(frozen=True)
 class Joined(Piecewise):
-    """A detrender whose trend is one line a window, with ties between neighbours."""
+    """A detrender whose trend is one line on each window, with ties between neighbours."""
 
     @abc.abstractmethod
     def ties(self, scales: np.ndarray) -> tuple[Ties, Ties]:
-        """Weights on the earlier and the later line's coefficients, whose results should agree."""
+        """Return the weights on the earlier line and on the later line at a boundary.
+
+        A tie is satisfied if both weighted sums of coefficients are equal.
+        """
 
     @abc.abstractmethod
     def invert(self, block: np.ndarray) -> np.ndarray:
-        """(block + Q)⁻¹, where Q is the slack of the ties."""
+        """Return (block + Q)⁻¹ for blocks of shape (scale, tie, tie), where Q is the slack."""
 
     @property
     def long_memory(self) -> bool:
-        """Whether a window pulls on more than some tens of others. A family must agree on it."""
+        """Whether a window affects the lines of more than a few tens of other windows.
+
+        All members of a `family` must agree on this.
+        """
         return False
 
     @property
@@ -80,16 +109,19 @@ class Joined(Piecewise):
         return 8 / scale
 
     def plan(self, grid: ScaleGrid) -> Factors:
-        """The block LDLᵀ factors of GGᵀ + Q. A scale's first window has no tie, and zero ones."""
+        """Factor GGᵀ + Q at every scale."""
         packing = self.windows.packing(grid)
         earlier, later = self.ties(np.array(grid.scales))
         coupling = earlier @ later.mT
         diagonal = earlier @ earlier.mT + later @ later.mT
+
+        # The first window of a scale has no tie to an earlier one, so its factors are zero.
         inverses = [np.zeros_like(diagonal)]
-        while len(inverses) <= packing.window.max() and not _settled(inverses):
+        while len(inverses) <= packing.window.max() and not _has_converged(inverses):
             inverses.append(self.invert(diagonal - coupling @ inverses[-1] @ coupling.mT))
         repeats = round_up(len(inverses) + 1, _TABLE_MULTIPLE) - len(inverses)
-        inverse = np.stack(inverses + inverses[-1:] * repeats)
+        inverse = np.stack(inverses + inverses[-1:] * repeats)  # window, scale, tie, tie
+
         forward = coupling @ np.concatenate([inverse[:1], inverse[:-1]])
         backward = inverse @ coupling.mT
         entry = np.minimum(packing.window, len(inverse) - 1) * len(grid.scales) + packing.scale
@@ -104,81 +136,93 @@ class Joined(Piecewise):
             entry,
         )
 
-    def curve(self, viewed: Tied, plan: Factors) -> Curve:
-        def squares(cells: Cells, knots: Knots, pulls: Vector) -> Array:
-            return total(misfit**2 for misfit in _misfits(cells, knots, pulls))
+    def curve(self, viewed: WindowsWithGaps, plan: Factors) -> Curve:
+        def squares(cells: Cells, ties: TieWeights, multipliers: Vector) -> Array:
+            return total(change**2 for change in _corrections(cells, ties, multipliers))
 
-        added = add_up(squares, viewed.windows.pool, viewed.knots, _pulls(viewed, plan))
-        return viewed.windows.rms(viewed.summary.rss + added)
+        multipliers = _solve_multipliers(viewed, plan)
+        added_rss = add_up(squares, viewed.windows.pool, viewed.ties, multipliers)
+        return viewed.windows.rms(viewed.summary.rss + added_rss)
 
     def trend_plan(self, grid: ScaleGrid) -> Any:
         return self.windows.plan(grid), self.view.plan(grid), self.plan(grid)
 
     def trend(self, x: Samples, plan: Any) -> Trend:
         window_plan, ties, factors = plan
-        tied = self.view.read(self.windows.read(x, window_plan), ties)
-        misfits = evaluate(_misfits, tied.windows.pool, tied.knots, _pulls(tied, factors))
-        lines = _less(tied.summary.fields[1:], misfits)
-        return Trend(lines, tied.windows.samples)
+        viewed = self.view.read(self.windows.read(x, window_plan), ties)
+        multipliers = _solve_multipliers(viewed, factors)
+        corrections = evaluate(_corrections, viewed.windows.pool, viewed.ties, multipliers)
+        lines = _subtract(viewed.summary.fields[1:], corrections)
+        return Trend(lines, viewed.windows.samples)
 
 
 @dataclasses.dataclass(frozen=True)
 class Gaps:
-    """The view of the windows with their gaps, which all members of a family share."""
+    """The view that adds the gaps to the windows' lines. All members of a family share it."""
 
     family: Joined
     base = Windows(order=1)
 
-    def plan(self, grid: ScaleGrid) -> Knots:
-        return Knots(*self.family.ties(np.array(grid.scales)), np.sqrt(grid.scale))
+    def plan(self, grid: ScaleGrid) -> TieWeights:
+        return TieWeights(*self.family.ties(np.array(grid.scales)), np.sqrt(grid.scale))
 
-    def read(self, windows: WindowTensor, plan: Knots) -> Tied:
+    def read(self, windows: WindowTensor, plan: TieWeights) -> WindowsWithGaps:
         summary = windows.summary
-        return Tied(windows, summary, evaluate(_gaps, windows.pool, plan, summary.fields), plan)
+        gaps = evaluate(_gaps, windows.pool, plan, summary.fields)
+        return WindowsWithGaps(windows, summary, gaps, plan)
 
 
-def _gaps(cells: Cells, knots: Knots, fields: Vector) -> Vector:
+def _gaps(cells: Cells, ties: TieWeights, fields: Vector) -> Vector:
+    """Return g = Gc at the boundary before each window."""
     rise, level, slope = (cells.take(field, -1) for field in fields)
-    # A line is counted from its own window's start; move the earlier one to the later start.
-    before = level - cells.own(knots.root_scale) * rise, slope
-    own = _values(cells, fields[1:])
-    earlier, later = (matrix_at(ties, cells.scale) for ties in (knots.earlier, knots.later))
-    return _less(apply(later, own), apply(earlier, before))
+    # Each line is relative to the profile at its window's start. Refer both to the later start.
+    earlier_line = level - cells.take_by_scale(ties.root_scale) * rise, slope
+    later_line = _take_vector(cells, fields[1:])
+    earlier = matrix_at(ties.earlier, cells.scale)
+    later = matrix_at(ties.later, cells.scale)
+    return _subtract(apply(later, later_line), apply(earlier, earlier_line))
 
 
-def _pulls(tied: Tied, plan: Factors) -> Vector:
-    """u, which is 0 past the series' end."""
+def _solve_multipliers(viewed: WindowsWithGaps, plan: Factors) -> Vector:
+    """Solve (GGᵀ + Q)·u = g. The result is 0 past each series' last window."""
 
-    def pivoted(cells: Cells, inverse: Array, entry: Array, count: Array, of: Vector) -> Vector:
-        drive = apply(matrix_at(inverse, cells.take(entry)), _values(cells, of))
+    def backward_drive(
+        cells: Cells, inverse: Array, entry: Array, count: Array, eliminated: Vector
+    ) -> Vector:
+        drive = apply(matrix_at(inverse, cells.take(entry)), _take_vector(cells, eliminated))
         return tuple(cells.below(count, values.dtype) * values for values in drive)
 
-    pool = tied.windows.pool
-    surprises = plan.forward.solve(_values, pool, tied.gaps)
-    return plan.backward.solve(pivoted, pool, plan.inverse, plan.entry, pool.count, surprises)
+    pool = viewed.windows.pool
+    eliminated = plan.forward.solve(_take_vector, pool, viewed.gaps)
+    return plan.backward.solve(
+        backward_drive, pool, plan.inverse, plan.entry, pool.count, eliminated
+    )
 
 
-def _misfits(cells: Cells, knots: Knots, pulls: Vector) -> Vector:
-    """Gᵀu: each window's own coefficients less those of its tied line."""
-    following = tuple(cells.take(values, 1) for values in pulls)
-    earlier, later = (matrix_at(ties, cells.scale) for ties in (knots.earlier, knots.later))
-    return _less(_transposed(later, _values(cells, pulls)), _transposed(earlier, following))
+def _corrections(cells: Cells, ties: TieWeights, multipliers: Vector) -> Vector:
+    """Return Gᵀu: the coefficients of each window's separate line minus those of its tied line."""
+    at_end = tuple(cells.take(values, 1) for values in multipliers)
+    earlier = matrix_at(ties.earlier, cells.scale)
+    later = matrix_at(ties.later, cells.scale)
+    at_start = _take_vector(cells, multipliers)
+    return _subtract(_apply_transpose(later, at_start), _apply_transpose(earlier, at_end))
 
 
-def _values(cells: Cells, vector: Vector) -> Vector:
+def _take_vector(cells: Cells, vector: Vector) -> Vector:
     return tuple(map(cells.take, vector))
 
 
-def _transposed(matrix: Matrix, vector: Vector) -> Vector:
+def _apply_transpose(matrix: Matrix, vector: Vector) -> Vector:
     return apply(zip(*matrix, strict=True), vector)
 
 
-def _less(one: Vector, other: Vector) -> Vector:
-    return jax.tree.map(jnp.subtract, one, other)
+def _subtract(a: Vector, b: Vector) -> Vector:
+    return jax.tree.map(jnp.subtract, a, b)
 
 
-def _settled(inverses: list[np.ndarray]) -> bool:
+def _has_converged(inverses: list[np.ndarray]) -> bool:
+    """Return whether the last two inverse pivots agree to within rounding, at every scale."""
     if len(inverses) < 3:
         return False
-    size = np.sqrt(np.einsum("sii,sjj->sij", inverses[-1], inverses[-1]))
-    return bool(np.all(np.abs(inverses[-1] - inverses[-2]) <= 1e-15 * size))
+    magnitude = np.sqrt(np.einsum("sii,sjj->sij", inverses[-1], inverses[-1]))
+    return bool(np.all(np.abs(inverses[-1] - inverses[-2]) <= 1e-15 * magnitude))
