@@ -1,6 +1,9 @@
-"""FFF, the container of one FLIR frame. A .seq or .csq is a run of them, and a JPEG holds one.
+"""Parse FFF, the container that holds one frame from a FLIR camera.
 
-It has a header, a directory, and records. The offsets are those of ExifTool's tables.
+A .seq or .csq file is a sequence of these containers, and a radiometric JPEG embeds one. Each has
+a header and a directory that locates its data blocks, which the format calls records. Two are
+used here: the pixels, and the camera record with the calibration and the time. The byte offsets
+come from ExifTool's tables.
 """
 
 import struct
@@ -12,139 +15,175 @@ import numpy as np
 from gpufluct.io import limits
 
 Read = Callable[[int, int], bytes]
-"""Gives so many bytes from an offset, or fewer at the end."""
+"""A function of (offset, count) that returns that many bytes, or fewer at the end of the file."""
 
-MARK = b"FFF\0"
-PADDING = 4
-"""A record's length may count so many bytes that the file does not hold."""
+SIGNATURE = b"FFF\0"
+HEADER_BYTES = 64
+PADDING_BYTES = 4
+"""The number of bytes by which a record's stated length may exceed what the file holds."""
 
-_HEADER, _ENTRY = 64, 32
+_ENTRY_BYTES = 32
+_MAX_ENTRIES = 1024
 _VERSIONS = range(100, 200)
-_MOST_ENTRIES = 1024
-_PIXELS, _CAMERA = 1, 32  # kinds of record
-_PIXELS_START = 32
-_CAMERA_BYTES = 0x38C  # that are used
-_PNG, _JPEG_LS = b"\x89PNG", b"\xff\xd8\xff"
+_PIXEL_RECORD = 1
+_CAMERA_RECORD = 32
+_PIXEL_HEADER_BYTES = 32
+_CAMERA_BYTES = 0x38C  # the part of the camera record that is used
+_PNG_SIGNATURE = b"\x89PNG"
+_JPEG_LS_SIGNATURE = b"\xff\xd8\xff"
+# The JPEG markers of these segments:
+_APP1 = 0xE1
+_START_OF_SCAN = 0xDA
+_START_OF_JPEG_LS_FRAME = 0xF7
 
 
 class Directory(NamedTuple):
-    """Where a frame's records lie in the file."""
+    """The byte ranges of a frame's records in the file. A record that is absent is None."""
 
     pixels: range | None
     camera: range | None
     end: int
+    """The offset just past the frame's last byte."""
 
 
 class Picture(NamedTuple):
+    """The raw pixels of one frame."""
+
     counts: np.ndarray
-    error: int
-    """The most by which compression may have changed a count."""
+    """The sensor's readings, as a uint16 array of (row, column)."""
+    max_error: int
+    """The most by which lossy compression may have changed a count."""
 
 
 def is_header(head: bytes) -> bool:
-    return _byte_order(head) is not None
+    """Return whether these bytes begin with a valid FFF header."""
+    return _header_byte_order(head) is not None
 
 
-def directory(read: Read, start: int) -> Directory:
-    head = read(start, _HEADER)
-    order = _byte_order(head)
+def read_directory(read: Read, start: int) -> Directory:
+    """Read the directory of the frame at offset ``start``. Raises EOFError if it is incomplete."""
+    header = read(start, HEADER_BYTES)
+    order = _header_byte_order(header)
     if order is None:
         raise ValueError(f"no frame begins at byte {start:,}")
-    offset, count = struct.unpack_from(order + "II", head, 0x18)
-    entries = read(start + offset, _ENTRY * min(count, _MOST_ENTRIES))
-    if len(entries) != _ENTRY * count:
+    directory_offset, count = struct.unpack_from(order + "II", header, 0x18)
+    entries = read(start + directory_offset, _ENTRY_BYTES * min(count, _MAX_ENTRIES))
+    if len(entries) != _ENTRY_BYTES * count:
         raise EOFError
     records: dict[int, range] = {}
-    end = start + max(offset + len(entries), _HEADER)
-    for kind, at, length in struct.iter_unpack(order + "H10xII12x", entries):
-        if kind:
-            records.setdefault(kind, range(start + at, start + at + length))
-            end = max(end, start + at + length)
-    return Directory(records.get(_PIXELS), records.get(_CAMERA), end)
+    end = start + max(directory_offset + len(entries), HEADER_BYTES)
+    for kind, offset, length in struct.iter_unpack(order + "H10xII12x", entries):
+        if kind:  # 0 marks an unused entry
+            records.setdefault(kind, range(start + offset, start + offset + length))
+            end = max(end, start + offset + length)
+    return Directory(records.get(_PIXEL_RECORD), records.get(_CAMERA_RECORD), end)
 
 
-def camera(read: Read, record: range | None) -> bytes:
-    """The record of the calibration and the time; or nothing, if it is absent or short."""
+def read_camera_record(read: Read, record: range | None) -> bytes:
+    """Return the camera record, or no bytes if it is absent or too short."""
     if record is None or len(record) < _CAMERA_BYTES:
         return b""
     data = read(record.start, _CAMERA_BYTES)
     return data if len(data) == _CAMERA_BYTES else b""
 
 
-def record_order(record: bytes) -> str:
-    """A record begins with the number 2, in its own byte order."""
+def record_byte_order(record: bytes) -> str:
+    """Return a record's byte order for ``struct``. Each record starts with the number 2."""
     return ">" if record[:2] == b"\0\2" else "<"
 
 
-def seconds(camera: bytes) -> float:
-    """Since 1970, or NaN."""
-    if not camera:
+def timestamp(camera_record: bytes) -> float:
+    """Return the time of a frame in seconds since 1970, or NaN if the camera stored none."""
+    if not camera_record:
         return np.nan
-    whole, thousandths = struct.unpack_from(record_order(camera) + "II", camera, 0x384)
-    return whole + (thousandths & 0xFFFF) / 1000 if whole else np.nan
+    order = record_byte_order(camera_record)
+    seconds, milliseconds = struct.unpack_from(order + "II", camera_record, 0x384)
+    return seconds + (milliseconds & 0xFFFF) / 1000 if seconds else np.nan
 
 
-def picture(read: Read, record: range) -> Picture:
-    head = read(record.start, min(len(record), _PIXELS_START))
-    if len(head) < _PIXELS_START:
+def read_picture(read: Read, record: range) -> Picture:
+    """Read a pixel record, which holds raw 16-bit counts, a PNG image or a JPEG-LS image."""
+    header = read(record.start, min(len(record), _PIXEL_HEADER_BYTES))
+    if len(header) < _PIXEL_HEADER_BYTES:
         raise ValueError("a frame has no pixels")
-    order = record_order(head)
-    width, height = struct.unpack_from(order + "HH", head, 2)
+    order = record_byte_order(header)
+    width, height = struct.unpack_from(order + "HH", header, 2)
     limits.check_stack("a frame", 1, height, width)
-    size = 2 * width * height
-    data = read(record.start + _PIXELS_START, min(len(record) - _PIXELS_START, 2 * size + 4096))
-    is_packed = len(record) - _PIXELS_START != size
-    if is_packed and data.startswith(_PNG):
-        return Picture(_png(data, height, width), 0)
-    if is_packed and data.startswith(_JPEG_LS):
-        return _jpeg_ls(data, height, width)
-    if not size <= len(data) < size + PADDING:
-        raise ValueError(f"a frame of {height}×{width} has {len(data):,} bytes")
+    raw_bytes = 2 * width * height
+    stored_bytes = len(record) - _PIXEL_HEADER_BYTES
+    data = read(record.start + _PIXEL_HEADER_BYTES, min(stored_bytes, 2 * raw_bytes + 4096))
+    may_be_compressed = stored_bytes != raw_bytes
+    if may_be_compressed and data.startswith(_PNG_SIGNATURE):
+        return Picture(_decode_png(data, height, width), 0)
+    if may_be_compressed and data.startswith(_JPEG_LS_SIGNATURE):
+        return _decode_jpeg_ls(data, height, width)
+    if not raw_bytes <= len(data) < raw_bytes + PADDING_BYTES:
+        raise ValueError(
+            f"a frame of {height}×{width} pixels has {len(data):,} bytes instead of {raw_bytes:,}"
+        )
     counts = np.frombuffer(data, order + "u2", width * height)
     return Picture(counts.reshape(height, width).astype(np.uint16, copy=False), 0)
 
 
-def in_jpeg(data: bytes) -> bytes:
-    """The container, which is spread over APP1 segments; or nothing, in an ordinary JPEG."""
-    pieces, count, at = {}, 0, 2
-    while data[at : at + 1] == b"\xff" and data[at + 1 : at + 2] not in (b"\xda", b""):
-        end = at + 2 + int.from_bytes(data[at + 2 : at + 4])
-        segment = data[at + 4 : end]
-        if data[at + 1] == 0xE1 and segment.startswith(b"FLIR\0") and len(segment) >= 8:
-            pieces[segment[6]], count = segment[8:], segment[7] + 1
-        at = end
-    if sorted(pieces) != list(range(count)):
-        raise ValueError("a part of its thermal data is missing")
-    return b"".join(pieces[number] for number in range(count))
+def extract_from_jpeg(data: bytes) -> bytes:
+    """Reassemble the FFF container from a JPEG's APP1 segments. An ordinary JPEG gives no bytes."""
+    pieces = {}
+    piece_count = 0
+    offset = 2
+    while data[offset : offset + 1] == b"\xff" and offset + 1 < len(data):
+        marker = data[offset + 1]
+        if marker == _START_OF_SCAN:
+            break
+        end = offset + 2 + int.from_bytes(data[offset + 2 : offset + 4])
+        segment = data[offset + 4 : end]
+        if marker == _APP1 and segment.startswith(b"FLIR\0") and len(segment) >= 8:
+            number, last_number = segment[6:8]
+            pieces[number] = segment[8:]
+            piece_count = last_number + 1
+        offset = end
+    if sorted(pieces) != list(range(piece_count)):
+        raise ValueError("part of its thermal data is missing")
+    return b"".join(pieces[number] for number in range(piece_count))
 
 
-def _byte_order(head: bytes) -> str | None:
-    """That in which the version makes sense."""
-    if len(head) < _HEADER or not head.startswith(MARK):
+def _header_byte_order(header: bytes) -> str | None:
+    """Return the byte order that gives a valid version number, or None if this is not a header."""
+    if len(header) < HEADER_BYTES or not header.startswith(SIGNATURE):
         return None
-    return next((o for o in "<>" if struct.unpack_from(o + "I", head, 0x14)[0] in _VERSIONS), None)
+    for order in "<>":
+        (version,) = struct.unpack_from(order + "I", header, 0x14)
+        if version in _VERSIONS:
+            return order
+    return None
 
 
-def _png(data: bytes, height: int, width: int) -> np.ndarray:
-    """Most cameras put the low byte first, against PNG's rule. The right order is the smoother."""
+def _decode_png(data: bytes, height: int, width: int) -> np.ndarray:
+    """Decode a 16-bit PNG in whichever byte order gives the smoother image.
+
+    Most cameras put the low byte first, although the PNG standard requires the opposite.
+    """
     import imagecodecs
 
     if data[16:26] != struct.pack(">IIBB", width, height, 16, 0):
-        raise ValueError(f"a frame is no {height}×{width} picture of 16 bits")
+        raise ValueError(f"a frame is not a 16-bit greyscale PNG of {height}×{width} pixels")
     counts = imagecodecs.png_decode(data).reshape(height, width)
-    orders = counts.byteswap(), counts
-    return min(orders, key=lambda pixels: np.abs(np.diff(pixels.astype(np.int32))).sum())
+    candidates = counts.byteswap(), counts
+    return min(candidates, key=lambda pixels: np.abs(np.diff(pixels.astype(np.int32))).sum())
 
 
-def _jpeg_ls(data: bytes, height: int, width: int) -> Picture:
+def _decode_jpeg_ls(data: bytes, height: int, width: int) -> Picture:
+    """Decode a JPEG-LS image, after checking the size that its header states."""
     import imagecodecs
 
-    segments, at = {}, 2
-    while 0xDA not in segments and data[at : at + 1] == b"\xff" and len(data) > at + 4:
-        end = at + 2 + int.from_bytes(data[at + 2 : at + 4])
-        segments[data[at + 1]], at = data[at + 4 : end], end
-    frame, scan = segments.get(0xF7, b""), segments.get(0xDA, b"")
-    if frame[1:6] != struct.pack(">HHB", height, width, 1) or len(scan) < 4:
-        raise ValueError(f"a frame is no {height}×{width} picture in JPEG-LS")
+    segments: dict[int, bytes] = {}
+    offset = 2
+    while _START_OF_SCAN not in segments and offset + 4 < len(data) and data[offset] == 0xFF:
+        end = offset + 2 + int.from_bytes(data[offset + 2 : offset + 4])
+        segments[data[offset + 1]] = data[offset + 4 : end]
+        offset = end
+    frame_header = segments.get(_START_OF_JPEG_LS_FRAME, b"")
+    scan_header = segments.get(_START_OF_SCAN, b"")
+    if frame_header[1:6] != struct.pack(">HHB", height, width, 1) or len(scan_header) < 4:
+        raise ValueError(f"a frame is not a greyscale JPEG-LS image of {height}×{width} pixels")
     counts = imagecodecs.jpegls_decode(data).reshape(height, width)
-    return Picture(counts.astype(np.uint16, copy=False), scan[3])
+    return Picture(counts.astype(np.uint16, copy=False), max_error=scan_header[3])

@@ -1,4 +1,12 @@
-"""Which lines of a text table are data, and not titles, headers, events or remarks."""
+"""Find the lines of a text table that hold data, as opposed to titles, headers and comments.
+
+A sample of the lines shows what a typical row looks like: how many cells it has, and which of them
+hold numbers or time stamps. Other lines are compared with that pattern. An *event* is a line among
+the rows that holds a message rather than a sample, as in an eye tracker's log.
+
+A damaged row at either end is kept as data where possible. It then causes an error that names its
+line, instead of being dropped silently as a header or a footer.
+"""
 
 import collections
 import dataclasses
@@ -10,241 +18,292 @@ from gpufluct.io.text import units
 from gpufluct.io.text.dialect import MISSING, NUMBER, Dialect, split
 
 COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t]))")
-"""But not a spreadsheet's #DIV/0!, or the #### of too narrow a column."""
+"""The start of a comment line: % or #, except in a spreadsheet's #N/A, #DIV/0! or ####."""
 
 STAMP = re.compile(
     r"\d{1,4}[-/:.]\w{1,3}\b|\d\d?\.? [^\W\d]{3,9}\b.*\d\d|\d{8}[T ]\d|\d{4} ?[QM]\d"
     r"|\d\d?[^\W\d]{3}\d\d|\d\d?[-/]\d{4}$|\d{4}(\. \d|[年년]| [^\W\d]{3})|\d+ days? \d"
     r"|[^\W\d]{3,9}[-., ].*\d\d|Q[1-4]\W?\d{4}"
 )
-"""How a date or a time of day begins."""
+"""The start of a time stamp, which is a date or a time of day in any common format."""
 
-_VALUE = re.compile(rf"{NUMBER.pattern}|[-+]?inf(inity)?", re.IGNORECASE)
-_PLAIN_START = re.compile(r'"?[-+.]?\d(?!\S*\s+MSG\b)')
-_EYE_EVENTS = {"MSG", "INPUT", "BUTTON", "START", "END", "SAMPLES", "EVENTS", "PUPIL"}
-_EYE_EVENTS |= {end + event for end in "SE" for event in ("FIX", "SACC", "BLINK")}
-_CELLS_READ = 64
-_NEIGHBOURS = 20  # lines, by which the numbers of a doubtful one are judged
-_REACH = 2  # times their range
-_PREAMBLE = 3  # lines of numbers that may stand among the titles
+_NUMBER_OR_INFINITY = re.compile(rf"{NUMBER.pattern}|[-+]?inf(inity)?", re.IGNORECASE)
+_ORDINARY_ROW_START = re.compile(r'"?[-+.]?\d(?!\S*\s+MSG\b)')
+_EYELINK_EVENTS = {"MSG", "INPUT", "BUTTON", "START", "END", "SAMPLES", "EVENTS", "PUPIL"}
+_EYELINK_EVENTS |= {edge + event for edge in "SE" for event in ("FIX", "SACC", "BLINK")}
+_MAX_CELLS = 64  # the cells of a line that are examined
+_NEIGHBOURS = 20  # the lines on each side with which an uncertain line is compared
+_MARGIN_PER_RANGE = 2  # how far a number may lie outside the range of its neighbours
+_MAX_TITLE_NUMBER_LINES = 3  # consecutive lines of numbers that may appear among the titles
 
 
 def has_numbers(line: str) -> bool:
-    """Whether some cell is a number, in whichever dialect, and the line is no comment."""
-    words = re.split(r'[\s;|,"]+', line[:200])
+    """Return whether a line is not a comment and holds a number, whatever its separator is."""
     if COMMENT.match(line):
         return False
-    return any(map(NUMBER.fullmatch, words)) or any(map(units.parts, words))
+    words = re.split(r'[\s;|,"]+', line[:200])
+    return any(map(NUMBER.fullmatch, words)) or any(map(units.digits_and_unit, words))
 
 
 class Body(NamedTuple):
-    """By their places among the lines."""
+    """The position of the data, as indices into the list of lines."""
 
     start: int
     stop: int
     events: list[int]
-    is_doubtful: bool
-    """Whether the line before the start has a word, and otherwise looks like data."""
+    """The lines between `start` and `stop` that are events rather than samples."""
+    header_may_be_data: bool
+    """Whether the line before `start` has numbers like those in the rows below it."""
 
 
 def find(lines: list[str], sample: list[str], dialect: Dialect) -> Body:
-    """The lines that look like the sampled ones."""
-    usual = _Rows.like(sample, dialect)
-    start = _start(lines, usual)
+    """Locate the data among a file's non-empty lines, given a sample of typical rows."""
+    pattern = _RowPattern.from_sample(sample, dialect)
+    start = _first_data_line(lines, pattern)
     stop = len(lines)
-    while stop > start and not usual.is_data(lines[stop - 1]):
-        if usual.is_timed(lines[stop - 1]) or usual.is_spoiled(lines, stop - 1, False):
+    while stop > start and not pattern.is_data(lines[stop - 1]):
+        if pattern.starts_like_row(lines[stop - 1]):
             break
-        stop -= 1  # a closing remark
-    while 0 < start < stop and usual.is_spoiled(lines, start - 1, usual.is_named(lines, start - 1)):
+        if pattern.is_damaged_row(lines, stop - 1, below_header=False):
+            break
+        stop -= 1  # a footer
+    while 0 < start < stop:
+        below_header = pattern.is_below_header(lines, start - 1)
+        if not pattern.is_damaged_row(lines, start - 1, below_header):
+            break
         start -= 1
-    if start < stop and usual.is_untimed(lines, start):  # a header that numbers the columns
+    if start < stop and pattern.is_unstamped_outlier(lines, start):  # a header of column numbers
         start += 1
-    if start < stop and usual.is_untimed(lines, stop - 1):  # a total
+    if start < stop and pattern.is_unstamped_outlier(lines, stop - 1):  # a row of totals
         stop -= 1
-    is_doubtful = 0 < start < stop and usual.fits(lines, start - 1, exactly=True)
-    odd = (k for k in range(start, stop) if not _PLAIN_START.match(lines[k]))
-    events = [k for k in odd if usual.is_event(lines, k)] if usual.has_events else []
-    return Body(start, stop, events, is_doubtful)
+    header_may_be_data = 0 < start < stop and pattern.fits_neighbours(lines, start - 1, strict=True)
+    events = []
+    if pattern.can_detect_events:
+        candidates = (k for k in range(start, stop) if not _ORDINARY_ROW_START.match(lines[k]))
+        events = [k for k in candidates if pattern.is_event(lines, k)]
+    return Body(start, stop, events, header_may_be_data)
 
 
-def _start(lines: list[str], usual: "_Rows") -> int:
-    """The first line of data. A few numbers that a title follows belong to the titles."""
+def _first_data_line(lines: list[str], pattern: "_RowPattern") -> int:
+    """Return the index of the first row, or the number of lines if there is none.
+
+    A few short lines of numbers count as titles if more text follows them.
+    """
     start = None
     for k, line in enumerate(lines):
         if COMMENT.match(line):
             continue
-        if not usual.is_data(line):
+        if not pattern.is_data(line):
             start = None
             continue
-        start = k if start is None else start
-        if len(usual.cells(line)) >= usual.width or k - start >= _PREAMBLE:
+        if start is None:
+            start = k
+        if len(pattern.cells(line)) >= pattern.width or k - start >= _MAX_TITLE_NUMBER_LINES:
             break
     return len(lines) if start is None else start
 
 
+def _leading_cells(line: str, dialect: Dialect) -> list[str]:
+    return split(line[:4000], str(dialect.separator))[:_MAX_CELLS]
+
+
 @dataclasses.dataclass(frozen=True)
-class _Rows:
-    """What the lines of data have in common."""
+class _RowPattern:
+    """The features that the rows of data have in common, and tests of other lines against them."""
 
     dialect: Dialect
     width: int
+    """The usual number of cells in a row, counting at most `_MAX_CELLS`."""
     numeric: dict[int, str]
-    """The columns of numbers, and the unit of each."""
+    """The unit of each column of numbers, by column index. It is empty for plain numbers."""
     stamped: set[int]
+    """The indices of the columns of time stamps."""
 
     @classmethod
-    def like(cls, sample: list[str], dialect: Dialect) -> Self:
-        rows = list(map(cls(dialect, 0, {}, set()).cells, sample))
-        found: dict[int, list[str]] = collections.defaultdict(list)
-        stamps: collections.Counter[int] = collections.Counter()
+    def from_sample(cls, sample: list[str], dialect: Dialect) -> Self:
+        rows = [_leading_cells(line, dialect) for line in sample]
+        cell_units: dict[int, list[str]] = collections.defaultdict(list)
+        stamp_counts: collections.Counter[int] = collections.Counter()
         for row in rows:
             for k, cell in enumerate(row):
                 if NUMBER.fullmatch(cell):
-                    found[k].append("")
-                elif measure := units.parts(cell):
-                    found[k].append(measure[1])
+                    cell_units[k].append("")
+                elif quantity := units.digits_and_unit(cell):
+                    cell_units[k].append(quantity.unit)
                 elif STAMP.match(cell):
-                    stamps[k] += 1
-        most = max(map(len, found.values()), default=0)
-        numeric = {k: statistics.mode(seen) for k, seen in found.items() if 2 * len(seen) >= most}
-        stamped = {k for k, count in stamps.items() if 2 * count > len(sample)}
-        return cls(dialect, statistics.mode(list(map(len, rows))), numeric, stamped)
+                    stamp_counts[k] += 1
+        # A column is numeric if it has at least half as many numbers as the fullest column.
+        max_count = max(map(len, cell_units.values()), default=0)
+        numeric = {
+            k: statistics.mode(column_units)
+            for k, column_units in cell_units.items()
+            if 2 * len(column_units) >= max_count
+        }
+        stamped = {k for k, count in stamp_counts.items() if 2 * count > len(sample)}
+        width = statistics.mode([len(row) for row in rows])
+        return cls(dialect, width, numeric, stamped)
 
     def cells(self, line: str) -> list[str]:
-        return split(line[:4000], str(self.dialect.separator))[:_CELLS_READ]
+        return _leading_cells(line, self.dialect)
 
     def is_value(self, cell: str, column: int) -> bool:
-        if _VALUE.fullmatch(cell):
+        """Return whether a cell is a plain number, or a number with its column's unit."""
+        if _NUMBER_OR_INFINITY.fullmatch(cell):
             return True
-        measure = units.parts(cell)
-        is_bracketed = cell.startswith("(")  # as a header may number the columns
+        quantity = units.digits_and_unit(cell)
         unit = self.numeric[column]
-        return measure is not None and measure[1] == unit and bool(unit or not is_bracketed)
+        may_be_column_number = cell.startswith("(") and not unit  # as in a header of (1), (2)
+        return quantity is not None and quantity.unit == unit and not may_be_column_number
 
     def is_data(self, line: str) -> bool:
-        if line == '""':  # one empty cell
+        """Return whether a line has more values than words, or is a row of missing values."""
+        if line == '""':  # a row of one empty cell
             return True
         row = self.cells(line)
-        seen = {k: cell for k, cell in enumerate(row) if k in self.numeric}
-        found = sum(self.is_value(cell, k) for k, cell in seen.items())
-        words = len(seen) - found - sum(cell.lower() in MISSING for cell in seen.values())
-        if found:  # a mistyped number is to be reported, and must not make its row a header
-            words -= sum(map(_is_mistyped, seen.values()))
+        cells = {k: cell for k, cell in enumerate(row) if k in self.numeric}
+        value_count = sum(self.is_value(cell, k) for k, cell in cells.items())
+        missing_count = sum(cell.lower() in MISSING for cell in cells.values())
+        word_count = len(cells) - value_count - missing_count
+        if value_count:  # a mistyped number must be reported, not turn its row into a header
+            word_count -= sum(map(_is_mistyped_number, cells.values()))
         stamps = [cell for k, cell in enumerate(row) if k in self.stamped]
         labels = [cell for cell in stamps if cell[:1].isalpha() and not STAMP.match(cell)]
         if COMMENT.match(line) or any(label.lower() not in MISSING for label in labels):
             return False
-        is_stamped = len(row) == self.width and any(map(STAMP.match, stamps))
-        is_marked = any(map(str.isalpha, "".join(seen.values())))  # NaN, but not the unit "-"
-        is_lost = not words and (is_marked or is_stamped)
-        return found > words or is_lost or line.lstrip().startswith("#")
+        has_stamp = len(row) == self.width and any(map(STAMP.match, stamps))
+        # "NaN" marks a missing sample, but a line of "-" alone may be a header of units.
+        has_letters = any(map(str.isalpha, "".join(cells.values())))
+        is_missing_row = not word_count and (has_letters or has_stamp)
+        starts_with_spreadsheet_error = line.lstrip().startswith("#")
+        return value_count > word_count or is_missing_row or starts_with_spreadsheet_error
 
-    def is_timed(self, line: str) -> bool:
-        """Whether it begins as the rows do, whatever follows."""
-        return bool(re.match(r"\W*\d", line)) or self._begins_a_row(self.cells(line)[0].strip('"'))
+    def starts_like_row(self, line: str) -> bool:
+        """Return whether a line starts with a digit or a valid first cell, whatever follows."""
+        if re.match(r"\W*\d", line):
+            return True
+        return self._is_valid_first_cell(self.cells(line)[0].strip('"'))
 
-    def is_untimed(self, lines: list[str], place: int) -> bool:
-        """Whether a row lacks the date of the others, and has numbers unlike theirs."""
-        row = self.cells(lines[place])
-        has_numbers = any(map(NUMBER.fullmatch, row))
-        return (
-            0 in self.stamped and not row[0] and has_numbers and not self.fits(lines, place, True)
-        )
+    def is_unstamped_outlier(self, lines: list[str], index: int) -> bool:
+        """Return whether a row lacks the others' time stamp, and has numbers unlike theirs."""
+        row = self.cells(lines[index])
+        if 0 not in self.stamped or row[0] or not any(map(NUMBER.fullmatch, row)):
+            return False
+        return not self.fits_neighbours(lines, index, strict=True)
 
-    def is_named(self, lines: list[str], place: int) -> bool:
-        """Whether a line of names stands right above."""
-        above = self.cells(lines[place - 1]) if place else []
+    def is_below_header(self, lines: list[str], index: int) -> bool:
+        """Return whether the line directly above this one holds the names of the columns."""
+        above = self.cells(lines[index - 1]) if index else []
         return len(above) == self.width and not any(map(NUMBER.fullmatch, above)) and all(above[1:])
 
-    def is_spoiled(self, lines: list[str], place: int, is_named: bool) -> bool:
-        """Whether a line at an end of the data is a row of it, with a cell that is no number."""
-        row = self.cells(lines[place])
-        if COMMENT.match(lines[place]):
+    def is_damaged_row(self, lines: list[str], index: int, below_header: bool) -> bool:
+        """Return whether a line just outside the data is really a row with an unreadable cell."""
+        line = lines[index]
+        if COMMENT.match(line):
             return False
-        is_lost = all(cell.lower() in MISSING for cell in row[1:]) and re.search(r"\d", row[0])
-        if is_named and self.has_events and (is_lost or self.is_timed(lines[place])):
+        row = self.cells(line)
+        has_only_time = all(cell.lower() in MISSING for cell in row[1:]) and re.search(
+            r"\d", row[0]
+        )
+        if (
+            below_header
+            and self.can_detect_events
+            and (has_only_time or self.starts_like_row(line))
+        ):
             return True
-        if len(row) != self.width:
-            return False
-        if not self.fits(lines, place, exactly=False):
+        if len(row) != self.width or not self.fits_neighbours(lines, index, strict=False):
             return False
         cells = [row[k] for k in {*self.numeric, *self.stamped} if k < len(row)]
-        has_digits = all(re.search(r"\d", cell) or cell.lower() in MISSING for cell in cells)
-        is_bare = not any(re.search(r"[^\W\d]|[%(]", cell) for cell in cells)
+        all_have_digits = all(re.search(r"\d", cell) or cell.lower() in MISSING for cell in cells)
+        has_text = any(re.search(r"[^\W\d]|[%(]", cell) for cell in cells)
         has_value = any(self.is_value(row[k], k) for k in self.numeric if k < len(row))
-        return is_named or (has_digits and (is_bare or has_value))
+        return below_header or (all_have_digits and (has_value or not has_text))
 
     @property
-    def has_events(self) -> bool:
-        """Whether they could be told by their first cell."""
+    def can_detect_events(self) -> bool:
+        """Whether rows have several cells and start with a number or time, unlike an event."""
         return self.width > 1 and (0 in self.numeric or 0 in self.stamped)
 
-    def is_event(self, lines: list[str], place: int) -> bool:
-        """Whether a line among the data is a message, and no sample."""
-        row = self.cells(lines[place])
+    def is_event(self, lines: list[str], index: int) -> bool:
+        """Return whether a line among the data is a message rather than a sample."""
+        row = self.cells(lines[index])
         first = row[0]
-        if COMMENT.match(lines[place]) or first.lower() in MISSING or first.startswith("#"):
+        if COMMENT.match(lines[index]) or first.lower() in MISSING or first.startswith("#"):
             return False
-        if first.split()[0] in _EYE_EVENTS or row[1:2] == ["MSG"]:
+        if first.split()[0] in _EYELINK_EVENTS or row[1:2] == ["MSG"]:
             return True
-        if self._begins_a_row(first):
+        if self._is_valid_first_cell(first):
             return False
         if len(row) != self.width:
-            return not units.is_nearly_a_number(first) and bool(re.match(r"\D|\S+\s", first))
-        has_numbers = any(map(NUMBER.fullmatch, row[1:]))
-        return first.isalpha() and has_numbers and not self.fits(lines, place, exactly=False)
-
-    def fits(self, lines: list[str], place: int, exactly: bool) -> bool:
-        """Whether a line has numbers, and all are like those in the rows around it."""
-        own = self._numbers(self.cells(lines[place]), exactly)
-        if not own:
+            return not units.resembles_number(first) and bool(re.match(r"\D|\S+\s", first))
+        if not first.isalpha() or not any(map(NUMBER.fullmatch, row[1:])):
             return False
-        before = lines[max(place - _NEIGHBOURS, 0) : place]
-        around = before + lines[place + 1 : place + _NEIGHBOURS]
-        others = [self._numbers(self.cells(line), False) for line in around if self.is_data(line)]
+        return not self.fits_neighbours(lines, index, strict=False)
 
-        def is_like(column: int) -> bool:
-            values = sorted(row[column] for row in others if column in row)
-            values = values[1:-1] if len(values) > _NEIGHBOURS / 2 else values  # one may be a total
-            low, high = min(values, default=0), max(values, default=0)
-            reach = max(_REACH * (high - low), abs(high) / 100)
-            return low - reach <= own[column] <= high + reach
+    def fits_neighbours(self, lines: list[str], index: int, strict: bool) -> bool:
+        """Return whether a line has numbers, and each is near the values in the rows around it.
 
-        return all(map(is_like, own))
+        With ``strict``, only the line's plain numbers count. Otherwise cells such as ``~812`` do.
+        """
+        numbers = self._rough_numbers(lines[index], strict)
+        if not numbers:
+            return False
+        before = lines[max(index - _NEIGHBOURS, 0) : index]
+        after = lines[index + 1 : index + _NEIGHBOURS]
+        neighbours = [
+            self._rough_numbers(line, strict=False) for line in before + after if self.is_data(line)
+        ]
 
-    def _begins_a_row(self, cell: str) -> bool:
+        def is_near(column: int) -> bool:
+            values = sorted(row[column] for row in neighbours if column in row)
+            if len(values) > _NEIGHBOURS / 2:
+                values = values[1:-1]  # an extreme value may be a total
+            low = min(values, default=0)
+            high = max(values, default=0)
+            margin = max(_MARGIN_PER_RANGE * (high - low), abs(high) / 100)
+            return low - margin <= numbers[column] <= high + margin
+
+        return all(map(is_near, numbers))
+
+    def _is_valid_first_cell(self, cell: str) -> bool:
         if 0 in self.stamped:
             return bool(STAMP.match(cell))
         return 0 in self.numeric and self.is_value(cell, 0)
 
-    def _numbers(self, row: list[str], exactly: bool) -> dict[int, float]:
-        """Roughly: enough to tell a sample from a title's number."""
+    def _rough_numbers(self, line: str, strict: bool) -> dict[int, float]:
+        """Return a line's numbers by column, read well enough to tell a sample from a title."""
+        row = self.cells(line)
+        if len(row) != self.width:
+            return {}
         numbers = {}
-        for k, cell in enumerate(row if len(row) == self.width else []):
-            is_number = NUMBER.fullmatch(cell) if exactly else units.is_nearly_a_number(cell)
+        for k, cell in enumerate(row):
+            is_number = NUMBER.fullmatch(cell) if strict else units.resembles_number(cell)
             if k in self.numeric and is_number:
-                digits = re.sub(
-                    rf"[^-\d{self.dialect.decimal}e]", "", cell.lower().replace("−", "-")
-                )
+                text = cell.lower().replace("−", "-")
+                digits = re.sub(rf"[^-\d{self.dialect.decimal}e]", "", text)
                 match = re.search(r"-?\d*\.?\d+(e-?\d+)?", digits.replace(",", "."))
                 numbers[k] = float(match[0]) if match else 0.0
         return numbers
 
 
-def _is_mistyped(cell: str) -> bool:
+def _is_mistyped_number(cell: str) -> bool:
+    """Return whether a cell such as ``1O.55`` is mostly digits, but not a number, date or time."""
     mostly_digits = 2 * sum(map(str.isdigit, cell)) > len(cell) and cell[0].isdigit()
     return mostly_digits and not NUMBER.fullmatch(cell) and not re.search("[-/: ]", cell)
 
 
-def with_hole(lines: list[str], widths: list[int]) -> int | None:
-    """The first of some space-separated lines that lacks a cell anywhere but at its end."""
-    usual = statistics.mode(widths)
-    whole = lines[widths.index(usual)]
-    ends = [match.end() for match in re.finditer(r"\S+", whole)]
+def find_blank_cell(lines: list[str], widths: list[int]) -> int | None:
+    """Return the index of the first space-separated line that has a blank before its last cell.
+
+    Splitting such a line would move its later cells into the wrong columns. ``widths`` holds the
+    number of cells in each line.
+    """
+    usual_width = statistics.mode(widths)
+    full_line = lines[widths.index(usual_width)]
+    cell_ends = [match.end() for match in re.finditer(r"\S+", full_line)]
     for k, (line, width) in enumerate(zip(lines, widths, strict=True)):
-        if width < usual and "  " in (text := line.rstrip()):
-            last_start = len(text) - len(text.split()[-1])
-            if "  " not in whole or last_start >= ends[min(width, len(ends)) - 1]:
+        if width < usual_width and "  " in (text := line.rstrip()):
+            last_cell_start = len(text) - len(text.split()[-1])
+            is_aligned = "  " in full_line
+            if not is_aligned or last_cell_start >= cell_ends[min(width, len(cell_ends)) - 1]:
                 return k
     return None

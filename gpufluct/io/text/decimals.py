@@ -1,97 +1,115 @@
-"""A quick way through the frames that most cameras write: plain decimals of up to eight characters.
+"""A fast parser for the text frames that most cameras write: decimals of up to eight characters.
 
-Each cell is loaded as one 64-bit word, and all the words are turned into numbers together. Every
-byte is checked and any warning declines, so the general reader has the last word on every odd file
-and every error.
+Each cell is loaded as one little-endian 64-bit *word*, so its first character is the lowest byte.
+An XOR with ``00000000`` turns the digits into bytes from 0 to 9, and a shift moves the cell to the
+top of the word, behind leading zeros. The decimal mark is then removed, neighbouring digits are
+combined into an integer, and that is divided by a power of ten. Each step works on all the cells
+at once.
+
+Every byte is checked, and anything unexpected makes the parser give up. The general reader in
+`table` therefore handles every unusual file, and reports every error.
 """
 
 import io
 
 import numpy as np
 
-_WORD = 8
-_ZERO, _MINUS = b"0-"
-_ZEROS = np.frombuffer(b"0" * _WORD, "<u8")
+_WORD_BYTES = 8
+_ZERO = ord("0")
+_MINUS = ord("-")
+_ZEROS = np.frombuffer(b"0" * _WORD_BYTES, "<u8")
 _DIVISORS = np.array([1e7, 1e6, 1e5, 1e4, 1e3, 1e2, 1e1, 1, 1], np.float32)
-"""By the byte that holds the mark. The last is for no mark."""
+"""The divisor for a decimal mark in each byte of a word. The last entry is for no mark."""
 
-Cells = tuple[np.ndarray, np.ndarray | None]
-"""Each cell's digits at the end of a word, after zeros; and which cells had a minus, if any."""
+_Words = tuple[np.ndarray, np.ndarray | None]
+"""The word of each cell, and whether each is negative (or None if the text has no minus sign)."""
 
 
 def parse(body: bytes, separator: str, decimal: str, shape: tuple[int, ...]) -> np.ndarray | None:
-    """The float32 frame in the lines of ``body``, or ``None``."""
-    between = separator.encode()
-    cells = _of_one_width(body, between, *shape) or _of_any_width(body, between, *shape)
-    if cells is None:
+    """Parse lines of pixels as a float32 frame of the given (rows, columns).
+
+    Returns None if the text is anything but short, plain decimals in exactly that shape.
+    """
+    delimiter = separator.encode()
+    loaded = _load_fixed_width(body, delimiter, *shape) or _load_any_width(body, delimiter, *shape)
+    if loaded is None:
         return None
-    words, negative = cells
-    divisor = _drop_marks(words, ord(decimal) ^ _ZERO)
+    words, negative = loaded
+    divisor = _remove_decimal_marks(words, ord(decimal) ^ _ZERO)
     if divisor is None or words.view(np.uint8).max() > 9:
         return None
-    for size in 1, 2, 4:  # neighbouring groups of so many digits become one number
-        pairs = words.view(f"<u{2 * size}")
-        pairs *= 1 + (10**size << 8 * size)
-        pairs >>= 8 * size
+    for digits in 1, 2, 4:  # combine each pair of neighbouring numbers of this many digits
+        pairs = words.view(f"<u{2 * digits}")
+        pairs *= 1 + (10**digits << 8 * digits)
+        pairs >>= 8 * digits
     if negative is not None:
         divisor = divisor * (1 - 2 * negative.view(np.int8))
     values = words.view("<i8").astype(np.float32)
     return np.divide(values, divisor, values).reshape(shape)
 
 
-def _of_one_width(body: bytes, between: bytes, height: int, width: int) -> Cells | None:
-    """Cells that lie on a grid, and so need no search."""
-    line = body[: body.find(b"\n") + 1]
-    filled = len(line.rstrip().removesuffix(between))
-    pitch, rest = divmod(filled + 1, width)
-    if rest or not 1 < pitch <= _WORD + 1 or _MINUS in body:
+def _load_fixed_width(body: bytes, delimiter: bytes, height: int, width: int) -> _Words | None:
+    """Load unsigned cells that all have the same width, which needs no search for separators."""
+    first_line = body[: body.find(b"\n") + 1]
+    row_bytes = len(first_line.rstrip().removesuffix(delimiter))
+    pitch, remainder = divmod(row_bytes + 1, width)  # the bytes of one cell and its separator
+    if remainder or not 1 < pitch <= _WORD_BYTES + 1 or _MINUS in body:
         return None
-    size, ending = height * len(line), line[filled:]
-    last = size - len(ending)
-    if len(body) < last or body[last:].strip().removesuffix(between):
+    total_bytes = height * len(first_line)
+    line_ending = first_line[row_bytes:]
+    last_cell_end = total_bytes - len(line_ending)
+    if len(body) < last_cell_end or body[last_cell_end:].strip().removesuffix(delimiter):
         return None
-    text = b"".join([memoryview(body)[:last], ending, bytes(_WORD)])
-    grid = np.frombuffer(text, np.uint8, size).reshape(height, -1)
-    separated = (grid[:, pitch - 1 : filled : pitch] == between[0]).all()
-    if not separated or grid[:, filled:].tobytes() != ending * height:
+    # The extra bytes let the last cell be loaded as a whole word.
+    text = b"".join([memoryview(body)[:last_cell_end], line_ending, bytes(_WORD_BYTES)])
+    characters = np.frombuffer(text, np.uint8, total_bytes).reshape(height, -1)
+    has_separators = (characters[:, pitch - 1 : row_bytes : pitch] == delimiter[0]).all()
+    if not has_separators or characters[:, row_bytes:].tobytes() != line_ending * height:
         return None
-    words = np.ndarray((height, width), "<u8", text, strides=(len(line), pitch)).flatten()
+    words = np.ndarray((height, width), "<u8", text, strides=(len(first_line), pitch)).flatten()
     words ^= _ZEROS
-    words <<= 8 * (_WORD + 1 - pitch)
+    words <<= 8 * (_WORD_BYTES + 1 - pitch)
     return words, None
 
 
-def _of_any_width(body: bytes, between: bytes, height: int, width: int) -> Cells | None:
-    rows = [line.rstrip().removesuffix(between) for line in io.BytesIO(body) if not line.isspace()]
-    text = np.frombuffer(between.join([b"", *rows, bytes(_WORD)]), np.uint8)
-    bounds = np.flatnonzero(text == between[0])
+def _load_any_width(body: bytes, delimiter: bytes, height: int, width: int) -> _Words | None:
+    """Load cells of varying width or sign, by finding every separator."""
+    lines = (line for line in io.BytesIO(body) if not line.isspace())
+    rows = [line.rstrip().removesuffix(delimiter) for line in lines]
+    text = np.frombuffer(delimiter.join([b"", *rows, bytes(_WORD_BYTES)]), np.uint8)
+    separators = np.flatnonzero(text == delimiter[0])
     row_bounds = np.cumsum([0, *(len(row) + 1 for row in rows)])
-    if len(rows) != height or not np.array_equal(bounds[::width], row_bounds):
+    if len(rows) != height or not np.array_equal(separators[::width], row_bounds):
         return None
-    before, negative = bounds[:-1], None
+    before_digits = separators[:-1]
+    negative = None
     if _MINUS in body:
-        negative = text[1:].take(before) == _MINUS
-        before = before + negative
-    spare = before - bounds[1:]
-    spare += _WORD + 1
-    if spare.min() < 0 or spare.max() >= _WORD:
+        negative = text[1:].take(before_digits) == _MINUS
+        before_digits = before_digits + negative
+    shift = before_digits - separators[1:]
+    shift += _WORD_BYTES + 1  # the bytes of each word that lie beyond its cell
+    if shift.min() < 0 or shift.max() >= _WORD_BYTES:
         return None
-    words = np.ndarray(len(text) - _WORD, "<u8", text, offset=1, strides=(1,))[before]
+    word_after_each_byte = np.ndarray(len(text) - _WORD_BYTES, "<u8", text, offset=1, strides=(1,))
+    words = word_after_each_byte[before_digits]
     words ^= _ZEROS
-    spare *= 8
-    words <<= spare.view(np.uint64)
+    shift *= 8
+    words <<= shift.view(np.uint64)
     return words, negative
 
 
-def _drop_marks(words: np.ndarray, mark: int) -> np.ndarray | None:
-    """Close the gap of each word's decimal mark, and return the power of ten that it stood for."""
-    found = (words.view(np.uint8) == mark).view("<u8")
-    marks = found[:1].copy() if (found == found[0]).all() else found
-    if np.bitwise_count(marks).max() > 1 or marks.max() >> 8 * (_WORD - 1):  # two, or a last one
+def _remove_decimal_marks(words: np.ndarray, mark: int) -> np.ndarray | None:
+    """Remove each word's decimal mark in place, and return the power of ten to divide it by.
+
+    Returns None if a cell has two marks, or ends with one.
+    """
+    all_marks = (words.view(np.uint8) == mark).view("<u8")  # a 1 in the byte that holds the mark
+    marks = all_marks[:1].copy() if (all_marks == all_marks[0]).all() else all_marks
+    if np.bitwise_count(marks).max() > 1 or marks.max() >> 8 * (_WORD_BYTES - 1):
         return None
     divisor = _DIVISORS.take(np.bitwise_count(marks - 1) // 8)
     words -= marks * mark
-    whole = np.bitwise_and(words, marks - (marks > 0), out=found)
-    whole *= 255  # adding this moves it up by a byte
-    words += whole
+    integer_part = np.bitwise_and(words, marks - (marks > 0), out=all_marks)
+    integer_part *= 255  # x + 255x = 256x, so the addition moves it up a byte, into the gap
+    words += integer_part
     return divisor

@@ -1,4 +1,4 @@
-"""A file's text as numbered lines."""
+"""Read a text file, decompress it if necessary, and split its text into numbered lines."""
 
 import bz2
 import gzip
@@ -13,74 +13,91 @@ from pathlib import Path
 from gpufluct.io import foreign, limits
 
 STDIN = Path("-")
+"""The path that stands for standard input."""
 
-_EMPTY = ' \t,;|"\u00a0'
-_UNPACKERS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
-_QUOTED = re.compile(r'(?:^|(?<=[,;|\t ]))"(?:[^"]++|"")*+"(?=[,;|\t ]|$)')
-_PIECE = 2**24
+_BLANK_CHARACTERS = ' \t,;|"\u00a0'  # a line of only these is empty
+_DECOMPRESSORS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
+_QUOTED_CELL = re.compile(r'(?:^|(?<=[,;|\t ]))"(?:[^"]++|"")*+"(?=[,;|\t ]|$)')
+_CHUNK_BYTES = 2**24
 
 
 def content(path: Path) -> tuple[str, bytes]:
-    """The name and the bytes of a file or of standard input, unpacked and within the limits."""
+    """Return the name and the decompressed bytes of a file, or of standard input.
+
+    Raises a ValueError if the text exceeds the size limits, or is in a known unsupported format.
+    """
     if path == STDIN:
-        name, data = "standard input", sys.stdin.buffer.read(limits.TEXT_BYTES + 1)
+        name = "standard input"
+        data = sys.stdin.buffer.read(limits.TEXT_BYTES + 1)
     else:
         name = str(path)
         limits.check_text(name, path.stat().st_size)
         data = path.read_bytes()
     limits.check_text(name, len(data))
-    for mark, unpacker in _UNPACKERS.items():
-        if data.startswith(mark):
-            data = _unpacked(name, unpacker(io.BytesIO(data)))  # type: ignore[operator]
+    for signature, open_stream in _DECOMPRESSORS.items():
+        if data.startswith(signature):
+            data = _decompress(name, open_stream(io.BytesIO(data)))  # type: ignore[operator]
     foreign.refuse(name, data[:512])
     limits.check_lines(name, data)
     return name, data
 
 
-def _unpacked(name: str, stream: io.BufferedIOBase) -> bytes:
-    whole = io.BytesIO()
+def _decompress(name: str, stream: io.BufferedIOBase) -> bytes:
+    """Read a compressed stream in chunks, so that the size limit applies before memory runs out."""
+    output = io.BytesIO()
     try:
-        while piece := stream.read(_PIECE):
-            whole.write(piece)
-            limits.check_text(name, whole.tell())
+        while chunk := stream.read(_CHUNK_BYTES):
+            output.write(chunk)
+            limits.check_text(name, output.tell())
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise ValueError(f"{name} is damaged or cut short ({error}); copy it again") from None
-    return whole.getvalue()
+    return output.getvalue()
 
 
 def split(name: str, text: str) -> tuple[list[str], list[int], dict[int, int]]:
-    """The lines that hold anything, and their numbers.
+    """Split text into its non-empty lines. Lines that a quoted cell spans are joined into one.
 
-    A quoted cell may hold line breaks. Its lines become one, and the last item says, by the number
-    of the first, how many more there were.
+    Returns:
+        The lines; their line numbers in the file, counted from 1; and a dict from the number of
+        each joined line to how many further lines it absorbed.
     """
-    every = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
-    continued = _join_quoted(name, every) if '"' in text else {}
-    # Two quotes are how a CSV writer tells one empty cell from an empty row.
-    numbers = [k for k, line in enumerate(every, 1) if line.strip(_EMPTY) or line == '""']
-    return [every[k - 1] for k in numbers], numbers, continued
+    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    continuations = _join_quoted_lines(name, lines) if '"' in text else {}
+    # A CSV writer writes "" to distinguish a row of one empty cell from an empty line.
+    numbers = [
+        k for k, line in enumerate(lines, 1) if line.strip(_BLANK_CHARACTERS) or line == '""'
+    ]
+    return [lines[k - 1] for k in numbers], numbers, continuations
 
 
-def _join_quoted(name: str, lines: list[str]) -> dict[int, int]:
-    """In place, leaving empty lines behind. A quote within a cell, as in 5", opens nothing."""
-    odd = [k for k, line in enumerate(lines) if line.count('"') % 2]
-    continued, taken = {}, -1
-    for first, last in itertools.pairwise(odd):
-        joined = " ".join(lines[first : last + 1]) if first > taken else '"'
-        if '"' in _QUOTED.sub("", joined):
+def _join_quoted_lines(name: str, lines: list[str]) -> dict[int, int]:
+    """Join the lines of each multi-line cell in place, leaving empty lines so that none moves.
+
+    A quote in the middle of a cell, as in 5" pipe, does not open a quoted cell. Returns the dict
+    that `split` describes.
+    """
+    unbalanced = [k for k, line in enumerate(lines) if line.count('"') % 2]
+    continuations = {}
+    last_joined = -1
+    for first, last in itertools.pairwise(unbalanced):
+        if first <= last_joined:
             continue
-        if any(_is_like(line, joined) for line in lines[first + 1 : last]):
+        joined = " ".join(lines[first : last + 1])
+        if '"' in _QUOTED_CELL.sub("", joined):
+            continue
+        if any(_looks_like_row(line, joined) for line in lines[first + 1 : last]):
             raise ValueError(
-                f"{name}, line {first + 1}: a quote opens, and takes in rows of data up to line "
-                f"{last + 1}; close it or remove it"
+                f"{name}, line {first + 1}: a quote opens here and encloses rows of data up to "
+                f"line {last + 1}; close the quote or remove it"
             )
         lines[first : last + 1] = [joined] + [""] * (last - first)
-        continued[first + 1], taken = last - first, last
-    return continued
+        continuations[first + 1] = last - first
+        last_joined = last
+    return continuations
 
 
-def _is_like(line: str, row: str) -> bool:
-    """Whether a line within a quoted cell begins with a digit, and has as many cells as its row."""
-    outside = _QUOTED.sub("", row)
-    separator = max(",;|\t", key=outside.count)
-    return line[:1].isdigit() and line.count(separator) == outside.count(separator)
+def _looks_like_row(line: str, row: str) -> bool:
+    """Return whether a line in a quoted cell starts with a digit and is as wide as ``row``."""
+    unquoted = _QUOTED_CELL.sub("", row)
+    separator = max(",;|\t", key=unquoted.count)
+    return line[:1].isdigit() and line.count(separator) == unquoted.count(separator)

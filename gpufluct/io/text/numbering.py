@@ -1,20 +1,25 @@
-"""Whether a row of numbers holds labels rather than data."""
+"""Recognise a row of numbers that labels the columns, rather than holding data."""
 
 import numpy as np
 
-_FEWEST = 3
-_SURELY_LABELS = 6  # evenly spaced values; fewer may be data, unless they count from 0, 1 or 2
-_UNEVEN = 0.05  # of a step
+_MIN_LABELS = 3
+_MIN_LABELS_UNLESS_COUNTING = 6  # fewer evenly spaced values could be data
+_STEP_TOLERANCE = 0.05  # as a fraction of the first step
 
 
 def is_numbering(row: np.ndarray, below: np.ndarray) -> bool:
-    """Labels go in even steps, and the row below them does not take the same steps."""
-    if len(row) < _FEWEST:
+    """Return whether a row holds column labels, such as 0, 1, 2, 3 or a series of wavelengths.
+
+    Labels rise or fall in equal steps, which the row ``below`` them does not repeat. A short row
+    must also count in ones from 0, 1 or 2.
+    """
+    if len(row) < _MIN_LABELS:
         return False
     with np.errstate(invalid="ignore"):
-        steps, steps_below = np.diff(row), np.diff(below)
-        slack = _UNEVEN * abs(steps[0])
-        is_even = steps[0] != 0 and np.ptp(steps) <= slack
-        is_continued = np.all(np.abs(steps_below - steps) <= 2 * slack)
-    counts = row[0] in (0, 1, 2) and steps[0] == 1
-    return bool(is_even and not is_continued and (counts or len(row) >= _SURELY_LABELS))
+        steps = np.diff(row)
+        tolerance = _STEP_TOLERANCE * abs(steps[0])
+        is_evenly_spaced = steps[0] != 0 and np.ptp(steps) <= tolerance
+        is_repeated_below = np.all(np.abs(np.diff(below) - steps) <= 2 * tolerance)
+    is_counting = row[0] in (0, 1, 2) and steps[0] == 1
+    is_long_enough = is_counting or len(row) >= _MIN_LABELS_UNLESS_COUNTING
+    return bool(is_evenly_spaced and not is_repeated_below and is_long_enough)

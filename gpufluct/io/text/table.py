@@ -1,4 +1,8 @@
-"""The one reader of text and spreadsheets: a grid of numbers, with what stood above it."""
+"""Read a text file or a spreadsheet as a table of numbers, with the header lines above it.
+
+A cell that is not a number becomes NaN and is marked as *garbled*. It causes an error only when
+its column is used, so a table may also have columns of names or notes.
+"""
 
 import dataclasses
 import functools
@@ -22,183 +26,229 @@ if TYPE_CHECKING:
     import polars
 
 CELL = "\x1f"
-"""The separator of lines that had to be rewritten."""
+"""The separator put between cells once their quotes or runs of spaces have been removed."""
 
-_NAMES_TIME = re.compile(r"(date|time|timestamp)\b.*", re.IGNORECASE)
-_SAMPLE = 400  # lines that the dialect is judged from
-_WIDE_SAMPLE = 24  # if they have many cells each
-_RARE = 0.05  # of the rows
+_TIME_COLUMN_NAME = re.compile(r"(date|time|timestamp)\b.*", re.IGNORECASE)
+_SAMPLE_LINES = 400  # the lines from which the dialect is detected
+_SAMPLE_LINES_IF_WIDE = 24
+_WIDE_LINE_CHARACTERS = 500
+_MAX_IRREGULAR_FRACTION = 0.05  # if more rows differ in width, the table is simply ragged
 
 
 @dataclasses.dataclass
 class Table(NumericTable):
+    """A table that was read from text. It keeps the text, so that errors can quote a cell."""
+
     garbled: np.ndarray
-    """Which NaN among the values hold text that is no mark of a missing value."""
+    """Whether each cell holds text that is neither a number nor a mark for a missing value."""
     nearly: np.ndarray
-    """For each column, how many of those hold a number with something beside it."""
-    used: np.ndarray
-    """For each column, whether anything at all is written in it."""
+    """The number of garbled cells in each column that resemble a number, such as ``<0.5``."""
+    has_content: np.ndarray
+    """Whether anything at all is written in each column."""
     widths: np.ndarray
-    """The cells in each row, since short rows are padded."""
+    """The number of cells in each row. In `values`, shorter rows are padded with NaN."""
     lines: list[str]
+    """The text of each row."""
     line_numbers: list[int]
+    """The line of the file that each row came from, counted from 1."""
     dialect: Dialect
+    """The separator and the decimal mark of the file."""
     separator: str
-    """Of `lines`, which may have been rewritten."""
+    """The separator in `lines`, which is either the file's or `CELL`."""
     ends_within_line: bool
+    """Whether the file lacks a final line break, and so may have been cut short."""
 
     @functools.cached_property
     def aliases(self) -> list[list[str]]:
-        width, usual = self.values.shape[1], int(np.median(self.widths))
-        found: list[list[str]] = []
+        """The header lines that name the columns. The first is the main one; others give units."""
         if any(cells[0] == "START" and "SAMPLES" in cells for cells in self.headers):
-            return found  # EyeLink's events name no columns
+            return []  # these are EyeLink's events, which do not name the columns
+        width = self.values.shape[1]
+        min_cells = min(int(np.median(self.widths)), width)
+        bottom_up: list[list[str]] = []
         for cells in reversed(self.headers):
             filled = [k for k, cell in enumerate(cells) if cell]
-            if len(cells) >= min(usual, width) and filled and (width < 2 or filled[-1] > 0):
-                found.append((cells + [""] * width)[:width])
-            elif found:
+            if len(cells) >= min_cells and filled and (width < 2 or filled[-1] > 0):
+                bottom_up.append((cells + [""] * width)[:width])
+            elif bottom_up:
                 break
-        if not found and self.headers and len(self.headers[-1]) == width - 1:
-            is_counted = np.array_equal(self.values[:, 0], 1 + np.arange(len(self.values)))
-            return [["", *self.headers[-1]]] if is_counted else []  # as R leaves the corner out
-        timed = (cells for cells in found if any(map(_NAMES_TIME.fullmatch, cells)))
-        names = next(timed, None)  # a logger's own details may stand above its names
-        lines = found if width == 1 else found[::-1]
-        return sorted(lines, key=lambda cells: cells is not names)
+        if not bottom_up and self.headers and len(self.headers[-1]) == width - 1:
+            # R writes row numbers in the first column, and no name above them.
+            has_row_numbers = np.array_equal(self.values[:, 0], 1 + np.arange(len(self.values)))
+            return [["", *self.headers[-1]]] if has_row_numbers else []
+        # A data logger may put its details above the names, so prefer a line that names a time.
+        naming_time = (cells for cells in bottom_up if any(map(_TIME_COLUMN_NAME.fullmatch, cells)))
+        preferred = next(naming_time, None)
+        header_lines = bottom_up if width == 1 else bottom_up[::-1]
+        return sorted(header_lines, key=lambda cells: cells is not preferred)
 
     def cells(self, row: int) -> list[str]:
+        """Return the text of each cell in a row."""
         return [cell.strip() for cell in self.lines[row].split(self.separator)]
 
     def place(self, row: int) -> str:
         return f"line {self.line_numbers[row]}"
 
     def numeric(self) -> list[int]:
-        read, garbled = np.count_nonzero(~np.isnan(self.values), 0), self.garbled.sum(0)
-        return np.flatnonzero(4 * (read + self.nearly) > read + garbled).tolist()
+        """Return the columns in which over a quarter of the entries are, or resemble, numbers."""
+        number_counts = np.count_nonzero(~np.isnan(self.values), 0)
+        entry_counts = number_counts + self.garbled.sum(0)
+        return np.flatnonzero(4 * (number_counts + self.nearly) > entry_counts).tolist()
 
     def texts(self) -> "dict[int, polars.Series]":
+        """Return the cells of each column that seems to hold dates or times, by column index."""
         import polars
 
-        worded = np.flatnonzero(2 * self.garbled.sum(0) > len(self.values)).tolist()
-        found = {}
-        for k in worded:
+        text_columns = np.flatnonzero(2 * self.garbled.sum(0) > len(self.values)).tolist()
+        stamp_columns = {}
+        for k in text_columns:
             rows = np.flatnonzero(self.garbled[:, k])
-            if body.STAMP.match(self.cells(rows[len(rows) // 2])[k]):
+            middle_cell = self.cells(rows[len(rows) // 2])[k]
+            if body.STAMP.match(middle_cell):
                 cells = polars.Series(self.lines).str.split(self.separator)
-                found[k] = cells.list.get(k, null_on_oob=True)
-        return found
+                stamp_columns[k] = cells.list.get(k, null_on_oob=True)
+        return stamp_columns
 
     def numbers(self, columns: slice | list[int]) -> np.ndarray:
+        """Return the values in some columns, or raise an error about their first garbled cell."""
         garbled = self.garbled[:, columns]
         if garbled.any():
             row, index = map(int, np.unravel_index(garbled.argmax(), garbled.shape))
-            raise self._no_number(row, np.arange(self.values.shape[1])[columns][index])
+            column = np.arange(self.values.shape[1])[columns][index]
+            raise self._garbled_cell_error(row, column)
         return self.values[:, columns]
 
     def check_rows(self, columns: list[int]) -> None:
-        """A lone row with more or fewer cells than the rest may have its numbers out of place."""
-        usual = int(np.median(self.widths))
-        is_odd = self.widths != usual
-        if not 0 < is_odd.sum() <= max(_RARE * len(is_odd), 1):
+        """Check that no isolated row has so many or so few cells that these columns may be wrong.
+
+        A lost or extra separator moves the later numbers of a row into other columns. The check is
+        skipped if many rows differ in width.
+        """
+        usual_width = int(np.median(self.widths))
+        is_irregular = self.widths != usual_width
+        if not 0 < is_irregular.sum() <= max(_MAX_IRREGULAR_FRACTION * len(is_irregular), 1):
             return
-        is_alone = is_odd & ~np.roll(is_odd, 1) & ~np.roll(is_odd, -1)
-        named = max((k + 1 for k, name in enumerate(self.names) if name), default=0)
-        beyond = ~np.isnan(self.values[:, max(usual, named) :]).all(1)
-        beyond |= self.widths >= max(2 * usual - 1, named + 2)  # two rows in one line
-        is_short = (self.widths < usual) & (self.widths > min(columns))
+        is_isolated = is_irregular & ~np.roll(is_irregular, 1) & ~np.roll(is_irregular, -1)
+        named_width = max((k + 1 for k, name in enumerate(self.names) if name), default=0)
+        is_long = ~np.isnan(self.values[:, max(usual_width, named_width) :]).all(1)
+        is_long |= self.widths >= max(2 * usual_width - 1, named_width + 2)  # two rows in one line
+        is_short = (self.widths < usual_width) & (self.widths > min(columns))
         numeric = self.numeric()
-        if usual - 1 not in numeric:  # a last word may be left out, unless it has moved
+        if usual_width - 1 not in numeric:
+            # A final note is optional, so only text that has moved among the numbers is suspect.
             is_short &= self.garbled[:, numeric].any(1)
-        if self.ends_within_line:  # it was cut there, which spoils only the last cell
+        if self.ends_within_line:  # a file that was cut short has only its last cell damaged
             is_short[-1] &= self.widths[-1] - 1 in columns
-        if (wrong := is_alone & (beyond | is_short)).any():
-            row = int(wrong.argmax())
+        is_suspect = is_isolated & (is_long | is_short)
+        if is_suspect.any():
+            row = int(is_suspect.argmax())
             raise self.fault(
                 row,
-                f"{words.counted(self.widths[row], 'cell')}, where other rows have {usual}, so "
-                "its numbers may be cut or out of place; mend the row, or remove it",
+                f"{words.counted(self.widths[row], 'cell')}, where other rows have {usual_width}, "
+                "so its numbers may be incomplete or in the wrong columns; correct the row or "
+                "remove it",
             )
 
     def with_numeric_header(self) -> "Table":
-        """The table, with its first row as the header if that row names the columns by number."""
-        if len(self.values) < 3 or not self._first_row_names():
+        """Return the table with its first row moved to the header, if it numbers the columns."""
+        if len(self.values) < 3 or not self._first_row_is_header():
             return self
-        rows = "values", "garbled", "widths", "lines", "line_numbers"
-        rest = {name: getattr(self, name)[1:] for name in rows}
+        per_row_fields = "values", "garbled", "widths", "lines", "line_numbers"
+        remaining_rows = {name: getattr(self, name)[1:] for name in per_row_fields}
         skipped = [f"{self.place(0)}, which numbers the columns", *self.skipped]
         headers = [*self.headers, self.cells(0)]
-        return dataclasses.replace(self, **rest, headers=headers, skipped=skipped)
+        return dataclasses.replace(self, **remaining_rows, headers=headers, skipped=skipped)
 
-    def _first_row_names(self) -> bool:
+    def _first_row_is_header(self) -> bool:
         if self.aliases:
             return False
-        first, below, cells = self.values[0], self.values[1:_SAMPLE], self.cells(0)
+        first = self.values[0]
+        below = self.values[1:_SAMPLE_LINES]
+        cells = self.cells(0)
         if len(first) > 1 and np.isnan(first[0]) and np.isfinite(below[:, 0]).all():
-            corner = not cells[0] or (self.garbled[0, 0] and cells[0].isalpha())
-            if corner and all(map(str.isdigit, cells[1 : len(first)])):
+            # The first column may be an index, below an empty or named corner cell.
+            has_corner = not cells[0] or (self.garbled[0, 0] and cells[0].isalpha())
+            if has_corner and all(map(str.isdigit, cells[1 : len(first)])):
                 return True
             return not cells[0] and np.array_equal(first[1:], np.arange(len(first) - 1))
-        if not np.array_equal(first, np.arange(len(first))):  # as pandas numbers them
+        if not np.array_equal(first, np.arange(len(first))):  # pandas numbers columns from 0
             return False
         if len(first) > 2:
             return is_numbering(first, below[0])
-        # 0, or 0 and 1, may be samples. They are not if they lie far from all the others.
-        low, high = np.fmin.reduce(below), np.fmax.reduce(below)
+        # A row of just 0, or of 0 and 1, could be samples unless it lies far from all the others.
+        low = np.fmin.reduce(below)
+        high = np.fmax.reduce(below)
         is_far = np.any((first < 2 * low - high) | (first > 2 * high - low))
         return bool(is_far and all(map(str.isdigit, cells[: len(first)])))
 
-    def _no_number(self, row: int, column: int) -> ValueError:
-        cell, unit = self.cells(row)[column], self.units.get(column)
-        measure = units.parts(cell)
-        where = f"{cell[:40]!r} in column {column + 1}"
-        if unit and measure and measure[1] != unit:
-            return self.fault(row, f"{where} is not in {unit}, as the others are; convert it")
-        is_digits = NUMBER.fullmatch(units.bare(cell) if unit else cell)
-        fix = "check --decimal" if is_digits else "correct or empty that cell"
-        return self.fault(row, f"{where} is no number; {fix}")
+    def _garbled_cell_error(self, row: int, column: int) -> ValueError:
+        cell = self.cells(row)[column]
+        unit = self.units.get(column)
+        quantity = units.digits_and_unit(cell)
+        subject = f"{cell[:40]!r} in column {column + 1}"
+        if unit and quantity and quantity.unit != unit:
+            return self.fault(row, f"{subject} is not in {unit} like the other cells; convert it")
+        is_number_in_another_dialect = NUMBER.fullmatch(units.without_unit(cell) if unit else cell)
+        fix = "check `decimal`" if is_number_in_another_dialect else "correct or empty that cell"
+        return self.fault(row, f"{subject} is not a number; {fix}")
 
 
 def read(path: Path, dialect: Dialect = Dialect(), sheet: str | None = None) -> Table:  # noqa: B008
-    """A text file, a sheet of a workbook, or standard input for ``-``."""
+    """Read a table from a text file or a workbook.
+
+    Args:
+        path: The file, or ``-`` for standard input.
+        dialect: The separator and the decimal mark. Whichever is None is detected.
+        sheet: The name of a workbook's sheet. The default is the first that is not empty.
+    """
     if path.suffix.lower() in formats.suffixes(formats.WORKBOOK):
-        text, others = workbook.sheet(path, sheet)
-        found = parse(str(path), text, dialect._replace(separator="\t"))
-        if others:
-            found.skipped.append(f"the sheets {words.some(others)}, which --dataset chooses")
-        return found
+        text, other_sheets = workbook.read_sheet(path, sheet)
+        table = parse(str(path), text, dialect._replace(separator="\t"))
+        if other_sheets:
+            names = words.some(other_sheets)
+            table.skipped.append(f"the sheets {names} (choose one with `dataset`)")
+        return table
     name, data = text_lines.content(path)
     return parse(name, decode(data, name), dialect)
 
 
-def parse(name: str, text: str, given: Dialect) -> Table:
-    from gpufluct.io.text import cells  # Polars is slow to load, and binary files do without it
+def parse(name: str, text: str, requested: Dialect) -> Table:
+    """Parse text as a table, detecting whatever ``requested`` leaves as None.
 
-    lines, numbers, continued = text_lines.split(name, text)
-    dialect, sample = _dialect(name, lines, given)
+    ``name`` names the file in errors and in the table.
+    """
+    from gpufluct.io.text import cells  # Polars is slow to import, and binary files do not need it
+
+    lines, line_numbers, continuations = text_lines.split(name, text)
+    dialect, sample = _detect_dialect(name, lines, requested)
     separator = str(dialect.separator)
-    found = body.find(lines, sample, dialect)
-    headers = [split(line.lstrip("#% "), separator) for line in lines[: found.start]]
-    inner = [k for k in range(found.start, found.stop) if not body.COMMENT.match(lines[k])]
-    skipped, warnings = _left_out(found, [numbers[k] for k in inner], numbers, continued)
-    events = set(found.events)
-    kept = [k for k in inner if k not in events] if events else inner
-    lines, numbers = [lines[k] for k in kept], [numbers[k] for k in kept]
+    extent = body.find(lines, sample, dialect)
+    headers = [split(line.lstrip("#% "), separator) for line in lines[: extent.start]]
+    uncommented = [k for k in range(extent.start, extent.stop) if not body.COMMENT.match(lines[k])]
+    skipped = _describe_skipped(extent, line_numbers)
+    warnings = _warnings_of_lost_rows(extent, uncommented, line_numbers, continuations)
+    events = set(extent.events)
+    data_indices = [k for k in uncommented if k not in events] if events else uncommented
+    lines = [lines[k] for k in data_indices]
+    line_numbers = [line_numbers[k] for k in data_indices]
     if separator == " " or '"' in text:
+        # Polars splits at every separator, so quotes and runs of spaces are resolved here first.
         rows = [split(line, separator) for line in lines]
-        hole = body.with_hole(lines, list(map(len, rows))) if rows and separator == " " else None
-        if hole is not None:
-            raise ValueError(
-                f"{name}, line {numbers[hole]}: a cell is blank, and spaces do not tell which; "
-                "write NaN in it"
-            )
-        lines, separator = list(map(CELL.join, rows)), CELL
+        if rows and separator == " ":
+            blank_row = body.find_blank_cell(lines, [len(row) for row in rows])
+            if blank_row is not None:
+                raise ValueError(
+                    f"{name}, line {line_numbers[blank_row]}: a cell is blank, and with spaces as "
+                    "separators it is unclear which one; write NaN in it"
+                )
+        lines = [CELL.join(row) for row in rows]
+        separator = CELL
     return Table(
         name,
         headers=headers,
         **cells.parse(name, lines, separator, str(dialect.decimal))._asdict(),
         lines=lines,
-        line_numbers=numbers,
+        line_numbers=line_numbers,
         dialect=dialect,
         separator=separator,
         ends_within_line=not text.endswith(("\n", "\r")),
@@ -207,48 +257,68 @@ def parse(name: str, text: str, given: Dialect) -> Table:
     )
 
 
-def _dialect(name: str, lines: list[str], given: Dialect) -> tuple[Dialect, list[str]]:
-    """And the lines that it was judged from."""
-    later = lines[len(lines) // 2 :]
-    later = later[:: max(len(later) // (8 * _SAMPLE), 1)]
-    digits = list(filter(body.has_numbers, later)) or list(filter(body.has_numbers, lines))
-    if not digits:
+def _detect_dialect(name: str, lines: list[str], requested: Dialect) -> tuple[Dialect, list[str]]:
+    """Return the dialect, and the sample of data lines from which it was detected."""
+    # The second half of a file is the least likely to hold titles.
+    second_half = lines[len(lines) // 2 :]
+    candidates = second_half[:: max(len(second_half) // (8 * _SAMPLE_LINES), 1)]
+    numeric_lines = list(filter(body.has_numbers, candidates))
+    if not numeric_lines:
+        numeric_lines = list(filter(body.has_numbers, lines))
+    if not numeric_lines:
         raise ValueError(f"{name} holds no table of numbers")
+
+    # A title may contain numbers too, so titles can continue until three numeric lines in a row.
     first = next(k for k, line in enumerate(lines) if body.has_numbers(line))
     runs = (k for k in range(first, len(lines)) if all(map(body.has_numbers, lines[k : k + 3])))
-    among = lines[first : next(runs, first)]  # a title may have numbers too
-    further = [
-        line for line in among if not body.has_numbers(line) and not body.COMMENT.match(line)
+    data_start = next(runs, first)
+    titles = lines[:first] + [
+        line
+        for line in lines[first:data_start]
+        if not body.has_numbers(line) and not body.COMMENT.match(line)
     ]
-    most = _SAMPLE if len(digits[0]) < 500 else _WIDE_SAMPLE
-    sample = digits[:: math.ceil(len(digits) / most)]
-    return dialects.detect(name, lines[:first] + further, sample, given), sample
+    is_wide = len(numeric_lines[0]) >= _WIDE_LINE_CHARACTERS
+    sample_size = _SAMPLE_LINES_IF_WIDE if is_wide else _SAMPLE_LINES
+    sample = numeric_lines[:: math.ceil(len(numeric_lines) / sample_size)]
+    return dialects.detect(name, titles, sample, requested), sample
 
 
-def _left_out(
-    found: body.Body, inner: list[int], numbers: list[int], continued: dict[int, int]
-) -> tuple[list[str], list[str]]:
-    """What was skipped and what is in warning, in words. ``inner`` numbers the rows and events."""
-    skipped, warnings = [], []
-    if found.start:
-        skipped.append(f"{words.counted(found.start, 'line')} above the data")
-    if found.events:
-        count = words.counted(len(found.events), "event line")
-        skipped.append(f"{count}, first at line {numbers[found.events[0]]}")
-    if found.stop < len(numbers):
-        skipped.append(f"{words.counted(len(numbers) - found.stop, 'line')} below the data")
-    if found.is_doubtful:
+def _describe_skipped(extent: body.Body, line_numbers: list[int]) -> list[str]:
+    """Return a phrase for each kind of line that was not read as data."""
+    skipped = []
+    if extent.start:
+        skipped.append(f"{words.counted(extent.start, 'line')} above the data")
+    if extent.events:
+        count = words.counted(len(extent.events), "event line")
+        skipped.append(f"{count}, first at line {line_numbers[extent.events[0]]}")
+    if extent.stop < len(line_numbers):
+        skipped.append(f"{words.counted(len(line_numbers) - extent.stop, 'line')} below the data")
+    return skipped
+
+
+def _warnings_of_lost_rows(
+    extent: body.Body, indices: list[int], line_numbers: list[int], continuations: dict[int, int]
+) -> list[str]:
+    """Return warnings about skipped lines that may stand for samples.
+
+    ``indices`` selects the rows and events from ``line_numbers``. ``continuations`` gives the extra
+    lines that each multi-line row takes, as `lines.split` returns them.
+    """
+    warnings = []
+    if extent.header_may_be_data:
         warnings.append(
-            f"line {numbers[found.start - 1]} is taken as a header, though its numbers are like "
-            "those below; if it is a sample, put a line of names above it"
+            f"line {line_numbers[extent.start - 1]} is taken as a header, although its numbers "
+            "resemble those below; if it is a sample, add a line of column names above it"
         )
-    steps = np.diff(inner)
-    if continued:
-        steps -= np.array([continued.get(number, 0) for number in inner[:-1]], int)
+    row_numbers = [line_numbers[k] for k in indices]
+    steps = np.diff(row_numbers)
+    if continuations:
+        steps -= np.array([continuations.get(number, 0) for number in row_numbers[:-1]], int)
+    # Comparing with the smallest step lets a double-spaced file pass.
     gaps = np.flatnonzero(steps > steps.min()) if len(steps) else steps
     if len(gaps):
         warnings.append(
-            f"empty rows or remarks were left out in {words.counted(len(gaps), 'place')}, from "
-            f"line {inner[gaps[0]] + 1} on; if samples were lost there, write NaN for them"
+            f"empty rows or comments were skipped in {words.counted(len(gaps), 'place')}, from "
+            f"line {row_numbers[gaps[0]] + 1} on; if samples were lost there, write NaN for them"
         )
-    return skipped, warnings
+    return warnings

@@ -1,4 +1,4 @@
-"""Cells that nearly parse, and lines that are or are not samples."""
+"""Cells that only resemble numbers, and telling samples from titles, events and damaged rows."""
 
 import bz2
 import gzip
@@ -49,11 +49,11 @@ def test_numbers_with_units(cells, expected, read):
         (["1.2K", "950", "3.4K", "2.0K"], "line 3: '950' in column 2 is not in K"),
         (["863 ms", "0.8 s", "806 ms", "790 ms"], "line 3: '0.8 s' in column 2 is not in ms"),
         (["$5", "€3", "$4", "$2"], r"'€3' in column 2 is not in \$"),
-        (["<0.5", "<0.5", "<0.5", "2.0"], "'<0.5' in column 2 is no number"),
-        (["lost", "lost", "3", "2"], "'lost' in column 2 is no number"),
+        (["<0.5", "<0.5", "<0.5", "2.0"], "'<0.5' in column 2 is not a number"),
+        (["lost", "lost", "3", "2"], "'lost' in column 2 is not a number"),
     ],
 )
-def test_a_column_that_nearly_parses_is_never_passed_over(cells, message, read):
+def test_a_column_that_nearly_parses_is_never_skipped(cells, message, read):
     lines = ["t,x,y", *(f"{k},{x},{y}" for k, (x, y) in enumerate(zip(cells, X, strict=False)))]
     with pytest.raises(ValueError, match="2 columns of data"):
         read(lines)
@@ -69,7 +69,7 @@ def test_units_that_differ_in_a_file_of_one_column(read):
 
 @pytest.mark.parametrize("first", ["approx 0", "start", "~0", "?"])
 @pytest.mark.parametrize("last", ["5.5", "approx 5.5"])
-def test_a_spoiled_time_loses_no_sample(first, last, read):
+def test_a_damaged_time_loses_no_sample(first, last, read):
     lines = [f"{first},812", *ROWS[1:5], "noon,805", *ROWS[6:-1], f"{last},808"]
     assert read(["time,RR", *lines]).values.tolist() == X
     bare = read(lines, 2)
@@ -80,12 +80,12 @@ def test_a_spoiled_time_loses_no_sample(first, last, read):
     "lines",
     [["t,x", "0,approx 812", *ROWS[1:]], ["x", "~812", *map(str, X)], ["812?", *map(str, X)]],
 )
-def test_a_spoiled_first_sample_is_no_header(lines, read):
-    with pytest.raises(ValueError, match=r"812.* is no number"):
+def test_a_damaged_first_sample_is_not_taken_as_a_header(lines, read):
+    with pytest.raises(ValueError, match=r"812.* is not a number"):
         read(lines)
 
 
-def test_first_rows_that_are_samples_and_titles_that_are_none(read):
+def test_first_rows_that_are_samples_and_titles_that_are_not(read):
     dated = ["day,x", "2024-01-01,", "2024-01-02,3", "2024-01-03,1", "2024-01-04,2"]
     assert_array_equal(read(dated).values, [np.nan, 3, 1, 2])
     assert read(["x", "0", *map(str, X)]).values.tolist() == [0, *X]
@@ -97,7 +97,7 @@ def test_first_rows_that_are_samples_and_titles_that_are_none(read):
     )
 
 
-def test_numbers_at_the_ends_that_are_no_samples(read):
+def test_numbers_at_the_ends_that_are_not_samples(read):
     dated = [f"2024-01-{k:02},{x}" for k, x in enumerate(X, 1)]
     assert read([",1", *dated, ",9678"]).values.tolist() == X
     assert_array_equal(read(["x", '""', *map(str, X)]).values, [np.nan, *X])
@@ -108,7 +108,7 @@ def test_numbers_at_the_ends_that_are_no_samples(read):
     assert "column 2 (AirT)" in str(read(logger).description)
 
 
-def test_an_eye_trackers_events_are_no_samples(read):
+def test_an_eye_trackers_events_are_not_samples(read):
     samples = [f"{1000 + 2 * k}\t  {x}.0\t  400.0\t 1000.0\t..." for k, x in enumerate(X * 4)]
     calibration = [">>>>>>> CALIBRATION (HV9,P-CR) FOR LEFT: <<<<<<<<<", "   -0  123.4  -5.6  0.1"]
     events = ["SFIX L   1008", "MSG\t1008 TRIALID 1", "BUTTON\t1008\t1\t0", "1008\tMSG\t1\tgo"]
@@ -140,16 +140,16 @@ def test_quotes(read):
     inches = [f'{k},{k % 3}" pipe,{x}' for k, x in enumerate(X)]
     assert read(["t,part,x", *inches], "x").values.tolist() == X
     assert read(['t,"a long', 'name",x', *inches], "x").values.tolist() == X
-    with pytest.raises(ValueError, match="line 2: a quote opens, and takes in rows of data"):
+    with pytest.raises(ValueError, match="line 2: a quote opens here and encloses rows of data"):
         read(["t,part,x", '0,",812', "1,a,790", '2,",801', "3,a,840"], "x")
 
 
 @pytest.mark.parametrize(("suffix", "library"), [("gz", gzip), ("bz2", bz2), ("xz", lzma)])
-def test_packed_text(suffix, library, tmp_path, series, monkeypatch):
-    packed = library.compress("\n".join(["t,x", *ROWS]).encode("utf-16"))
-    (path := tmp_path / f"a.csv.{suffix}").write_bytes(packed)
+def test_compressed_text(suffix, library, tmp_path, series, monkeypatch):
+    compressed = library.compress("\n".join(["t,x", *ROWS]).encode("utf-16"))
+    (path := tmp_path / f"a.csv.{suffix}").write_bytes(compressed)
     assert series(tmp_path).values.tolist() == X
-    path.write_bytes(packed[:-12])
+    path.write_bytes(compressed[:-12])
     with pytest.raises(ValueError, match="damaged or cut short"):
         series(path)
     path.write_bytes(library.compress(b"1\n" * 5000))
@@ -158,7 +158,7 @@ def test_packed_text(suffix, library, tmp_path, series, monkeypatch):
         series(path)
 
 
-def test_a_vast_line_is_refused_before_it_is_split(read, monkeypatch):
+def test_a_huge_line_is_refused_before_it_is_split(read, monkeypatch):
     monkeypatch.setattr(limits, "LINE_BYTES", 100)
     assert len(read(list(map(str, X * 20))).values) == 240
     with pytest.raises(ValueError, match=r"has a line of over .* one sample a line"):

@@ -1,4 +1,4 @@
-"""One table, as many programs and people would save it."""
+"""Reading a table in the many forms in which programs and people save one."""
 
 import io
 import itertools
@@ -24,7 +24,7 @@ def read(tmp_path):
     def from_text(text, *wanted, encoding="utf-8", **options):
         (path := tmp_path / "data.csv").write_bytes(text.encode(encoding))
         (record,) = reading.read(path, Selection(wanted, **options))
-        from_text.said = " ".join([str(record.description), *record.warnings])
+        from_text.notes = " ".join([str(record.description), *record.warnings])
         return record.values
 
     return from_text
@@ -36,12 +36,12 @@ def read(tmp_path):
 def test_every_dialect_gives_the_same_numbers(encoding, read):
     dialects = [(",", "."), (", ", "."), *itertools.product([";", "\t", "   "], ".,")]
     titles = [[], ["Camera 2, recorded on 3 May 2020", "", "Emissivity: 0.95"]]
-    for (between, mark), end, trailing, title in itertools.product(
+    for (separator, mark), end, trailing, title in itertools.product(
         dialects, ["\n", "\r\n", "\r"], [False, True], titles
     ):
         rows = [["Time", "T(°C)"], *([f"{k / 2}", f"{v}"] for k, v in enumerate(VALUES))]
-        lines = [between.join(row).replace(".", mark) + between * trailing for row in rows]
-        text = end.join([*title, *lines[:3], between, "", *lines[3:], "End of data", ""])
+        lines = [separator.join(row).replace(".", mark) + separator * trailing for row in rows]
+        text = end.join([*title, *lines[:3], separator, "", *lines[3:], "End of data", ""])
         for wanted in (), ("t(°c)",), ("2",):
             assert read(text, *wanted, encoding=encoding).tolist() == VALUES, text
 
@@ -79,19 +79,19 @@ def test_every_dialect_gives_the_same_numbers(encoding, read):
         ("0\t3\n1\t\n2\t1\n3\t2\n", [3, np.nan, 1, 2]),
     ],
 )
-def test_odd_files(text, expected, read):
+def test_unusual_files(text, expected, read):
     assert_array_equal(read(text), expected)
 
 
 @pytest.mark.parametrize(
     ("text", "wanted", "message"),
     [
-        ("1,812\n2,790\n3,801\n", [], "--decimal comma or --separator comma"),
+        ("1,812\n2,790\n3,801\n", [], "`decimal='comma'` or `separator='comma'`"),
         ("1\t812\n2\t1,012\n3\t801\n", [], "for decimals or for thousands"),
         ("a,b\n3,1\n1,2\n2,0\n", [], r"2 columns of data: 1 \(a\), 2 \(b\); choose with --column"),
         ("0.0\n0.1\n0.2\n", [], "looks like a time or an index"),
-        ("t,x\n0,3\n\n1,1O.5\n2,2\n3,1\n", [], "line 4: '1O.5' in column 2 is no number"),
-        ("t,x\n0,1O.55\n1,1\n2,2\n3,1\n", [], "line 2: '1O.55' in column 2 is no number"),
+        ("t,x\n0,3\n\n1,1O.5\n2,2\n3,1\n", [], "line 4: '1O.5' in column 2 is not a number"),
+        ("t,x\n0,1O.55\n1,1\n2,2\n3,1\n", [], "line 2: '1O.55' in column 2 is not a number"),
         ("t,pupil\n0,3\n1,1\n", ["pupill"], "did you mean 'pupil'"),
         ("t,x\n0,3\n1,1\n", ["0"], "a number from 1 to 2"),
         ("Xy,XY\n0,3\n1,1\n", ["xy"], "columns 1 and 2"),
@@ -101,22 +101,22 @@ def test_odd_files(text, expected, read):
         ("3\n1\n\0\0\x01 and other bytes of a binary file", [], "line 3: binary data"),
     ],
 )
-def test_doubtful_files_name_the_cause_and_the_option(text, wanted, message, read):
+def test_ambiguous_or_damaged_files_name_the_cause_and_the_option(text, wanted, message, read):
     with pytest.raises(ValueError, match=message):
         read(text, *wanted)
 
 
-def test_what_is_left_out_or_could_be_mistaken_is_said(read):
+def test_skipped_rows_and_possible_mistakes_are_reported(read):
     assert read("a,b\n3,1\n1,2\n,\n2,0\n", "a").tolist() == [3, 1, 2]
-    assert re.search("in 1 place, from line 4 on; .* write NaN", read.said)
+    assert re.search("in 1 place, from line 4 on; .* write NaN", read.notes)
     assert read("t,oven,room\n0,20,3\n1,25,1\n2,27,2\n").tolist() == [3, 1, 2]
-    assert "'oven' never falls" in read.said
+    assert "'oven' never falls" in read.notes
     with pytest.warns(UserWarning, match="not the one named '1'"):
         assert read("0,1,2\n3,9,5\n1,7,6\n2,8,4\n", "1").tolist() == [3, 1, 2]
     assert read("t,T\n0,3\n1,1\n", "T").tolist() == [3, 1]
 
 
-def test_options_settle_the_doubt(read):
+def test_options_resolve_an_ambiguous_file(read):
     for text, dialect, expected in [
         ("1,812\n2,790\n1,801\n", Dialect(decimal=","), [1.812, 2.79, 1.801]),
         ("1,812\n2,790\n3,801\n", Dialect(separator=","), [812, 790, 801]),
