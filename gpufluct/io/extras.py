@@ -1,4 +1,4 @@
-"""The libraries that only some formats need."""
+"""Import the optional libraries that only some formats need."""
 
 import importlib
 from typing import Any
@@ -9,10 +9,11 @@ _EXTRAS = {
     "video": ["av"],
     "climate": ["zarr", "netCDF4"],
 }
+"""The libraries in each of the package's optional extras."""
 
 
 def library(name: str, purpose: str) -> Any:
-    """The module, or an error that says how to install it."""
+    """Import and return a module, or raise an error that says how to install it for ``purpose``."""
     try:
         return importlib.import_module(name)
     except ImportError:

@@ -1,4 +1,4 @@
-"""Writing files so that a crash or a full disk never leaves half of one."""
+"""Check output paths, and write files so that a crash or a full disk never leaves half of one."""
 
 import contextlib
 import errno
@@ -15,7 +15,7 @@ import numpy as np
 
 from gpufluct.messages import in_bytes
 
-_WRITTEN_AS = {
+_SUFFIXES_BY_OUTPUT = {
     "HDF5": ".h5 .hdf5 .hdf .he5 .nc .nc4",
     "CSV": ".csv .txt .dat",
     "a report": ".html .htm .pdf .svg .png",
@@ -27,22 +27,30 @@ _NEVER_WRITTEN = """
     .tif .tiff .jpg .jpeg .gif .bmp .webp .eps .ps .emf .mp4 .avi .mkv .mov .wav
     .doc .docx .odt .rtf .ppt .pptx .md .tex .ipynb .py .zip .tar .gz .bz2 .xz
 """
-_KNOWN = " ".join([*_WRITTEN_AS.values(), _NEVER_WRITTEN]).split()
-_INSTEAD = {
+"""Well-known suffixes that suit no kind of output."""
+_KNOWN_SUFFIXES = " ".join([*_SUFFIXES_BY_OUTPUT.values(), _NEVER_WRITTEN]).split()
+_ADVICE_BY_SUFFIX = {
     ".nii": "The map of a NIfTI is also written beside its result, as NAME_hurst.nii.gz",
-    ".csv": "--csv writes a table, and to_pandas() gives one",
-    ".png": "A command saves a .png beside its result, and plot() gives the figure",
-} | dict.fromkeys([".html", ".pdf", ".svg"], "gpufluct report turns a result into that format")
+    ".csv": "To write a table, use `result.to_csv`",
+    ".png": "For a figure, use `result.plot`",
+} | dict.fromkeys([".html", ".pdf", ".svg"], "`gf.report` turns a result into that format")
+"""Advice for a user whose suffix asks for something that is made in another way."""
 
 
 def check_output(path: Path, force: bool, inputs: Iterable[Path] = ()) -> None:
-    """Refuse, before any work is done, a path that could not be written afterwards."""
+    """Check, before any work is done, that a path can be written afterwards.
+
+    Args:
+        path: The file to write.
+        force: Whether an existing file may be replaced.
+        inputs: The files and folders that are read, which are never replaced.
+    """
     if path.is_dir():
         raise ValueError(f"{path} is a folder; name a file to write")
-    if path.exists() and any(_holds(source, path) for source in inputs):
+    if path.exists() and any(_is_part_of_input(source, path) for source in inputs):
         raise ValueError(f"{path} is an input; choose another name to write to")
     if path.exists() and not force:
-        raise _exists(path)
+        raise _exists_error(path)
     if not path.parent.is_dir():
         raise ValueError(f"there is no folder {path.parent}; create it, or write elsewhere")
     if not os.access(path.parent, os.W_OK):
@@ -50,16 +58,20 @@ def check_output(path: Path, force: bool, inputs: Iterable[Path] = ()) -> None:
 
 
 def check_name(path: Path, kind: str = "HDF5") -> None:
-    """Refuse a name that promises another format. An unknown suffix promises none."""
+    """Check that a name's suffix does not promise another format. An unknown suffix is allowed.
+
+    ``kind`` is what will be written: "HDF5", "CSV" or "a report".
+    """
     suffix = ".nii" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
-    suitable = _WRITTEN_AS[kind].split()
-    if suffix in _KNOWN and suffix not in suitable:
+    suitable = _SUFFIXES_BY_OUTPUT[kind].split()
+    if suffix in _KNOWN_SUFFIXES and suffix not in suitable:
         endings = ".html, .pdf, .svg or .png" if kind == "a report" else suitable[0]
-        instead = f". {_INSTEAD[suffix]}" if suffix in _INSTEAD else ""
-        raise ValueError(f"{path} would be written as {kind}; end it in {endings}{instead}")
+        advice = f". {_ADVICE_BY_SUFFIX[suffix]}" if suffix in _ADVICE_BY_SUFFIX else ""
+        raise ValueError(f"{path} would be written as {kind}; end it in {endings}{advice}")
 
 
 def check_space(folder: Path, needed: int) -> None:
+    """Check that a folder's disk has ``needed`` bytes free."""
     free = shutil.disk_usage(folder).free
     if needed > free:
         raise OSError(
@@ -70,7 +82,13 @@ def check_space(folder: Path, needed: int) -> None:
 
 @contextlib.contextmanager
 def whole(path: Path, force: bool = True, via: Path | None = None) -> Iterator[Path]:
-    """A temporary name to write to, in the folder ``via``. On success the file becomes ``path``."""
+    """Yield a temporary path to write to, which becomes ``path`` only if the block succeeds.
+
+    Args:
+        path: The final name of the file.
+        force: Whether an existing file may be replaced.
+        via: The folder for the temporary file. By default it is the folder of ``path``.
+    """
     temporary = (via or path.parent) / f".{path.name[:100]}.{secrets.token_hex(6)}.tmp"
     try:
         yield temporary
@@ -80,7 +98,7 @@ def whole(path: Path, force: bool = True, via: Path | None = None) -> Iterator[P
             with contextlib.suppress(OSError):  # unlike a rename, a link never replaces a file
                 return os.link(temporary, path)
             if path.exists():
-                raise _exists(path)
+                raise _exists_error(path)
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
@@ -88,7 +106,10 @@ def whole(path: Path, force: bool = True, via: Path | None = None) -> Iterator[P
 
 @contextlib.contextmanager
 def together(paths: Iterable[Path]) -> Iterator[None]:
-    """If writing fails, none of these files stays new, so that the command can be repeated."""
+    """Delete those of these files that are new, if writing fails with an ``OSError``.
+
+    The command can then be repeated without finding its own partial output in the way.
+    """
     new = [path for path in paths if not path.exists()]
     try:
         yield
@@ -100,12 +121,13 @@ def together(paths: Iterable[Path]) -> Iterator[None]:
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    """Write named arrays to a .npz file, either completely or not at all."""
     with whole(path) as temporary, temporary.open("wb") as file:
         np.savez(file, **arrays)
 
 
 def read_arrays(path: Path) -> dict[str, np.ndarray] | None:
-    """What `write_arrays` wrote, or ``None`` if the file is absent or fails its checksums."""
+    """Return what `write_arrays` wrote, or ``None`` if the file is absent or damaged."""
     try:
         with zipfile.ZipFile(path) as archive:
             members = {name[:-4]: io.BytesIO(archive.read(name)) for name in archive.namelist()}
@@ -115,7 +137,7 @@ def read_arrays(path: Path) -> dict[str, np.ndarray] | None:
 
 
 def explain(error: BaseException) -> str:
-    """An error as one line."""
+    """Return an error's message on one line, with advice if the disk is full."""
     text = str(error) or type(error).__name__
     if isinstance(error, OSError) and error.strerror:
         text = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
@@ -124,14 +146,15 @@ def explain(error: BaseException) -> str:
     return " ".join(text.splitlines())
 
 
-def _holds(source: Path, path: Path) -> bool:
-    """Under any name. An input that is a folder, such as a Zarr store, holds all that is in it."""
+def _is_part_of_input(source: Path, path: Path) -> bool:
+    """Return whether ``path`` is the input ``source`` under any name, or lies inside it.
+
+    An input may be a folder, such as a Zarr store.
+    """
     if source.is_dir():
         return path.resolve().is_relative_to(source.resolve())
     return source.exists() and path.samefile(source)
 
 
-def _exists(path: Path) -> FileExistsError:
-    return FileExistsError(
-        f"{path} exists; add --force (in Python, force=True) to replace it, or choose another name"
-    )
+def _exists_error(path: Path) -> FileExistsError:
+    return FileExistsError(f"{path} exists; add `force=True` to replace it, or choose another name")

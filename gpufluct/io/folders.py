@@ -1,4 +1,4 @@
-"""The files that a name, a folder or a glob stands for, in natural order."""
+"""List the files that a name, a folder or a glob stands for, and put frames in order of time."""
 
 import collections
 import errno
@@ -6,7 +6,6 @@ import glob
 import itertools
 import os
 import re
-import warnings
 from collections.abc import Collection
 from pathlib import Path
 
@@ -14,24 +13,26 @@ import numpy as np
 
 from gpufluct.io import formats, words
 from gpufluct.io.timing import DAY, Times, days_since_1970
+from gpufluct.messages import warn
 
 _DAY_FIRST = re.compile(r"(?<![\d.])(\d\d)\.(\d\d)\.((?:19|20)\d\d)(?!\d)")
 _YEAR = r"((?:19|20)\d\d)(?!\d)"
 _YEAR_LAST = re.compile(rf"(?<!\d)(?:(\d\d?)[-_.](?:(\d\d?)[-_.])?|(\d\d)(\d\d)){_YEAR}")
 _TWELVE_HOURS = re.compile(r"(?<!\d)(\d\d?)((?:[-_.:]\d\d){1,2})[ _]?([ap])m(?![a-z])")
-_ACROSS = re.compile(r"(?<![a-z])(c|ch|channel|w|z|pos|cam)[-_]?([0-9]+)", re.IGNORECASE)
-"""How a name tells a channel, a plane or a position."""
-_STRAY = re.compile(r"[.~]|(readme|license|licence|notes?|desktop|thumbs)\b", re.IGNORECASE)
+_CHANNEL_TAG = re.compile(r"(?<![a-z])(c|ch|channel|w|z|pos|cam)[-_]?([0-9]+)", re.IGNORECASE)
+"""The part of a name that numbers a channel, a plane or a position, and not a time."""
+_NOT_DATA = re.compile(r"[.~]|(readme|license|licence|notes?|desktop|thumbs)\b", re.IGNORECASE)
+"""The start of the name of a file that holds no data, such as a hidden file or a README."""
 
 
 def natural(name: Path | str) -> tuple[list[str | int], str]:
-    """A sort key under which frame2 comes before frame10, and 31.01.2024 before 01.02.2024."""
+    """Return a sort key that puts frame2 before frame10, and 31.01.2024 before 01.02.2024."""
     pieces = re.split(r"([0-9]+)", _DAY_FIRST.sub(r"\3-\2-\1", _in_24_hours(str(name))))
     return [int(piece) if k % 2 else piece for k, piece in enumerate(pieces)], str(name)
 
 
 def _in_24_hours(name: str) -> str:
-    """And in lower case."""
+    """Return a name in lower case, with times such as 1.30pm rewritten as 13.30."""
 
     def converted(match: re.Match[str]) -> str:
         return f"{int(match[1]) % 12 + (12 if match[3] == 'p' else 0)}{match[2]}"
@@ -40,16 +41,21 @@ def _in_24_hours(name: str) -> str:
 
 
 def expand(source: Path, suffixes: Collection[str]) -> list[Path]:
-    """A file itself, or the files of these types in a folder or matching a glob."""
+    """Return a file itself, or the files with these suffixes in a folder or a glob.
+
+    They come in natural order. Hidden files and notes, such as a README, are left out.
+    """
     if source.is_dir() and not formats.is_zarr(source):
-        found = list(source.iterdir())
+        candidates = list(source.iterdir())
     elif source.exists():
         return [source]
     elif re.search(r"[*?\[]", str(source)):
-        found = [Path(match) for match in glob.glob(str(source))]  # noqa: PTH207 (may be absolute)
+        candidates = [Path(match) for match in glob.glob(str(source))]  # noqa: PTH207 (may be absolute)
     else:
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(source))
-    wanted = [p for p in found if formats.suffix(p) in suffixes and not _STRAY.match(p.name)]
+    wanted = [
+        p for p in candidates if formats.suffix(p) in suffixes and not _NOT_DATA.match(p.name)
+    ]
     files = sorted((p for p in wanted if p.is_file() or formats.is_zarr(p)), key=natural)
     if not files:
         raise ValueError(f"{source} has no files of type {', '.join(sorted(suffixes))}")
@@ -57,7 +63,11 @@ def expand(source: Path, suffixes: Collection[str]) -> list[Path]:
 
 
 def sequence(files: list[Path]) -> list[Path]:
-    """The frames among some files: those named like most others. Warns of the rest, and of gaps."""
+    """Return the files that are frames, in order of time.
+
+    The frames are the files whose names share the most common pattern, apart from their numbers.
+    Any other files, and any gaps in the numbering, are warned of.
+    """
 
     def pattern(path: Path) -> str:
         return re.sub(r"[0-9]+", "#", _in_24_hours(path.name))
@@ -70,32 +80,39 @@ def sequence(files: list[Path]) -> list[Path]:
         )
     if count > 1 and others:
         strays = [path.name for path in files if pattern(path) != usual]
-        warnings.warn(f"left out, as not named like {usual}: {words.some(strays)}", stacklevel=2)
+        warn(f"left out, as not named like {usual}: {words.some(strays)}")
         files = [path for path in files if pattern(path) == usual]
     if usual.count("#") == 2 and "#.#" in usual:
-        files = _by_decimals(files)
+        files = _sort_by_decimals(files)
     _check_one_series(files)
-    if dated := _by_dates(files):
+    if dated := _sort_by_dates(files):
         return dated
-
-    numbers = [[int(n) for n in re.findall(r"[0-9]+", path.name)] for path in files]
-    for column in zip(*numbers, strict=False):
-        steps = [b - a for a, b in itertools.pairwise(column)]
-        usual_step, times = collections.Counter(steps).most_common(1)[0] if steps else (0, 0)
-        if usual_step > 0 and min(steps) > 0 and len(steps) > times >= len(steps) / 2:
-            gaps = [path.name for path, n in zip(files, steps, strict=False) if n != usual_step]
-            warnings.warn(
-                f"the numbering has a gap after {words.some(gaps)}; frames are taken as "
-                "evenly spaced",
-                stacklevel=2,
-            )
-            break
+    _warn_of_gaps(files)
     return files
 
 
+def _warn_of_gaps(files: list[Path]) -> None:
+    """Warn if a number in the names rises by one constant step, except in a few places."""
+    numbers = [[int(n) for n in re.findall(r"[0-9]+", path.name)] for path in files]
+    for column in zip(*numbers, strict=False):
+        steps = [b - a for a, b in itertools.pairwise(column)]
+        if not steps:
+            continue
+        usual_step, usual_count = collections.Counter(steps).most_common(1)[0]
+        if min(steps) > 0 and len(steps) > usual_count >= len(steps) / 2:
+            gaps = [path.name for path, n in zip(files, steps, strict=False) if n != usual_step]
+            warn(
+                f"the numbering has a gap after {words.some(gaps)}; frames are taken as "
+                "evenly spaced"
+            )
+            return
+
+
 def _check_one_series(files: list[Path]) -> None:
-    """Names such as t1_c1 and t1_c2 would put two channels in one series."""
-    tags = [{match[1].lower(): match for match in _ACROSS.finditer(path.name)} for path in files]
+    """Refuse names such as t1_c1 and t1_c2, which would mix two channels in one series."""
+    tags = [
+        {match[1].lower(): match for match in _CHANNEL_TAG.finditer(path.name)} for path in files
+    ]
     for tag, first in tags[0].items():
         values = {by_tag[tag][2] for by_tag in tags if tag in by_tag}
         if 1 < len(values) <= len(files) / 2:
@@ -105,8 +122,11 @@ def _check_one_series(files: list[Path]) -> None:
             )
 
 
-def _by_dates(files: list[Path]) -> list[Path]:
-    """If the names have dates that end with the year: by the reading with the evenest steps."""
+def _sort_by_dates(files: list[Path]) -> list[Path]:
+    """Sort files by dates that end with the year, or return no files if the names have none.
+
+    Whether the day or the month comes first is decided by which gives the more even steps.
+    """
     matches = [_YEAR_LAST.search(path.name) for path in files]
     fields = []
     for match in matches:
@@ -121,19 +141,20 @@ def _by_dates(files: list[Path]) -> list[Path]:
     if not possible:
         return []
     days = min(possible, key=lambda reading: Times("", np.unique(reading)).disorder)
-    for warning in (
-        Times("the names' date", DAY * np.unique(days), is_dated=True).review(str).warnings
-    ):
-        warnings.warn(re.sub(r", first at \d+", "", warning), stacklevel=2)
+    dates = Times("the names' date", DAY * np.unique(days), is_dated=True)
+    for warning in dates.review(str).warnings:
+        warn(re.sub(r", first at \d+", "", warning))
     return [files[k] for k in np.argsort(days, kind="stable")]
 
 
-def _by_decimals(files: list[Path]) -> list[Path]:
-    """Names such as t0.25 and t0.5 in order of time, unless the second number is a counter."""
+def _sort_by_decimals(files: list[Path]) -> list[Path]:
+    """Sort names such as t0.25 and t0.5 as decimal numbers, unless the fraction is a counter."""
     texts = {path: re.findall(r"[0-9]+\.[0-9]+", _in_24_hours(path.name)) for path in files}
     if not all(texts.values()):
         return files
-    counter = [int(found[0].partition(".")[2]) for found in texts.values()]
-    counts = 2 * sum(b == a + 1 for a, b in itertools.pairwise(counter)) >= len(files)
-    padded = any(re.search(r"\.0[0-9]", found[0]) for found in texts.values())
-    return files if counts and not padded else sorted(files, key=lambda p: float(texts[p][0]))
+    fractions = [int(numbers[0].partition(".")[2]) for numbers in texts.values()]
+    is_counter = 2 * sum(b == a + 1 for a, b in itertools.pairwise(fractions)) >= len(files)
+    is_padded = any(re.search(r"\.0[0-9]", numbers[0]) for numbers in texts.values())
+    return (
+        files if is_counter and not is_padded else sorted(files, key=lambda p: float(texts[p][0]))
+    )

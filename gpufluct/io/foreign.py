@@ -1,4 +1,4 @@
-"""Binary formats that are not read, and the way out of each."""
+"""Recognise well-known binary formats that are not supported, and say how to convert each."""
 
 import re
 from pathlib import PurePath
@@ -8,7 +8,7 @@ _AS_EDF = "convert it to EDF, as with MNE-Python's mne.export.export_raw"
 _AS_TIFF = "export it as OME-TIFF, as with Bio-Formats' bfconvert"
 _AS_NPY = "and write the samples with numpy.save"
 
-_BY_MARK = {
+_BY_FIRST_BYTES = {
     rb"SR_RESEARCH": ("an EyeLink recording", "convert it to text with edf2asc"),
     rb"\xd0\xcf\x11\xe0": ("an old Office file, such as an .xls workbook", "save it as .xlsx"),
     rb"PK\x03\x04.{26}mimetype": ("an OpenDocument file", "save it as .xlsx"),
@@ -41,9 +41,10 @@ _BY_MARK = {
     rb".{8}\.FIT": ("a Garmin FIT activity", "export its RR intervals as text, as with fitparse"),
     rb"Brain ?Vision Data Exchange": ("a BrainVision recording", _AS_EDF),
 }
+"""The name of each format and the advice for it, by a regular expression for its first bytes."""
 _BY_SUFFIX = {
     ".fif": ("a FIF recording", _AS_EDF),
-    ".eeg": ("an EEG recorder's own file", _AS_EDF),
+    ".eeg": ("an EEG recorder's native file", _AS_EDF),
     ".fdt": ("an EEGLAB recording", _AS_EDF),
     ".cnt": ("a CNT recording", _AS_EDF),
     ".gdf": ("a GDF recording", _AS_EDF),
@@ -53,13 +54,20 @@ _BY_SUFFIX = {
     ".ravi": ("an Optris recording", "export its frames as CSV or TIFF"),
     ".irb": ("an InfraTec recording", "export its frames as text"),
 }
+"""The same for formats that are recognised by their suffix, if the file is binary."""
 
 
 def refuse(name: str, head: bytes) -> None:
-    """If a file's first bytes are those of a format that is not read."""
-    marked = (kind for mark, kind in _BY_MARK.items() if re.match(mark, head, re.DOTALL))
-    found = next(marked, None)
-    if found is None and b"\0" in head:
-        found = _BY_SUFFIX.get(PurePath(name).suffix.lower())
-    if found:
-        raise ValueError(f"{name} is {found[0]}, and that is not read; {found[1]}")
+    """Raise a ``ValueError`` with advice if a file is in one of these formats.
+
+    ``head`` holds the first bytes of the file called ``name``.
+    """
+    matches = (
+        entry for pattern, entry in _BY_FIRST_BYTES.items() if re.match(pattern, head, re.DOTALL)
+    )
+    entry = next(matches, None)
+    if entry is None and b"\0" in head:
+        entry = _BY_SUFFIX.get(PurePath(name).suffix.lower())
+    if entry:
+        format_name, advice = entry
+        raise ValueError(f"{name} is {format_name}, which is not supported; {advice}")

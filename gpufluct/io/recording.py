@@ -154,5 +154,5 @@ def _holds_frames(source: Path, dataset: str | None) -> bool:
     if dataset is None:
         shape = max(container.shapes.values(), key=math.prod)
     else:
-        shape = container.shapes[container.named(dataset)]
+        shape = container.shapes[container.require(dataset)]
     return sum(size > 1 for size in shape) >= 3

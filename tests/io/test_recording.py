@@ -262,7 +262,7 @@ def test_containers_name_their_fix(tmp_path):
     with h5py.File(tmp_path / "vast.h5", "w") as file:
         file.create_dataset("a", (10, 10**5, 10**5), "f4", chunks=True)
     for name, options, message in [
-        ("two.npz", {}, "holds a, b; choose one with --dataset"),
+        ("two.npz", {}, "holds a, b; choose one with `dataset`"),
         ("two.npz", {"shape": "5x7"}, "`shape` does not apply"),
         ("cut.npy", {}, "cut short"),
         ("colour.png", {}, "colour picture"),

@@ -1,4 +1,4 @@
-"""Which of an array's named axes is time."""
+"""Decide which of an array's named axes is time, from their names and their coordinates."""
 
 import datetime
 from collections.abc import Mapping, Sequence
@@ -8,11 +8,14 @@ import numpy as np
 
 _TIME_NAMES = {"times", "timestamp", "datetime", "date", "valid_time"}
 _LIKELY_NAMES = {"t", "frame", "frames"}
-_DECLARED = 5  # the timeliness of CF's attributes
-_KEPT_ATTRS = "units", "long_name", "standard_name"
+_CF_RANK = 5
+"""The `timeliness` of a coordinate whose CF attributes declare it to be time."""
+_SAVED_ATTRS = "units", "long_name", "standard_name"
 
 
 class Coordinate(NamedTuple):
+    """The labels along some axes of an array, as in xarray: axis names, values and attributes."""
+
     dims: tuple[str, ...]
     values: np.ndarray
     attrs: Mapping[str, Any]
@@ -22,7 +25,7 @@ Coordinates = Mapping[Any, tuple[tuple[str, ...], Any, Mapping[str, Any]]]
 
 
 def timeliness(name: Any, values: np.ndarray | None, attrs: Mapping[str, Any]) -> int:
-    """How surely a coordinate is time. 0 means that nothing says so."""
+    """Rank the evidence that a coordinate is time, from 0 (none) to 6 (it is named "time")."""
     first = values.flat[0] if values is not None and values.size else None
     is_dated = isinstance(first, np.datetime64 | datetime.date) or hasattr(first, "calendar")
     by_cf = attrs.get("axis") == "T" or attrs.get("standard_name") == "time"
@@ -37,40 +40,45 @@ def timeliness(name: Any, values: np.ndarray | None, attrs: Mapping[str, Any]) -
     return max((rank for rank, holds in enumerate(evidence, 1) if holds), default=0)
 
 
-def surest(ranks: Mapping[Any, int]) -> Any:
-    """The candidate that is time, or ``None``."""
+def surest(ranks: Mapping[Any, int], argument: str = "axis") -> Any:
+    """Return the name with the highest `timeliness`, or ``None`` if all ranks are 0.
+
+    A tie is an error, which tells the user to choose with the keyword ``argument``.
+    """
     best = [name for name, rank in ranks.items() if rank and rank == max(ranks.values())]
     if len(best) > 1:
-        raise ValueError(
-            f"both {best[0]!r} and {best[1]!r} may be time; choose with axis= (--time-axis)"
-        )
+        raise ValueError(f"both {best[0]!r} and {best[1]!r} may be time; choose with `{argument}`")
     return best[0] if best else None
 
 
-def time_dim(dims: Sequence[Any], coords: Coordinates) -> Any:
-    """The axis that its name or its coordinates mark as time, or ``None``."""
+def time_dim(dims: Sequence[Any], coords: Coordinates, argument: str = "axis") -> Any:
+    """Return the axis that its name or its coordinates mark as time, or ``None``.
+
+    A tie is an error, which tells the user to choose with the keyword ``argument``.
+    """
 
     def rank(dim: Any) -> int:
-        # A further coordinate must say that it is time: its dates may be those of birth.
-        ranks = _along(dim, coords)
-        telling = [rank for name, rank in ranks.items() if name == dim or rank >= _DECLARED]
-        return max([timeliness(dim, None, {}), *telling])
+        # Another coordinate counts only if it is declared as time: it may hold dates of birth.
+        ranks = _ranks_along(dim, coords)
+        relevant = [rank for name, rank in ranks.items() if name == dim or rank >= _CF_RANK]
+        return max([timeliness(dim, None, {}), *relevant])
 
-    return surest({dim: rank(dim) for dim in dims})
+    return surest({dim: rank(dim) for dim in dims}, argument)
 
 
 def time_coordinate(dim: Any, coords: Coordinates) -> Any:
-    """The name of the coordinate that holds the times along an axis, or ``None``."""
-    ranks = _along(dim, coords)
+    """Return the name of the coordinate that holds the times along an axis, or ``None``."""
+    ranks = _ranks_along(dim, coords)
     return max(filter(ranks.__getitem__, ranks), key=ranks.__getitem__, default=None)
 
 
 def described(attrs: Mapping[str, Any]) -> dict[str, str]:
-    """The attributes of a coordinate that a result keeps."""
-    return {key: str(attrs[key]) for key in _KEPT_ATTRS if key in attrs}
+    """Return those attributes of a coordinate that a result keeps, as text."""
+    return {key: str(attrs[key]) for key in _SAVED_ATTRS if key in attrs}
 
 
-def _along(dim: Any, coords: Coordinates) -> dict[Any, int]:
+def _ranks_along(dim: Any, coords: Coordinates) -> dict[Any, int]:
+    """Return the `timeliness` of each one-dimensional coordinate along an axis."""
     return {
         name: timeliness(name, values, attrs)
         for name, (dims, values, attrs) in coords.items()

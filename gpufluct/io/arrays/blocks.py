@@ -1,4 +1,8 @@
-"""An array that is too large to load, read a box at a time: dask, Zarr, h5py or a memory map."""
+"""Read an array that is too large to load, one box at a time: dask, Zarr, h5py or a memory map.
+
+A *box* is a tuple with one slice for each axis. A *chunk* is the piece that the array's library
+decompresses or computes as a whole. A *block* is the amount that is read at once.
+"""
 
 import contextlib
 import dataclasses
@@ -19,11 +23,13 @@ from gpufluct.io.arrays.stack import Box, Stack, time_first
 from gpufluct.progress import Progress
 
 BLOCK_BYTES = 2**26
-_MOST_PASSES = 4  # over a chunk, before a copy that is laid out for the reader costs less
+"""The size of a block."""
+_MAX_PASSES = 4
+"""How many times more often than for a copy a chunk may be read, before a copy is cheaper."""
 
 
 def is_large(x: Any) -> bool:
-    """Whether ``x`` is larger than a block, and is not in memory already."""
+    """Return whether ``x`` is larger than a block, and is not in memory already."""
     dtype, shape = getattr(x, "dtype", None), getattr(x, "shape", ())
     if not isinstance(dtype, np.dtype) or math.prod(shape) * dtype.itemsize <= BLOCK_BYTES:
         return False
@@ -31,19 +37,23 @@ def is_large(x: Any) -> bool:
         x = x.data
     if isinstance(x, np.ndarray):
         return _shared_map(x) is not None
-    return not hasattr(x, "__dlpack__")  # which JAX's and PyTorch's arrays have
+    return not hasattr(x, "__dlpack__")  # JAX's and PyTorch's arrays are in memory
 
 
 @dataclasses.dataclass(frozen=True)
 class Blocks:
+    """An array that is read one box at a time."""
+
     array: Any
-    """Anything that has a shape and takes slices."""
+    """Any object that has a ``shape``, and that can be indexed with slices."""
     dtype: np.dtype
+    """The type of the samples as they are read."""
     chunks: tuple[int, ...]
-    """The shape of what the array's library unpacks, or computes, as a whole."""
+    """The shape of a chunk."""
 
     @classmethod
     def from_array(cls, array: Any) -> Self:
+        """Wrap an array. One sample is read, to find its type."""
         corner = numeric(array[(slice(1),) * len(array.shape)])
         return cls(array, corner.dtype, chunks_of(array))
 
@@ -52,25 +62,32 @@ class Blocks:
         return tuple(self.array.shape)
 
     def read(self, box: Box) -> np.ndarray:
+        """Return the samples in a box, as real numbers in memory."""
         block = numeric(self.array[box])
         mapped = _shared_map(block)
-        return block if mapped is None else _copied(block, mapped)
+        return block if mapped is None else _copy_from_map(block, mapped)
 
     def box_shape(self, whole_axis: int | None = None) -> tuple[int, ...]:
-        """Whole chunks that fill a block, or part of one chunk, with all of one axis."""
-        most = BLOCK_BYTES // self.dtype.itemsize
+        """Return the shape of a box that fills a block, made of whole chunks or part of one.
+
+        The box spans all of ``whole_axis``, if that is given.
+        """
+        max_samples = BLOCK_BYTES // self.dtype.itemsize
         sides = list(map(min, self.chunks, self.shape))
         free = [axis for axis in range(len(sides)) if axis != whole_axis]
         if whole_axis is not None:
             sides[whole_axis] = self.shape[whole_axis]
         for axis in free:
-            pieces = math.ceil(math.prod(sides) / most)
+            pieces = math.ceil(math.prod(sides) / max_samples)
             sides[axis] = math.ceil(sides[axis] / pieces)
         for axis in reversed(free):
-            sides[axis] = min(sides[axis] * max(most // math.prod(sides), 1), self.shape[axis])
+            sides[axis] = min(
+                sides[axis] * max(max_samples // math.prod(sides), 1), self.shape[axis]
+            )
         return tuple(sides)
 
     def boxes(self, sides: Sequence[int]) -> list[Box]:
+        """Return the boxes of shape ``sides`` that cover the array, cut short at its edges."""
         by_axis = [
             [slice(start, min(start + side, size)) for start in range(0, size, side)]
             for size, side in zip(self.shape, sides, strict=True)
@@ -78,54 +95,60 @@ class Blocks:
         return list(itertools.product(*by_axis))
 
     def digest(self, progress: Progress) -> str:
-        """Of every sample."""
+        """Return the SHA-256 checksum of the shape, the type and every sample."""
         digest = hashlib.sha256(repr((self.shape, self.dtype.str)).encode())
-        for _, block in self._each(self.boxes(self.box_shape()), "Checking the input", progress):
+        for _, block in self._read_each(
+            self.boxes(self.box_shape()), "Checking the input", progress
+        ):
             digest.update(np.ascontiguousarray(block).data)
         return digest.hexdigest()
 
     def suits(self, sides: Sequence[int], region: Box = ()) -> bool:
-        """Whether a region can be read in such boxes without unpacking each chunk often."""
+        """Return whether a region can be read in such boxes without unpacking each chunk often."""
         extents = [len(span) for span in self._spans(region)]
         cuts = zip(self.chunks, extents, sides, strict=True)
         passes = math.prod(max(min(chunk, extent) / side, 1) for chunk, extent, side in cuts)
-        passes_of_a_copy = math.prod(self.chunks) / math.prod(self.box_shape())
-        return passes <= _MOST_PASSES * max(passes_of_a_copy, 1)
+        passes_to_copy = math.prod(self.chunks) / math.prod(self.box_shape())
+        return passes <= _MAX_PASSES * max(passes_to_copy, 1)
 
     @contextlib.contextmanager
     def laid_out_for(
         self, sides: Sequence[int], scratch: Path | None, progress: Progress, region: Box = ()
     ) -> Iterator["Blocks"]:
-        """Itself if it `suits`, or else a copy of the region in a nameless file."""
+        """Yield this array if it `suits` such boxes, or else an unchunked copy of the region.
+
+        The copy is a nameless file in ``scratch``, or by default in the temporary folder.
+        """
         if self.suits(sides, region):
             yield self
             return
         import h5py
 
-        boxes = [box for box in self.boxes(self.box_shape()) if self._meets(box, region)]
+        boxes = [box for box in self.boxes(self.box_shape()) if self._overlaps(box, region)]
         samples = sum(math.prod(map(len, self._spans(box))) for box in boxes)
         scratch = scratch or Path(tempfile.gettempdir())
         files.check_space(scratch, samples * self.dtype.itemsize)
         with tempfile.NamedTemporaryFile(dir=scratch, suffix=".tmp") as temporary:
-            file = h5py.File(temporary.name, "w", locking=False)  # it outlasts its name
+            file = h5py.File(temporary.name, "w", locking=False)  # stays open once unlinked
         with file:
             copy = file.create_dataset("copy", self.shape, self.dtype)
-            for box, block in self._each(boxes, "Rearranging the input", progress):
+            for box, block in self._read_each(boxes, "Rearranging the input", progress):
                 copy[box] = block
             yield Blocks.from_array(copy)
 
     def _spans(self, box: Box) -> list[range]:
-        """From its start to its stop, along every axis."""
+        """Return the range that a box covers along each axis, ignoring steps. ``()`` covers all."""
         sides = box or [slice(None)] * len(self.shape)
         return [range(*side.indices(n)[:2]) for side, n in zip(sides, self.shape, strict=True)]
 
-    def _meets(self, box: Box, other: Box) -> bool:
+    def _overlaps(self, box: Box, other: Box) -> bool:
         pairs = zip(self._spans(box), self._spans(other), strict=True)
         return all(a.start < b.stop and b.start < a.stop for a, b in pairs)
 
-    def _each(
+    def _read_each(
         self, boxes: list[Box], stage: str, progress: Progress
     ) -> Iterator[tuple[Box, np.ndarray]]:
+        """Yield each box with its samples, and report progress."""
         for done, box in enumerate(boxes):
             progress(stage, done, len(boxes))
             yield box, self.read(box)
@@ -133,12 +156,13 @@ class Blocks:
 
 
 class BlockStack(Stack):
-    """An array, as a recording."""
+    """An array as a recording, with ``time_axis`` moved to the front."""
 
     def __init__(
         self, name: str, sources: list[Path], blocks: Blocks, time_axis: int, by_frame: bool = False
     ) -> None:
-        self._blocks, self._axes = blocks, time_first(name, blocks.shape, time_axis)
+        self._blocks = blocks
+        self._axes = time_first(name, blocks.shape, time_axis)
         super().__init__(name, sources, tuple(blocks.shape[k] for k in self._axes), blocks.dtype)
         self.by_frame = by_frame
 
@@ -160,10 +184,12 @@ class BlockStack(Stack):
             yield BlockStack(self.name, self.sources, blocks, self._axes[0])
 
     def _as_stored(self, by_axis: Sequence[Any]) -> tuple[Any, ...]:
+        """Reorder one item per axis from the stack's order to the array's."""
         return tuple(by_axis[k] for k in np.argsort(self._axes))
 
 
 def chunks_of(array: Any) -> tuple[int, ...]:
+    """Return the shape of an array's chunks, which is all ones if it has none."""
     if chunks := getattr(array, "chunks", None):
         return tuple(int(np.max(along)) for along in chunks)  # dask lists every chunk's size
     if hasattr(array, "encoding") and not getattr(array, "_in_memory", False):
@@ -173,15 +199,18 @@ def chunks_of(array: Any) -> tuple[int, ...]:
 
 
 def _shared_map(array: Any) -> mmap.mmap | None:
-    """The map of a file under an array, unless it may hold changes that the file lacks."""
+    """Return the memory map under an array, or ``None`` if there is none or it is copy-on-write.
+
+    A copy-on-write map may hold changes that the file lacks, so its pages must not be released.
+    """
     mode = "c"
     while isinstance(array, np.ndarray):
         mode, array = getattr(array, "mode", mode), array.base
     return array if isinstance(array, mmap.mmap) and mode != "c" else None
 
 
-def _copied(view: np.ndarray, mapped: mmap.mmap) -> np.ndarray:
-    """A stretch of the file at a time, whose pages are then given back."""
+def _copy_from_map(view: np.ndarray, mapped: mmap.mmap) -> np.ndarray:
+    """Copy part of a memory map one stretch at a time, releasing the pages after each."""
     copy = np.empty_like(view)
     axis = int(np.argmax(np.abs(view.strides) * (np.array(view.shape) - 1)))
     step = max(BLOCK_BYTES // max(abs(view.strides[axis]), 1), 1)

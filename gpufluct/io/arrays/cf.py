@@ -1,4 +1,4 @@
-"""The CF conventions: packed samples, the marks of lost ones, and units of time."""
+"""Apply the Climate and Forecast (CF) conventions: packing, missing samples and units of time."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -26,37 +26,51 @@ _DEFAULT_FILLS = {  # what NetCDF leaves where nothing was written; bytes have n
 
 
 def decoded(array: Any, attrs: Mapping[str, Any], is_netcdf: bool) -> Any:
-    """The array in physical units, with NaN for what is lost."""
+    """Wrap an array so that it reads in physical units, with NaN for missing samples.
+
+    With ``is_netcdf``, NetCDF's default fill values count as missing too.
+    """
     if is_netcdf or any(name in attrs for name in (*_PACKING, *_FILLS, *_RANGES)):
         return _Decoded(array, attrs, is_netcdf)
     return array
 
 
 class _Decoded:
-    """xarray unpacks. It heeds neither valid ranges nor default fills, so masks are made here."""
+    """An array that is unpacked and masked as it is read.
+
+    xarray does the unpacking. It ignores valid ranges and default fill values, so the masking is
+    done here.
+    """
 
     def __init__(self, array: Any, attrs: Mapping[str, Any], is_netcdf: bool) -> None:
-        self._array, self.shape, self.chunks = array, tuple(array.shape), chunks_of(array)
-        self._stored = stored = np.dtype(array.dtype).newbyteorder("=")
+        self._array = array
+        self.shape = tuple(array.shape)
+        self.chunks = chunks_of(array)
+        self._stored_dtype = stored = np.dtype(array.dtype).newbyteorder("=")
         self._packing = {name: np.ravel(attrs[name])[0] for name in _PACKING[:2] if name in attrs}
         is_unsigned = str(attrs.get("_Unsigned")).lower() == "true" and stored.kind == "i"
-        self._seen = np.dtype(f"u{stored.itemsize}") if is_unsigned else stored
+        self._raw_dtype = np.dtype(f"u{stored.itemsize}") if is_unsigned else stored
 
         fills = [value for name in _FILLS for value in _numbers(attrs.get(name))]
         default = _DEFAULT_FILLS.get(stored.str[1:])
         if is_netcdf and default and "_FillValue" not in attrs and not is_unsigned:
             fills.append(stored.type(default))
-        self._fills = [self._as_seen(value) for value in fills if not np.isnan(value)]
+        self._fills = [self._comparable(value) for value in fills if not np.isnan(value)]
 
         low, high = _numbers(attrs.get("valid_min")), _numbers(attrs.get("valid_max"))
         if len(both := _numbers(attrs.get("valid_range"))) == 2:
             low, high = both[:1], both[1:]
         are_floats = any(end.dtype.kind == "f" for end in [*low, *high])
         self._is_range_unpacked = bool(self._packing) and are_floats and stored.kind in "iu"
-        self._lows, self._highs = [*map(self._as_seen, low)], [*map(self._as_seen, high)]
+        self._lows = [self._comparable(value) for value in low]
+        self._highs = [self._comparable(value) for value in high]
 
     def __getitem__(self, box: Box) -> np.ndarray:
-        raw = np.asarray(self._array[box]).astype(self._stored, copy=False).view(self._seen)
+        raw = (
+            np.asarray(self._array[box])
+            .astype(self._stored_dtype, copy=False)
+            .view(self._raw_dtype)
+        )
         values = self._unpacked(raw) if self._packing else raw
         if not (self._fills or self._lows or self._highs):
             return values
@@ -74,18 +88,18 @@ class _Decoded:
         packed = xarray.Dataset({"x": ([f"dim_{k}" for k in range(raw.ndim)], raw, packing)})
         return xarray.decode_cf(packed, decode_times=False)["x"].values
 
-    def _as_seen(self, value: Any) -> Any:
-        """An attribute's value, as it compares with the samples."""
-        if self._stored.kind == "f":
+    def _comparable(self, value: Any) -> Any:
+        """Convert an attribute's value so that it compares correctly with the raw samples."""
+        if self._stored_dtype.kind == "f":
             with np.errstate(over="ignore"):
-                return self._stored.type(value)
-        if self._seen != self._stored and value.dtype.kind == "i" and value < 0:
-            return int(value) + 2 ** (8 * self._stored.itemsize)
+                return self._stored_dtype.type(value)
+        if self._raw_dtype != self._stored_dtype and value.dtype.kind == "i" and value < 0:
+            return int(value) + 2 ** (8 * self._stored_dtype.itemsize)
         return value
 
 
 def _numbers(attribute: Any) -> np.ndarray:
-    """Some writers give a number as text."""
+    """Return an attribute as an array of numbers, which may be empty. Some writers store text."""
     values = np.ravel([] if attribute is None else attribute)
     try:
         return values if values.dtype.kind in "iuf" else values.astype(float)
@@ -94,7 +108,10 @@ def _numbers(attribute: Any) -> np.ndarray:
 
 
 def times(name: str, coordinate: Coordinate) -> Times | None:
-    """In seconds since 1970 of its calendar, if its units allow that."""
+    """Return a coordinate as times, or ``None`` if it holds neither dates nor numbers.
+
+    They are in seconds since 1970 of the coordinate's calendar, as far as its units allow.
+    """
     if coordinate.values.dtype.kind == "M":
         seconds = (coordinate.values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
         return Times(name, seconds, is_dated=True)
@@ -110,6 +127,7 @@ def times(name: str, coordinate: Coordinate) -> Times | None:
 
 
 def _since_1970(date: str, calendar: str) -> float | None:
+    """Return the seconds from 1970 to a date in a calendar, or ``None`` if it cannot be parsed."""
     import cftime
 
     try:

@@ -1,4 +1,7 @@
-"""Open a file of arrays, whatever its format; and join such files along time."""
+"""Open files of binary arrays as recordings, and join several such files along time.
+
+MATLAB and NetCDF files may be HDF5 inside, so their readers are also chosen here.
+"""
 
 import dataclasses
 import itertools
@@ -14,7 +17,7 @@ from gpufluct.io.arrays.stored import Container, Stored
 from gpufluct.io.arrays.views import Spliced
 from gpufluct.io.timing import Times
 
-_SAME_PLACE = 1e-6  # relative
+_COORDINATE_RTOL = 1e-6
 
 
 def container(path: Path) -> Container:
@@ -57,9 +60,10 @@ def read_npy_mask(path: Path, stack: Stack) -> np.ndarray:
 
 
 def open_npy(path: Path, time_axis: int | str | None) -> Stack:
+    """Open a .npy file as a recording. Time is its first axis by default."""
     if isinstance(time_axis, str):
         raise ValueError(
-            f"--time-axis {time_axis}: the axes of {path} have no names; give a number"
+            f"`time_axis={time_axis!r}`: the axes of {path} have no names; give a number"
         )
     with path.open("rb") as file:
         layout = npy.header(file, str(path), path.stat().st_size)
@@ -72,9 +76,16 @@ def open_npy(path: Path, time_axis: int | str | None) -> Stack:
 def open_stack(
     name: str, paths: list[Path], dataset: str | None, time_axis: int | str | None
 ) -> Stack:
-    """An array in one file, or in several that follow each other in time."""
+    """Open an array as a recording, from one file or from several consecutive ones.
+
+    Args:
+        name: The name of the recording, for messages.
+        paths: The files, in any order.
+        dataset: The name of the array, or ``None`` to take the only suitable one.
+        time_axis: The number or the name of the time axis, or ``None`` to detect it.
+    """
     first = container(paths[0])
-    chosen, warnings = first.recording(dataset)
+    chosen, warnings = first.choose_recording(dataset)
     pieces = [first.open(chosen)]
     for other in map(container, paths[1:]):
         if other.find(chosen) is None:
@@ -85,35 +96,39 @@ def open_stack(
         pieces.append(other.open(chosen))
     if len(pieces) > 1:
         pieces = list(map(netcdf.with_time, pieces))
-    stored, axis = pieces[0], pieces[0].marked_time(time_axis)
+    stored = pieces[0]
+    axis = stored.find_time_axis(time_axis)
     if axis is None:
         axis = first.time_axis % len(stored.values.shape)
         if stored.dims:
             warnings.append(f"no axis is marked as time, so {stored.dims[axis]!r} is taken for it")
     times = stored.times(axis)
     if len(pieces) > 1:
-        stored, times = _joined(paths, pieces, axis)
-    files = [file for path in paths for file in _files(path)]
+        stored, times = _join_in_time(paths, pieces, axis)
+    files = [file for path in paths for file in _files_in(path)]
     stack = stored.as_stack(name, files, axis, times)
     about = stack.about
     in_units = f" in {stored.units}" if stored.units else ""
     from_files = f" from {len(paths):,} files" if len(paths) > 1 else ""
     about.taken.insert(0, f"the array {chosen}{in_units}{from_files}")
-    about.skipped += first.others(chosen)
+    about.skipped += first.describe_others(chosen)
     about.warnings += warnings
     return stack
 
 
-def _files(path: Path) -> list[Path]:
+def _files_in(path: Path) -> list[Path]:
+    """Return a file itself, or all the files inside a Zarr store."""
     return sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]
 
 
-def _joined(paths: list[Path], pieces: list[Stored], axis: int) -> tuple[Stored, Times]:
-    """In the order of their times, whatever their names."""
+def _join_in_time(paths: list[Path], pieces: list[Stored], axis: int) -> tuple[Stored, Times]:
+    """Join arrays along ``axis`` in the order of their times, whatever their files are called."""
     clocks = []
     for path, piece in zip(paths, pieces, strict=True):
-        if fault := _difference(pieces[0], piece, axis):
-            raise ValueError(f"{path} cannot follow {paths[0].name}, as {fault}; map them apart")
+        if reason := _difference(pieces[0], piece, axis):
+            raise ValueError(
+                f"{path} cannot follow {paths[0].name}, as {reason}; map them separately"
+            )
         if (times := piece.times(axis)) is None or not np.isfinite(times.values).any():
             raise ValueError(f"{path} has no times by which to join it to the others; map it alone")
         clocks.append(times)
@@ -123,12 +138,15 @@ def _joined(paths: list[Path], pieces: list[Stored], axis: int) -> tuple[Stored,
             for piece, times in zip(pieces, clocks, strict=True)
         }
         if len(units) > 1:
-            raise ValueError(f"the files count time in {' and '.join(sorted(units)[:2])}; use one")
+            raise ValueError(
+                f"the files count time in {' and '.join(sorted(units)[:2])}; use one unit"
+            )
     order = sorted(range(len(paths)), key=lambda k: np.nanmin(clocks[k].values))
     for earlier, later in itertools.pairwise(order):
-        ends = np.nanmin(clocks[earlier].values), np.nanmax(clocks[earlier].values)
-        start = np.nanmin(clocks[later].values)
-        if start < ends[1] or start == ends[0]:
+        earlier_start = np.nanmin(clocks[earlier].values)
+        earlier_end = np.nanmax(clocks[earlier].values)
+        later_start = np.nanmin(clocks[later].values)
+        if later_start < earlier_end or later_start == earlier_start:
             raise ValueError(
                 f"{paths[earlier]} and {paths[later].name} overlap in time; choose the files of "
                 "one run with a quoted glob"
@@ -144,7 +162,7 @@ def _joined(paths: list[Path], pieces: list[Stored], axis: int) -> tuple[Stored,
 
 
 def _difference(first: Stored, other: Stored, axis: int) -> str:
-    """Why two arrays are not of one recording, or nothing."""
+    """Return the reason why two arrays cannot be parts of one recording, or an empty string."""
     if other.dims != first.dims or len(other.values.shape) != len(first.values.shape):
         return f"its axes are {other.dims}"
     if np.any(np.delete(other.values.shape, axis) != np.delete(first.values.shape, axis)):
@@ -152,18 +170,18 @@ def _difference(first: Stored, other: Stored, axis: int) -> str:
     if other.units != first.units:
         return f"it is in {other.units or 'no units'}"
     for name, coord in first.coords.items():
-        theirs = other.coords.get(name)
-        if not coord.dims or theirs is None:
+        other_coord = other.coords.get(name)
+        if not coord.dims or other_coord is None:
             continue
         if first.dims[axis] in coord.dims:
-            if theirs.attrs.get("calendar") != coord.attrs.get("calendar"):
+            if other_coord.attrs.get("calendar") != coord.attrs.get("calendar"):
                 return "its calendar differs"
-        elif not _are_alike(coord.values, theirs.values):
+        elif not _are_alike(coord.values, other_coord.values):
             return f"its {name} differs"
     return ""
 
 
 def _are_alike(one: np.ndarray, other: np.ndarray) -> bool:
     if one.dtype.kind == "f" and one.shape == other.shape:
-        return np.allclose(one, other, _SAME_PLACE, 0, equal_nan=True)
+        return np.allclose(one, other, _COORDINATE_RTOL, 0, equal_nan=True)
     return np.array_equal(one, other)

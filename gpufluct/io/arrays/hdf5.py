@@ -1,4 +1,4 @@
-"""HDF5, with its links, its virtual datasets and its dimension scales."""
+"""Read HDF5 files, including their links, virtual datasets and dimension scales."""
 
 import json
 import math
@@ -16,12 +16,13 @@ from gpufluct.io.arrays.stored import Container, Stored
 from gpufluct.io.arrays.views import Transposed
 
 OWN_ATTRIBUTE = "gpufluct"
-"""Of a converted recording: the `About.attrs` of its source, as JSON."""
+"""The attribute in which a converted recording keeps its source's `About.attrs`, as JSON."""
 
-_DEEPEST = 8  # virtual datasets whose sources are virtual
+_MAX_VIRTUAL_DEPTH = 8  # the sources of a virtual dataset may be virtual too
 
 
 def container(path: Path) -> Container:
+    """List the numeric datasets of a file, in all its groups."""
     shapes, aliases, broken = {}, {}, []
     first_names: dict[Any, str] = {}
     with formats.reading(path, formats.HDF5):
@@ -45,13 +46,13 @@ def container(path: Path) -> Container:
             link = file.get(name, getlink=True)
             target = f"{link.path} in {link.filename}" if hasattr(link, "filename") else link.path
             raise ValueError(f"{path}: {name} is a link to {target}, which is missing; restore it")
-        return _stored(path, file[name])
+        return _open_dataset(path, file[name])
 
     return Container(path, shapes, open_array, aliases, -1 if is_matlab else 0, warnings)
 
 
 def is_netcdf(path: Path) -> bool:
-    """By the marks that its libraries leave, and not by its name."""
+    """Return whether a NetCDF library wrote this HDF5 file, judging by its attributes."""
     with formats.reading(path, formats.HDF5), h5py.File(path, "r", locking=False) as file:
         members = (item for _, item in _members(file, "", set()) if item is not None)
         marks = ("_Netcdf4Dimid" in item.attrs for item in members)
@@ -59,7 +60,7 @@ def is_netcdf(path: Path) -> bool:
 
 
 def _members(group: h5py.Group, prefix: str, seen: set[Any]) -> Iterator[tuple[str, Any]]:
-    """Each dataset by every name that leads to it, and ``None`` for a link that leads nowhere."""
+    """Yield each dataset with every name that leads to it, and ``None`` for a broken link."""
     seen.add(group.id)
     for key in group:
         try:
@@ -78,6 +79,7 @@ def _holds_numbers(item: Any) -> bool:
 
 
 def _attrs(dataset: h5py.Dataset) -> dict[str, Any]:
+    """Return a dataset's attributes with text decoded, except the lists of dimension scales."""
     names = [name for name in dataset.attrs if not name.endswith("_LIST")]
     values = [dataset.attrs[name] for name in names]
     texts = [
@@ -86,9 +88,10 @@ def _attrs(dataset: h5py.Dataset) -> dict[str, Any]:
     return dict(zip(names, texts, strict=True))
 
 
-def _stored(path: Path, dataset: h5py.Dataset) -> Stored:
+def _open_dataset(path: Path, dataset: h5py.Dataset) -> Stored:
+    """Open a dataset, with its dimension scales as coordinates."""
     attrs = _attrs(dataset)
-    sources = sorted({*_files_of(dataset, _DEEPEST)} - {path})
+    sources = sorted({*_source_files(dataset, _MAX_VIRTUAL_DEPTH)} - {path})
     if "MATLAB_class" in attrs:  # MATLAB stores its axes in reverse
         return Stored(Transposed(dataset), sources=sources)
     names, coords = [], {}
@@ -97,8 +100,8 @@ def _stored(path: Path, dataset: h5py.Dataset) -> Stored:
         scale_name = "" if scale is None else (scale.name or "").rpartition("/")[2]
         name = dimension.label or scale_name
         names.append(name if name and name not in names else f"dim_{axis}")
-        is_bare = scale is None or "not a netCDF variable" in str(scale.attrs.get("NAME"))
-        if not is_bare and scale.shape == (dataset.shape[axis],):
+        has_no_values = scale is None or "not a netCDF variable" in str(scale.attrs.get("NAME"))
+        if not has_no_values and scale.shape == (dataset.shape[axis],):
             values = scale.asstr()[()] if h5py.check_string_dtype(scale.dtype) else scale[()]
             coords[names[-1]] = Coordinate((names[-1],), values, _attrs(scale))
     is_named = names != [f"dim_{axis}" for axis in range(len(names))]
@@ -109,36 +112,40 @@ def _stored(path: Path, dataset: h5py.Dataset) -> Stored:
         json.loads(attrs.get(OWN_ATTRIBUTE, "{}")),
         str(attrs.get("units", "")),
         sources=sources,
-        warnings=_unwritten(dataset, attrs),
+        warnings=_unwritten_warnings(dataset, attrs),
     )
 
 
-def _files_of(dataset: h5py.Dataset, depth: int) -> Iterator[Path]:
-    """Those that hold its samples. HDF5 would read the fill value in place of a missing one."""
-    own = Path(dataset.file.filename)
-    yield own
+def _source_files(dataset: h5py.Dataset, depth: int) -> Iterator[Path]:
+    """Yield the files that hold a dataset's samples, and check that every source is complete.
+
+    HDF5 would silently read the fill value in place of a missing source.
+    """
+    path = Path(dataset.file.filename)
+    yield path
     if not dataset.is_virtual:
         return
     for source in dataset.virtual_sources():
-        if "%b" in source.file_name + source.dset_name:  # it ends where its sources do
+        if "%b" in source.file_name + source.dset_name:  # a pattern for any number of sources
             continue
-        given = Path(source.file_name)
-        places = [own.parent / given, given, own.parent / given.name]
-        found = own if source.file_name == "." else next(filter(Path.is_file, places), None)
-        fault = ValueError(
-            f"{own}: {dataset.name} is a virtual dataset, and its source {source.dset_name} in "
-            f"{found or source.file_name} is missing or too small; restore it"
+        stated_path = Path(source.file_name)
+        places = [path.parent / stated_path, stated_path, path.parent / stated_path.name]
+        source_path = path if source.file_name == "." else next(filter(Path.is_file, places), None)
+        error = ValueError(
+            f"{path}: {dataset.name} is a virtual dataset, and its source {source.dset_name} in "
+            f"{source_path or source.file_name} is missing or too small; restore it"
         )
-        if found is None or not depth or not h5py.is_hdf5(found):
-            raise fault
-        with h5py.File(found, "r", locking=False) as file:
+        if source_path is None or not depth or not h5py.is_hdf5(source_path):
+            raise error
+        with h5py.File(source_path, "r", locking=False) as file:
             inner = file.get(source.dset_name)
             if not isinstance(inner, h5py.Dataset) or _overruns(source, inner):
-                raise fault
-            yield from _files_of(inner, depth - 1)
+                raise error
+            yield from _source_files(inner, depth - 1)
 
 
 def _overruns(source: Any, inner: h5py.Dataset) -> bool:
+    """Return whether a virtual dataset asks for more of its source ``inner`` than exists."""
     try:
         if source.src_space.get_select_type() == h5py.h5s.SEL_ALL:
             return bool(inner.size < source.vspace.get_select_npoints())
@@ -148,24 +155,24 @@ def _overruns(source: Any, inner: h5py.Dataset) -> bool:
     return len(last) != inner.ndim or bool(np.any(np.array(last) >= inner.shape))
 
 
-def _unwritten(dataset: h5py.Dataset, attrs: dict[str, Any]) -> list[str]:
-    """A warning, if a part of the dataset has no samples and reads as a number all the same."""
+def _unwritten_warnings(dataset: h5py.Dataset, attrs: dict[str, Any]) -> list[str]:
+    """Return a warning if part of a dataset was never written, yet reads as an ordinary number."""
     if dataset.is_virtual:
         try:
             points = [source.vspace.get_select_npoints() for source in dataset.virtual_sources()]
         except (RuntimeError, ValueError):
             return []
-        share = sum(points) / max(dataset.size, 1)
+        written_fraction = sum(points) / max(dataset.size, 1)
     elif dataset.chunks:
         along = zip(dataset.shape, dataset.chunks, strict=True)
         chunks = math.prod(math.ceil(size / side) for size, side in along)
-        share = dataset.id.get_num_chunks() / max(chunks, 1)
+        written_fraction = dataset.id.get_num_chunks() / max(chunks, 1)
     else:
         return []
     fill = dataset.fillvalue
-    if not 0 <= share < 1 or np.isnan(fill) or "_FillValue" in attrs:
+    if not 0 <= written_fraction < 1 or np.isnan(fill) or "_FillValue" in attrs:
         return []
     return [
-        f"{1 - share:.1%} of {dataset.name} was never written, and reads as {fill:g}; leave that "
-        f"out with --stop, or add --missing {fill:g}"
+        f"{1 - written_fraction:.1%} of {dataset.name} was never written, and reads as {fill:g}; "
+        f"leave that part out with `stop`, or add `missing={fill:g}`"
     ]

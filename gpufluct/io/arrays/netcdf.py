@@ -1,4 +1,4 @@
-"""NetCDF and Zarr, through xarray."""
+"""Read NetCDF files and Zarr stores, with xarray."""
 
 import contextlib
 import dataclasses
@@ -25,7 +25,7 @@ _UNDECODED: dict[str, Any] = {
     "decode_timedelta": False,
     "cache": False,
 }
-_LINKS = "bounds", "climatology", "grid_mapping"  # attributes that name variables which are no data
+_LINK_ATTRS = "bounds", "climatology", "grid_mapping"  # these name variables that are not data
 
 
 def container(path: Path) -> Container:
@@ -39,67 +39,81 @@ def zarr_container(path: Path) -> Container:
     return _bare_zarr(path) if options is None else _open_with_xarray(path, formats.ZARR, options)
 
 
-def _open_with_xarray(path: Path, kind: Format, options: Mapping[str, Any]) -> Container:
+def _open_with_xarray(path: Path, entry: Format, options: Mapping[str, Any]) -> Container:
     import xarray
 
     mapped: Any = None
-    with formats.reading(path, kind):
+    with formats.reading(path, entry):
         if options["engine"] == "scipy":
             mapped = xarray.backends.ScipyDataStore(str(path))
             groups = {"/": xarray.open_dataset(mapped, **_UNDECODED)}
         else:
             groups = xarray.open_groups(path, **options, **_UNDECODED)
     shapes = {}
-    homes: dict[str, tuple[Any, Any]] = {}
+    locations: dict[str, tuple[Any, Any]] = {}
     for prefix, group in groups.items():
-        linked = [array.attrs.get(key) for array in group.variables.values() for key in _LINKS]
+        linked = [array.attrs.get(key) for array in group.variables.values() for key in _LINK_ATTRS]
         for name, variable in group.variables.items():
             if variable.dtype.kind in "biuf" and variable.ndim:
                 full_name = f"{prefix}/{name}".strip("/")
-                homes[full_name] = group, name
+                locations[full_name] = group, name
                 if name in group.data_vars and name not in linked:
                     shapes[full_name] = variable.shape
 
     def open_array(name: str) -> Stored:
-        group, key = homes[name]
+        group, key = locations[name]
         inherited = groups["/"].coords
-        variable = _Variable(path, kind, group.variables[key], mapped)
-        with formats.reading(path, kind):
+        variable = _Variable(path, entry, group.variables[key], mapped)
+        with formats.reading(path, entry):
             dims = group[key].dims
-            found = {dim: inherited[dim] for dim in dims if dim in inherited}
-            found = {dim: coord for dim, coord in found.items() if coord.size == group.sizes[dim]}
+            from_root = {dim: inherited[dim] for dim in dims if dim in inherited}
+            from_root = {
+                dim: coord for dim, coord in from_root.items() if coord.size == group.sizes[dim]
+            }
             coords = {
-                str(k): _coordinate(coord) for k, coord in (found | {**group[key].coords}).items()
+                str(k): _coordinate(coord)
+                for k, coord in (from_root | {**group[key].coords}).items()
             }
         is_named = not all(str(dim).startswith("phony_dim_") for dim in dims)
         attrs = group[key].attrs
-        values = cf.decoded(variable, attrs, is_netcdf=kind is formats.NETCDF)
+        values = cf.decoded(variable, attrs, is_netcdf=entry is formats.NETCDF)
         return Stored(values, dims if is_named else (), coords, units=str(attrs.get("units", "")))
 
-    return Container(path, shapes, open_array, {name: name for name in homes})
+    return Container(path, shapes, open_array, {name: name for name in locations})
 
 
 def with_time(stored: Stored) -> Stored:
-    """A file of one moment has its time as a scalar. That becomes an axis."""
+    """Give a file of one moment a time axis of length 1, if its time is a scalar coordinate."""
     scalars = {name: coord for name, coord in stored.coords.items() if not coord.dims}
-    name = axes.surest({name: axes.timeliness(name, *coord[1:]) for name, coord in scalars.items()})
-    if name is None or axes.time_dim(stored.dims, stored.coords) is not None:
+    ranks = {name: axes.timeliness(name, *coord[1:]) for name, coord in scalars.items()}
+    name = axes.surest(ranks, "time_axis")
+    if name is None or axes.time_dim(stored.dims, stored.coords, "time_axis") is not None:
         return stored
     time = Coordinate((name,), scalars[name].values[None], scalars[name].attrs)
-    dims, coords = (name, *stored.dims), {**stored.coords, name: time}
+    dims = (name, *stored.dims)
+    coords = {**stored.coords, name: time}
     return dataclasses.replace(stored, values=OneFrame(stored.values), dims=dims, coords=coords)
 
 
 class _Variable:
-    """SciPy maps a classic file into memory, and only closing it gives the pages back."""
+    """An xarray variable that is read one box at a time.
 
-    def __init__(self, path: Path, kind: Format, variable: Any, mapped: Any) -> None:
-        self._path, self._kind, self._variable, self._mapped = path, kind, variable, mapped
-        self.shape, self.dtype, self.chunks = variable.shape, variable.dtype, chunks_of(variable)
+    SciPy maps a classic NetCDF file into memory, and only closing it releases the pages. ``mapped``
+    is then its store, which is closed after every read.
+    """
+
+    def __init__(self, path: Path, entry: Format, variable: Any, mapped: Any) -> None:
+        self._path = path
+        self._entry = entry
+        self._variable = variable
+        self._mapped = mapped
+        self.shape = variable.shape
+        self.dtype = variable.dtype
+        self.chunks = chunks_of(variable)
         self._lock = contextlib.nullcontext() if mapped is None else threading.Lock()
 
     def __getitem__(self, box: Box) -> np.ndarray:
-        with self._lock, formats.reading(self._path, self._kind):
+        with self._lock, formats.reading(self._path, self._entry):
             block = self._variable[box].values
             if self._mapped is not None:
                 self._mapped.close()  # it opens again when it is read
@@ -107,6 +121,7 @@ class _Variable:
 
 
 def _coordinate(array: Any) -> Coordinate:
+    """Load a coordinate, unpacked and in the machine's byte order."""
     values = array.values
     if "scale_factor" in array.attrs or "add_offset" in array.attrs:
         values = cf.decoded(values, array.attrs, is_netcdf=False)[(ALL,) * values.ndim]
@@ -116,18 +131,19 @@ def _coordinate(array: Any) -> Coordinate:
 
 
 def _netcdf_options(path: Path) -> Mapping[str, Any]:
+    """Return the options with which xarray opens this variant of NetCDF."""
     with path.open("rb") as file:
-        mark = file.read(4)
-    if mark == b"CDF\x05":
+        first_bytes = file.read(4)
+    if first_bytes == b"CDF\x05":
         extras.library("netCDF4", "NetCDF in the CDF-5 variant")
         return {"engine": "netcdf4"}
-    if mark.startswith(b"CDF"):
+    if first_bytes.startswith(b"CDF"):
         return {"engine": "scipy"}
     return {"engine": "h5netcdf", "phony_dims": "sort", "driver_kwds": {"locking": False}}
 
 
 def _zarr_options(path: Path) -> Mapping[str, Any] | None:
-    """``None`` for a store whose axes have no names, which xarray needs."""
+    """Return xarray's options for a store, or ``None`` if it lacks the axis names xarray needs."""
     arrays = _zarr_arrays(path)
     if not all(map(_dims, arrays.values())) or "" in arrays:
         return None
@@ -148,6 +164,7 @@ def _dims(array: Any) -> tuple[str, ...]:
 
 
 def _bare_zarr(path: Path) -> Container:
+    """List the arrays of a store that xarray cannot open."""
     arrays = {name or path.stem: array for name, array in _zarr_arrays(path).items()}
     shapes = {name: array.shape for name, array in arrays.items() if array.dtype.kind in "biuf"}
 

@@ -1,17 +1,18 @@
-"""Any array-like as real numbers."""
+"""Convert any array-like object to a NumPy array of real numbers."""
 
 from typing import Any
 
 import numpy as np
 
-_MOST_SEARCHED = 10_000
+_MAX_ITEMS_CHECKED = 10_000
+"""The number of items at the start of a list that are checked for being masked arrays."""
 
 
 def numeric(x: Any) -> np.ndarray:
-    """``x`` as a real array, with NaN for masked and null samples."""
+    """Return ``x`` as an array of real numbers, with NaN for masked and null samples."""
     if type(x) is np.ndarray and x.dtype.kind in "biuf":
         return x
-    if isinstance(x, list | tuple) and any(map(np.ma.isMaskedArray, x[:_MOST_SEARCHED])):
+    if isinstance(x, list | tuple) and any(map(np.ma.isMaskedArray, x[:_MAX_ITEMS_CHECKED])):
         x = np.ma.stack(x)
     if np.ma.isMaskedArray(x):
         return np.ma.filled(x.astype(np.result_type(x.dtype, np.float32)), np.nan)

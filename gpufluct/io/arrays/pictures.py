@@ -1,4 +1,4 @@
-"""One frame as a PNG or an ordinary JPEG."""
+"""Read one frame from a PNG or an ordinary JPEG image."""
 
 from pathlib import Path
 
@@ -8,32 +8,36 @@ from gpufluct.io import formats, limits
 from gpufluct.io.formats import Format
 
 
-def read(path: Path, kind: Format, channel: str | None = None) -> np.ndarray:
+def read(path: Path, entry: Format, channel: str | None = None) -> np.ndarray:
+    """Return one channel of an image, of shape (y, x)."""
     import imageio.v3
 
     with (
-        formats.reading(path, kind),
+        formats.reading(path, entry),
         path.open("rb") as file,
         imageio.v3.imopen(file, "r", plugin="pillow") as picture,
     ):
         limits.check_stack("the image", 1, *picture.properties(index=0).shape[:2])
-        if kind is formats.PNG and picture.properties(index=0).shape[2:]:
+        if entry is formats.PNG and picture.properties(index=0).shape[2:]:
             import imagecodecs  # Pillow would cut colours of 16 bits to 8
 
             pixels = imagecodecs.png_decode(path.read_bytes())
         else:
             pixels = picture.read(index=0)
-    return of_channel(path, np.atleast_3d(pixels), channel)
+    return select_channel(path, np.atleast_3d(pixels), channel)
 
 
-def of_channel(path: Path, pixels: np.ndarray, channel: str | None) -> np.ndarray:
-    """Of (y, x, channel), by its number from 1."""
+def select_channel(path: Path, pixels: np.ndarray, channel: str | None) -> np.ndarray:
+    """Return one channel of (y, x, channel) pixels, given its number from 1.
+
+    ``channel`` may be ``None`` only if there is just one.
+    """
     count = pixels.shape[2]
     if channel is None and count > 1:
         raise ValueError(
             f"{path} is a colour picture. If its colours stand for temperatures, export the "
-            f"camera's raw data instead; otherwise choose with --channel, from 1 to {count}"
+            f"camera's raw data instead; otherwise choose with `channel`, from 1 to {count}"
         )
     if channel is not None and not (channel.isdecimal() and 1 <= int(channel) <= count):
-        raise ValueError(f"--channel {channel} must be from 1 to {count} for {path}")
+        raise ValueError(f"`channel={channel!r}` must be from 1 to {count} for {path}")
     return pixels[:, :, int(channel or 1) - 1]

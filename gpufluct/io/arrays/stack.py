@@ -1,4 +1,8 @@
-"""A recording as a (time, y, x) array that is read in pieces. There may be any number of sides."""
+"""The stack: an opened recording, as a (time, y, x) array that is read in pieces.
+
+A frame may have any number of axes, which are called its *sides*. A *box* is a tuple with one slice
+for each axis. A reader of frames subclasses `Stack`, or `Frames` if it decodes one frame at a time.
+"""
 
 import abc
 import contextlib
@@ -28,21 +32,25 @@ _BLOCK_BYTES = 2**25
 
 @dataclasses.dataclass
 class About:
-    """What a file says of its frames, and what was made of it."""
+    """The metadata of a recording: what its file says, and what the reader made of that."""
 
     dims: tuple[str, ...] = ()
-    """The names of a frame's axes, if it has any."""
+    """The names of a frame's axes, if they have any."""
     coords: dict[str, Coordinate] = dataclasses.field(default_factory=dict)
+    """The coordinates along a frame's axes, by name."""
     times: Times | None = None
+    """The time of each frame, if the file gives it."""
     attrs: dict[str, Any] = dataclasses.field(default_factory=dict)
-    """Facts for the result, as JSON: ``lossy``, and a NIfTI's geometry."""
+    """Facts for the result, which must suit JSON: ``lossy``, and a NIfTI image's geometry."""
     taken: list[str] = dataclasses.field(default_factory=list)
-    """In words, like the next two: which part of the file, and which axis is time."""
+    """Phrases about what was read, such as which array and which time axis."""
     skipped: list[str] = dataclasses.field(default_factory=list)
+    """Phrases about what was left out."""
     warnings: list[str] = dataclasses.field(default_factory=list)
+    """The warnings about the recording."""
 
     def set_clock(self, times: Times) -> None:
-        """For frames that are in order, or must stay in the order that they have."""
+        """Set the frames' times, and add their description and warnings, without reordering."""
         review = times.review(lambda frame: f"frame {frame}", may_reorder=False)
         self.times = times
         self.taken.append(review.description)
@@ -50,62 +58,78 @@ class About:
 
 
 class Stack(abc.ABC):
-    """Opening a stack reads its shape, and at most one frame."""
+    """An opened recording. Opening it reads its shape, and at most one frame.
+
+    Attributes:
+        name: The name for messages.
+        sources: The files that hold the samples.
+        shape: The number of frames, followed by the shape of a frame.
+        dtype: The type of the samples as they are read.
+        about: The metadata.
+    """
 
     by_frame = True
-    """Whether whole frames are the only thing that can be read quickly."""
+    """Whether only whole frames can be read quickly."""
 
     parallel = False
-    """Whether several threads gain from reading at once."""
+    """Whether reading is faster with several threads at once."""
 
     def __init__(self, name: str, sources: list[Path], shape: tuple[int, ...], dtype: np.dtype):
         limits.check_stack(name, *shape)
-        self.name, self.sources, self.shape, self.dtype = name, sources, shape, np.dtype(dtype)
+        self.name = name
+        self.sources = sources
+        self.shape = shape
+        self.dtype = np.dtype(dtype)
         self.about = About()
 
     @property
     def dims(self) -> tuple[str, ...]:
+        """The names of a frame's axes: the file's, or by default the last few of z, y and x."""
         sides = len(self.shape) - 1
         usual = ("z", "y", "x")[-sides:] if sides <= 3 else tuple(f"dim_{k}" for k in range(sides))
         return self.about.dims or usual
 
     @property
     def description(self) -> str:
+        """The one-line summary of what is read."""
         frames = words.counted(self.shape[0], "frame")
         size = f"{frames} of {limits.shown(self.shape[1:])} ({', '.join(self.dims)})"
         return str(words.Description(self.name, [size, *self.about.taken], self.about.skipped))
 
     def read(self, *box: slice) -> np.ndarray:
-        """A slice of time, and of as many sides as are given."""
+        """Return the samples in a slice of time and of the first sides. The rest are read whole."""
         return self._read(box + (ALL,) * (len(self.shape) - len(box)))
 
     @abc.abstractmethod
     def _read(self, box: Box) -> np.ndarray: ...
 
     def borrow(self, box: Box) -> np.ndarray:
-        """`read`, into memory that this thread's next call may use again."""
+        """Return the samples in a box, in memory that this thread's next call may overwrite."""
         return self._read(box)
 
     def suits(self, sides: Sequence[int], region: Box) -> bool:
-        """Whether a region is quick to read in pieces of this shape, with no copy made first."""
+        """Return whether a region can be read quickly in boxes of shape ``sides``, with no copy."""
         return not self.by_frame
 
     @contextlib.contextmanager
     def laid_out_for(
         self, sides: Sequence[int], region: Box, scratch: Path, progress: Progress
     ) -> Iterator["Stack"]:
-        """Itself, or a copy that `suits`. One that is read by frame is left to `spool`."""
+        """Yield this stack, or a temporary copy in ``scratch`` that `suits` such boxes.
+
+        A stack that is read by frame always yields itself. The caller copies it with `spool`.
+        """
         yield self
 
     def blocks(self, frames: int) -> list[slice]:
-        """The first frames, in runs that are good to read at once."""
+        """Split the first ``frames`` frames into runs of a good size to read at once."""
         step = max(_BLOCK_BYTES // (math.prod(self.shape[1:]) * self.dtype.itemsize), 1)
         step = min(step, 4) if self.parallel else step
         return [slice(start, min(start + step, frames)) for start in range(0, frames, step)]
 
 
 class Frames(Stack):
-    """A recording that is decoded one frame at a time."""
+    """A recording that is decoded one frame at a time. A subclass provides ``_frame``."""
 
     def _read(self, box: Box) -> np.ndarray:
         return np.stack([self._frame(k)[box[1:]] for k in range(self.shape[0])[box[0]]])
@@ -115,7 +139,10 @@ class Frames(Stack):
 
 
 class Raw(Stack):
-    """An uncompressed array in a file. No page of it stays mapped, so memory stays bounded."""
+    """An uncompressed array in a file. None of it stays mapped, so memory use stays bounded.
+
+    ``axes`` lists the stored axes in the stack's order, with time first.
+    """
 
     by_frame = False
 
@@ -123,9 +150,11 @@ class Raw(Stack):
         self, name: str, sources: list[Path], file: IO[bytes], layout: Layout, axes: list[int]
     ):
         super().__init__(name, sources, tuple(layout.shape[k] for k in axes), layout.dtype)
-        self._file, self._layout, self._axes = file, layout, axes
+        self._file = file
+        self._layout = layout
+        self._axes = axes
         self._lock = threading.Lock()
-        self._lent = threading.local()
+        self._per_thread = threading.local()
 
     def __del__(self) -> None:
         if hasattr(self, "_file"):
@@ -135,17 +164,21 @@ class Raw(Stack):
         return self._read_into(box, functools.partial(np.empty, dtype=self.dtype))
 
     def borrow(self, box: Box) -> np.ndarray:
-        """Fresh memory would take longer to clear than to fill."""
-        return self._read_into(box, self._lend)
+        """Read a box into this thread's buffer. New memory takes longer to clear than to fill."""
+        return self._read_into(box, self._buffer)
 
-    def _lend(self, shape: tuple[int, ...]) -> np.ndarray:
+    def _buffer(self, shape: tuple[int, ...]) -> np.ndarray:
         size = math.prod(shape)
-        if len(getattr(self._lent, "space", ())) < size:
-            self._lent.space = np.empty(size, self.dtype)
-        return self._lent.space[:size].reshape(shape)
+        if len(getattr(self._per_thread, "buffer", ())) < size:
+            self._per_thread.buffer = np.empty(size, self.dtype)
+        return self._per_thread.buffer[:size].reshape(shape)
 
     def _read_into(self, box: Box, empty: Callable[[tuple[int, ...]], np.ndarray]) -> np.ndarray:
-        """Of each frame, one stretch is read: from the box's first sample to its last."""
+        """Read a box into an array made by ``empty``.
+
+        If frames are contiguous in the file, one stretch of each is read, from the box's first
+        sample to its last. Otherwise the box is copied from a temporary memory map.
+        """
         if self._layout.fortran or self._axes[0] or not hasattr(os, "preadv"):
             with self._lock:
                 return np.array(self._layout.map(self._file).transpose(self._axes)[box])
@@ -155,7 +188,8 @@ class Raw(Stack):
             for end in (0, -1)
         )
         out = empty((len(frames), *map(len, sides)))
-        stretch, size = np.empty(last + 1 - first, self.dtype), self.dtype.itemsize
+        stretch = np.empty(last + 1 - first, self.dtype)
+        size = self.dtype.itemsize
         strides = [side.step * math.prod(self.shape[k:]) * size for k, side in enumerate(sides, 2)]
         wanted = np.ndarray(out.shape[1:], self.dtype, stretch, strides=strides)
         is_all_wanted = wanted.size == stretch.size
@@ -170,21 +204,21 @@ class Raw(Stack):
 
 
 def time_first(name: str, shape: tuple[int, ...], time_axis: int) -> list[int]:
-    """Which of an array's axes are time and the sides."""
+    """Return the order of an array's axes that puts time first."""
     count = len(shape)
     if count < 2:
         raise ValueError(
             f"{name} has shape {shape}, and a map needs time and at least one more axis; for a "
-            "plain series use gpufluct estimate"
+            "plain series use `gf.estimate`"
         )
     time = axis_from_zero(time_axis, count)
     return [time, *(k for k in range(count) if k != time)]
 
 
 def axis_from_zero(time_axis: int, count: int) -> int:
-    """Among so many axes. It may be given from the end."""
+    """Check an axis against the number of axes, and convert a negative one to count from 0."""
     if not -count <= time_axis < count:
-        raise ValueError(f"--time-axis {time_axis} must be from 0 to {count - 1}")
+        raise ValueError(f"`time_axis={time_axis!r}` must be from 0 to {count - 1}")
     return time_axis % count
 
 
@@ -196,7 +230,18 @@ def spool(
     folder: Path,
     advance: Callable[[int], None],
 ) -> Raw:
-    """Frames, copied to a scratch file that has no name, and so goes however the process ends."""
+    """Copy blocks of frames to a scratch file, and return that as a stack.
+
+    The file has no name, so it disappears however the process ends.
+
+    Args:
+        name: The name of the recording, for messages.
+        blocks: Consecutive runs of frames.
+        shape: The shape of all the frames together.
+        dtype: The type in which to store them.
+        folder: The folder for the scratch file.
+        advance: A function that is called after each block, with the number of frames done.
+    """
     files.check_space(folder, int(np.prod(shape)) * dtype.itemsize)
     file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115 (the stack closes it)
     stack = Raw(name, [], file, Layout(shape, False, dtype, 0), list(range(len(shape))))

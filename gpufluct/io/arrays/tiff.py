@@ -1,4 +1,9 @@
-"""TIFF, by the series and the axes that it declares."""
+"""Read TIFF stacks with tifffile, following the image series and the axes that they declare.
+
+An *image series* is tifffile's term for a group of pages that form one array. Its axes have
+letters: T is time, Z depth, C channel, S a colour's samples, Y and X the picture, and Q and I
+unknown.
+"""
 
 import functools
 import math
@@ -12,11 +17,13 @@ from gpufluct.io import formats, limits, words
 from gpufluct.io.arrays.stack import Box, Stack
 from gpufluct.io.missing import blank
 
-_CHANNELS = "CS"  # a colour's samples are S
-_UNKNOWN = "QI"
+_CHANNEL_AXES = "CS"
+_UNKNOWN_AXES = "QI"
 
 
 class Tiff(Stack):
+    """A TIFF file as a recording. `gpufluct.io.recording.Recording` describes the options."""
+
     def __init__(
         self,
         path: Path,
@@ -30,32 +37,34 @@ class Tiff(Stack):
         with formats.reading(path, formats.TIFF):
             self._file = tifffile.TiffFile(path)
             self._check_whole()
-            every = self._file.series
-        chosen = _chosen_series(path, every, dataset)
-        self._series, self._is_joined = chosen, len(chosen) > 1
+            all_series = self._file.series
+        chosen = _choose_series(path, all_series, dataset)
+        self._series = chosen
+        self._is_joined = len(chosen) > 1
         axes, shape = chosen[0].axes, chosen[0].shape
-        if self._is_joined and len(_depth(chosen[0])) == 0:
+        if self._is_joined and len(_stack_sizes(chosen[0])) == 0:
             axes, shape = "I" + axes, (len(chosen), *shape)
         elif self._is_joined:
             shape = (sum(series.shape[0] for series in chosen), *shape[1:])
-        self._stored = shape
+        self._stored_shape = shape
         is_colour = chosen[0].keyframe.photometric not in (0, 1, 4)
-        time = _time(path, axes, shape, time_axis, is_colour)
-        self._fixed, taken = _fixed(path, axes, shape, time, is_colour, channel, plane)
+        time = _time_axis(path, axes, shape, time_axis, is_colour)
+        self._fixed, taken = _fixed_indices(path, axes, shape, time, is_colour, channel, plane)
         self._axes = [k for k in range(len(shape)) if k != time and k not in self._fixed]
         self._time = time
         frames = 1 if time is None else shape[time]
         sides = [shape[k] for k in self._axes]
-        self._stored_type, self._missing = np.dtype(chosen[0].dtype), _nodata(chosen[0].keyframe)
+        self._stored_type = np.dtype(chosen[0].dtype)
+        self._missing = _nodata(chosen[0].keyframe)
         dtype = blank(np.zeros(0, self._stored_type), self._missing).dtype
         super().__init__(str(path), [path], (frames, *sides), dtype)
         self._lock = threading.Lock()
 
         if time is not None:
             self.about.taken = [f"time along {axes[time]} of the axes {axes}", *taken]
-        if len(every) > len(chosen):
-            self.about.taken.insert(0, f"series {every.index(chosen[0]) + 1}")
-            self.about.skipped.append(f"{len(every) - len(chosen)} other series")
+        if len(all_series) > len(chosen):
+            self.about.taken.insert(0, f"series {all_series.index(chosen[0]) + 1}")
+            self.about.skipped.append(f"{len(all_series) - len(chosen)} other series")
         if chosen[0].keyframe.compression.name in ("JPEG", "OJPEG"):
             self.about.attrs["lossy"] = True
             self.about.warnings.append("its JPEG compression is lossy, which changes H")
@@ -65,30 +74,35 @@ class Tiff(Stack):
             self._file.close()
 
     def _read(self, box: Box) -> np.ndarray:
-        kept = self._axes if self._time is None else [self._time, *self._axes]
-        wanted = dict(zip(kept, box[len(box) - len(kept) :], strict=True))
+        free_axes = self._axes if self._time is None else [self._time, *self._axes]
+        wanted = dict(zip(free_axes, box[len(box) - len(free_axes) :], strict=True))
         wanted |= {axis: slice(at, at + 1) for axis, at in self._fixed.items()}
         with self._lock, formats.reading(self.name, formats.TIFF):
-            block = self._as_stored(tuple(wanted[axis] for axis in range(len(self._stored))))
-        block = block.transpose([*kept, *self._fixed])
-        block = blank(block.reshape(block.shape[: len(kept)]), self._missing)
+            block = self._as_stored(tuple(wanted[axis] for axis in range(len(self._stored_shape))))
+        block = block.transpose([*free_axes, *self._fixed])
+        block = blank(block.reshape(block.shape[: len(free_axes)]), self._missing)
         return block[None] if self._time is None else block
 
     def _as_stored(self, box: Box) -> np.ndarray:
+        """Read a box whose axes are in the file's order."""
         first = self._series[0]
         # ImageJ writes a stack of over 4 GB with one page header for all its frames.
         if first.dataoffset and not self._is_joined:
             dtype = self._stored_type.newbyteorder(self._file.byteorder)
-            mapped = np.memmap(self.name, dtype, "r", first.dataoffset, self._stored)
+            mapped = np.memmap(self.name, dtype, "r", first.dataoffset, self._stored_shape)
             return mapped[box].astype(self._stored_type)
         outer = next(
             count
-            for count in reversed(range(len(self._stored)))
-            if math.prod(self._stored[count:]) == first.keyframe.size
+            for count in reversed(range(len(self._stored_shape)))
+            if math.prod(self._stored_shape[count:]) == first.keyframe.size
         )
-        numbers = np.arange(math.prod(self._stored[:outer])).reshape(self._stored[:outer])
+        numbers = np.arange(math.prod(self._stored_shape[:outer])).reshape(
+            self._stored_shape[:outer]
+        )
         numbers = np.asarray(numbers[box[:outer]])
-        pages = [self._page(k).reshape(self._stored[outer:])[box[outer:]] for k in numbers.flat]
+        pages = [
+            self._page(k).reshape(self._stored_shape[outer:])[box[outer:]] for k in numbers.flat
+        ]
         return np.reshape(pages, (*numbers.shape, *pages[0].shape))
 
     @functools.cached_property
@@ -96,7 +110,7 @@ class Tiff(Stack):
         return [(series, k) for series in self._series for k in range(len(series))]
 
     def _page(self, number: int) -> np.ndarray:
-        """The last one is kept, as it may hold many frames."""
+        """Decode a page. The last one is cached, since it may hold many frames."""
         if getattr(self, "_last", (None,))[0] != number:
             series, key = self._pages[number]
             if series[key] is None:
@@ -105,75 +119,87 @@ class Tiff(Stack):
         return self._last[1]
 
     def _check_whole(self) -> None:
-        """tifffile ends a broken chain of pages without an error."""
+        """Check that the file is not cut short. tifffile accepts a broken chain of pages."""
         file, count = self._file, len(self._file.pages)
         handle, last = file.filehandle, file.pages[count - 1]
         handle.seek(file.pages.next_page_offset or 0)
         ended = handle.read(file.tiff.offsetsize) == bytes(file.tiff.offsetsize)
         end = max(map(sum, zip(last.dataoffsets, last.databytecounts, strict=True)))
         if count == 1:  # the pages that a header promises may follow its own
-            series, promised = file.series[0], (file.imagej_metadata or {}).get("images", 1)
-            end += (promised // series.keyframe.samplesperpixel - 1) * sum(last.databytecounts)
+            series, declared_count = file.series[0], (file.imagej_metadata or {}).get("images", 1)
+            end += (declared_count // series.keyframe.samplesperpixel - 1) * sum(
+                last.databytecounts
+            )
             end = max(end, series.dataoffset + series.nbytes if series.dataoffset else 0)
         if not ended or end > handle.size:
             raise ValueError("it is cut short; copy or export it again")
 
 
 def _nodata(page: Any) -> list[float]:
-    """The value that a GeoTIFF declares as missing."""
+    """Return the value that a GeoTIFF declares as missing, in a list that may be empty."""
     try:
         return [float(page.tags["GDAL_NODATA"].value)]
     except (KeyError, ValueError, TypeError):
         return []
 
 
-def _depth(series: Any) -> list[int]:
-    """The sizes of its axes beyond those of one picture."""
+def _stack_sizes(series: Any) -> list[int]:
+    """Return the sizes of an image series' axes, apart from those of a single picture."""
     sizes = zip(series.axes, series.shape, strict=True)
     return [size for axis, size in sizes if axis not in "YXS"]
 
 
-def _chosen_series(path: Path, every: Any, dataset: str | None) -> list[Any]:
-    """One, or several that follow each other. A writer may begin a series with every frame."""
-    pictures = {(series.shape, series.dtype) for series in every if not _depth(series)}
-    stacks = [series for series in every if _depth(series)]
+def _choose_series(path: Path, all_series: Any, dataset: str | None) -> list[Any]:
+    """Return the image series to read: one, or several that are joined along time.
+
+    Some writers start a new image series for every frame.
+    """
+    pictures = {(series.shape, series.dtype) for series in all_series if not _stack_sizes(series)}
+    stacks = [series for series in all_series if _stack_sizes(series)]
     if dataset is None and not stacks and len(pictures) == 1:
-        return every
-    if dataset is None and len(stacks or every) == 1:
-        return stacks or every
+        return all_series
+    if dataset is None and len(stacks or all_series) == 1:
+        return stacks or all_series
     if dataset == "all":
-        layouts = {(series.axes, series.shape[1:], series.dtype) for series in every}
+        layouts = {(series.axes, series.shape[1:], series.dtype) for series in all_series}
         if len(layouts) == 1:
-            return every
-    for number, series in enumerate(every, 1):
+            return all_series
+    for number, series in enumerate(all_series, 1):
         if dataset in (str(number), series.name or str(number)):
             return [series]
     listed = [
-        f"{k} ({series.axes}, {limits.shown(series.shape)})" for k, series in enumerate(every, 1)
+        f"{k} ({series.axes}, {limits.shown(series.shape)})"
+        for k, series in enumerate(all_series, 1)
     ]
     raise ValueError(
-        f"{path} holds the series {words.some(listed, 8)}; choose one with --dataset, or join "
-        "like ones along time with --dataset all"
+        f"{path} holds the series {words.some(listed, 8)}; choose one with `dataset`, or join "
+        "those of one layout along time with `dataset='all'`"
     )
 
 
-def _time(
+def _time_axis(
     path: Path, axes: str, shape: tuple[int, ...], wanted: int | str | None, is_colour: bool
 ) -> int | None:
-    """T, or else the one axis that could be time. Many programs call frames planes or bands."""
+    """Return the time axis, or ``None`` for a single frame.
+
+    By default it is T, or else the likeliest other axis, because many programs save frames as
+    planes or bands.
+    """
     if isinstance(wanted, int) and -len(axes) <= wanted < len(axes):
         return wanted % len(axes)
     if wanted is not None:
         if len(str(wanted)) != 1 or str(wanted).upper() not in axes:
-            raise ValueError(f"--time-axis {wanted}: {path} has the axes {axes}; name one of them")
+            raise ValueError(
+                f"`time_axis={wanted!r}`: {path} has the axes {axes}; name one of them"
+            )
         return axes.index(str(wanted).upper())
-    for names in "T", _UNKNOWN, "ZEHAR", "C", "" if is_colour else "S":
-        if found := [k for k, axis in enumerate(axes) if axis in names and shape[k] > 1]:
-            return found[0]
+    for names in "T", _UNKNOWN_AXES, "ZEHAR", "C", "" if is_colour else "S":
+        if candidates := [k for k, axis in enumerate(axes) if axis in names and shape[k] > 1]:
+            return candidates[0]
     return None
 
 
-def _fixed(
+def _fixed_indices(
     path: Path,
     axes: str,
     shape: tuple[int, ...],
@@ -182,11 +208,11 @@ def _fixed(
     channel: str | None,
     plane: str | None,
 ) -> tuple[dict[int, int], list[str]]:
-    """The place along each axis that is no side of a frame; and that in words."""
-    further = [k for k, axis in enumerate(axes) if k != time and axis not in "YX"]
-    fixed, taken = {k: 0 for k in further if shape[k] == 1}, []
+    """Return the index at which to hold each channel or plane axis, and phrases that say so."""
+    other_axes = [k for k, axis in enumerate(axes) if k != time and axis not in "YX"]
+    fixed, taken = {k: 0 for k in other_axes if shape[k] == 1}, []
     for option, value in ("channel", channel), ("plane", plane):
-        along = [k for k in further if (axes[k] in _CHANNELS) == (option == "channel")]
+        along = [k for k in other_axes if (axes[k] in _CHANNEL_AXES) == (option == "channel")]
         along = [k for k in along if shape[k] > 1]
         sizes = [shape[k] for k in along]
         count = math.prod(sizes)
@@ -196,8 +222,8 @@ def _fixed(
             kind = "is a colour picture, with" if is_colour and option == "channel" else "has"
             raise ValueError(
                 f"{path} {kind} {words.counted(count, option)} (axes {axes}, "
-                f"{limits.shown(shape)}); choose one with --{option}, from 1 to {count}, or map "
-                f"them side by side with --{option} all"
+                f"{limits.shown(shape)}); choose one with `{option}`, from 1 to {count}, or map "
+                f"them side by side with `{option}='all'`"
             )
         fixed |= zip(along, map(int, np.unravel_index(int(value) - 1, sizes)), strict=True)
         taken.append(f"{option} {value} of {count}")

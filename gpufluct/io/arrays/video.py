@@ -1,4 +1,4 @@
-"""Ordinary video, through PyAV."""
+"""Read ordinary video files, with PyAV."""
 
 import itertools
 import threading
@@ -13,14 +13,19 @@ from gpufluct.io.arrays import pictures
 from gpufluct.io.arrays.stack import Frames
 from gpufluct.io.timing import Times
 
-_FEW_MISSING = 2  # frames that a container may count and not show
+_MAX_HIDDEN_FRAMES = 2  # frames that a container may count and not show
 
 
 class Video(Frames):
-    """The brightness, or one of red, green and blue. Frames are decoded in order."""
+    """A video as a recording of its brightness, or of one of red, green and blue.
+
+    Frames are decoded in order, so going back to an earlier one starts again from the first.
+    """
 
     def __init__(self, path: Path, channel: str | None) -> None:
-        self._av, self._path, self._channel = extras.library("av", "video"), path, channel
+        self._av = extras.library("av", "video")
+        self._path = path
+        self._channel = channel
         with formats.reading(path, formats.VIDEO), self._opened() as file:
             if not file.streams.video:
                 raise ValueError("it has no pictures")
@@ -29,13 +34,19 @@ class Video(Frames):
                 packet for packet in file.demux(stream) if packet.size and not packet.is_discard
             )
             stamps = np.array([packet.pts for packet in shown], float)
-            promised, codec = stream.frames, stream.codec_context.codec
-            is_deep = max(part.bits for part in stream.codec_context.format.components) > 8
+            declared_count = stream.frames
+            codec = stream.codec_context.codec
+            is_over_8_bit = max(part.bits for part in stream.codec_context.format.components) > 8
             seconds = np.sort(stamps) * float(stream.time_base)
-            codec_name, is_lossy, others = codec.name, codec.lossy, len(file.streams.video) - 1
-        shallow, deep = ("gray", "gray16le") if channel is None else ("rgb24", "rgb48le")
-        self._pixel_format = deep if is_deep else shallow
-        self._lock, self._next, self._frames = threading.Lock(), 0, self._decoded()
+            codec_name, is_lossy = codec.name, codec.lossy
+            other_streams = len(file.streams.video) - 1
+        format_8_bit, format_16_bit = (
+            ("gray", "gray16le") if channel is None else ("rgb24", "rgb48le")
+        )
+        self._pixel_format = format_16_bit if is_over_8_bit else format_8_bit
+        self._lock = threading.Lock()
+        self._next = 0
+        self._frames = self._decoded()
         self.name = str(path)
         first = self._frame(0)
         super().__init__(str(path), [path], (len(stamps), *first.shape), first.dtype)
@@ -44,10 +55,12 @@ class Video(Frames):
         about.taken.append("the brightness" if channel is None else f"channel {channel} of RGB")
         if np.isfinite(seconds).all():
             about.set_clock(Times("its clock", seconds))
-        if others:
-            about.skipped.append(f"{others} further streams")
-        if promised > len(stamps) + _FEW_MISSING:
-            about.warnings.append(f"it lists {promised:,} frames, so some were dropped or cut off")
+        if other_streams:
+            about.skipped.append(f"{other_streams} further streams")
+        if declared_count > len(stamps) + _MAX_HIDDEN_FRAMES:
+            about.warnings.append(
+                f"it lists {declared_count:,} frames, so some were dropped or cut off"
+            )
         if is_lossy:
             about.attrs["lossy"] = True
             about.warnings.append(
@@ -56,7 +69,7 @@ class Video(Frames):
             )
 
     def _opened(self) -> Any:
-        """A file may name others, or addresses, and none of them is opened."""
+        """Open the file with only the file protocol allowed, since a video can refer to URLs."""
         return self._av.open(str(self._path.absolute()), options={"protocol_whitelist": "file"})
 
     def _decoded(self) -> Iterator[np.ndarray]:
@@ -78,6 +91,6 @@ class Video(Frames):
             self._next = number + 1
         if pixels is None:
             raise ValueError(
-                f"{self.name} is damaged or cut short before frame {number}; add --stop {number}"
+                f"{self.name} is damaged or cut short before frame {number}; add `stop={number}`"
             )
-        return pictures.of_channel(self._path, np.atleast_3d(pixels), self._channel)
+        return pictures.select_channel(self._path, np.atleast_3d(pixels), self._channel)

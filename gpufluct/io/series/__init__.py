@@ -1,1 +1,1 @@
-"""Users' files as named series."""
+"""Read users' files as named series. `reading` is the entry point."""

@@ -1,4 +1,4 @@
-"""A Parquet table, through Polars."""
+"""Read the series in a Parquet table, with Polars."""
 
 import dataclasses
 from pathlib import Path
@@ -14,24 +14,31 @@ from gpufluct.io.text import cells, table
 
 
 @dataclasses.dataclass
-class _Parquet(NumericTable):
-    worded: dict[int, pl.Series]
+class _ParquetTable(NumericTable):
+    """A Parquet table, which also keeps its columns of text, dates and times."""
+
+    strings: dict[int, pl.Series]
+    """Those columns as strings, by their index."""
     parsed: dict[int, cells.Cells]
-    """Those columns as a text table's cells, since numbers may be stored as text."""
+    """The same columns parsed like a text file's cells, since numbers may be stored as text."""
 
     def numeric(self) -> list[int]:
-        nearly = {k for k, column in self.parsed.items() if 4 * column.nearly[0] > len(self.values)}
-        return sorted({*super().numeric(), *nearly})
+        nearly_numeric = {
+            k for k, column in self.parsed.items() if 4 * column.nearly[0] > len(self.values)
+        }
+        return sorted({*super().numeric(), *nearly_numeric})
 
     def texts(self) -> dict[int, pl.Series]:
-        return {k: text for k, text in self.worded.items() if np.isnan(self.values[:, k]).all()}
+        return {k: text for k, text in self.strings.items() if np.isnan(self.values[:, k]).all()}
 
     def numbers(self, columns: slice | list[int]) -> np.ndarray:
         for k in np.arange(len(self.names))[columns]:
             if k in self.parsed and self.parsed[k].garbled.any():
                 row = int(self.parsed[k].garbled.argmax())
-                cell = self.worded[k][row][:40]
-                raise self.fault(row, f"{cell!r} in column {k + 1} is no number like the others")
+                cell = self.strings[k][row][:40]
+                raise self.fault(
+                    row, f"{cell!r} in column {k + 1} is not a number like the others; correct it"
+                )
         return self.values[:, columns]
 
 
@@ -47,7 +54,7 @@ def _read_table(path: Path, decimal: str | None) -> NumericTable:
     if not frame.height:
         raise ValueError(f"{path} has no rows")
     values = np.full(frame.shape, np.nan, order="F")
-    worded, parsed, units = {}, {}, {}
+    strings, parsed, units = {}, {}, {}
     for k, column in enumerate(frame.get_columns()):
         if column.dtype.is_numeric() or column.dtype == pl.Boolean:
             values[:, k] = column.cast(pl.Float64).to_numpy()
@@ -56,9 +63,9 @@ def _read_table(path: Path, decimal: str | None) -> NumericTable:
         elif column.dtype.is_temporal() or column.dtype in (pl.String, pl.Categorical, pl.Enum):
             is_time = column.dtype.is_temporal()
             text = column.dt.to_string() if is_time else column.cast(pl.String)
-            worded[k] = text.fill_null("").str.replace_all(table.CELL, " ")
-            parsed[k] = cells.parse(str(path), worded[k], table.CELL, decimal or ".")
+            strings[k] = text.fill_null("").str.replace_all(table.CELL, " ")
+            parsed[k] = cells.parse(str(path), strings[k], table.CELL, decimal or ".")
             values[:, k] = parsed[k].values[:, 0]
             units[k] = parsed[k].units.get(0, "")
     names = ["index" if name.startswith("__index_level_") else name for name in frame.columns]
-    return _Parquet(str(path), values, [names], worded, parsed, units=units)
+    return _ParquetTable(str(path), values, [names], strings, parsed, units=units)

@@ -54,7 +54,7 @@ def everything_read(paths: Sequence[Path]) -> list[Path]:
     touched = [Path("/dev/stdin") if path == STDIN else path for path in paths]
     for path in paths:
         if path.suffix.lower() in _WFDB_SUFFIXES and (header := path.with_suffix(".hea")).is_file():
-            touched += signals.files_of(header)
+            touched += signals.record_files(header)
     return touched
 
 

@@ -1,4 +1,4 @@
-"""One series of a file, and what to take from a file."""
+"""A record, which is one named series from a file, and the selection of what to read."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -13,26 +13,36 @@ from gpufluct.io.words import Description
 
 @dataclasses.dataclass(frozen=True)
 class Record:
+    """One named series, with what its file says about it."""
+
     name: str
+    """The name of the file, followed by the column or signal if several were read."""
     values: np.ndarray
+    """The samples, with NaN for those that are missing."""
     times: np.ndarray | None = None
-    """Of each sample, in seconds, once it is settled what gives them."""
+    """The time of each sample in seconds, once the source of the times has been decided."""
     kind: Literal["unknown", "signal", "ecg", "intervals"] = "unknown"
     """What the file says that the values are. Intervals are between heartbeats, in ms."""
     clock: Times | None = None
-    """The file's own."""
+    """The times that the file itself gives, such as a column of dates."""
     rate: float | None = None
-    """Samples a second, if the file states that."""
+    """The sampling rate in Hz, if the file states it."""
     description: Description | None = None
+    """The summary of what was read."""
     warnings: tuple[str, ...] = ()
+    """The warnings that arose while the series was read and prepared."""
     has_sentinel: bool = False
+    """Whether the values seem to contain a sentinel, which is a code for a lost sample."""
     implausible_at: np.ndarray | None = None
-    """Where implausible intervals are or were: their times, or without `times` their places."""
+    """The times of the implausible intervals, or their indices if there are no `times`.
+
+    They are listed even if they have been removed.
+    """
     implausible: np.ndarray | None = None
-    """Those intervals."""
+    """The values of the implausible intervals."""
 
     def changed(self, note: str = "", warning: str = "", **fields: Any) -> Self:
-        """With other fields, and with a note in its description."""
+        """Return a copy with new ``fields``, a ``note`` in its description and a ``warning``."""
         description = (
             self.description.adding(note) if self.description and note else self.description
         )
@@ -42,17 +52,24 @@ class Record:
 
 @dataclasses.dataclass(frozen=True)
 class Selection:
+    """The options that say which series to take from a file, and how to parse them."""
+
     columns: Sequence[str] = ()
-    """Names in any letter case, numbers from 1, or ``all``. None asks for the one data column."""
+    """Names in any letter case, numbers from 1, or ``all``. If empty, the only data column."""
     missing: Sequence[float] = ()
-    """Values that stand for a lost sample."""
+    """The values that stand for a lost sample."""
     dialect: Dialect = Dialect()  # noqa: RUF009 (a tuple)
+    """The separator and the decimal mark of a text file, if the user gave them."""
     time_column: str | None = None
+    """The column that holds the times, or ``none`` to use none. By default it is detected."""
     dataset: str | None = None
+    """The array to read from a file of several, or the sheet of a workbook."""
     time_axis: int | str | None = None
+    """The number or the name of an array's time axis."""
     for_beats: bool = False
-    """Whether heartbeats are sought, so that an ECG or a rising column is what is meant."""
+    """Whether heartbeats are wanted, so that an ECG or a column of beat times is preferred."""
 
     @property
     def takes_all(self) -> bool:
+        """Whether every data column is selected."""
         return [name.lower() for name in self.columns] == ["all"]

@@ -1,4 +1,7 @@
-"""Named signals, each with its rate: WFDB through wfdb, and EDF and BDF through edfio."""
+"""Read physiological signals, each with a name and a sampling rate.
+
+WFDB records and their annotations are read with the wfdb library, and EDF and BDF with edfio.
+"""
 
 import re
 import warnings
@@ -13,71 +16,84 @@ from gpufluct.io.formats import Format
 from gpufluct.io.series.record import Record, Selection
 from gpufluct.io.words import Description
 
-_BEATS = list("NLRBAaJSVrFejnE/fQ?")  # WFDB's other marks are rhythms, noise and comments
+_BEAT_LABELS = list("NLRBAaJSVrFejnE/fQ?")  # the other labels are rhythms, noise and comments
 _ECG = re.compile(r"(?<![a-z])e[ck]g")
+"""The name of a signal that says that it is an ECG."""
 _LEAD = re.compile(r"(ml|lead ?|d)?(i{1,3}|av[rlf]|v[1-9]?|v[xyz]|mcl\d?|c[cms]\d)\+?")
-_NO_ECG = re.compile(r"(?<![a-z])(e[emo]g|resp|gsr|eda|temp|spo2|pleth|ppg|a?bp|acc)")
+"""The name of an ECG lead, such as MLII or V5."""
+_NOT_ECG = re.compile(r"(?<![a-z])(e[emo]g|resp|gsr|eda|temp|spo2|pleth|ppg|a?bp|acc)")
+"""The name of another kind of signal, such as EEG or respiration."""
 
 
 class Signal(NamedTuple):
+    """The samples of one signal, with their rate in Hz and their physical unit."""
+
     values: np.ndarray
     rate: float
     unit: str
 
 
 def is_ecg(name: str) -> bool:
+    """Return whether a signal's name is that of an ECG or of one of its leads."""
     return bool(_ECG.search(name.lower()) or _LEAD.fullmatch(name.lower().strip()))
 
 
 def read_wfdb(path: Path, selection: Selection) -> list[Record]:
-    """If it has an ECG, that is what is meant."""
-    header = _wfdb("rdheader", path, rd_segments=True)
+    """Return the selected signals of a WFDB record. By default, take its ECG if it has one."""
+    header = _call_wfdb("rdheader", path, rd_segments=True)
     names = [name or "" for name in header.sig_name or []]
 
     def read(index: int) -> Signal:
-        record = _wfdb("rdrecord", path, channels=[index], smooth_frames=False)
+        record = _call_wfdb("rdrecord", path, channels=[index], smooth_frames=False)
         return Signal(record.e_p_signal[0], record.fs * record.samps_per_frame[0], record.units[0])
 
     ecgs = [k for k, name in enumerate(names) if is_ecg(name)]
-    found = _records(str(path), names, read, selection, ecgs)
+    records = _records(str(path), names, read, selection, ecgs)
     if segments := getattr(header, "n_seg", 0):
-        return [record.changed(f"in {segments} segments") for record in found]
-    return found
+        return [record.changed(f"in {segments} segments") for record in records]
+    return records
 
 
 def segments(header: Path) -> list[Path]:
-    """The headers that a multi-segment record consists of. They are no records of their own."""
+    """Return the headers of the segments of a multi-segment record, or none for a plain record."""
     first, *rest = _first_words(header) or [""]
     return [header.parent / f"{name}.hea" for name in rest] if "/" in first else []
 
 
-def files_of(header: Path) -> list[Path]:
-    """A record's headers, and the files of signals that they name."""
+def record_files(header: Path) -> list[Path]:
+    """Return a record's headers, and the signal files that they name."""
     headers = [header, *filter(Path.is_file, segments(header))]
     return headers + [part.parent / name for part in headers for name in _first_words(part)[1:]]
 
 
 def _first_words(header: Path) -> list[str]:
+    """Return the first word of each line of a header, apart from comments."""
     lines = header.read_text(errors="replace").splitlines()
     return [line.split()[0] for line in lines if line.split() and line[0] != "#"]
 
 
 def read_annotations(path: Path, selection: Selection, normal_only: bool) -> list[Record]:
-    marks = _wfdb("rdann", path, extension=path.suffix[1:])
-    if not marks.fs:
+    """Return the intervals in ms between the beats of a WFDB annotation file, as one record.
+
+    With ``normal_only``, keep only the intervals between two beats that are labelled N.
+    """
+    annotations = _call_wfdb("rdann", path, extension=path.suffix[1:])
+    if not annotations.fs:
         raise ValueError(f"{path} does not give its sampling rate; put {path.stem}.hea beside it")
-    is_beat = np.isin(marks.symbol, _BEATS)
-    seconds, is_normal = marks.sample[is_beat] / marks.fs, np.array(marks.symbol)[is_beat] == "N"
-    intervals, times = 1000 * np.diff(seconds), seconds[:-1]
+    is_beat = np.isin(annotations.symbol, _BEAT_LABELS)
+    is_normal = np.array(annotations.symbol)[is_beat] == "N"
+    seconds = annotations.sample[is_beat] / annotations.fs
+    intervals = 1000 * np.diff(seconds)
+    times = seconds[:-1]
     skipped = []
     if others := np.count_nonzero(~is_beat):
         skipped.append(f"{words.counted(others, 'mark')} of other things than beats")
     if normal_only:
-        kept = is_normal[1:] & is_normal[:-1]
+        is_kept = is_normal[1:] & is_normal[:-1]
         skipped.append(
-            f"{words.counted(np.count_nonzero(~kept), 'interval')} of other beats than N"
+            f"{words.counted(np.count_nonzero(~is_kept), 'interval')} of other beats than N"
         )
-        intervals, times = intervals[kept], times[kept]
+        intervals, times = intervals[is_kept], times[is_kept]
     taken = [f"{words.counted(len(intervals), 'interval')} between annotated beats"]
     description = Description(str(path), taken, skipped)
     return [Record(str(path), intervals, times, "intervals", description=description)]
@@ -93,28 +109,28 @@ def read_bdf(path: Path, selection: Selection) -> list[Record]:
     return _read_with_edfio(path, formats.BDF, selection)
 
 
-def _read_with_edfio(path: Path, kind: Format, selection: Selection) -> list[Record]:
+def _read_with_edfio(path: Path, entry: Format, selection: Selection) -> list[Record]:
     edfio = extras.library("edfio", "EDF or BDF")
-    opener = edfio.read_bdf if kind is formats.BDF else edfio.read_edf
-    with formats.reading(path, kind), warnings.catch_warnings(record=True) as caught:
+    opener = edfio.read_bdf if entry is formats.BDF else edfio.read_edf
+    with formats.reading(path, entry), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         file = opener(path, header_encoding="latin-1")
         is_continuous = file.is_continuous
     remarks = [str(warning.message) for warning in caught]
     if not is_continuous:
-        remarks.append("its data records have gaps between them, and are joined across those")
+        remarks.append("its data records have gaps between them, and are joined across the gaps")
 
     def read(index: int) -> Signal:
         signal = file.signals[index]
-        with formats.reading(path, kind):
+        with formats.reading(path, entry):
             return Signal(signal.data, signal.sampling_frequency, signal.physical_dimension)
 
     names = [signal.label for signal in file.signals]
     ecgs = [k for k, name in enumerate(names) if is_ecg(name)] if selection.for_beats else []
-    found = _records(str(path), names, read, selection, ecgs)
+    records = _records(str(path), names, read, selection, ecgs)
     for warning in remarks:
-        found[0] = found[0].changed(warning=f"{path}: {warning}")
-    return found
+        records[0] = records[0].changed(warning=f"{path}: {warning}")
+    return records
 
 
 def _records(
@@ -124,7 +140,16 @@ def _records(
     selection: Selection,
     ecgs: list[int],
 ) -> list[Record]:
-    chosen = _chosen(name, names, selection, ecgs)
+    """Return a record for each selected signal.
+
+    Args:
+        name: The name of the file.
+        names: The names of all its signals.
+        read: A function that loads a signal, given its index.
+        selection: Which signals the user wants.
+        ecgs: The indices of the signals that count as ECGs.
+    """
+    chosen = _choose_signals(name, names, selection, ecgs)
     signals = list(map(read, chosen))
 
     def listed(indices: list[int]) -> str:
@@ -146,30 +171,33 @@ def _records(
     ]
 
 
-def _chosen(name: str, names: list[str], selection: Selection, ecgs: list[int]) -> list[int]:
+def _choose_signals(
+    name: str, names: list[str], selection: Selection, ecgs: list[int]
+) -> list[int]:
+    """Return the indices of the signals to read."""
     if not names:
         raise ValueError(f"{name} has no signals")
     if selection.takes_all:
         return ecgs if selection.for_beats and ecgs else list(range(len(names)))
     if selection.columns:
         return [grid.find(name, [names], len(names), wanted) for wanted in selection.columns]
-    if ecgs:  # lead II shows R best
+    if ecgs:  # lead II shows the R peak best
         return [next((k for k in ecgs if re.search("e[ck]g|ii", names[k].lower())), ecgs[0])]
     listed = words.some([grid.label(names, k) for k in range(len(names))], 8)
-    if selection.for_beats and (len(names) > 1 or _NO_ECG.search(names[0].lower())):
+    if selection.for_beats and (len(names) > 1 or _NOT_ECG.search(names[0].lower())):
         raise ValueError(
-            f"{name} has no signal named as an ECG, only {listed}; to search one for beats all "
-            "the same, name it with --column"
+            f"{name} has no signal named as an ECG, only {listed}; to search one for beats "
+            "anyway, name it with `column`"
         )
     if len(names) > 1:
         raise ValueError(
-            f"{name} has {len(names)} signals: {listed}; choose with --column, or take them all "
-            "with --column all"
+            f"{name} has {len(names)} signals: {listed}; choose with `column`, or take them all "
+            "with `column='all'`"
         )
     return [0]
 
 
-def _wfdb(function: str, path: Path, **options: Any) -> Any:
+def _call_wfdb(function: str, path: Path, **options: Any) -> Any:
     read = getattr(extras.library("wfdb", "a WFDB record"), function)
     with formats.reading(path, formats.WFDB):
         return read(str(path.absolute().with_suffix("")), **options)

@@ -28,7 +28,7 @@ def test_channels_and_planes_are_asked_for(axes, kind, compression, tmp_path):
     tifffile.imwrite(path := tmp_path / "a.tif", stored, **options, **kind)
     with pytest.raises(ValueError, match="3 channels"):
         opened(path)
-    with pytest.raises(ValueError, match=r"2 planes.* --plane all"):
+    with pytest.raises(ValueError, match=r"2 planes.* `plane='all'`"):
         opened(path, channel="2")
     box = np.s_[1:5, 2:9, ::3]
     assert_array_equal(opened(path, channel="3", plane="2").read(*box), TZCYX[:, 1, 2][box])
@@ -64,7 +64,7 @@ def test_series(tmp_path):
     assert_array_equal(stack.read(ALL), TYX)
     assert "skipped 1 other series" in stack.description
     path = write(TYX[:2], TYX[2:])
-    with pytest.raises(ValueError, match=r"series 1 \(QYX, 2×16×16\), 2 .* --dataset"):
+    with pytest.raises(ValueError, match=r"series 1 \(QYX, 2×16×16\), 2 .* `dataset`"):
         opened(path)
     assert_array_equal(opened(path, dataset="2").read(ALL), TYX[2:])
     assert_array_equal(opened(path, dataset="all").read(ALL), TYX)

@@ -90,7 +90,7 @@ def test_what_is_no_clock_moves_no_row(read, rng):
         ({"lap": range(60), "lap time": laps}, None),
         ({"id": range(60), "born": births}, None),
         ({"time_ms": (65000 + 20 * np.arange(60)) % 65536}, "runs back in 1 place"),
-        ({"Date": [f"week {k} of spring" for k in range(60)]}, "no known spelling"),
+        ({"Date": [f"week {k} of spring" for k in range(60)]}, "no known time format"),
     ]:
         record = read(columns)
         assert_array_equal(record.values, X)

@@ -91,9 +91,9 @@ def test_the_axes_of_a_batch(tmp_path):
     for found, warnings in read(wide), read(wide.T, time_axis=0), read(wide.T, columns=["all"]):
         assert_array_equal(found, wide)
         assert not warnings
-    assert "add --time-axis 0" in read(wide.T)[1][0]
+    assert "add `time_axis=0`" in read(wide.T)[1][0]
     np.savez(tmp_path / "a.npz", a=X[0], b=X[1, :50])
-    with pytest.raises(ValueError, match="holds a, b; choose one with --dataset"):
+    with pytest.raises(ValueError, match="holds a, b; choose one with `dataset`"):
         reading.read(tmp_path / "a.npz", Selection())
 
 
