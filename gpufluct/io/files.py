@@ -31,7 +31,7 @@ _NEVER_WRITTEN = """
 _KNOWN_SUFFIXES = " ".join([*_SUFFIXES_BY_OUTPUT.values(), _NEVER_WRITTEN]).split()
 _ADVICE_BY_SUFFIX = {
     ".nii": "The map of a NIfTI is also written beside its result, as NAME_hurst.nii.gz",
-    ".csv": "To write a table, use `result.to_csv`",
+    ".csv": "`result.to_csv` writes a table",
     ".png": "For a figure, use `result.plot`",
 } | dict.fromkeys([".html", ".pdf", ".svg"], "`gf.report` turns a result into that format")
 """Advice for a user whose suffix asks for something that is made in another way."""

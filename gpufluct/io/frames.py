@@ -153,11 +153,8 @@ class _TextFrames(_FrameFiles):
     def _frame(self, number: int) -> np.ndarray:
         name, data = lines.content(self.sources[number])
         may_be_cut = self._first_ends_cleanly and _ENDS_IN_NUMBER.search(data[-4:])
-        if (
-            self._use_fast_parser
-            and not may_be_cut
-            and (quick := self._parse_quickly(data)) is not None
-        ):
+        may_be_quick = self._use_fast_parser and not may_be_cut
+        if may_be_quick and (quick := self._parse_quickly(data)) is not None:
             return quick
         source = table.parse(name, decode(data, name), self._dialect)
         frame = self._margins.pixels(source)

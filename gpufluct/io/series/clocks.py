@@ -82,9 +82,8 @@ def unparsed_time_columns(table: NumericTable) -> list[int]:
 
 
 def _sorts_evenly(times: Times) -> bool:
-    return times.take(np.argsort(times.values)).disorder < (
-        0.5 if times.is_dated else _MAX_IRREGULAR_FRACTION
-    )
+    max_disorder = 0.5 if times.is_dated else _MAX_IRREGULAR_FRACTION
+    return times.take(np.argsort(times.values)).disorder < max_disorder
 
 
 def _clock_in_column(table: NumericTable, column: int) -> ColumnClock:
@@ -97,10 +96,8 @@ def _clock_in_column(table: NumericTable, column: int) -> ColumnClock:
             f"{table.name}: {table.called(column)} is in no known time format; write the times as "
             "2024-01-31 12:00:00, or as numbers"
         )
-    values = table.numbers([column])[:, 0]
-    return ColumnClock(
-        Times(table.called(column), values * (_seconds_per_unit(table, column) or 1)), (column,)
-    )
+    seconds = table.numbers([column])[:, 0] * (_seconds_per_unit(table, column) or 1)
+    return ColumnClock(Times(table.called(column), seconds), (column,))
 
 
 def _candidates(table: NumericTable) -> Iterator[ColumnClock]:
