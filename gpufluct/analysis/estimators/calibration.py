@@ -73,7 +73,7 @@ def find_spans(
 ) -> tuple[Span, ...]:
     """Return the spans that cover the lengths, shortest first.
 
-    Lengths that are too short to fit get no span. Without interpolation, every other length gets a
+    Lengths that are too short to fit get no span. Without interpolation, each of the rest gets a
     span to itself.
     """
     spans = {_span(request, fit, length, interpolated) for length in np.unique(lengths).tolist()}
