@@ -1,4 +1,4 @@
-"""The figure of a study's intervals."""
+"""The figure that shows how well the confidence intervals did in a study."""
 
 import itertools
 import re
@@ -12,31 +12,44 @@ from gpufluct.results.labelled import Labelled
 if TYPE_CHECKING:
     from gpufluct.reporting.plotting.figure import Figure
 
-_PANELS = {
+_AXIS_LABELS = {
     "coverage": "covers α",
     "median_width": "median width",
     "flagged": "has a flag",
     "silent_miss": "misses, no flag",
 }
+"""The study's arrays that get a panel, and the label of each."""
+
+_LENGTH_MARKERS = "os^dv"
 
 
 def figure(result: Labelled) -> "Figure":
-    """A row for each process, in the first fit range."""
+    """Draw a panel for each statistic of the intervals, with a row for each process.
+
+    A row has a point for each length and each method that gives intervals. Only the first fit
+    range is shown.
+    """
     rows = np.arange(len(result.process))
-    drawn, (grid,) = drawing.panels(1, len(_PANELS), (1.7, 1.0 + 0.125 * len(rows)))
-    bare = (re.sub(r"^contaminated\(process=(.*)\)$", r"\1", name) for name in result.process)
-    labels = [drawing.plain(name.replace("hurst=", ""), 42) for name in bare]
-    methods = np.flatnonzero(np.isfinite(result.median_width).any((0, 1, 3)))
-    for axes, (name, label) in zip(grid, _PANELS.items(), strict=True):
-        for (j, length), k in itertools.product(enumerate(result.length), methods):
-            line = f"{drawing.plain(result.method[k])}, M = {length}"
-            axes.plot(result.read(name)[:, j, k, 0], rows, "os^dv"[j % 5], label=line)
-        is_first = axes.get_subplotspec().is_first_col()
-        axes.set_yticks(rows, labels if is_first else [""] * len(rows))
-        axes.update_datalim([(0, 0)])
+    row_labels = [_short_name(process) for process in result.process]
+    methods_with_intervals = np.flatnonzero(np.isfinite(result.median_width).any((0, 1, 3)))
+    drawn, (grid,) = drawing.panels(1, len(_AXIS_LABELS), (1.7, 1.0 + 0.125 * len(rows)))
+    for axes, (name, axis_label) in zip(grid, _AXIS_LABELS.items(), strict=True):
+        values = result.read(name)  # (process, length, method, fit)
+        for (j, length), k in itertools.product(enumerate(result.length), methods_with_intervals):
+            label = f"{drawing.plain(result.method[k])}, length {length}"
+            marker = _LENGTH_MARKERS[j % len(_LENGTH_MARKERS)]
+            axes.plot(values[:, j, k, 0], rows, marker, label=label)
+        is_leftmost = axes.get_subplotspec().is_first_col()
+        axes.set_yticks(rows, row_labels if is_leftmost else [""] * len(rows))
+        axes.update_datalim([(0, 0)])  # without zero, a small difference would fill the panel
         axes.autoscale_view()
-        axes.set(xlabel=label, ylim=(len(rows) - 0.5, -0.5))
+        axes.set(xlabel=axis_label, ylim=(len(rows) - 0.5, -0.5))
         axes.grid(color="0.92")
-    lines = grid[0].get_legend_handles_labels()
-    drawn.legend(*lines, loc="outside upper center", ncols=3)
+    drawn.legend(*grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return drawn
+
+
+def _short_name(process: str) -> str:
+    """Shorten a process's specification by dropping "contaminated(process=…)" and "hurst="."""
+    inner = re.sub(r"^contaminated\(process=(.*)\)$", r"\1", process)
+    return drawing.plain(inner.replace("hurst=", ""), 42)

@@ -1,4 +1,8 @@
-"""One series' curve with its fit, as figures and reports show it."""
+"""One series' fluctuation curve and its fit, as the numbers that figures and HTML reports draw.
+
+The curve is log₁₀ F against the scale N. Its fit is a line with the reported slope, or a line on
+each side of a crossover. A calibrated or inferred estimate has its model's curve and band instead.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -10,66 +14,144 @@ from gpufluct.reporting.plotting import models
 from gpufluct.reporting.plotting.models import Band
 from gpufluct.results.labelled import Labelled
 
+Segment = tuple[np.ndarray, np.ndarray]
+"""A straight line, as the scales of its two ends and log₁₀ F at each."""
+
+_LN_10 = np.log(10)
+_INTERCEPT_ROUNDING = 1e-5  # in ln F; curves and intercepts may be stored in single precision
+
 
 class Curve(NamedTuple):
-    """In log₁₀ F."""
+    """A fluctuation curve with its fit. All heights are in log₁₀ F."""
 
     verdict: str
-    """Such as ``α = 0.712 (0.65 to 0.78)``."""
+    """The estimate as text for a legend, such as ``α = 0.712 (0.65 to 0.78)``."""
     scales: np.ndarray
+    """The scales at which F is positive, in samples."""
     values: np.ndarray
-    lines: list[tuple[np.ndarray, np.ndarray]]
-    """The two ends of the least-squares line, or of one on each side of a crossover."""
+    """The value of log₁₀ F at each of these scales."""
+    lines: list[Segment]
+    """The fitted line, or one on each side of a crossover."""
     band: Band | None = None
-    """The model of an estimator that has one, in place of lines."""
+    """The model's curve and band, which replace the single line if the estimator has a model."""
+    crossover: float | None = None
+    """The scale that separates the two lines, if there are two."""
 
 
 def at(result: Labelled, place: Mapping[str, int], prefix: str = "") -> Curve:
-    """The arrays' names begin with ``prefix``."""
+    """Return the curve and the fit of one series in a result.
 
-    def value(name: str) -> Any:
-        if prefix + name not in result:
-            return np.nan
-        variable = result.variable(prefix + name)
-        return np.squeeze(variable.take({dim: slice(k, k + 1) for dim, k in place.items()}).values)[
-            ()
-        ]
+    Args:
+        result: A result that holds fluctuation curves.
+        place: The index of the series along each axis. Axes of length 1 may be left out.
+        prefix: The prefix of the names of the arrays to read, such as ``"section_"``.
+    """
+    series = _Series(result, place, prefix)
+    fluctuation = np.atleast_1d(series["fluctuation"]).astype(float)
+    usable = np.isfinite(fluctuation) & (fluctuation > 0)
+    scales = result.scale[usable]
+    log_f = np.log(fluctuation[usable])
+    if np.isnan(series["alpha"]):
+        return Curve("no estimate", scales, log_f / _LN_10, [])
 
-    fluctuation = np.atleast_1d(value("fluctuation")).astype(float)
-    known = np.isfinite(fluctuation) & (fluctuation > 0)
-    scales, log_f = result.scale[known], np.log(fluctuation[known])
-    alpha, (low, high) = value("alpha"), fit.bounds(result.config.get("fit"))
-    if np.isnan(alpha):
-        return Curve("no estimate", scales, log_f / np.log(10), [])
-    verdict, band = f"α = {alpha:.3f}", None
-    if np.isfinite(value("low")):
-        ends = np.array([value("low"), value("high")]) + alpha - value("hurst")
-        verdict += f" ({ends[0]:.2f} to {ends[1]:.2f}), misfit p = {value('misfit_p'):.2g}"
-        length = (
-            result.attrs["stop"] - result.attrs["skip"]
-            if "skip" in result.attrs
-            else value("length")
-        )
-        method = result.read("method")[place.get("method", 0)]
-        if np.isfinite(length) and (model := models.of(method, scales, int(length))):
-            inside = np.where((scales >= low) & (scales <= high), log_f, np.nan)
-            band = Band(*(own / np.log(10) for own in model.fitted(inside, alpha)))
-    ranges = [] if band else [(low, high)]
-    if np.isfinite(crossover := value("crossover_scale")):
-        verdict += f", or {value('crossover_short'):.2f} and {value('crossover_long'):.2f}"
-        if np.isfinite(value("crossover_p")):
-            verdict += f" (p = {value('crossover_p'):.2g})"
-        ranges = [(low, crossover), (crossover, high)]
-    return with_lines(verdict, scales, log_f / np.log(10), ranges)._replace(band=band)
+    low, high = fit.bounds(result.config.get("fit"))
+    in_range = (scales >= low) & (scales <= high)
+    band = _model_band(series, scales, np.where(in_range, log_f, np.nan))
+    curve = Curve(_verdict(series), scales, log_f / _LN_10, [], band)
+    if np.isfinite(crossover := series["crossover_scale"]):
+        sides = [(low, crossover), (crossover, high)]
+        return with_lines(curve.verdict, scales, curve.values, sides)._replace(band=band)
+    if band is None and in_range.sum() > 1:
+        return curve._replace(lines=[_reported_line(series, scales[in_range], log_f[in_range])])
+    return curve
 
 
 def with_lines(
     verdict: str, scales: np.ndarray, values: np.ndarray, ranges: list[tuple[float, float]]
 ) -> Curve:
+    """Return a curve with an unweighted least-squares line through each range of scales.
+
+    ``values`` is log₁₀ F. A range includes both its ends, and needs two points to get a line.
+    """
     lines = []
     for first, last in ranges:
-        fitted = (scales >= first) & (scales <= last)
-        if fitted.sum() > 1:
-            line, ends = fit.line(scales[fitted], values[fitted]), scales[fitted][[0, -1]]
+        in_range = (scales >= first) & (scales <= last)
+        if in_range.sum() > 1:
+            line = fit.line(scales[in_range], values[in_range])
+            ends = scales[in_range][[0, -1]]
             lines.append((ends, line.intercept + line.slope * np.log(ends)))
-    return Curve(verdict, scales, values, lines)
+    crossover = float(ranges[0][1]) if len(lines) == 2 else None
+    return Curve(verdict, scales, values, lines, crossover=crossover)
+
+
+class _Series:
+    """One series of a result. Indexing it by an array's name gives its part of that array."""
+
+    def __init__(self, result: Labelled, place: Mapping[str, int], prefix: str) -> None:
+        self.result = result
+        self.method = result.read("method")[place.get("method", 0)]
+        self._positions = {dim: slice(index, index + 1) for dim, index in place.items()}
+        self._prefix = prefix
+
+    def __getitem__(self, name: str) -> Any:
+        """Return the series' values, or NaN if the result lacks the array. No others are read."""
+        if self._prefix + name not in self.result:
+            return np.nan
+        part = self.result.variable(self._prefix + name).take(self._positions)
+        return np.squeeze(part.values)[()]
+
+
+def _verdict(series: _Series) -> str:
+    alpha = series["alpha"]
+    text = f"α = {alpha:.3f}"
+    if np.isfinite(series["low"]):
+        # The stored interval is that of H, which is α − 1 for a walk.
+        low, high = np.array([series["low"], series["high"]]) + alpha - series["hurst"]
+        text += f" ({low:.2f} to {high:.2f}), misfit p = {series['misfit_p']:.2g}"
+    if np.isfinite(series["crossover_scale"]):
+        text += f", or {series['crossover_short']:.2f} and {series['crossover_long']:.2f}"
+        if np.isfinite(series["crossover_p"]):
+            text += f" (p = {series['crossover_p']:.2g})"
+    return text
+
+
+def _model_band(series: _Series, scales: np.ndarray, log_f: np.ndarray) -> Band | None:
+    """Return the model's band in log₁₀ F, if there is one. ``log_f`` is NaN where not fitted."""
+    if not np.isfinite(series["low"]):
+        return None
+    attrs = series.result.attrs
+    is_map = "skip" in attrs
+    length = attrs["stop"] - attrs["skip"] if is_map else series["length"]
+    if not np.isfinite(length):
+        return None
+    model = models.of(series.method, scales, int(length))
+    if model is None:
+        return None
+    return Band(*(heights / _LN_10 for heights in model.fitted(log_f, series["alpha"])))
+
+
+def _reported_line(series: _Series, scales: np.ndarray, log_f: np.ndarray) -> Segment:
+    """Return the line that has the reported slope, given ln F at the fitted scales.
+
+    For most methods this is the unweighted least-squares line. But the wavelet method weights the
+    scales, and Whittle's does not get α from the curve at all.
+    """
+    unweighted = fit.line(scales, log_f)
+    slope = _reported_slope(series, unweighted.slope)
+    intercept = series["intercept"]
+    is_weighted = abs(intercept - unweighted.intercept) > _INTERCEPT_ROUNDING
+    if not is_weighted:
+        # The stored intercept need not belong to this slope, so pass through the points' centre.
+        intercept = log_f.mean() - slope * np.log(scales).mean()
+    ends = scales[[0, -1]]
+    return ends, (intercept + slope * np.log(ends)) / _LN_10
+
+
+def _reported_slope(series: _Series, unweighted_slope: float) -> float:
+    """Return the slope that α implies: α if F is that of the profile, and α − 1 if not."""
+    if series.result.kind == "surface":  # its α is derived from the slope in another way
+        return unweighted_slope
+    alpha, integrated = series["alpha"], series["integrated"]
+    if np.isnan(integrated):  # not every result records it, so take the nearer slope
+        integrated = alpha - unweighted_slope < 0.5
+    return alpha if integrated else alpha - 1

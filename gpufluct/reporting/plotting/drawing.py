@@ -1,4 +1,7 @@
-"""What all figures share. Matplotlib is loaded only once something is drawn."""
+"""The building blocks of figures: grids of panels, labels, curves, bands, legends and images.
+
+Matplotlib is slow to import, so it is loaded only inside the functions that need it.
+"""
 
 import math
 import warnings
@@ -9,8 +12,7 @@ import numpy as np
 from gpufluct.messages import printable
 from gpufluct.reporting.plotting.curves import Curve
 from gpufluct.reporting.plotting.style import COLOURS as COLOURS
-from gpufluct.reporting.plotting.style import ONE_COLUMN as ONE_COLUMN
-from gpufluct.reporting.plotting.style import TICK_LABEL_SIZE, requested_width
+from gpufluct.reporting.plotting.style import ONE_COLUMN, TICK_LABEL_SIZE, requested_width
 from gpufluct.reporting.plotting.style import TWO_COLUMNS as TWO_COLUMNS
 from gpufluct.reporting.plotting.style import styled as styled
 from gpufluct.reporting.table import show
@@ -19,17 +21,21 @@ if TYPE_CHECKING:
     from gpufluct.reporting.plotting.figure import Figure
 
 Axes = Any
+"""A Matplotlib Axes, or an array of them."""
+
 Size = tuple[float, float]
-"""The least width of a panel, and its height at that width, in inches."""
+"""The minimum width of a panel, and its height at that width, in inches."""
 
 MARKERS = "osD^v<>P"
+"""The Matplotlib markers that tell curves apart without colour."""
 
 MOST_NAMED = 14
-"""Curves in a legend."""
+"""The maximum number of entries in a legend."""
 
-_PANEL = 2.3, 2.1
+_DEFAULT_PANEL_SIZE = 2.3, 2.1
 _SCREEN_DPI = 150
-_ARROWS = {
+_LEGEND_ROW_HEIGHT = 0.15  # inches
+_COLOUR_BAR_ARROWS = {  # by whether values lie below the colour range, and above it
     (False, False): "neither",
     (True, False): "min",
     (False, True): "max",
@@ -38,115 +44,157 @@ _ARROWS = {
 
 
 def colour(number: int) -> str:
+    """Return the colour of the curve with this index. The colours repeat after eight."""
     return COLOURS[number % len(COLOURS)]
 
 
-def panels(rows: int, columns: int, size: Size = _PANEL) -> tuple["Figure", Axes]:
-    """A figure, and a 2-D array of its axes. A row that is too wide is folded into equal parts."""
-    fitting = [k for k in range(1, columns + 1) if columns % k == 0 and k <= _most_across(size)]
-    figure, grid = _figure(rows * columns, fitting[-1], size)
+def panels(rows: int, columns: int, size: Size = _DEFAULT_PANEL_SIZE) -> tuple["Figure", Axes]:
+    """Return a new figure and an array of its axes, of shape (rows, columns).
+
+    A row that is too wide for the figure is wrapped onto several lines of equal length.
+    """
+    divisors = [k for k in range(1, columns + 1) if columns % k == 0]
+    across = max(k for k in divisors if k <= _max_panels_across(size))
+    figure, grid = _new_figure(rows * columns, across, size)
     return figure, grid.reshape(rows, columns)
 
 
-def flow(count: int, columns: int = 3, size: Size = _PANEL) -> tuple["Figure", Axes]:
-    """A figure with ``count`` axes, in rows of at most ``columns``."""
-    across = min(count, columns, _most_across(size))
-    return _figure(count, math.ceil(count / math.ceil(count / across)), size)
+def flow(count: int, columns: int = 3, size: Size = _DEFAULT_PANEL_SIZE) -> tuple["Figure", Axes]:
+    """Return a new figure and a flat array of ``count`` axes, in rows of at most ``columns``."""
+    max_across = min(count, columns, _max_panels_across(size))
+    rows = math.ceil(count / max_across)
+    return _new_figure(count, math.ceil(count / rows), size)
 
 
-def _most_across(size: Size) -> int:
-    return max(int((requested_width() or TWO_COLUMNS) // size[0]), 1)
+def _max_panels_across(size: Size) -> int:
+    width = requested_width() or TWO_COLUMNS
+    return max(int(width // size[0]), 1)
 
 
-def _figure(count: int, across: int, size: Size) -> tuple["Figure", Axes]:
+def _new_figure(count: int, across: int, size: Size) -> tuple["Figure", Axes]:
     from gpufluct.reporting.plotting.figure import Figure
 
-    width = requested_width() or (
-        ONE_COLUMN if across == 1 and size[0] <= ONE_COLUMN else TWO_COLUMNS
-    )
-    down, stretch = math.ceil(count / across), width / across / size[0]
-    height = size[1] * math.sqrt(min(stretch, 2))
-    figure = Figure((width, down * height), dpi=_SCREEN_DPI, layout="constrained")
-    grid = figure.subplots(down, across, squeeze=False).ravel()
+    min_panel_width, min_panel_height = size
+    fits_one_column = across == 1 and min_panel_width <= ONE_COLUMN
+    width = requested_width() or (ONE_COLUMN if fits_one_column else TWO_COLUMNS)
+    stretch = width / across / min_panel_width
+    panel_height = min_panel_height * math.sqrt(min(stretch, 2))
+    rows = math.ceil(count / across)
+
+    figure = Figure((width, rows * panel_height), dpi=_SCREEN_DPI, layout="constrained")
+    grid = figure.subplots(rows, across, squeeze=False).ravel()
     for axes in grid[count:]:
         axes.remove()
     for axes in grid[:count]:
-        axes.tick_params(which="both", labelsize=TICK_LABEL_SIZE)  # for later ticks too
+        # This also reaches the ticks that Matplotlib makes later, outside our style.
+        axes.tick_params(which="both", labelsize=TICK_LABEL_SIZE)
     return figure, grid[:count]
 
 
-def plain(text: Any, most: int = 40) -> str:
-    """A user's text as a label: shortened, and never read as mathematics."""
+def plain(text: Any, max_length: int = 40) -> str:
+    """Return a user's text or value as a label that Matplotlib shows literally.
+
+    A long label keeps its end, and dollar signs are escaped so that they do not start a formula.
+    """
     text = printable(show(text))
-    if len(text) > most:
-        text = "…" + text[1 - most :]
+    if len(text) > max_length:
+        text = "…" + text[1 - max_length :]
     if text.startswith("_"):  # a legend would leave it out
         text = " " + text
     return text.replace("$", r"\$")
 
 
-def blank(axes: Axes, why: str) -> None:
+def blank(axes: Axes, reason: str) -> None:
+    """Hide a panel's axes, and write in their place why there is nothing to draw."""
     axes.set_axis_off()
-    axes.text(0.5, 0.5, why, ha="center", va="center", color="0.4", transform=axes.transAxes)
+    axes.text(0.5, 0.5, reason, ha="center", va="center", color="0.4", transform=axes.transAxes)
 
 
 def log_x(axes: Axes, label: str = "scale N, samples") -> None:
+    """Make the x axis logarithmic, with plain numbers as ticks. Call it after plotting the data."""
     from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
     axes.set(xscale="log", xlabel=label)
     low, high = axes.get_xlim()
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 150 * low else (1,)))
     if high < 4 * low:
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=low > 1))
+    else:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 150 * low else (1,)))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def curve(axes: Axes, x: np.ndarray, y: np.ndarray, style: str = ".-", **options: Any) -> Any:
-    """A line through the finite points."""
-    known = np.isfinite(y)
-    return axes.plot(x[known], y[known], style, **options)[0]
+    """Draw a line through the points where ``y`` is finite, and return the Matplotlib line.
+
+    ``style`` is a Matplotlib format. A plain ``"-"`` keeps any marker in the axes' property cycle.
+    """
+    finite = np.isfinite(y)
+    formats = [] if style == "-" else [style]  # as a format, "-" also means "no marker"
+    (line,) = axes.plot(x[finite], y[finite], *formats, **options)
+    return line
 
 
 def band(axes: Axes, x: np.ndarray, curves: np.ndarray, label: str, **options: Any) -> None:
-    """Curves that are too many to tell apart, as their median and their middle 90%."""
+    """Draw many curves as their median, in a band from their 5th to their 95th percentile.
+
+    ``curves`` has shape (curve, x), and ``label`` says what they are, such as "200 series".
+    """
     with warnings.catch_warnings(action="ignore"):  # a point may be NaN in every curve
         low, median, high = np.nanpercentile(curves, [5, 50, 95], axis=0)
-    colour = curve(axes, x, median, label=f"{label}: median and middle 90%", **options).get_color()
-    known = np.isfinite(median)
-    axes.fill_between(x[known], low[known], high[known], color=colour, alpha=0.2, lw=0)
+    line = curve(axes, x, median, label=f"{label}: median and middle 90%", **options)
+    finite = np.isfinite(median)
+    axes.fill_between(x[finite], low[finite], high[finite], color=line.get_color(), alpha=0.2, lw=0)
 
 
 def legend(axes: Axes, **options: Any) -> None:
-    if 0 < len(axes.get_legend_handles_labels()[0]) <= MOST_NAMED:
+    """Add a legend, unless it would be empty or have more than `MOST_NAMED` entries."""
+    if 0 < _count_legend_entries(axes) <= MOST_NAMED:
         axes.legend(**options)
 
 
 def legend_below(axes: Axes) -> None:
-    """For long labels, which would hide the data. A figure of ours grows to take them."""
-    count = len(axes.get_legend_handles_labels()[0])
-    if not hasattr(axes.figure, "as_png"):
-        return legend(axes, fontsize="x-small")
-    if count <= MOST_NAMED and axes.get_subplotspec().is_first_col():
-        axes.figure.set_figheight(axes.figure.get_figheight() + 0.15 * count)
-    return legend(axes, loc="upper center", bbox_to_anchor=(0.42, -0.2), handletextpad=0.2)
+    """Add a legend below a panel, where long labels cannot hide the data.
+
+    The figure grows to make room. A user's figure is not resized, and gets a small legend inside
+    the panel instead.
+    """
+    is_our_figure = hasattr(axes.figure, "as_png")
+    if not is_our_figure:
+        legend(axes, fontsize="x-small")
+        return
+    count = _count_legend_entries(axes)
+    if count <= MOST_NAMED and axes.get_subplotspec().is_first_col():  # once for each row
+        axes.figure.set_figheight(axes.figure.get_figheight() + _LEGEND_ROW_HEIGHT * count)
+    legend(axes, loc="upper center", bbox_to_anchor=(0.42, -0.2), handletextpad=0.2)
 
 
-def fitted(axes: Axes, shown: Curve, label: str, number: int) -> None:
-    """A curve's points with its lines, or with its model and the band in which they should lie."""
-    own, marker = colour(number), MARKERS[(number + number // len(COLOURS)) % len(MARKERS)]
-    axes.plot(shown.scales, shown.values, marker, color=own, label=label, ms=2.5)
-    for ends in shown.lines:
-        axes.plot(*ends, color=own, lw=0.8)
-    if len(shown.lines) == 2:
-        axes.axvline(shown.lines[0][0][1], color=own, ls=":", lw=0.8)
-    if shown.band:
-        axes.plot(shown.scales, shown.band.centre, color=own, lw=0.8)
-        axes.fill_between(shown.scales, *shown.band[1:], color=own, alpha=0.2, lw=0)
+def _count_legend_entries(axes: Axes) -> int:
+    handles, _ = axes.get_legend_handles_labels()
+    return len(handles)
+
+
+def fitted(axes: Axes, curve: Curve, label: str, number: int) -> None:
+    """Draw a fluctuation curve's points, with its fitted lines or its model and 95% band.
+
+    ``number`` is the index of the curve in its panel, which sets its colour and marker.
+    """
+    shade = colour(number)
+    # The markers shift by one each time that the colours repeat, so no two curves look alike.
+    marker = MARKERS[(number + number // len(COLOURS)) % len(MARKERS)]
+    axes.plot(curve.scales, curve.values, marker, color=shade, label=label, ms=2.5)
+    for scales, values in curve.lines:
+        axes.plot(scales, values, color=shade, lw=0.8)
+    if curve.crossover is not None:
+        axes.axvline(curve.crossover, color=shade, ls=":", lw=0.8)
+    if curve.band:
+        centre, low, high = curve.band
+        axes.plot(curve.scales, centre, color=shade, lw=0.8)
+        axes.fill_between(curve.scales, low, high, color=shade, alpha=0.2, lw=0)
 
 
 def palette(colours: str) -> Any:
-    """NaN shows in grey."""
+    """Return the Matplotlib colour map of this name, with grey for NaN."""
     from matplotlib import colormaps
 
     return colormaps[colours].with_extremes(bad="0.75")
@@ -159,30 +207,49 @@ def image(
     colours: str = "viridis",
     **options: Any,
 ) -> None:
-    """A picture with its colour bar, which may also serve all the values ``among``."""
-    every = options.pop("among", values)
-    shown = axes.imshow(values, cmap=palette(colours), **{"interpolation": "nearest"} | options)
-    low, high = shown.get_clim()
-    arrows = _ARROWS[bool(np.any(every < low)), bool(np.any(every > high))]
-    beside = axes.inset_axes((1.03, 0, 0.04, 1))  # as high as the picture, whatever its shape
-    axes.figure.colorbar(shown, cax=beside, label=label, extend=arrows)
-    beside.tick_params(which="both", labelsize=axes.xaxis.get_tick_params().get("labelsize"))
+    """Draw an image with a colour bar, which ends in an arrow where values lie beyond its range.
+
+    Args:
+        axes: The panel to draw in.
+        values: The image, of shape (row, column).
+        label: The label of the colour bar.
+        colours: The name of a Matplotlib colour map.
+        **options: Further arguments of ``imshow``; and ``among``, all the values that the colour
+            bar serves, if other images share it.
+    """
+    all_values = options.pop("among", values)
+    options = {"interpolation": "nearest"} | options
+    picture = axes.imshow(values, cmap=palette(colours), **options)
+    low, high = picture.get_clim()
+    arrows = _COLOUR_BAR_ARROWS[bool(np.any(all_values < low)), bool(np.any(all_values > high))]
+    bar_axes = axes.inset_axes((1.03, 0, 0.04, 1))  # as high as the image, whatever its shape
+    axes.figure.colorbar(picture, cax=bar_axes, label=label, extend=arrows)
+    bar_axes.tick_params(which="both", labelsize=axes.xaxis.get_tick_params().get("labelsize"))
 
 
 def span(values: np.ndarray) -> dict[str, float]:
-    """Colour limits that a few extreme values do not stretch."""
-    known = values[np.isfinite(values)]
-    if not known.size:
+    """Return colour limits, ``vmin`` and ``vmax``, that a few extreme values do not stretch.
+
+    They are the percentiles 0.5 and 99.5, but lie no further from the middle 80% of the values
+    than three times its width.
+    """
+    finite = values[np.isfinite(values)]
+    if not finite.size:
         return {"vmin": 0, "vmax": 1}
-    low, lower, upper, high = map(float, np.percentile(known, [0.5, 10, 90, 99.5]))
-    reach = 3 * (upper - lower) or np.inf
-    return {"vmin": max(low, lower - reach), "vmax": min(high, upper + reach)}
+    lowest, low, high, highest = map(float, np.percentile(finite, [0.5, 10, 90, 99.5]))
+    reach = 3 * (high - low) or np.inf
+    return {"vmin": max(lowest, low - reach), "vmax": min(highest, high + reach)}
 
 
 def time_unit(unit: str, longest: float) -> tuple[str, float]:
-    """A unit that suits an axis, and its size in the stored unit."""
-    if unit != "s" or longest < 240:
+    """Return the unit for a time axis that reaches ``longest``, and its size in ``unit``.
+
+    Seconds become minutes, hours or days once the axis spans four of them. Other units stay.
+    """
+    if unit != "s" or longest < 4 * 60:
         return unit, 1
     if longest < 4 * 3600:
         return "min", 60
-    return ("h", 3600) if longest < 4 * 86400 else ("d", 86400)
+    if longest < 4 * 86400:
+        return "h", 3600
+    return "d", 86400

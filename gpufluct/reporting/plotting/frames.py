@@ -1,4 +1,8 @@
-"""What a map says of whole frames."""
+"""The notes and the figure about a map's whole frames.
+
+They cover the *common mode*, which is the signal that all pixels share in each frame; *frozen*
+frames, which repeat the frame before; and sudden steps of the whole frame, as a shutter causes.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -10,43 +14,53 @@ from gpufluct.results.labelled import Labelled
 if TYPE_CHECKING:
     from gpufluct.reporting.plotting.figure import Figure
 
-_NAMED_RUNS = 6
-_LITTLE_SHARED = 0.05
+_MAX_RUNS_LISTED = 6
+_NEGLIGIBLE_SHARE = 0.05  # of the variance, beyond what independent pixels share by chance
 
 
 def notes(result: Labelled) -> list[str]:
-    lines, share = [], result.attrs["common_share"]
+    """Return a sentence each on the common mode, the frozen frames and the steps, where present."""
+    lines = []
+    share = result.attrs["common_share"]
     if np.isfinite(share):
         advice = ""
         if result.config["common_mode"]:
             advice = "; it was removed"
-        elif share > _LITTLE_SHARED + 1 / result.mean.size:
-            advice = "; --common-mode removes it"
-        lines.append(f"What all pixels share in a frame is {share:.1%} of their variance{advice}.")
+        elif share > _NEGLIGIBLE_SHARE + 1 / result.mean.size:
+            advice = "; `common_mode=True` removes it"
+        lines.append(f"The signal that all pixels share is {share:.1%} of their variance{advice}.")
     if result.frozen.any():
         frozen = result.frame[result.frozen > 0]
-        lines.append(f"Frozen frames, each like the one before: {len(frozen)}, at {_runs(frozen)}")
+        lines.append(
+            f"Frozen frames, which repeat the frame before: {len(frozen)}, at {_as_runs(frozen)}"
+        )
     if result.shutter_step.any():
         steps = result.frame[result.shutter_step > 0]
         lines.append(
-            f"Steps of the whole frame, as a shutter makes: {len(steps)}, at {_runs(steps)}; "
-            "--skip and --stop choose a span between them."
+            f"Steps of the whole frame, such as a shutter causes: {len(steps)}, at "
+            f"{_as_runs(steps)}; choose a span between them with `skip` and `stop`."
         )
     return lines
 
 
-def _runs(frames: np.ndarray) -> str:
+def _as_runs(frames: np.ndarray) -> str:
+    """List ascending frame numbers with consecutive ones joined, as in "3–5, 9"."""
     runs = np.split(frames, np.flatnonzero(np.diff(frames) > 1) + 1)
-    words = [f"{run[0]}–{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs[:_NAMED_RUNS]]
-    return ", ".join([*words, "…"] if len(runs) > _NAMED_RUNS else words)
+    listed = runs[:_MAX_RUNS_LISTED]
+    words = [f"{run[0]}–{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in listed]
+    if len(runs) > len(listed):
+        words.append("…")
+    return ", ".join(words)
 
 
 def figure(result: Labelled) -> "Figure":
+    """Draw the common mode against the frame number, and mark frozen frames and steps on it."""
     drawn, ((axes,),) = drawing.panels(1, 1, (3.4, 1.9))
     axes.plot(result.frame, result.common_mode, lw=0.8)
-    for name, label, style in ("frozen", "frozen", "."), ("shutter_step", "step", "v"):
-        if (marked := result.read(name) > 0).any():
-            axes.plot(result.frame[marked], result.common_mode[marked], style, label=label)
+    for name, label, marker in ("frozen", "frozen", "."), ("shutter_step", "step", "v"):
+        marked = result.read(name) > 0
+        if marked.any():
+            axes.plot(result.frame[marked], result.common_mode[marked], marker, label=label)
     drawing.legend(axes)
     axes.set(xlabel="frame", ylabel="common mode")
     return drawn

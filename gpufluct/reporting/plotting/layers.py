@@ -1,4 +1,4 @@
-"""The figures of a map's windows, and of its coupling to a reference."""
+"""The figures of a map's optional layers: its windows in time, and its coupling to a reference."""
 
 from typing import TYPE_CHECKING
 
@@ -11,38 +11,53 @@ from gpufluct.results.types import comparable
 if TYPE_CHECKING:
     from gpufluct.reporting.plotting.figure import Figure
 
-_PICTURES = 5
-_MOST_PIXELS = 4096  # in a band
+_MAX_WINDOWS_SHOWN = 5
+_MAX_PIXELS_IN_BAND = 4096
+_SIGNIFICANCE = 0.05
 
 
 def over_time(result: Labelled) -> "Figure":
-    """By the first method: some windows on one colour scale, and the spread in all of them."""
-    name, symbol = comparable(result)
-    sides, first = result.arrays["mean"].dims, result.take({"method": slice(1)})
-    view, size = volume.view_of(result, sides), result.attrs["window"]
-    chosen = np.unique(np.linspace(0, len(result.window) - 1, _PICTURES).round().astype(int))
-    (pictures,) = first.take({"window": chosen}).read(f"window_{name}")
-    figure, (*grid, last) = drawing.flow(len(chosen) + 1, 2, view.panel_size)
-    for axes, picture, start in zip(grid, pictures, result.window[chosen], strict=True):
-        view.draw(axes, picture, symbol, among=pictures)
-        axes.set_title(f"{drawing.plain(result.method[0], 30)}, frames {start}–{start + size - 1}")
-    stride = int((result.mean.size / _MOST_PIXELS) ** (1 / len(sides))) + 1
-    (few,) = first.take(dict.fromkeys(sides, slice(None, None, stride))).read(f"window_{name}")
-    drawing.band(last, result.window + size / 2, few.reshape(len(few), -1).T, "pixels")
-    drawing.legend(last)
-    last.set(xlabel="middle of the window, frames", ylabel=symbol)
+    """Draw how the first method's exponents change from window to window.
+
+    Up to five evenly spread windows are shown as maps on one colour scale. The last panel shows
+    the median and the spread of the pixels in every window.
+    """
+    exponent, symbol = comparable(result)
+    sides = result.arrays["mean"].dims
+    view = volume.view_of(result, sides)
+    first_method = result.take({"method": slice(1)})
+    method = drawing.plain(result.method[0], 30)
+    window_length = result.attrs["window"]
+
+    spread = np.linspace(0, len(result.window) - 1, _MAX_WINDOWS_SHOWN).round().astype(int)
+    shown = np.unique(spread)
+    (maps,) = first_method.take({"window": shown}).read(f"window_{exponent}")
+    figure, (*map_panels, band_panel) = drawing.flow(len(shown) + 1, 2, view.panel_size)
+    for axes, values, start in zip(map_panels, maps, result.window[shown], strict=True):
+        view.draw(axes, values, symbol, among=maps)
+        axes.set_title(f"{method}, frames {start}–{start + window_length - 1}")
+
+    # A large map may still be on disk, so only a regular grid of its pixels is read.
+    stride = int((result.mean.size / _MAX_PIXELS_IN_BAND) ** (1 / len(sides))) + 1
+    thinned = first_method.take(dict.fromkeys(sides, slice(None, None, stride)))
+    (by_window,) = thinned.read(f"window_{exponent}")
+    by_pixel = by_window.reshape(len(by_window), -1).T
+    drawing.band(band_panel, result.window + window_length / 2, by_pixel, "pixels")
+    drawing.legend(band_panel)
+    band_panel.set(xlabel="middle of the window, frames", ylabel=symbol)
     return figure
 
 
 def coupling(result: Labelled) -> "Figure":
+    """Draw each method's map of the coupling, in full and then only where it is significant."""
     view = volume.view_of(result, result.arrays["mean"].dims)
     figure, grid = drawing.flow(2 * len(result.method), 2, view.panel_size)
-    for k, (left, right) in enumerate(grid.reshape(-1, 2)):
-        values, method = result.coupling[k], drawing.plain(result.method[k], 30)
-        both_ways = np.stack([values, -values])
-        view.draw(left, values, "coupling", "RdBu_r", among=both_ways)
-        left.set_title(f"{method}: the mean of ρ")
-        found = np.where(result.coupling_p[k] < 0.05, values, np.nan)
-        view.draw(right, found, "coupling", "RdBu_r", among=both_ways)
-        right.set_title("where p < 0.05, as 5% are by chance")
+    for k, (full_panel, significant_panel) in enumerate(grid.reshape(-1, 2)):
+        values = result.coupling[k]
+        both_signs = np.stack([values, -values])  # centres the colour scale on zero
+        view.draw(full_panel, values, "coupling", "RdBu_r", among=both_signs)
+        full_panel.set_title(f"{drawing.plain(result.method[k], 30)}: the mean of ρ")
+        significant = np.where(result.coupling_p[k] < _SIGNIFICANCE, values, np.nan)
+        view.draw(significant_panel, significant, "coupling", "RdBu_r", among=both_signs)
+        significant_panel.set_title("where p < 0.05 (5% pass by chance)")
     return figure

@@ -1,4 +1,9 @@
-"""A map with other than two sides, as a picture: a line, or slices side by side."""
+"""Drawing a map with any number of spatial axes.
+
+A *view* draws one value for each pixel. It is a `Line` for one axis, a `Plane` for two, and
+`Slices` side by side for more. All three have ``panel_size``, ``draw``, ``backdrop`` and ``mark``,
+as `Plane` describes them, so a map's figures need not know which view they have.
+"""
 
 import dataclasses
 import math
@@ -8,154 +13,223 @@ from typing import Any, Self
 import numpy as np
 
 from gpufluct.reporting.plotting import drawing
+from gpufluct.reporting.plotting.drawing import Axes, Size
 from gpufluct.reporting.plotting.plane import Plane, Side
 from gpufluct.results.labelled import Labelled
 
-_MOST_SLICES = 20
+Extent = tuple[float, float, float, float]
+"""The left, right, bottom and top edges of an image, as ``imshow`` takes them."""
+
+_MAX_SLICES = 20
 _CAPTION_WIDTH = 32  # characters
-_LINE_HEIGHT = 0.2  # inches
-_UPWARDS = "y", "lat", "latitude"
-_ACROSS = "x", "lon", "longitude"
+_CAPTION_LINE_HEIGHT = 0.2  # inches
+_MARK_HEIGHT = 0.03  # as a fraction of the panel's height
+_VERTICAL_NAMES = "y", "lat", "latitude"
+_HORIZONTAL_NAMES = "x", "lon", "longitude"
 
 
 def view_of(result: Labelled, sides: tuple[str, ...]) -> "Plane | Line | Slices":
-    """Each can `draw` a map, show one as a `backdrop`, and `mark` pixels on that."""
-    long = [dim for dim in sides if result.size(dim) > 1]
+    """Return the view that suits a map whose spatial axes are named ``sides``."""
     if len(sides) == 1:
         return Line(Side(sides[0], result.coords[sides[0]]))
-    if len(long) > 2:
-        return Slices.of(result, sides, long)
+    if len(_longer_than_one(result, sides)) > 2:
+        return Slices.from_result(result, sides)
     return Plane.from_result(result, *upright(result, sides))
 
 
 def upright(result: Labelled, sides: tuple[str, ...]) -> list[str]:
-    """The axes of a picture's rows and columns, among two or more."""
-    long = [dim for dim in sides if result.size(dim) > 1]
-    rows = next((dim for dim in long if dim in _UPWARDS), None)
-    columns = next((dim for dim in long if dim in _ACROSS), None)
-    if rows and columns and len(long) > 2:
+    """Choose the axes for an image's rows and columns, among two or more.
+
+    A volume uses axes with names such as y and x, or lat and lon, if it has them. Otherwise the
+    last two axes are used, with preference for those longer than 1.
+    """
+    long_dims = _longer_than_one(result, sides)
+    rows = next((dim for dim in long_dims if dim in _VERTICAL_NAMES), None)
+    columns = next((dim for dim in long_dims if dim in _HORIZONTAL_NAMES), None)
+    if rows and columns and len(long_dims) > 2:
         return [rows, columns]
-    wanted = list(dict.fromkeys([*reversed(long), *reversed(sides)]))[:2]
-    return [dim for dim in sides if dim in wanted]
+    short_dims = [dim for dim in sides if dim not in long_dims]
+    chosen = [*short_dims, *long_dims][-2:]
+    return [dim for dim in sides if dim in chosen]
+
+
+def _longer_than_one(result: Labelled, dims: tuple[str, ...]) -> list[str]:
+    return [dim for dim in dims if result.size(dim) > 1]
 
 
 @dataclasses.dataclass(frozen=True)
 class Line:
+    """The view of a map with one spatial axis, which plots each pixel's value as a point."""
+
     side: Side
     panel_size = 3.2, 1.9
 
     def draw(
-        self, axes: Any, values: np.ndarray, label: str, colours: str = "", among: Any = None
+        self,
+        axes: Axes,
+        values: np.ndarray,
+        label: str,
+        colours: str = "",
+        among: np.ndarray | None = None,
     ) -> None:
+        """Plot the values, on axes that also span ``among``. ``colours`` is ignored."""
         axes.plot(self.side.places, values, ".", ms=4)
+        if among is not None and (finite := among[np.isfinite(among)]).size:
+            first, last = self.side.places[[0, -1]]
+            axes.update_datalim([(first, finite.min()), (last, finite.max())])
+            axes.autoscale_view()
         axes.set_ylabel(label)
         self.side.label(axes.xaxis)
 
-    def backdrop(self, axes: Any, values: np.ndarray, **options: Any) -> None:
+    def backdrop(self, axes: Axes, values: np.ndarray, **options: Any) -> None:
+        """Plot the values in grey. ``options`` are for images, and are ignored."""
         axes.plot(self.side.places, values, ".", color="0.7", ms=4)
         self.side.label(axes.xaxis)
 
-    def mark(self, axes: Any, where: np.ndarray, label: str, marker: str) -> None:
-        places, along_the_foot = self.side.places[where], axes.get_xaxis_transform()
-        axes.plot(
-            places, np.full(len(places), 0.03), marker, ms=3, label=label, transform=along_the_foot
-        )
+    def mark(self, axes: Axes, where: np.ndarray, label: str, marker: str) -> None:
+        """Put a marker at the foot of the panel for each pixel at which ``where`` is true."""
+        places = self.side.places[where]
+        heights = np.full(len(places), _MARK_HEIGHT)
+        axes.plot(places, heights, marker, ms=3, label=label, transform=axes.get_xaxis_transform())
 
 
 @dataclasses.dataclass(frozen=True)
 class Slices:
-    """Evenly spread slices of those that hold an estimate, in rows, on one colour scale."""
+    """The view of a volume: a grid of two-dimensional slices that share one colour scale.
 
-    order: tuple[int, ...]
-    """Of a map's axes: those that are sliced, then the rows and the columns."""
-    chosen: np.ndarray
+    It shows up to 20 slices, evenly spread over those that hold an estimate. They are all drawn in
+    one panel, whose unit is the pixel and whose y axis points down.
+    """
+
+    axis_order: tuple[int, ...]
+    """The permutation of a map's axes that puts the sliced ones first, then rows, then columns."""
+    indices: np.ndarray
+    """The flat index of each slice that is shown."""
     names: list[str]
+    """The coordinates of each slice that is shown, as text."""
     caption: list[str]
-    cell: tuple[int, int]
-    runs_up: bool
+    """The lines of text below the grid."""
+    slice_shape: tuple[int, int]
+    """The numbers of rows and of columns in a slice."""
+    flip_rows: bool
+    """Whether the first row is drawn at the bottom, so that a physical position runs up."""
     across: int
+    """The number of slices in a row of the grid."""
 
     @classmethod
-    def of(cls, result: Labelled, sides: tuple[str, ...], long: list[str]) -> Self:
+    def from_result(cls, result: Labelled, sides: tuple[str, ...]) -> Self:
+        """Choose and arrange the slices of a map whose spatial axes are named ``sides``."""
         rows, columns = upright(result, sides)
-        sliced = [dim for dim in sides if dim not in (rows, columns)]
-        order = tuple(sides.index(dim) for dim in (*sliced, rows, columns))
-        cell = result.size(rows), result.size(columns)
-        has_number = (
-            np.isfinite(result.alpha).any(0).transpose(order).reshape(-1, *cell).any((1, 2))
-        )
-        filled = np.flatnonzero(has_number | ~has_number.any())
-        chosen = filled[
-            np.unique(np.linspace(0, len(filled) - 1, _MOST_SLICES).round().astype(int))
-        ]
-        named = [dim for dim in sliced if dim in long]
-        places = np.unravel_index(chosen, list(map(result.size, named)))
-        labels = [result.read(dim)[at] for dim, at in zip(named, places, strict=True)]
-        names = [
-            ", ".join(drawing.plain(own, 10) for own in row) for row in zip(*labels, strict=True)
-        ]
-        caption = f"{len(chosen)} of {len(has_number)} slices by {', '.join(named)}"
+        sliced_dims = tuple(dim for dim in sides if dim not in (rows, columns))
+        axis_order = tuple(sides.index(dim) for dim in (*sliced_dims, rows, columns))
+        height, width = result.size(rows), result.size(columns)
+
+        pixel_has_estimate = np.isfinite(result.alpha).any(0).transpose(axis_order)
+        has_estimate = pixel_has_estimate.reshape(-1, height, width).any((1, 2))
+        candidates = np.flatnonzero(has_estimate | ~has_estimate.any())  # all, if none has one
+        spread = np.linspace(0, len(candidates) - 1, _MAX_SLICES).round().astype(int)
+        indices = candidates[np.unique(spread)]
+
+        naming_dims = _longer_than_one(result, sliced_dims)
+        caption = f"{len(indices)} of {len(has_estimate)} slices by {', '.join(naming_dims)}"
         caption += f", each {rows} against {columns}"
-        lines = textwrap.wrap(caption, _CAPTION_WIDTH, max_lines=4, placeholder=" …")
-        runs_up = "affine" in result.attrs or Side(rows, result.coords[rows]).is_measured
-        is_reversed = runs_up and result.read(rows)[0] < result.read(rows)[-1]
-        across = min(math.ceil(math.sqrt(1.5 * len(chosen) * cell[0] / cell[1])), len(chosen))
-        return cls(order, chosen, names, lines, cell, bool(is_reversed), across)
+        is_physical = "affine" in result.attrs or Side(rows, result.coords[rows]).is_measured
+        return cls(
+            axis_order=axis_order,
+            indices=indices,
+            names=_slice_names(result, naming_dims, indices),
+            caption=textwrap.wrap(caption, _CAPTION_WIDTH, max_lines=4, placeholder=" …"),
+            slice_shape=(height, width),
+            flip_rows=bool(is_physical and result.read(rows)[0] < result.read(rows)[-1]),
+            across=min(math.ceil(math.sqrt(1.5 * len(indices) * height / width)), len(indices)),
+        )
 
     @property
-    def panel_size(self) -> tuple[float, float]:
-        down = math.ceil(len(self.names) / self.across)
-        shape = down * self._pitch[0] / (self.across * self._pitch[1])
-        return 3.4, float(np.clip(2.7 * shape, 1.0, 3.6)) + 0.4 + _LINE_HEIGHT * len(self.caption)
+    def panel_size(self) -> Size:
+        """The size of a panel that suits the grid's shape, with room for the caption."""
+        row_pitch, column_pitch = self._pitch
+        height_ratio = self._down * row_pitch / (self.across * column_pitch)
+        grid_height = float(np.clip(2.7 * height_ratio, 1.0, 3.6))
+        return 3.4, grid_height + 0.4 + _CAPTION_LINE_HEIGHT * len(self.caption)
 
     def draw(
-        self, axes: Any, values: np.ndarray, label: str, colours: str = "viridis", among: Any = None
+        self,
+        axes: Axes,
+        values: np.ndarray,
+        label: str,
+        colours: str = "viridis",
+        among: np.ndarray | None = None,
     ) -> None:
-        span = drawing.span(values if among is None else among)
-        *others, last = self._tiles(values)
-        for tile, extent in others:
-            axes.imshow(
-                tile, drawing.palette(colours), extent=extent, interpolation="nearest", **span
-            )
-        tile, extent = last
-        drawing.image(axes, tile, label, colours, among=values, extent=extent, **span)
+        """Draw the slices of ``values`` with one colour bar. See `Plane.draw` for the arguments."""
+        limits = drawing.span(values if among is None else among)
+        palette = drawing.palette(colours)
+        *others, (last_image, last_extent) = self._images(values)
+        for image, extent in others:
+            axes.imshow(image, palette, extent=extent, interpolation="nearest", **limits)
+        drawing.image(axes, last_image, label, colours, among=values, extent=last_extent, **limits)
         self._label(axes)
 
-    def backdrop(self, axes: Any, values: np.ndarray, **options: Any) -> None:
+    def backdrop(self, axes: Axes, values: np.ndarray, **options: Any) -> None:
+        """Draw the slices with no colour bar. ``options`` are passed to ``imshow``."""
         options = drawing.span(values.astype(float)) | options
-        for tile, extent in self._tiles(values):
-            axes.imshow(tile, extent=extent, interpolation="nearest", **options)
+        for image, extent in self._images(values):
+            axes.imshow(image, extent=extent, interpolation="nearest", **options)
         self._label(axes)
 
-    def mark(self, axes: Any, where: np.ndarray, label: str, marker: str) -> None:
-        points = []
-        for tile, (left, _, _, top) in self._tiles(where):
-            points.append(np.argwhere(tile) + np.array([top, left]) + 0.5)
-        y, x = np.concatenate(points).T
+    def mark(self, axes: Axes, where: np.ndarray, label: str, marker: str) -> None:
+        """Put a marker on each pixel of the shown slices at which ``where`` is true."""
+        centres = []
+        for image, (left, _, _, top) in self._images(where):
+            centres.append(np.argwhere(image) + np.array([top, left]) + 0.5)
+        y, x = np.concatenate(centres).T
         axes.plot(x, y, marker, ms=2, label=label)
 
     @property
+    def _down(self) -> int:
+        """The number of rows in the grid."""
+        return math.ceil(len(self.indices) / self.across)
+
+    @property
     def _pitch(self) -> tuple[float, float]:
-        """With room for a slice's name above it."""
-        height, width = self.cell
+        """The distances down and across between slices, with room for a name above each."""
+        height, width = self.slice_shape
         gap = 0.055 * self.across * width
         return height + gap, width + gap / 4
 
-    def _tiles(self, values: np.ndarray) -> list[tuple[np.ndarray, Any]]:
-        """Each slice, with the extent in which it is drawn."""
-        slices = values.transpose(self.order).reshape(-1, *self.cell)[self.chosen]
-        tiles = []
-        for number, tile in enumerate(slices[:, ::-1] if self.runs_up else slices):
-            top, left = np.multiply(divmod(number, self.across), self._pitch)
-            tiles.append((tile, (left, left + self.cell[1], top + self.cell[0], top)))
-        return tiles
+    def _corner(self, number: int) -> tuple[float, float]:
+        """Return the top and left edges of the slice at this position in the grid."""
+        row, column = divmod(number, self.across)
+        row_pitch, column_pitch = self._pitch
+        return row * row_pitch, column * column_pitch
 
-    def _label(self, axes: Any) -> None:
+    def _images(self, values: np.ndarray) -> list[tuple[np.ndarray, Extent]]:
+        """Return each slice that is shown, with the extent in which to draw it."""
+        height, width = self.slice_shape
+        slices = values.transpose(self.axis_order).reshape(-1, height, width)[self.indices]
+        if self.flip_rows:
+            slices = slices[:, ::-1]
+        images = []
+        for number, image in enumerate(slices):
+            top, left = self._corner(number)
+            images.append((image, (left, left + width, top + height, top)))
+        return images
+
+    def _label(self, axes: Axes) -> None:
         for number, name in enumerate(self.names):
-            top, left = np.multiply(divmod(number, self.across), self._pitch)
+            top, left = self._corner(number)
             axes.text(left, top, name, fontsize=6.5, va="bottom")
-        down = math.ceil(len(self.names) / self.across)
-        gap = self._pitch[0] - self.cell[0]
-        axes.set(xlim=(0, self.across * self._pitch[1]), ylim=(down * self._pitch[0] - gap, -gap))
+        row_pitch, column_pitch = self._pitch
+        gap = row_pitch - self.slice_shape[0]
+        axes.set(xlim=(0, self.across * column_pitch), ylim=(self._down * row_pitch - gap, -gap))
         caption = "\n".join(drawing.plain(line, _CAPTION_WIDTH) for line in self.caption)
         axes.set(xticks=[], yticks=[], xlabel=caption, frame_on=False)
+
+
+def _slice_names(result: Labelled, dims: list[str], indices: np.ndarray) -> list[str]:
+    """Return the coordinates along ``dims`` of the slices with these flat indices, as text."""
+    positions = np.unravel_index(indices, [result.size(dim) for dim in dims])
+    labels_by_dim = [result.read(dim)[at] for dim, at in zip(dims, positions, strict=True)]
+    return [
+        ", ".join(drawing.plain(label, 10) for label in labels)
+        for labels in zip(*labels_by_dim, strict=True)
+    ]
