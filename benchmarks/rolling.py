@@ -10,7 +10,7 @@ import numpy as np
 
 import gpufluct as gf
 from benchmarks.timing import at_least, at_most, loop, race, table
-from gpufluct.preprocessing.reader import Reader
+from gpufluct.preprocessing.read import as_records
 
 SIZES = 60 * np.arange(1, 11)
 
@@ -19,7 +19,7 @@ def main() -> None:
     if not os.environ.get("GPUFLUCT_DATA"):
         print("Skipped: GPUFLUCT_DATA does not name the folder of public recordings.")
         return
-    records = Reader.from_options().load(Path(os.environ["GPUFLUCT_DATA"], "mitdb"), timed=True)
+    records = as_records(Path(os.environ["GPUFLUCT_DATA"], "mitdb"), timed=True)
     x, times = records.series, [record.times for record in records.items]
     distinct = [
         values[(t - t[0] >= start) & (t - t[0] < start + size)]

@@ -19,9 +19,11 @@ from .analysis.fluctuation import fluctuation as fluctuation
 from .analysis.infer import infer as infer
 from .analysis.kl_increment import kl_increment as kl_increment
 from .analysis.multifractal import multifractal as multifractal
+from .analysis.response import response as response
 from .analysis.simulate import simulate as simulate
 from .analysis.surface import surface as surface
 from .analysis.surrogates import surrogates as surrogates
+from .analysis.survey import survey as survey
 from .engine.devices import on_device as on_device
 from .flags import Flag as Flag
 from .jobs.cancel import Cancellation as Cancellation
@@ -53,6 +55,9 @@ from .methods import Higuchi as Higuchi
 from .methods import Method as Method
 from .methods import Wavelet as Wavelet
 from .methods import Whittle as Whittle
+from .preprocessing.frames import Frames as Frames
+from .preprocessing.read import read as read
+from .preprocessing.records import Records as Records
 from .processes import ARFIMA as ARFIMA
 from .processes import FBM as FBM
 from .processes import FGN as FGN
@@ -65,6 +70,7 @@ from .processes import White as White
 from .processes import process as process
 from .recordings.compare import compare as compare
 from .recordings.hrv import hrv as hrv
+from .recordings.over_time import over_time as over_time
 from .recordings.rolling import lrd_percent as lrd_percent
 from .recordings.rolling import rolling as rolling
 from .recordings.rolling import sections as sections

@@ -9,6 +9,7 @@ Saved results therefore hold the same text wherever they were made.
 import contextlib
 import contextvars
 import difflib
+import errno
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -42,6 +43,16 @@ def warn(message: str) -> None:
         frame = frame.f_back
         level += 1
     warnings.warn(message, stacklevel=level)
+
+
+def explain(error: BaseException) -> str:
+    """Return an error as one line, with advice if the disk is full."""
+    text = str(error) or type(error).__name__
+    if isinstance(error, OSError) and error.strerror:
+        text = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        text += "; free some space and try again. A study or a map then resumes"
+    return " ".join(text.splitlines())
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

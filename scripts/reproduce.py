@@ -15,7 +15,7 @@ import gpufluct as gf
 from gpufluct.engine import cache
 from gpufluct.io.series import reading
 from gpufluct.io.series.record import Record, Selection
-from gpufluct.preprocessing.reader import Reader
+from gpufluct.preprocessing.read import as_records
 from gpufluct.recordings import compare
 
 DATA = Path(os.environ.get("GPUFLUCT_DATA", "."))
@@ -27,7 +27,7 @@ def column(name: str | Path, *wanted: str, **options: Any) -> np.ndarray:
 
 
 def intervals(folder: str, clean: bool = False) -> list[Record]:
-    return Reader.from_options(rr=True, clean=clean).load(DATA / folder, timed=True).items
+    return as_records(DATA / folder, {"rr": True, "clean": clean}, timed=True).items
 
 
 def tables() -> Rows:

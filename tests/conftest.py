@@ -11,7 +11,7 @@ import pytest
 from gpufluct.cli import invoke
 from gpufluct.engine import compiler, devices
 from gpufluct.kernels.primitives.choice import Kernel
-from gpufluct.preprocessing.reader import Reader
+from gpufluct.preprocessing.read import as_records
 
 PROGRESS = r"[A-Z][\w ]*: ([\d,]+ of|\d+%)"
 
@@ -63,11 +63,11 @@ def data():
 
 @pytest.fixture
 def series():
-    """Reads a file as commands do, and gives its one record. The warnings are in its doubts."""
+    """Reads a file as commands do, and gives its one record, which holds any warnings."""
 
     def read(path, column=None, timed=False, **options):
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            (record,) = Reader.from_options(column, **options).load(path, timed).items
+            (record,) = as_records(path, {"column": column, **options}, timed).items
         return record
 
     return read

@@ -25,6 +25,7 @@ def calibrated(
     nan_policy: NanPolicy = "propagate",
     rate: float | None = None,
     season: Any = None,
+    missing: Any = None,
 ) -> CalibratedResult:
     """H without bias, with a standard error, a confidence interval and a test of the model.
 
@@ -47,6 +48,14 @@ def calibrated(
     """
     estimator = Calibrated(model, level, method)
     found = estimate(
-        x, estimator, scales, axis=axis, fit=fit, nan_policy=nan_policy, rate=rate, season=season
+        x,
+        estimator,
+        scales,
+        axis=axis,
+        fit=fit,
+        nan_policy=nan_policy,
+        rate=rate,
+        season=season,
+        missing=missing,
     )
     return typing.cast(CalibratedResult, found)

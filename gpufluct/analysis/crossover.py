@@ -1,5 +1,6 @@
 """Two power laws that meet at a crossover scale."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,14 +8,16 @@ from jaxtyping import Float
 
 from gpufluct.analysis.estimate import Results, estimate
 from gpufluct.analysis.estimators import power_laws
-from gpufluct.flags import Flag, raised
+from gpufluct.flags import DTYPE, Flag, raised
 from gpufluct.kernels.fitting import fit
+from gpufluct.results.concatenation import concatenate_methods
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.types import Crossover, Result
 from gpufluct.status import Status
 
 _FEWEST = 3
 _SIGNIFICANT = 0.05
+_NEEDED = "alpha", "fluctuation", "status", "length"
 
 
 def crossover(result: Any, scale: float | None = None) -> Crossover:
@@ -32,9 +35,26 @@ def crossover(result: Any, scale: float | None = None) -> Crossover:
     >>> bool(two.short > 1 > two.long and two.p < 0.01)
     True
     """
-    result = _one_result(result)
-    if result.kind in ("dcca", "surface"):
-        raise ValueError(f"a {result.kind} has no crossover test; fit each range with fit=")
+    crossovers = [_crossover(each, scale) for each in _by_method(result)]
+    if isinstance(result, Result) or not isinstance(result, Labelled | Results):
+        return crossovers[0]
+    whole = concatenate_methods(crossovers)
+    whole.dropped |= getattr(result, "dropped", frozenset())
+    if isinstance(result, Labelled):
+        status = result.variable("status" if "status" in result else "section_status")
+        _transpose(whole, status.dims)
+    return Crossover.from_labelled(whole)
+
+
+def _transpose(result: Labelled, dims: Sequence[str]) -> None:
+    """Put these axes first, in this order, in every array that has them all."""
+    for name, variable in result.arrays.items():
+        if set(dims) <= set(variable.dims):
+            order = [*dims, *(dim for dim in variable.dims if dim not in dims)]
+            result.add(order, **{name: np.array(result.read(name, order))})
+
+
+def _crossover(result: Result, scale: float | None) -> Crossover:
     low, high = fit.bounds(result.fit)
     inside = (low <= result.read("scale")) & (result.read("scale") <= high)
     scales = result.read("scale")[inside]
@@ -55,7 +75,8 @@ def crossover(result: Any, scale: float | None = None) -> Crossover:
         as_large = len(by_chance) - np.searchsorted(by_chance, found.gain[rows])
         p[rows] = (as_large + 1) / (len(by_chance) + 1)
     is_doubtful = np.isfinite(found.gain) & ~(p < _SIGNIFICANT)
-    flags = np.ravel(result.flags) | raised({Flag.NO_CROSSOVER: is_doubtful})
+    earlier_flags = np.ravel(result.flags) & ~DTYPE(Flag.NO_CROSSOVER)
+    flags = earlier_flags | raised({Flag.NO_CROSSOVER: is_doubtful})
 
     offset = 0 if result.integrated else 1
     found = found._replace(short=found.short + offset, long=found.long + offset)
@@ -92,12 +113,39 @@ def _two_lines(
         return _TwoLines._make([*lines, 1 - residual / fit.line(scales, log_f).residual])
 
 
-def _one_result(given: Any) -> Result:
-    if isinstance(given, Result):
-        return given
-    if isinstance(given, Results | Labelled):
+def _by_method(given: Any) -> list[Result]:
+    """Return a `Result` for each method in anything that `crossover` accepts."""
+    if isinstance(given, Results):
+        return list(given.values())
+    if not isinstance(given, Labelled):
+        return [estimate(given)]
+    whole = given.plain()
+    if "status" not in whole:  # a result of sections alone
+        whole.arrays = {name.removeprefix("section_"): each for name, each in whole.arrays.items()}
+    whole.arrays = {name: each for name, each in whole.arrays.items() if "section_" not in name}
+    if given.kind in ("dcca", "surface") or not all(map(whole.__contains__, _NEEDED)):
         raise ValueError(
-            "a crossover takes one method's result of gpufluct.estimate; of a sweep, pass one "
-            "such as results['dfa']"
+            f"this {given.kind} result has no crossover test; pass the curves that `gf.estimate` "
+            "or `gf.rolling` gives, or fit each range of scales with `fit`"
         )
-    return estimate(given)
+    if isinstance(given, Result):
+        return [given]
+    return [_one_method(whole, position) for position in range(whole.size("method"))]
+
+
+def _one_method(whole: Labelled, position: int) -> Result:
+    """Return one method of a result that holds several, or that a command saved, as a `Result`."""
+    part = whole.take({"method": slice(position, position + 1)})
+    is_measured = np.isfinite(part.read("fluctuation")).reshape(-1, part.size("scale")).any(0)
+    if is_measured.any():  # the other scales belong to the other methods
+        part = part.take({"scale": np.flatnonzero(is_measured)})
+    batch_dims = [dim for dim in part.variable("status").dims if dim != "method"]
+    _transpose(part, ["method", *batch_dims])
+    task = power_laws.task_of_saved(part)
+    if task is not None:
+        part.config["curve"] = task.method
+    if "integrated" not in part:
+        integrated = part.config["integrate"] if task is None else task.integrate
+        part.add(["method"], integrated=np.array([integrated]))
+    part.dropped = frozenset(["method"])
+    return Result.from_labelled(part)

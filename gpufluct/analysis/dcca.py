@@ -11,10 +11,12 @@ from gpufluct.analysis.estimators.pairs import Paired, Pairs
 from gpufluct.analysis.estimators.settings import Settings
 from gpufluct.engine import devices
 from gpufluct.engine.batches import precision
+from gpufluct.io import words
 from gpufluct.kernels.analyses.coupling import BY_SCALE
 from gpufluct.kernels.fitting.fit import FitRange
 from gpufluct.kernels.scales import Scales
 from gpufluct.methods import DFA, MethodLike, detrender
+from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import Axis
 from gpufluct.preprocessing.inputs import Inputs, Kind, NanPolicy, gather
 from gpufluct.results.labels import Labels
@@ -24,6 +26,7 @@ OTHER = "other"
 """The second axis of all pairs."""
 
 _ALIGN = "align them, or pass their values alone to pair them by place"
+_NEEDS_TWO = "a cross-correlation needs two series; name more columns or files"
 _FEW_GAPS = 0.02  # of the samples
 
 
@@ -41,6 +44,7 @@ def dcca(
     rate: float | None = None,
     season: Any = None,
     test: bool = True,
+    missing: Any = None,
 ) -> CrossCorrelation:
     """How two series move together at each scale, once both are detrended.
 
@@ -65,12 +69,18 @@ def dcca(
     chosen = detrender(method, "cross-correlation")
     settings = Settings([chosen], scales, fit, kind, integrate, nan_policy, rate, season)
     x, y = _by_name(x, y)
-    first = gather(x, axis, nan_policy)
-    second = first if y is None else gather(y, None if _is_one(y) else axis, nan_policy)
+    first = _as_signals(gather(x, axis, nan_policy, missing))
+    if y is None:
+        second = first
+    elif isinstance(y, str):
+        first, second = _split_off(first, y)
+    else:
+        second = _as_signals(gather(y, None if _is_one(y) else axis, nan_policy, missing))
+    _check_records(first, second)
     if y is not None:
         _check_partners(first, second)
     _check_times(first, second)
-    settings = settings.in_samples(first.clocks or second.clocks)
+    settings = settings.for_inputs(first if first.clocks else second)
     pairs = Pairs(settings.estimation(first.longest))
     if y is None:
         labels, measured = _squared(first), _all_pairs(pairs, first, settings)
@@ -82,6 +92,9 @@ def dcca(
     if test:
         arrays["rho_p"], arrays["coupling_p"] = pairs.tested(measured)
     config = settings.options() | {"test": test}
+    if second.records is not None:
+        is_single = y is not None and len(second.records) == 1
+        config["reference"] = second.records.names[0] if is_single else None
     result = CrossCorrelation.begin(str(chosen), labels, config, device=devices.describe())
     result.add_axis("scale", pairs.request.task.scales)
     for name, values in arrays.items():
@@ -89,15 +102,27 @@ def dcca(
         result.add(dims, **{name: values.T.reshape(tuple(map(result.size, dims)))})
     result.add(labels.dims, length=measured.lengths.reshape(labels.shape))
     result.add(["method"], integrated=np.array([pairs.request.task.integrate]))
-    return CrossCorrelation.from_labelled(result)
+    typed = CrossCorrelation.from_labelled(result)
+    if y is None:
+        first = provenance.checked(first)
+        typed = provenance.annotated(typed, first)
+        return provenance.annotated(typed, first, dims=[OTHER])
+    for side, inputs in enumerate([first, second]):
+        suspects = measured.has_jump[side] if inputs.shape == labels.shape else None
+        inputs = provenance.checked(inputs, suspects)
+        typed = provenance.annotated(
+            typed, inputs, labels.dims[len(labels.dims) - len(inputs.shape) :]
+        )
+    return typed
 
 
 def paired(pairs: Pairs, x: Inputs, y: Inputs, settings: Settings) -> Paired:
     """Of two batches that broadcast."""
     dtype, shape = precision(x.dtype, y.dtype), np.broadcast_shapes(x.shape, y.shape)
     if len(x.lengths) == 1 < len(y.lengths):
-        found, *rest = paired(pairs, y, x, settings)
-        return Paired(found._replace(alpha_x=found.alpha_y, alpha_y=found.alpha_x), *rest)
+        swapped = paired(pairs, y, x, settings)
+        found = swapped.found._replace(alpha_x=swapped.found.alpha_y, alpha_y=swapped.found.alpha_x)
+        return swapped._replace(found=found, has_jump=swapped.has_jump[::-1])
     policy = settings.nan_policy
     mends = policy in ("omit", "interpolate") and not all(map(_is_complete, (x, y)))
     is_shared = len(y.lengths) == 1 and not (mends and policy == "omit")
@@ -112,10 +137,11 @@ def paired(pairs: Pairs, x: Inputs, y: Inputs, settings: Settings) -> Paired:
         lost = np.minimum(_missing(x), _missing(y)) / np.maximum(x.lengths, 1)
         if not is_shared:  # mending makes a list of a batch, and both must be cut into like calls
             x, y = (dataclasses.replace(own, data=list(own.series)) for own in (x, y))
-    found = pairs.measure(*(own.prepared(policy, settings.season) for own in (x, y)))
+    found, has_jump = pairs.measure(*(own.prepared(policy, settings.season) for own in (x, y)))
     # Lines across the same gaps couple any two series, and so do the jumps where walks are joined.
     are_walks = np.minimum(found.alpha_x, found.alpha_y) > 1
-    return Paired(found, lengths, (lost > _FEW_GAPS) & (are_walks | (policy == "interpolate")))
+    is_untestable = (lost > _FEW_GAPS) & (are_walks | (policy == "interpolate"))
+    return Paired(found, lengths, is_untestable, has_jump)
 
 
 def _all_pairs(pairs: Pairs, x: Inputs, settings: Settings) -> Paired:
@@ -126,7 +152,65 @@ def _all_pairs(pairs: Pairs, x: Inputs, settings: Settings) -> Paired:
         return paired(pairs, gather(series[:, None]), gather(series[None]), settings)
     ready, _ = gather(series).prepared("propagate", settings.season).ready(range(len(series)))
     found, count = pairs.measure_all(ready.array.astype(x.dtype)), len(series) ** 2
-    return Paired(found, np.full(count, x.longest), np.zeros(count, bool))
+    return Paired(
+        found, np.full(count, x.longest), np.zeros(count, bool), np.ones((2, count), bool)
+    )
+
+
+def _as_signals(inputs: Inputs) -> Inputs:
+    """Return a batch in which an ECG that was read from a file is a signal, and not its beats."""
+    if inputs.records is None:
+        return inputs
+    records = inputs.records.with_options(keep_ecg=True)
+    return gather(records, nan_policy=inputs.nan_policy).with_failures_filled()
+
+
+def _split_off(inputs: Inputs, name: str) -> tuple[Inputs, Inputs]:
+    """Return the records other than the one of this name, and that one."""
+    records = inputs.records
+    if records is None:
+        raise ValueError(
+            f"`y={name!r}` is a name, so `x` must come from `gf.read`; or pass samples"
+        )
+    try:
+        position = records.position(name)
+    except KeyError:
+        raise ValueError(
+            f"the reference {name!r} must be a file, or exactly one of "
+            f"{words.some(records.names, 8)}"
+        ) from None
+    if records.problems[position]:
+        raise ValueError(records.problems[position])
+    others = [k for k in range(len(records)) if k != position]
+    if not others:
+        raise ValueError(_NEEDS_TWO)
+    x, y = (gather(records[rows], nan_policy=inputs.nan_policy) for rows in (others, position))
+    return x, y
+
+
+def _check_records(x: Inputs, y: Inputs) -> None:
+    """Check that the series that came from files were sampled together."""
+    sides = [side.records for side in ([x] if y is x else [x, y]) if side.records is not None]
+    problems = [problem for records in sides for problem in records.problems]
+    everything = [record for records in sides for record in records.items]
+    readable = [record for record, problem in zip(everything, problems, strict=True) if not problem]
+    if sides and y is x and len(readable) < 2:
+        raise ValueError(next(filter(None, problems), _NEEDS_TWO))
+    if beats := [record.name for record in readable if record.kind == "intervals"]:
+        raise ValueError(f"{beats[0]} gives heartbeats, which share no clock; name other signals")
+    for one, other in itertools.pairwise(readable):
+        if len(one.values) != len(other.values):
+            raise ValueError(
+                f"{one.name} has {len(one.values):,} samples and {other.name} "
+                f"{len(other.values):,}; cut them to the times that they share"
+            )
+    clocks = {record.name: record.clock for record in readable if record.clock}
+    for (name, clock), (other_name, other_clock) in itertools.pairwise(clocks.items()):
+        if clock.is_apart_from(other_clock):
+            raise ValueError(
+                f"the files of {name} and {other_name} have different times; align them, or read "
+                "them with `time_column='none'` to pair them row by row"
+            )
 
 
 def _missing(inputs: Inputs) -> np.ndarray:
@@ -174,6 +258,8 @@ def _check_times(x: Inputs, y: Inputs) -> None:
                 f"pair {place} has {one:,} samples of x and {other:,} of y, and needs the same "
                 "number; cut them to the times that they share, or check axis"
             )
+    if x.records is not None or y.records is not None:  # `_check_records` compares files' clocks
+        return
     for clock, its in zip(x.clocks, y.clocks, strict=False):
         if not np.array_equal(clock.values, its.values):
             raise ValueError(f"x and y have different times; {_ALIGN}")

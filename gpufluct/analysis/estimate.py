@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 from gpufluct.analysis.estimators.settings import ESTIMATORS, EstimatorLike, Settings
 from gpufluct.kernels.fitting.fit import FitRange
 from gpufluct.kernels.scales import Scales
+from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import Axis
-from gpufluct.preprocessing.inputs import Kind, NanPolicy, gather
+from gpufluct.preprocessing.inputs import Inputs, Kind, NanPolicy, gather
 from gpufluct.results.concatenation import concatenate_methods
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.types import Result
@@ -32,6 +33,7 @@ def estimate(
     nan_policy: NanPolicy = "propagate",
     rate: float | None = None,
     season: Any = None,
+    missing: Any = None,
 ) -> Result:
     """Estimate the scaling exponent of every series in ``x``.
 
@@ -64,7 +66,7 @@ def estimate(
     settings = Settings(
         [ESTIMATORS.one(method)], scales, fit, kind, integrate, nan_policy, rate, season
     )
-    (result,) = estimate_all(x, settings, axis).values()
+    (result,) = estimate_all(gather(x, axis, missing=missing), settings).values()
     return result
 
 
@@ -112,6 +114,7 @@ def sweep(
     nan_policy: NanPolicy = "propagate",
     rate: float | None = None,
     season: Any = None,
+    missing: Any = None,
 ) -> Results:
     """`estimate` with several methods, which read the data once and share their common work.
 
@@ -120,16 +123,16 @@ def sweep(
     >>> list(gf.sweep(x, ["dfa", "rdfa(lam=[0.5, 1])"], [4, 8, 16]))
     ['dfa', 'rdfa(lam=0.5)', 'rdfa(lam=1)']
     """
-    return estimate_all(
-        x, Settings(methods, scales, fit, kind, integrate, nan_policy, rate, season), axis
-    )
+    settings = Settings(methods, scales, fit, kind, integrate, nan_policy, rate, season)
+    return estimate_all(gather(x, axis, missing=missing), settings)
 
 
-def estimate_all(x: Any, settings: Settings, axis: Axis = None) -> Results:
-    """`sweep`, for callers that hold its arguments as one."""
-    inputs = gather(x, axis)
-    settings = settings.in_samples(inputs.clocks)
+def estimate_all(inputs: Inputs, settings: Settings) -> Results:
+    """Run every method of the settings on a batch. This is the body of `estimate` and `sweep`."""
+    settings = settings.for_inputs(inputs)
     inputs = inputs.prepared(settings.nan_policy, settings.season)
     estimation = settings.estimation(inputs.longest)
-    results = estimation.results(estimation.run(inputs), inputs.labels, settings.options())
-    return Results((result.method, result) for result in results)
+    estimates = estimation.run(inputs)
+    inputs = provenance.checked(inputs, suspects=estimates.has_jump)
+    results = estimation.results(estimates, inputs.labels, settings.options())
+    return Results((result.method, provenance.annotated(result, inputs)) for result in results)

@@ -17,6 +17,7 @@ from gpufluct.kernels.primitives import polynomials
 from gpufluct.kernels.primitives.base import ScaleGrid, with_length
 from gpufluct.kernels.primitives.series import Series
 from gpufluct.methods import AFA, Detrender, MethodLike, detrender
+from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import Axis
 from gpufluct.preprocessing.inputs import Inputs, gather
 from gpufluct.theory import operators
@@ -38,6 +39,7 @@ def trend(x: Any, method: MethodLike, scale: int, *, axis: Axis | Sequence[Axis]
     """
     chosen = detrender(method, "a trend")
     first, *others = (gather(x, along) for along in as_list(axis))
+    provenance.checked(first, takes_missing=False)
     filtered = _trends(first, chosen, scale)
     for other in others:
         filtered = _trends(gather(filtered, other.axis), chosen, scale)
@@ -52,7 +54,7 @@ def bands(
     The first is x less the trend at the smallest scale, the next ones are differences of trends at
     neighbouring scales, and the last is the trend at the largest.
     """
-    chosen, inputs = detrender(method, "a trend"), gather(x, axis)
+    chosen, inputs = detrender(method, "a trend"), _checked(x, axis).with_failures_filled()
     if inputs.is_ragged:
         raise ValueError("bands needs series of one length; pass the others one at a time")
     sizes = scaling.resolve(scales, chosen, inputs.longest)
@@ -74,17 +76,17 @@ def denoise(x: Any, order: int = 3, *, axis: Axis = None) -> Denoised:
 
     That choice assumes white noise on a smooth signal. To set the window yourself, use `trend`.
     """
-    method, inputs = AFA(order), gather(x, axis)
+    method, inputs = AFA(order), _checked(x, axis).with_failures_filled()
     if inputs.is_ragged:
         raise ValueError("denoise needs series of one length; pass the others one at a time")
     x = inputs.array
-    residual = estimate(x, method, integrate=False)
+    residual = estimate(inputs, method, integrate=False)
     forms: Any = (operators.structure(method, n, inputs.longest) for n in residual.scales.tolist())
     fitted = np.array([form.trend.shapes.multiply(form.trend.probes).sum() for form in forms])
     chosen = residual.scales[np.argmin(residual.fluctuation / (inputs.longest - fitted), -1)]
     signal = np.empty(x.shape, inputs.dtype)
     for scale in np.unique(chosen).tolist():
-        signal[chosen == scale] = trend(x[chosen == scale], method, scale)
+        signal[chosen == scale] = _trends(gather(x[chosen == scale]), method, scale)
     return Denoised(np.moveaxis(signal, -1, inputs.axis), chosen)
 
 
@@ -99,12 +101,17 @@ class EEGFeatures(NamedTuple):
 
 def eeg_features(x: Any, order: int = 1, *, axis: Axis = None) -> EEGFeatures:
     """Gao's three features of EEG, by AFA without integration. The windows suit about 174 Hz."""
-    found = estimate(x, AFA(order), _EEG_SCALES, axis=axis, integrate=False)
+    found = estimate(_checked(x, axis), AFA(order), _EEG_SCALES, integrate=False)
     curves = np.moveaxis(found.fluctuation, -1, 0)
     log_f = np.log(np.where(np.isfinite(found.alpha), curves, np.nan), dtype=float)
     short = fit.line(_EEG_SCALES[:3], log_f[:3]).slope
     long = fit.line(_EEG_SCALES[2:5], log_f[2:5]).slope
     return EEGFeatures(short, long, log_f[5:].mean(0) / np.log(2))
+
+
+def _checked(x: Any, axis: Axis) -> Inputs:
+    """Return the input as a batch. These functions have no flags, so a sentinel is a warning."""
+    return provenance.checked(gather(x, axis), takes_missing=False)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -23,6 +23,7 @@ def infer(
     nan_policy: NanPolicy = "propagate",
     rate: float | None = None,
     season: Any = None,
+    missing: Any = None,
 ) -> Inferred:
     """α from 0 to 2, with an interval that allows for a low-pass, added noise and a drift.
 
@@ -42,5 +43,16 @@ def infer(
     >>> print(f"{found.hurst.mean():.1f}", bool((found.memory_p < 0.05).all()))
     0.8 True
     """
-    options: Any = {"kind": kind, "nan_policy": nan_policy, "rate": rate, "season": season}
-    return typing.cast(Inferred, estimate(x, Infer(level), scales, axis=axis, fit=fit, **options))
+    result = estimate(
+        x,
+        Infer(level),
+        scales,
+        axis=axis,
+        fit=fit,
+        kind=kind,
+        nan_policy=nan_policy,
+        rate=rate,
+        season=season,
+        missing=missing,
+    )
+    return typing.cast(Inferred, result)

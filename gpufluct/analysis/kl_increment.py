@@ -13,6 +13,7 @@ from gpufluct.arguments import check_whole
 from gpufluct.engine import run
 from gpufluct.kernels.primitives.ops import clock, keep, take
 from gpufluct.kernels.primitives.series import Series
+from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import Axis
 from gpufluct.preprocessing.inputs import gather
 
@@ -68,7 +69,7 @@ class _Sample(NamedTuple):
 
     @classmethod
     def from_series(cls, x: Any, order: int, axis: Axis) -> "_Sample":
-        inputs = gather(x, axis)
+        inputs = provenance.checked(gather(x, axis), takes_missing=False)
         if inputs.longest < 4 * order:
             raise ValueError(
                 f"order={order} needs {4 * order} samples, not {inputs.longest}; lower it"

@@ -17,6 +17,7 @@ from gpufluct.kernels.analyses.moments import Moments
 from gpufluct.kernels.fitting import fit as fitting
 from gpufluct.kernels.scales import Scales
 from gpufluct.methods import MethodLike, detrender
+from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import Axis
 from gpufluct.preprocessing.inputs import Kind, NanPolicy, gather
 from gpufluct.results.types import Multifractal
@@ -43,6 +44,7 @@ def multifractal(
     season: Any = None,
     surrogates: int = 0,
     seed: Seed = 0,
+    missing: Any = None,
 ) -> Multifractal:
     """Multifractal analysis with any detrender: F_q(N) = mean(σ^q)^(1/q) ∝ N^h(q).
 
@@ -71,14 +73,15 @@ def multifractal(
     orders = _orders(q, form)
     if surrogates and len(orders) < _FOR_A_WIDTH:
         raise ValueError(f"a width to test needs {_FOR_A_WIDTH} values of q, not {len(orders)}")
-    chosen, inputs = detrender(method, "multifractal analysis"), gather(x, axis)
+    chosen, inputs = detrender(method, "multifractal analysis"), gather(x, axis, missing=missing)
     settings = Settings([chosen], scales, fit, kind, integrate, nan_policy, rate, season)
-    settings = settings.in_samples(inputs.clocks)
+    settings = settings.for_inputs(inputs)
     inputs = inputs.prepared(nan_policy, settings.season)
     (request,) = settings.estimation(inputs.longest).requests
     kernel = Moments(chosen, request.task.integrate, form == "samples")
     analysis = Spectra(request, kernel, orders, fitting.bounds(settings.fit))
     found = analysis.run(inputs)
+    inputs = provenance.checked(inputs, suspects=found.has_jump)
     tau, strength, width = analysis.spectrum(found)
 
     seed, width_p = whole_seed(seed), np.full(len(width), np.nan)
@@ -100,7 +103,7 @@ def multifractal(
     result.add(dims, status=shaped(found.status, np.uint8), flags=shaped(found.flags, DTYPE))
     result.add([*dims, "q", "scale"], fluctuation=shaped(found.fluctuation.T))
     result.add([*dims, "scale"], flat=shaped(found.flat.T, int))
-    return Multifractal.from_labelled(result)
+    return provenance.annotated(Multifractal.from_labelled(result), inputs)
 
 
 def _orders(q: ArrayLike, form: Form) -> np.ndarray:

@@ -16,6 +16,7 @@ from gpufluct.kernels.analyses.surface import Surface
 from gpufluct.kernels.fitting import fit as fitting
 from gpufluct.kernels.program import Task
 from gpufluct.kernels.scales import Scales, TooShortError
+from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import unpack
 from gpufluct.preprocessing.inputs import Kind, gather
 from gpufluct.results.labels import Labels
@@ -61,7 +62,12 @@ def surface(
     request = Request(Task(method, sides), walk=False, default_scales=False)
     request.fitted(fit)
     estimation = Estimation((Slope(method),), (request,), (fitting.bounds(fit),))
-    found = estimation.run(gather(pixels.reshape(-1, rows * columns)))
+    inputs = gather(pixels.reshape(-1, rows * columns))
+    found = estimation.run(inputs)
+    inputs = dataclasses.replace(
+        inputs, data=inputs.data.reshape(*batch, rows * columns), labels=_labels(images, batch)
+    )
+    inputs = provenance.checked(inputs, suspects=found.has_jump, takes_missing=False)
 
     alpha, hurst = (found.values[estimation.names.index(name)] for name in ("alpha", "hurst"))
     slope = alpha.copy()
@@ -73,12 +79,12 @@ def surface(
         doubts = {Flag.LOOKS_LIKE_WALK: alpha > _OF_A_WALK}
     found.flags[:] = raised(doubts)
     config = {"scales": None if scales is None else list(sides), "fit": fit, "kind": kind}
-    (result,) = estimation.results(found, _labels(images, batch), config)
+    (result,) = estimation.results(found, inputs.labels, config)
     plain = result.plain()
     plain.kind = "surface"
     plain.config |= {"curve": Surface.name, "pixels": [rows, columns]}
     plain.add_axis("method", [Surface.name])
-    return result.like(plain)
+    return provenance.annotated(result.like(plain), inputs)
 
 
 def _labels(images: Any, batch: list[int]) -> Labels:

@@ -1,7 +1,11 @@
-"""The command line. Commands import what they need when they run, so that help is quick.
+"""The command line, with one module for each command.
 
-Typer reads a command's options from its signature. Those that its body does not name are passed on
-together, through ``context.params``.
+A command only parses its options, calls a public function of `gpufluct`, and prints. An import
+rule keeps it from reaching anything else. Public names are loaded on first use, so help appears
+without JAX being imported.
+
+Typer builds a command's options from the signature of its ``command`` function. Options that the
+body does not name are passed on together, through ``context.params``.
 """
 
 import functools
@@ -18,22 +22,29 @@ import typer
 
 import gpufluct
 from gpufluct import messages
-from gpufluct.cli import terminal, translation
+from gpufluct.cli import help_pages, terminal, translation
 
 _COMMANDS = {
-    "Analyse": "study map estimate dcca response",
-    "Recordings": "rolling hrv compare",
-    "Clusters": "submit status cancel merge devices",
-    "Files": "report convert",
+    "Analyses": ["estimate", "map", "study", "dcca", "response"],
+    "Records over time, hearts and groups": ["rolling", "hrv", "compare"],
+    "Clusters and devices": ["submit", "status", "cancel", "merge", "devices"],
+    "Files": ["report", "convert"],
 }
+_EXAMPLE = "gpufluct estimate prices.csv --column Close\ngpufluct estimate --help"
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
-for panel, names in _COMMANDS.items():
-    for name in names.split():
+app = typer.Typer(
+    cls=help_pages.Group, epilog=_EXAMPLE, add_completion=False, pretty_exceptions_enable=False
+)
+for topic, names in _COMMANDS.items():
+    for name in names:
         module = importlib.import_module(f"gpufluct.cli.{name}")
-        settings = getattr(module, "SETTINGS", {})
-        example = f"Example:\n\n```\n{getattr(module, 'EXAMPLE', '').strip()}\n```"
-        app.command(name, rich_help_panel=panel, epilog=example, **settings)(module.command)
+        app.command(
+            name,
+            cls=help_pages.Command,
+            rich_help_panel=topic,
+            epilog=getattr(module, "EXAMPLE", None),
+            **getattr(module, "SETTINGS", {}),
+        )(module.command)
 
 
 @app.callback(invoke_without_command=True)
@@ -41,7 +52,10 @@ def _start(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
 ) -> None:
-    """Hurst exponents of huge batches of series, on CPUs and GPUs."""
+    """Estimate Hurst exponents of many series at once, on CPUs and GPUs.
+
+    Add --help after a command to see its options.
+    """
     if version or context.invoked_subcommand is None:
         typer.echo(f"gpufluct {gpufluct.__version__}" if version else context.get_help())
         raise typer.Exit
@@ -49,32 +63,23 @@ def _start(
 
 def invoke(arguments: Sequence[str]) -> int:
     """Run a command and return its exit status. An ordinary mistake prints a one-line error."""
-    name = arguments[0] if arguments else ""
-    with messages.translated_by(functools.partial(_to_shell, name)):
+    is_study = list(arguments[:1]) == ["study"] or list(arguments[:2]) == ["submit", "study"]
+    with messages.translated_by(functools.partial(_to_shell, is_study)):
         return _run(arguments)
 
 
-def _to_shell(command: str, message: str) -> str:
-    if "`" not in message:
-        return message
-    return translation.to_shell(message, _options_in_messages(command), _commands())
+def main() -> NoReturn:
+    """Run the command that the process was started with, and exit."""
 
+    def stop(number: int, frame: Any) -> NoReturn:
+        sys.exit(128 + number)  # unwinds the stack, which removes temporary files
 
-@functools.cache
-def _commands() -> dict[str, Any]:
-    group: Any = typer.main.get_command(app)
-    return group.commands
-
-
-def _options_in_messages(command: str) -> list[str]:
-    """List the options that a command's messages may name.
-
-    Advice often names another command's options. A study is the exception, because its file has
-    keys such as ``scales`` that must not be mistaken for those options.
-    """
-    commands = [_commands()["study"]] if command == "study" else _commands().values()
-    parameters = [parameter for each in commands for parameter in each.params]
-    return [name for parameter in parameters for name in parameter.opts + parameter.secondary_opts]
+    signal.signal(signal.SIGTERM, stop)
+    logging.getLogger("tifffile").setLevel(logging.CRITICAL)  # our own error says it in one line
+    gc.set_threshold(50_000)  # imports make many objects, and none of them is garbage
+    status = invoke(sys.argv[1:])
+    gc.freeze()  # so that the collector does not search them at exit either
+    sys.exit(status)
 
 
 def _run(arguments: Sequence[str]) -> int:
@@ -87,25 +92,29 @@ def _run(arguments: Sequence[str]) -> int:
     except BrokenPipeError:
         return 1
     except Exception as error:
-        if hasattr(error, "format_message"):  # the parser's own
+        if hasattr(error, "format_message"):  # an error of the parser
             terminal.say(f"error: {' '.join(error.format_message().split())} See --help.")
             return 2
-        ordinary = isinstance(error, ValueError | OSError | MemoryError)
-        if os.environ.get("GPUFLUCT_DEBUG") or not ordinary:
+        is_ordinary = isinstance(error, ValueError | OSError | MemoryError)
+        if os.environ.get("GPUFLUCT_DEBUG") or not is_ordinary:
             raise
-        from gpufluct.io.files import explain
-
-        terminal.say(f"error: {explain(error)}")
+        terminal.say(f"error: {messages.explain(error)}")
         return 1
 
 
-def main() -> NoReturn:
-    def stop(number: int, frame: Any) -> NoReturn:
-        sys.exit(128 + number)  # unwinds, and so removes temporary files
+def _to_shell(is_study: bool, message: str) -> str:
+    if "`" not in message:
+        return message
+    commands = _commands()
+    # Advice may name any command's options. A study's file has keys such as "scales", though,
+    # which must not be mistaken for other commands' options.
+    in_scope = [commands["study"], commands["submit"]] if is_study else commands.values()
+    parameters = [parameter for command in in_scope for parameter in command.params]
+    options = [name for each in parameters for name in (*each.opts, *each.secondary_opts)]
+    return translation.to_shell(message, options, commands)
 
-    signal.signal(signal.SIGTERM, stop)
-    logging.getLogger("tifffile").setLevel(logging.CRITICAL)  # our own error says it in one line
-    gc.set_threshold(50_000)  # imports make many objects, and none of them is garbage
-    status = invoke(sys.argv[1:])
-    gc.freeze()  # nor is there any point in looking for it at exit
-    sys.exit(status)
+
+@functools.cache
+def _commands() -> dict[str, Any]:
+    group: Any = typer.main.get_command(app)
+    return group.commands

@@ -1,28 +1,52 @@
-"""gpufluct dcca"""
+"""The command ``gpufluct dcca``, which calls `gpufluct.dcca`."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
+import typer
+
+import gpufluct
 from gpufluct.cli import options, terminal
-from gpufluct.cli.outputs import Outputs
+
+EXAMPLE = """
+gpufluct dcca channels.csv -o pairs.h5
+gpufluct dcca stations.csv --reference nino34.csv --season 12
+"""
 
 
 def command(
+    context: typer.Context,
     files: options.Files,
     reference: Annotated[
         str | None,
-        options.reading(help="One of the columns, or a file. Without it, all pairs are taken."),
+        options.reading(
+            metavar="COLUMN|FILE",
+            help="Pair every series with this one, which is the name of one of the columns or a "
+            "file of its own. By default every series is paired with every other.",
+        ),
     ] = None,
     method: Annotated[
-        str, options.method("--method", "-m", help="A detrender; by default dfa.")
+        str,
+        options.method(
+            "--method",
+            "-m",
+            metavar="METHOD",
+            help="How the series are detrended: dfa (the default), dma, afa, rdfa or cdfa.",
+        ),
     ] = "dfa",
     scales: options.Scales = None,
     fit: options.Fit = None,
     kind: options.Kind = "noise",
     integrate: options.Integrate = True,
     nan_policy: options.NanPolicy = "propagate",
-    rate: options.Rate = None,
     season: options.Season = None,
-    test: Annotated[bool, options.method(help="Test ρ against independent series.")] = True,
+    test: Annotated[
+        bool,
+        options.method(
+            help="Test each correlation against simulated independent series. Use --no-test to "
+            "skip the simulation, which is slow for long series."
+        ),
+    ] = True,
     column: options.Column = None,
     missing: options.Missing = None,
     separator: options.Separator = None,
@@ -30,28 +54,29 @@ def command(
     time_column: options.TimeColumn = None,
     dataset: options.Dataset = None,
     time_axis: options.TimeAxis = None,
+    rate: options.Rate = None,
     output: options.MaybeOutput = None,
     csv: options.Csv = None,
     force: options.Force = False,
     device: options.Device = "auto",
 ) -> None:
-    """Measure how columns move together at each scale: detrended cross-correlation."""
-    from gpufluct.analysis.estimators.settings import Settings
-    from gpufluct.preprocessing.reader import paths_in
-    from gpufluct.recordings import channels
+    """Measure how series move together at each scale, by detrended cross-correlation analysis.
 
-    paths, of_reference = paths_in(files), channels.file_of(reference)
-    outputs = Outputs.checked(output, csv, force, [*paths, *of_reference])
-    of_files = missing, separator, decimal, time_column, dataset, time_axis
-    settings = Settings(method, scales, fit, kind, integrate, nan_policy, rate, season)
-    with terminal.working(device) as progress:
-        records = channels.reader(column or "all", *of_files).load(paths, progress=progress)
-        partner: channels.Reference = reference
-        if of_reference:
-            partner = (
-                channels.reader(None, missing, separator, decimal, time_column)
-                .load(of_reference)
-                .only("--reference")
-            )
-        result = channels.cross_correlated(records, partner, settings, test)
-    outputs.deliver(result)
+    It gives the correlation ρ of each pair's detrended series at every scale, and its mean over
+    the scales, which is called the coupling. All the columns of the files are read unless --column
+    chooses some. The series must have been sampled at the same times.
+    """
+    reference_file = Path(reference).expanduser() if reference else None
+    reference_files = [reference_file] if reference_file and reference_file.is_file() else []
+    reading = options.for_reading(context)
+    reading.update(column=column or "all", keep_ecg=True)
+    outputs = gpufluct.Outputs(output, csv, force, inputs=[*files, *reference_files])
+    with terminal.working(device):
+        records = gpufluct.read(files, **reading)
+        partner: Any = reference
+        if reference_files:
+            reading.update(column=None, dataset=None, time_axis=None)
+            partner = gpufluct.read(reference_files, **reading)
+        analysis = options.for_analysis(context, "files", "reference")
+        result = gpufluct.dcca(records, partner, **analysis)
+    terminal.deliver(result, outputs)

@@ -343,12 +343,17 @@ _READING_OPTIONS = (
 _COMMAND_LINE_ONLY = "output", "csv", "force", "device", "as_json"
 
 
+def _values(context: Context) -> dict[str, Any]:
+    """Return the parsed options, with ``None`` for a repeatable option that was not given."""
+    return {name: None if value == () else value for name, value in context.params.items()}
+
+
 def for_reading(context: Context) -> dict[str, Any]:
     """Return the options of the running command that `gpufluct.read` takes."""
-    return {name: value for name, value in context.params.items() if name in _READING_OPTIONS}
+    return {name: value for name, value in _values(context).items() if name in _READING_OPTIONS}
 
 
 def for_analysis(context: Context, *passed_separately: str) -> dict[str, Any]:
     """Return the options of the running command that concern neither reading nor writing."""
     others = {*_READING_OPTIONS, *_COMMAND_LINE_ONLY, *passed_separately}
-    return {name: value for name, value in context.params.items() if name not in others}
+    return {name: value for name, value in _values(context).items() if name not in others}

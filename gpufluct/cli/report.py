@@ -1,4 +1,4 @@
-"""gpufluct report"""
+"""The command ``gpufluct report``, which calls `gpufluct.report`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,46 +6,60 @@ from typing import Annotated
 import typer
 
 import gpufluct
-from gpufluct.cli import options, terminal
+from gpufluct.cli import options
+
+EXAMPLE = """
+gpufluct report map.h5
+gpufluct report bias.h5 -o bias.pdf --width 89
+"""
 
 
 def command(
-    result: Annotated[Path, typer.Argument(help="A result of any command.")],
+    result: Annotated[
+        Path,
+        typer.Argument(
+            metavar="RESULT.h5", help="A result file that a command or a Python program saved."
+        ),
+    ],
     output: Annotated[
         Path | None,
-        options.writing("--output", "-o", help="NAME.html, the default; or .pdf, .svg or .png."),
+        options.writing(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="The file to write. Its suffix chooses the format: .html for an interactive page, "
+            "or .pdf, .svg or .png for figures. The default is the result's name with .html.",
+        ),
     ] = None,
     figure: Annotated[
         str | None,
-        options.writing(help="Its number or title. A PDF has all, and others the first."),
+        options.writing(
+            metavar="NUMBER|TITLE",
+            help="Which of the result's figures to write, counted from 1. By default a PDF holds "
+            "them all, and an SVG or a PNG holds the first.",
+        ),
     ] = None,
     dpi: Annotated[
-        int | None, options.writing(help="Of a PNG, and of maps in the others; 300.")
+        int | None,
+        options.writing(
+            metavar="DOTS",
+            help="The resolution of a PNG, and of the images inside a PDF or an SVG, in dots per "
+            "inch. The default is 300.",
+        ),
     ] = None,
     width: Annotated[
-        float | None, options.writing(help="Of the figures in mm, such as 89 for one column.")
+        float | None,
+        options.writing(
+            metavar="MM",
+            help="The width of the figures in millimetres, such as 89 for one column of a journal.",
+        ),
     ] = None,
     csv: options.Csv = None,
     force: options.Force = False,
 ) -> None:
-    """Turn a result into one interactive page, or into figures for a paper."""
-    from gpufluct.io import files, words
-    from gpufluct.reporting import export
+    """Turn a saved result into an interactive web page, or into figures for a paper.
 
-    output = output or result.with_suffix(".html")
-    written = [path for path in (output, csv) if path]
-    loaded = gpufluct.load(result)
-    files.check_name(output, "a report")
-    for path in written:
-        files.check_output(path, force, [result])
-    if csv:
-        files.check_name(csv, "CSV")
-        if csv.absolute() == output.absolute():
-            raise ValueError(f"--csv {csv} is also written for -o; choose another name")
-    with files.together(written):
-        others = export.write(loaded, result.name, output, force, figure, dpi, width)
-        if csv:
-            loaded.page().exported().save_csv(csv)
-    terminal.say(f"Wrote {' and '.join(map(str, written))}")
-    if others and figure is None:
-        terminal.say(f"--figure chooses another: {words.some(others, 8)}")
+    The page is a single file that needs no network. It has the result's tables and figures, a
+    summary in words, and a paragraph for a paper's methods section.
+    """
+    gpufluct.report(result, output, figure=figure, dpi=dpi, width=width, csv=csv, force=force)

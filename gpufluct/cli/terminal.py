@@ -1,33 +1,55 @@
-"""Tables go to standard output; progress and remarks go to standard error."""
+"""What commands print. Tables go to standard output, and progress and remarks to standard error."""
 
 import contextlib
-import itertools
 import logging
 import sys
 import time
 import warnings
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import gpufluct
 from gpufluct import progress
 from gpufluct.messages import for_display, printable
 from gpufluct.progress import Progress
 
-if TYPE_CHECKING:
-    from gpufluct.reporting.page import Page
-    from gpufluct.reporting.table import Table
-
-_MOST_ROWS = 2000
-
 
 def say(text: str) -> None:
+    """Print a remark to standard error."""
     print(printable(for_display(text)), file=sys.stderr)
 
 
-class _Remarks(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage())
+def warn(message: Any, *where: Any, **details: Any) -> None:
+    """Print a warning without its source line. This can stand in for ``warnings.showwarning``."""
+    say(f"warning: {message}")
+
+
+def print_text(text: str) -> None:
+    """Print lines to standard output, with options in place of any Python arguments they name."""
+    for line in text.splitlines():
+        print(printable(for_display(line)))
+
+
+def print_result(result: "gpufluct.Labelled") -> None:
+    """Print a result's tables and notes to standard output."""
+    print(result.to_text())
+
+
+def deliver(result: "gpufluct.Labelled", outputs: "gpufluct.Outputs") -> None:
+    """Print a result and write its files, or say how to keep it if none were asked for."""
+    print_result(result)
+    if not any(path.suffix == ".png" for path in outputs.write(result)):
+        say("Add -o NAME.h5 to keep the result, with its figure in NAME.png.")
+
+
+@contextlib.contextmanager
+def working(device: str, timed: bool = True) -> Iterator[Progress]:
+    """Choose the device and show progress. If ``timed``, say afterwards how long the work took."""
+    started = time.monotonic()
+    with gpufluct.on_device(device) as name, progress.shown(title=f"On {name}") as report:
+        yield report
+    if timed:
+        say(f"Ran on {name} in {time.monotonic() - started:.1f} s")
 
 
 @contextlib.contextmanager
@@ -46,57 +68,6 @@ def showing_remarks() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def warn(message: Any, *where: Any, **more: Any) -> None:
-    say(f"warning: {message}")
-
-
-@contextlib.contextmanager
-def working(device: str, timed: bool = True) -> Iterator[Progress]:
-    """Choose the device, show progress, and say at the end which device did the work."""
-    from gpufluct.engine import cache, devices
-
-    devices.require(device)
-    started = time.monotonic()
-    with cache.keeping_kernels(), progress.shown(title=f"On {devices.describe()}") as report:
-        yield report
-    if timed:
-        say(f"Ran on {devices.describe()} in {time.monotonic() - started:.1f} s")
-
-
-def print_text(text: str) -> None:
-    """Print lines to standard output, with options in place of any Python arguments they name."""
-    for line in text.splitlines():
-        print(printable(for_display(line)))
-
-
-def print_result(result: "gpufluct.Labelled") -> None:
-    """Print a result's tables and notes to standard output."""
-    print_page(result.page())
-
-
-def print_page(page: "Page") -> None:
-    for number, sheet in enumerate(page.sheets):
-        if number:
-            print()
-        if len(page.sheets) > 1:
-            print(printable(sheet.title))
-        print_sheet(sheet)
-    for note in page.notes:
-        print(printable(for_display(note)))
-
-
-def print_sheet(sheet: "Table") -> None:
-    """Aligned columns that are never wrapped or cut, without those that are empty."""
-    from gpufluct.reporting.table import show
-
-    columns = []
-    for name, values in sheet.columns.items():
-        cells = [name, *map(show, itertools.islice(values, _MOST_ROWS))]
-        cells = list(map(printable, cells))
-        if any(cells[1:]):
-            align, width = str.ljust if sheet.is_text(name) else str.rjust, max(map(len, cells))
-            columns.append([align(cell, width) for cell in cells])
-    for row in zip(*columns, strict=True):
-        print("  ".join(row).rstrip())
-    if len(sheet) > _MOST_ROWS:
-        print(f"… and {len(sheet) - _MOST_ROWS} more rows; --csv exports them all")
+class _Remarks(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())

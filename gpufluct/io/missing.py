@@ -1,24 +1,38 @@
-"""Values that stand for a lost sample."""
+"""Sentinels: values such as -9999 that a file or an array uses in place of a lost sample."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from gpufluct.arguments import as_list
+
 SD_OF_MEDIAN = 1.4826
-"""Of normal values: their standard deviation over their median size."""
+"""The standard deviation of normal values, divided by their median absolute deviation."""
+MIN_REPEATS = 3
+"""How often a value that is not a usual code must occur to count as a sentinel."""
 
 _CODES = {0, -1, -99, -99.9, -99.99, -32768, -32767, 32767, 65535, -(2**31), 2**31 - 1}
 _CODES |= {sign * nines for sign in (-1, 1) for nines in (999, 999.9, 9999, 99999, 999999)}
-_VAST = 1e19  # as NetCDF's fill values are
-_REPEATS = 3
-_FEWEST_OTHERS = 8
-_FAR = 8.0  # standard deviations from the median, or usual steps from the sample beside it
-_FAR_IF_ALONE = 20.0  # where the value occurs once or twice, or the rest takes few values
-_MOST_SENTINELS = 3
+_HUGE = 1e19  # NetCDF's fill values are larger than this
+_MIN_OTHER_SAMPLES = 8
+_FAR = 8.0  # standard deviations from the median, or usual steps from the neighbouring sample
+_FAR_IF_RARE = 20.0  # applies if the value occurs once or twice, or the rest takes few values
+_MAX_SENTINELS = 3
+
+
+def as_codes(missing: Any) -> list[float]:
+    """Return the argument ``missing``, which is ``None``, a number or several, as a list."""
+    if missing is None:
+        return []
+    codes = [code.item() if isinstance(code, np.generic) else code for code in as_list(missing)]
+    if not all(isinstance(code, int | float) for code in codes):
+        raise ValueError(f"`missing={missing!r}` must be a number such as -9999, or a list of them")
+    return codes
 
 
 def blank(values: np.ndarray, missing: Sequence[float]) -> np.ndarray:
-    """The values, with NaN in place of each sentinel."""
+    """Return the values with NaN in place of each of the ``missing`` codes."""
     if not len(missing):
         return values
     values = values.astype(np.result_type(values, np.float32))
@@ -27,28 +41,37 @@ def blank(values: np.ndarray, missing: Sequence[float]) -> np.ndarray:
     return values
 
 
-def sentinels(series: np.ndarray) -> dict[float, int]:
-    """The values that look like marks of lost samples, and how often each occurs.
+def is_code(values: np.ndarray) -> np.ndarray:
+    """Return which values are among the codes that programs commonly write for a lost sample."""
+    values = np.asarray(values, float)
+    with np.errstate(over="ignore"):
+        rounded = np.where(np.abs(values) > 1, np.round(values, 2), values)
+    return np.isin(rounded, list(_CODES)) | (np.abs(values) >= _HUGE)
 
-    One is an extreme that repeats, with a wide gap between it and the rest. Or it is a usual code,
-    which the series reaches and leaves by far greater steps than it takes elsewhere.
+
+def sentinels(series: np.ndarray) -> dict[float, int]:
+    """Return the values that look like codes for lost samples, with how often each occurs.
+
+    One kind is an extreme value with a wide gap between it and the rest, which either repeats or
+    is a usual code. The other is a usual code within the range of the series, which the series
+    reaches and leaves by far greater steps than it takes elsewhere.
     """
-    found: dict[float, int] = {}
+    counts: dict[float, int] = {}
     rest = series[np.isfinite(series)]
-    while len(rest) > _FEWEST_OTHERS and len(found) < _MOST_SENTINELS:
+    while len(rest) > _MIN_OTHER_SAMPLES and len(counts) < _MAX_SENTINELS:
         candidates = dict.fromkeys([rest.min().item(), rest.max().item(), 0, -1])
         value = next((value for value in candidates if _is_sentinel(value, rest)), None)
         if value is None:
             break
-        found[value] = int(np.count_nonzero(rest == value))
+        counts[value] = int(np.count_nonzero(rest == value))
         rest = rest[rest != value]
-    return found
+    return counts
 
 
 def stray_end(series: np.ndarray) -> float | None:
-    """A first or last value that is vastly unlike the rest, as a header's number or a total is."""
+    """Return a first or last value that is far outside the rest, as a header or a total is."""
     known = series[np.isfinite(series)].astype(float)
-    if len(known) < 4 * _FEWEST_OTHERS:
+    if len(known) < 4 * _MIN_OTHER_SAMPLES:
         return None
     low, high = known[2:-2].min(), known[2:-2].max()
     with np.errstate(over="ignore"):
@@ -57,32 +80,36 @@ def stray_end(series: np.ndarray) -> float | None:
         return next(ends, None)
 
 
-def spelled(value: float, dtype: np.dtype) -> str:
-    """As ``--missing`` must be given it."""
+def as_text(value: float, dtype: np.dtype) -> str:
+    """Write a value with the digits that identify it in its type, as ``missing`` needs it."""
     return str(np.array(value, dtype)[()]).removesuffix(".0")
 
 
+spelled = as_text
+
+
 def _is_sentinel(value: float, series: np.ndarray) -> bool:
-    at = series == value
-    count = np.count_nonzero(at)
-    is_code = round(value, 2) in _CODES and (abs(value) > 1 or value in _CODES)
-    if not count or (count < _REPEATS and not is_code and abs(value) < _VAST):
+    is_value = series == value
+    count = np.count_nonzero(is_value)
+    is_usual_code = round(value, 2) in _CODES and (abs(value) > 1 or value in _CODES)
+    if not count or (count < MIN_REPEATS and not is_usual_code and abs(value) < _HUGE):
         return False
     series = series.astype(float)
-    others = series[~at]
+    others = series[~is_value]
     levels = len(np.unique(others))
-    if len(others) < _FEWEST_OTHERS or levels < 2:
+    if len(others) < _MIN_OTHER_SAMPLES or levels < 2:
         return False
-    far = _FAR if count >= _REPEATS and levels >= _FEWEST_OTHERS else _FAR_IF_ALONE
+    is_well_sampled = count >= MIN_REPEATS and levels >= _MIN_OTHER_SAMPLES
+    far = _FAR if is_well_sampled else _FAR_IF_RARE
     with np.errstate(over="ignore", invalid="ignore"):
         median = np.median(others)
         spread = SD_OF_MEDIAN * np.median(np.abs(others - median)) or others.std()
         stands_apart = np.abs(others - value).min() > far / 2 * spread
         if stands_apart and abs(value - median) > far * spread:
             return True
-        if not is_code or count < _REPEATS or levels < _FEWEST_OTHERS:
+        if not is_usual_code or not is_well_sampled:
             return False
         steps = np.abs(np.diff(series))
-        usual = steps[~at[1:] & ~at[:-1] & (steps > 0)]
-        jumps = steps[at[1:] != at[:-1]]
-        return bool(len(usual) and np.median(jumps) > _FAR * np.quantile(usual, 0.75))
+        usual_steps = steps[~is_value[1:] & ~is_value[:-1] & (steps > 0)]
+        jumps = steps[is_value[1:] != is_value[:-1]]
+        return bool(len(usual_steps) and np.median(jumps) > _FAR * np.quantile(usual_steps, 0.75))

@@ -30,6 +30,8 @@ class Measured(NamedTuple):
     """The fields of an `Extent`, and `Series.largest_step`."""
     doubtful: Bool[Array, " batch"]
     """Whether the serial kernel could not vouch for a curve."""
+    has_jump: Bool[Array, " batch"]
+    """Whether a series may hold a code for lost samples, as `Series.has_jump` decides."""
     moments: Float[Array, "4 batch"] | None = None
     """As in `Series.moments`, and so in the units of the data."""
     roughness: Float[Array, " batch"] | None = None
@@ -63,6 +65,7 @@ class Measured(NamedTuple):
             slopes=jnp.stack(slopes).astype(unknown.dtype),
             extent=jnp.stack([*extent, series.largest_step() if steps else unknown]),
             doubtful=jnp.isinf(stacked).any((0, 1)) & jnp.isfinite(extent.high),
+            has_jump=series.has_jump(),
             details=tuple(direct.details for direct in directs),
             weights=weights,
         )

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpufluct.io.timing import SECONDS, seconds_in
+from gpufluct.io.timing import SECONDS, Times, seconds_in
 
 _DURATION = re.compile(rf"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*({'|'.join(SECONDS)})\s*")
 _UNEVEN = 0.15  # of a step; months are even enough
@@ -36,6 +36,29 @@ class Clock(NamedTuple):
                 "in samples a second"
             )
         return self.values * float(size or 1)
+
+    def as_times(self) -> Times | None:
+        """Return the clock in the form that files' clocks have, unless it holds no times."""
+        name, kind = repr(self.name), self.values.dtype.kind
+        if kind == "M":
+            since_1970 = self.values.astype(np.result_type(self.values.dtype, "M8[s]"))
+            since_1970 = since_1970 - np.datetime64(0, "s")
+            return Times(name, since_1970 / np.timedelta64(1, "s"), is_dated=True)
+        try:
+            return Times(name, self.seconds())
+        except (ValueError, TypeError):
+            return Times(name, self.values.astype(float), False) if kind in "iuf" else None
+
+    def warnings(self) -> list[str]:
+        """Return what is wrong with the clock: disorder, gaps, or repeated or missing times."""
+        if not self.is_in_order():
+            return [
+                f"{self.name!r} does not rise, and the samples are taken as they stand; sort them"
+            ]
+        times = self.as_times()
+        if times is None:
+            return []
+        return times.review(lambda sample: f"sample {sample}", may_reorder=False).warnings
 
     def is_in_order(self) -> bool:
         if self.values.size and isinstance(self.values[0], str):  # text may sort otherwise

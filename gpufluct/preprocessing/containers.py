@@ -3,17 +3,19 @@
 No library is imported for this. One that is not loaded cannot have made the container.
 """
 
+import abc
 import dataclasses
 import numbers
 import sys
-import warnings
 from collections.abc import Mapping, Sequence
+from os import PathLike
 from typing import Any
 
 import numpy as np
 
+from gpufluct.flags import Flag
 from gpufluct.io.arrays import axes
-from gpufluct.messages import suggest
+from gpufluct.messages import suggest, warn
 from gpufluct.preprocessing.clock import Clock
 from gpufluct.results.labels import RECORD, Labels, coordinate, with_levels
 from gpufluct.results.variable import Variable
@@ -21,6 +23,7 @@ from gpufluct.results.variable import Variable
 Axis = int | str | None
 """A number or a name. ``None`` finds the axis that is time, and otherwise takes the last."""
 
+_MAX_WARNINGS = 3
 _TOO_FEW_SAMPLES = 24  # for any default scales
 
 
@@ -32,46 +35,85 @@ class Unpacked:
     """Of the other axes, if the container has any."""
     clocks: tuple[Clock, ...] = ()
     """One for all series, one for each, or none."""
+    warnings: tuple[str, ...] = ()
+    """What the user has been warned of, which the result keeps."""
+    flags: Flag = Flag(0)  # noqa: RUF009 (a number)
+    """The flags that hold for every series."""
+    records: Any = None
+    """The `Records` that the samples belong to, if they were read from files."""
 
 
-def unpack(x: Any, axis: Axis, default: int = -1) -> Unpacked:
-    """``default`` is the time axis where neither the caller nor the container gives one."""
+class FileData(abc.ABC):
+    """What `gpufluct.read` returns. It knows how to take itself apart."""
+
+    @abc.abstractmethod
+    def unpack(self, axis: Axis, missing: Sequence[float]) -> Unpacked:
+        """Return the samples and what is known about them."""
+
+    @classmethod
+    def combine(cls, parts: Sequence[Any] | Mapping[Any, Any]) -> Any:
+        """Return a list or a dict of instances as one, or unchanged if that is not possible."""
+        return parts
+
+
+def combined(x: Any) -> Any:
+    """Join a list or a dict of results of `gpufluct.read` into one, and leave anything else."""
+    if not isinstance(x, list | tuple | Mapping) or not x:
+        return x
+    parts = x.values() if isinstance(x, Mapping) else x
+    first = next(iter(parts))
+    if isinstance(first, FileData) and all(type(part) is type(first) for part in parts):
+        return first.combine(x)
+    return x
+
+
+def unpack(x: Any, axis: Axis, default: int = -1, missing: Sequence[float] = ()) -> Unpacked:
+    """Take any input apart, and warn of any faults of its clock.
+
+    Args:
+        x: An array, a container, or what `gpufluct.read` returned.
+        axis: The time axis that the caller chose, if any.
+        default: The time axis to use if neither the caller nor the container gives one.
+        missing: Codes for lost samples. They are only passed on to records, whose warnings
+            depend on them.
+    """
+    x = combined(x)
+    if isinstance(x, FileData):
+        return x.unpack(axis, missing)
+    unpacked = _container(x, axis, default)
+    if not unpacked.clocks:
+        return unpacked
+    faults = dict.fromkeys(text for clock in unpacked.clocks for text in clock.warnings())
+    warnings = tuple(faults)[:_MAX_WARNINGS]
+    for text in warnings:
+        warn(text)
+    return dataclasses.replace(unpacked, warnings=warnings)
+
+
+def _container(x: Any, axis: Axis, default: int) -> Unpacked:
     if isinstance(x, np.ndarray | list | tuple):
         return Unpacked(x, _unnamed(axis, default))
     if _is(x, "xarray", "Dataset"):
-        found = _data_array(_one_array(x), axis, default)
-    elif _is(x, "xarray", "DataArray"):
-        found = _data_array(x, axis, default)
-    elif _is(x, "pandas", "Series"):
-        found = _series(x, axis)
-    elif _is(x, "pandas", "DataFrame") or _is(x, "polars", "DataFrame"):
-        found = _data_frame(x, axis)
-    elif _is(x, "polars", "LazyFrame"):
-        found = _data_frame(x.collect(), axis)
-    elif isinstance(x, Mapping):
-        found = _mapping(x, axis)
-    elif dims := _stored_dims(x):
-        found = _named(x, dims, {}, axis, default)
-    else:
-        found = Unpacked(x, _unnamed(axis, default))
-    if disordered := [clock.name for clock in found.clocks if not clock.is_in_order()]:
-        _warn(
-            f"{disordered[0]!r} does not rise, and the samples are taken as they stand; sort them"
-        )
-    return found
+        return _data_array(_one_array(x), axis, default)
+    if _is(x, "xarray", "DataArray"):
+        return _data_array(x, axis, default)
+    if _is(x, "pandas", "Series"):
+        return _series(x, axis)
+    if _is(x, "pandas", "DataFrame") or _is(x, "polars", "DataFrame"):
+        return _data_frame(x, axis)
+    if _is(x, "polars", "LazyFrame"):
+        return _data_frame(x.collect(), axis)
+    if isinstance(x, Mapping):
+        return _mapping(x, axis)
+    if dims := _stored_dims(x):
+        return _named(x, dims, {}, axis, default)
+    if isinstance(x, str | PathLike):
+        raise ValueError(f"this takes samples, and not the name {str(x)!r}; read it with `gf.read`")
+    return Unpacked(x, _unnamed(axis, default))
 
 
 def _is(x: Any, library: str, name: str) -> bool:
     return library in sys.modules and isinstance(x, getattr(sys.modules[library], name, ()))
-
-
-def _warn(message: str) -> None:
-    """As from the first caller outside the package."""
-    frame: Any = sys._getframe()
-    level = 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("gpufluct."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
 
 
 def _unnamed(axis: Axis, default: int) -> int:
@@ -105,7 +147,7 @@ def _named(
     if axis is None:
         axis = default
         if len(dims) > 1 and not str(dims[axis]).startswith("dim_"):
-            _warn(f"no axis is marked as time, so {dims[axis]!r} is taken; pass axis= to choose")
+            warn(f"no axis is marked as time, so {dims[axis]!r} is taken; pass axis= to choose")
     if axis in coords and axis not in dims and len(coords[axis].dims) == 1:
         axis = coords[axis].dims[0]
     place = _place(axis, list(dims))
@@ -241,7 +283,7 @@ def _guessed_axis(frame: Any) -> int:
         return 1
     if columns < _TOO_FEW_SAMPLES and all(isinstance(name, str | tuple) for name in frame.columns):
         return 0
-    _warn(
+    warn(
         "each row of this data frame is taken as a series; pass axis=0 if its columns are the "
         "series, or axis=1 to confirm"
     )
@@ -251,7 +293,8 @@ def _guessed_axis(frame: Any) -> int:
 def _mapping(named: Mapping[Any, Any], axis: Axis) -> Unpacked:
     if not named:
         raise ValueError("the dict of series is empty")
-    items = [unpack(series, axis if isinstance(axis, str) else None) for series in named.values()]
+    named_axis = axis if isinstance(axis, str) else None
+    items = [_container(series, named_axis, -1) for series in named.values()]
     for name, item in zip(named, items, strict=True):
         if np.ndim(item.values) != 1:
             raise ValueError(

@@ -15,10 +15,14 @@ from gpufluct.engine.batches import Batch, Dense, Padded, Slices, precision
 from gpufluct.engine.threads import in_threads
 from gpufluct.io.arrays.blocks import Blocks, is_large
 from gpufluct.io.arrays.numeric import numeric
+from gpufluct.io.missing import as_codes, blank
 from gpufluct.methods import Method
 from gpufluct.preprocessing import gaps_and_seasons
 from gpufluct.preprocessing.clock import Clock
 from gpufluct.preprocessing.containers import Axis, unpack
+from gpufluct.preprocessing.records import Records
+from gpufluct.reporting.kinds.estimate import series_names
+from gpufluct.results.labelled import Labelled
 from gpufluct.results.labels import Labels
 from gpufluct.results.types import RESERVED_NAMES
 
@@ -43,6 +47,16 @@ class Inputs:
     clocks: tuple[Clock, ...] = ()
     nan_policy: NanPolicy = "propagate"
     season: int | None = None
+    missing: tuple[float, ...] = ()
+    """The codes for lost samples. They are already NaN, except in `Blocks` yet to be read."""
+    records: Records | None = None
+    """The records that the series are, if they were read from files."""
+    warnings: tuple[str, ...] = ()
+    """What the user has been warned of, which the result keeps."""
+    flags: Any = 0
+    """The flags that the samples themselves raise: one for all series, or one for each."""
+    is_checked: bool = False
+    """Whether the samples have been searched for sentinels."""
 
     @classmethod
     def of_runs(cls, runs: Slices) -> "Inputs":
@@ -76,8 +90,25 @@ class Inputs:
     def array(self) -> np.ndarray:
         """Series of one length, in memory and with time last."""
         if isinstance(self.data, Blocks):
-            return np.moveaxis(self.data.read(()), self.axis, -1)
+            return np.moveaxis(blank(self.data.read(()), self.missing), self.axis, -1)
         return self.data
+
+    def names(self, rows: Sequence[int] | None = None) -> list[str]:
+        """Return a label for each series, or for those at some positions of the flat batch."""
+        labelled = Labelled("", {})
+        labelled.add_labels(self.labels)
+        if rows is None or not self.shape:
+            return series_names(labelled, list(self.labels.dims))
+        dims = list(self.labels.dims)
+        places = (map(int, np.unravel_index(row, self.shape)) for row in rows)
+        singles = (labelled.take(dict(zip(dims, place, strict=True))) for place in places)
+        return [series_names(single, dims)[0] for single in singles]
+
+    def with_failures_filled(self) -> "Inputs":
+        """Return the batch with NaN for each unreadable record, where all must have one length."""
+        if self.records is None or not any(self.records.problems):
+            return self
+        return gather(self.records.filled(), nan_policy=self.nan_policy)
 
     def prepared(self, nan_policy: NanPolicy, season: int | None = None) -> "Inputs":
         """With what is to be done to the samples, as they are read."""
@@ -88,8 +119,12 @@ class Inputs:
             gaps_and_seasons.check_season(season, self.longest)
         return dataclasses.replace(self, nan_policy=nan_policy, season=season)
 
-    def blocks(self) -> Iterator[tuple[Rows, "Inputs"]]:
-        """Parts of the batch that are in memory. The next is read while one is used."""
+    def blocks(self, wanted: np.ndarray | None = None) -> Iterator[tuple[Rows, "Inputs"]]:
+        """Yield parts of the batch that fit in memory, each with the positions of its series.
+
+        The next part is read while one is used. If a mask of ``wanted`` series is given, parts
+        that hold none of them may be skipped.
+        """
         if not isinstance(self.data, Blocks):
             yield range(len(self.lengths)), self
             return
@@ -97,6 +132,8 @@ class Inputs:
         sides = self.data.box_shape(whole_axis=axis)
         boxes = self.data.boxes(sides)
         places = np.arange(len(self.lengths)).reshape(self.shape)
+        if wanted is not None:
+            boxes = [box for box in boxes if wanted[places[box[:axis] + box[axis + 1 :]]].any()]
         with (
             progress.shown_alone(len(boxes) > _FEW_BLOCKS) as report,
             self.data.laid_out_for(sides, None, report) as source,
@@ -105,7 +142,7 @@ class Inputs:
             blocks = in_threads(source.read, boxes, threads=1)
             for done, (box, block) in enumerate(zip(boxes, blocks, strict=True), 1):
                 rows = np.ravel(places[box[:axis] + box[axis + 1 :]])
-                block = np.moveaxis(block, axis, -1)
+                block = np.moveaxis(blank(block, self.missing), axis, -1)
                 labels = Labels.numbered(block.shape[:-1])
                 yield rows, dataclasses.replace(self, data=block, labels=labels)
                 report("Computing", done, len(boxes))
@@ -160,25 +197,34 @@ class Inputs:
             yield rows, Padded(series, lengths[rows], size, self.dtype, padded=pads)
 
 
-def gather(x: Any, axis: Axis = None, nan_policy: NanPolicy = "propagate") -> Inputs:
-    """Check ``x``, which is never modified."""
+def gather(
+    x: Any, axis: Axis = None, nan_policy: NanPolicy = "propagate", missing: Any = None
+) -> Inputs:
+    """Return any input as a labelled batch, with NaN for the codes in ``missing``.
+
+    The input itself is never modified.
+    """
     if isinstance(x, Inputs):
         return x.prepared(nan_policy)
     check_choice("nan_policy", nan_policy, NanPolicy)
-    given = unpack(x, axis)
+    codes = tuple(as_codes(missing))
+    given = unpack(x, axis, missing=codes)
     data: Any
     if is_ragged(given.values):
         if given.axis not in (-1, 1):
             raise ValueError(
                 f"axis={axis} has no meaning for series of unequal length; leave it out"
             )
-        data = [numeric(series) for series in given.values]
+        data = [blank(numeric(series), codes) for series in given.values]
         if any(series.ndim != 1 for series in data):
             raise ValueError("series of unequal length must each be one-dimensional")
         dtype = precision(*{series.dtype for series in data})
         shape, longest = [len(data)], max(map(len, data))
     else:
-        data = Blocks.from_array(given.values) if is_large(given.values) else numeric(given.values)
+        if is_large(given.values):
+            data = Blocks.from_array(given.values)
+        else:
+            data = blank(numeric(given.values), codes)
         dtype, shape = precision(data.dtype), list(data.shape)
         if not -len(shape) <= given.axis < len(shape):
             raise ValueError(f"axis={given.axis} is no axis of an array of shape {data.shape}")
@@ -188,7 +234,26 @@ def gather(x: Any, axis: Axis = None, nan_policy: NanPolicy = "propagate") -> In
     labels = Labels.numbered(shape)
     if given.labels and given.labels.shape == labels.shape:
         labels = given.labels.avoiding(RESERVED_NAMES)
-    return Inputs(data, labels, dtype, longest, given.axis, given.clocks, nan_policy)
+    records = given.records
+    return Inputs(
+        data,
+        labels,
+        dtype,
+        longest,
+        given.axis,
+        given.clocks,
+        nan_policy,
+        missing=codes if records is None else tuple(records.missing),
+        records=records,
+        warnings=given.warnings if records is None else tuple(records.warnings),
+        flags=int(given.flags) if records is None else records.flags(),
+        is_checked=records is not None,
+    )
+
+
+def already_checked(series: Any) -> Inputs:
+    """Return samples that are derived from checked records, so that nothing is reported twice."""
+    return dataclasses.replace(gather(series), is_checked=True)
 
 
 def is_ragged(x: Any) -> bool:

@@ -1,11 +1,11 @@
 """Which RR intervals a heart could have made."""
 
-import math
 import numbers
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from gpufluct.arguments import number_pair
 from gpufluct.flags import Flag, raised
 from gpufluct.io.series.record import Record
 
@@ -23,9 +23,9 @@ class Limits(NamedTuple):
 
     @classmethod
     def from_options(cls, limits: Any, jump: float | None) -> Self:
-        found = cls() if limits is None else cls(*pair("--rr-limits", limits, "300:2000"))
+        found = cls() if limits is None else cls(*number_pair("rr_limits", limits, "300:2000"))
         if jump is not None and not (isinstance(jump, numbers.Real) and jump > 0):
-            raise ValueError(f"--rr-jump {jump} must be a share above 0, such as 0.3")
+            raise ValueError(f"`rr_jump={jump!r}` must be a fraction above 0, such as 0.3")
         return found if jump is None else found._replace(jump=jump)
 
     def exceeded(self, intervals: np.ndarray) -> np.ndarray:
@@ -41,17 +41,6 @@ class Limits(NamedTuple):
         )
 
 
-def pair(option: str, given: Any, example: str) -> tuple[float, float]:
-    """The ends of a range, from ``LOW:HIGH`` or from two numbers."""
-    try:
-        low, high = map(float, given.split(":") if isinstance(given, str) else given)
-    except (TypeError, ValueError):
-        low = high = math.nan
-    if not 0 <= low < high < math.inf:
-        raise ValueError(f"{option} {given} must be LOW:HIGH, such as {example}")
-    return low, high
-
-
 def checked(record: Record, limits: Limits, clean: bool, timed: bool) -> Record:
     """With its implausible intervals marked, or removed. The others keep their times."""
     wrong = limits.exceeded(record.values)
@@ -63,7 +52,7 @@ def checked(record: Record, limits: Limits, clean: bool, timed: bool) -> Record:
         warning = (
             f"{record.name}: {wrong.sum():,} of {len(wrong):,} intervals are implausible, and the "
             f"median is {np.median(record.values):.0f} ms; if this heart is faster or slower than "
-            f"{limits.low:g}–{limits.high:g} ms, set --rr-limits"
+            f"{limits.low:g}–{limits.high:g} ms, set `rr_limits`"
         )
     at = times[wrong] if timed else places
     return record.changed(
@@ -76,8 +65,16 @@ def checked(record: Record, limits: Limits, clean: bool, timed: bool) -> Record:
     )
 
 
-def flags(implausible: np.ndarray, used: np.ndarray, clean: bool) -> np.ndarray:
-    """Of so many implausible intervals, among or beside those that were used."""
-    if clean:
-        return raised({Flag.THINNED: implausible > _FEW_REMOVED * (used + implausible)})
-    return raised({Flag.OUTLIERS: implausible > _FEW_KEPT * used})
+def flags(implausible: np.ndarray, used: np.ndarray, are_cleaned: np.ndarray) -> np.ndarray:
+    """Return the flags of records or windows, from their counts of implausible intervals.
+
+    Args:
+        implausible: How many intervals are implausible.
+        used: How many intervals were analysed.
+        are_cleaned: Whether the implausible ones were removed, and so are not among those used.
+    """
+    many_removed = implausible > _FEW_REMOVED * (used + implausible)
+    many_kept = implausible > _FEW_KEPT * used
+    return raised(
+        {Flag.THINNED: are_cleaned & many_removed, Flag.OUTLIERS: ~are_cleaned & many_kept}
+    )

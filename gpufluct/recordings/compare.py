@@ -16,10 +16,13 @@ from gpufluct.engine import devices
 from gpufluct.flags import DTYPE
 from gpufluct.kernels.fitting.fit import FitRange, bounds
 from gpufluct.kernels.scales import Scales
+from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import Axis
-from gpufluct.preprocessing.inputs import Kind, NanPolicy
-from gpufluct.preprocessing.reader import Beats, Reader, Unit, paths_in
-from gpufluct.preprocessing.records import Records, by_record
+from gpufluct.preprocessing.inputs import Kind, NanPolicy, already_checked, gather
+from gpufluct.preprocessing.provenance import by_record
+from gpufluct.preprocessing.read import as_records
+from gpufluct.preprocessing.reader import Beats, Unit
+from gpufluct.preprocessing.records import Records
 from gpufluct.progress import Progress
 from gpufluct.recordings.output_reuse import Output, kept
 from gpufluct.recordings.separation import accuracy, holm, separation, welch
@@ -83,17 +86,26 @@ def compare(
         raise ValueError('a comparison needs two groups, such as {"rest": [...], "task": [...]}')
     chosen = [] if eeg and not as_list(methods) else ESTIMATORS.many(methods)
     settings = Settings(chosen, scales, fit, kind, integrate, nan_policy, rate)
-    of_files = column, missing, separator, decimal, time_column, dataset, time_axis
-    reader = Reader.from_options(
-        *of_files, rr=rr, unit=unit, beats=beats, clean=clean, rr_limits=rr_limits, rr_jump=rr_jump
-    )
-    records, labels = Records(), []
-    with progressing.shown(progress) as report:
-        for label, given in groups.items():
-            group = reader.load(given, progress=report, axis=axis)
-            records += group
-            labels += [str(label)] * len(group.items)
-    settings = settings.in_samples(records.clocks())
+    reading = {
+        "column": column,
+        "missing": missing,
+        "separator": separator,
+        "decimal": decimal,
+        "time_column": time_column,
+        "dataset": dataset,
+        "time_axis": time_axis,
+        "rr": rr,
+        "unit": unit,
+        "beats": beats,
+        "clean": clean,
+        "rr_limits": rr_limits,
+        "rr_jump": rr_jump,
+    }
+    with progressing.shown(progress):
+        members = [as_records(given, reading, axis=axis) for given in groups.values()]
+    records = Records.combine(members)
+    labels = [str(label) for label, group in zip(groups, members, strict=True) for _ in group.names]
+    settings = settings.for_inputs(gather(records))
     config = {"methods": list(map(str, chosen)), **settings.options(), "eeg": eeg}
 
     def identity() -> dict[str, Any]:
@@ -104,8 +116,7 @@ def compare(
     def compute() -> Labelled:
         return _compared(records, labels, settings, config)
 
-    inputs = [path for given in groups.values() for path in paths_in(given)]
-    return kept(compute, identity, output, force, inputs)
+    return kept(compute, identity, output, force, records.paths)
 
 
 def _compared(
@@ -122,7 +133,7 @@ def _compared(
         features[result.method] = getattr(result, exponent)
     status = np.max([np.zeros(len(labels), np.uint8), *(own.status for own in results)], 0)
     if config["eeg"]:
-        of_eeg = eeg_features(records.series)._asdict()
+        of_eeg = eeg_features(already_checked(records.series))._asdict()
         features |= {f"eeg {name}": values for name, values in of_eeg.items()}
     values = np.stack(list(features.values()), axis=1).astype(float)
     samples = [
@@ -141,9 +152,7 @@ def _compared(
         flags[:, k] = result.flags
     flags |= np.where(np.isfinite(values), records.flags()[:, None], 0)
     out.add("record feature", flags=flags)
-    if records.has_beats:
-        out.add("record", implausible=records.implausible)
-    records.describe_in(out)
+    provenance.add_sources(out, records)
     if results:
         every = concatenate_methods(results)
         curves = np.full((*values.shape, len(every.scale)), np.nan, np.float32)
@@ -154,7 +163,7 @@ def _compared(
     out.add(
         "feature", largest_scale=np.array([largest.get(name, np.nan) for name in features], float)
     )
-    notes = records.verdicts(status)["note"]
+    notes = provenance.status_and_notes(status, np.array(records.problems, object))["note"]
     notes[is_fragment & (status != Status.OK)] = "too short to share scales with its group"
     unexplained = (notes == "") & np.isnan(values).any(1)
     out.add("record", note=np.where(unexplained, "too short, constant or incomplete", notes))
@@ -182,13 +191,13 @@ def _at_common_scales(
     """
     results, largest = [], {}
     low, high = bounds(settings.fit)
-    first = estimate_all(series, settings)
+    first = estimate_all(already_checked(series), settings)
     for method, result in zip(settings.methods, first.values(), strict=True):
         reach = np.where(np.isfinite(result.fluctuation), result.scales, 0).max(1)
         reach = reach[result.status == Status.OK].clip(max=high)
         if len(reach) and np.ptp(reach):
             common = dataclasses.replace(settings, methods=[method], fit=(low, reach.min()))
-            (cut,) = estimate_all(series, common).values()
+            (cut,) = estimate_all(already_checked(series), common).values()
             if not np.array_equal(cut.alpha, result.alpha, equal_nan=True):  # Whittle has no fit
                 largest[result.method], result = reach.min(), cut
         results.append(result)

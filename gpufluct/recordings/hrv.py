@@ -20,10 +20,13 @@ from gpufluct.engine.threads import in_threads
 from gpufluct.flags import DTYPE, Flag
 from gpufluct.io.series.record import Record
 from gpufluct.methods import Method
+from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import Axis
-from gpufluct.preprocessing.inputs import gather
-from gpufluct.preprocessing.reader import Beats, Reader, Unit, paths_in
-from gpufluct.preprocessing.records import Records, by_record
+from gpufluct.preprocessing.inputs import already_checked, gather
+from gpufluct.preprocessing.provenance import by_record
+from gpufluct.preprocessing.read import as_records
+from gpufluct.preprocessing.reader import Beats, Unit
+from gpufluct.preprocessing.records import Records
 from gpufluct.progress import Progress
 from gpufluct.recordings import intervals, smoothness, tachogram
 from gpufluct.recordings.output_reuse import Output, kept
@@ -99,23 +102,42 @@ def hrv(
     for name, band in ("lf", lf), ("hf", hf):
         if band is not None:
             bands[name] = intervals.band(name, band)
-    of_files = column, missing, separator, decimal, time_column, dataset, time_axis
-    of_beats: Any = {"clean": clean, "rr_limits": rr_limits, "rr_jump": rr_jump}
-    reader = Reader.from_options(*of_files, rr=True, unit=unit, beats=beats, rate=rate, **of_beats)
+    reading = {
+        "column": column,
+        "missing": missing,
+        "separator": separator,
+        "decimal": decimal,
+        "time_column": time_column,
+        "dataset": dataset,
+        "time_axis": time_axis,
+        "rate": rate,
+        "rr": True,
+        "unit": unit,
+        "beats": beats,
+        "clean": clean,
+        "rr_limits": rr_limits,
+        "rr_jump": rr_jump,
+    }
     with progressing.shown(progress) as report:
-        records = reader.load(rr, timed=True, progress=report, axis=axis)
-        baseline = None if reference is None else reader.load(reference, timed=True)
+        records = as_records(rr, reading, timed=True, axis=axis)
+        baseline = None if reference is None else as_records(reference, reading, timed=True)
 
         def identity() -> dict[str, Any]:
             code = _estimation(chosen).pinned(_SHORTEST).digests(_SHORTEST)
-            data = [records.digest(), baseline and baseline.digest(), clean, detrend]
+            data = [
+                records.digest(),
+                baseline and baseline.digest(),
+                bool(records.are_cleaned.any()),
+                detrend,
+            ]
             return {"hrv": list(map(str, chosen)), "code": code, "data": data, "bands": bands}
 
         def compute() -> Labelled:
-            one = baseline.only("--reference") if baseline else None
+            one = baseline.only("reference") if baseline else None
             return _compared(records, one, chosen, bands, detrend, report)
 
-        return kept(compute, identity, output, force, [*paths_in(rr), *paths_in(reference)])
+        inputs = [*records.paths, *(baseline.paths if baseline else [])]
+        return kept(compute, identity, output, force, inputs)
 
 
 def _compared(
@@ -181,7 +203,7 @@ def _compared(
         gaps = np.where((gaps == "") & np.isnan(increment), "the KL increment did not settle", gaps)
     notes = [problem or gap for problem, gap in zip(records.problems, gaps.tolist(), strict=True)]
     out.add("record", note=np.array(notes, object))
-    records.describe_in(out)
+    provenance.add_sources(out, records)
     return out
 
 
@@ -240,7 +262,7 @@ def _intervals(
     """α over all scales and its interval, with their flags, by each estimator that has one."""
     found, flags = {}, {}
     for estimator in (own for own in chosen if isinstance(own, Estimator)):
-        result = estimate(series, estimator)
+        result = estimate(already_checked(series), estimator)
         offset = result.alpha - result.hurst
         ends = {"alpha": result.alpha, "low": result.low + offset, "high": result.high + offset}
         for name, values in ends.items():
@@ -252,5 +274,5 @@ def _intervals(
 def _divergence(series: list[np.ndarray]) -> np.ndarray:
     """Of each series from the last. Each record's note takes the place of the warning."""
     with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):  # too short
-        return kl_increment(series[:-1], series[-1])
+        return kl_increment(already_checked(series[:-1]), already_checked(series[-1]))
     return np.full(len(series) - 1, np.nan)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpufluct.preprocessing.plausible_intervals import pair
+from gpufluct.arguments import number_pair
 
 ENTROPY_SCALES = range(1, 6)
 BANDS = {"lf": (0.04, 0.15), "hf": (0.15, 0.4)}
@@ -30,9 +30,9 @@ class Spectrum(NamedTuple):
 
 
 def band(name: str, given: Any) -> tuple[float, float]:
-    low, high = pair(f"--{name}", given, "{}:{}".format(*BANDS[name]))
+    low, high = number_pair(name, given, "{}:{}".format(*BANDS[name]))
     if not _POSSIBLE[0] <= low < high <= _POSSIBLE[1]:
-        raise ValueError(f"--{name} {given} must lie within {_POSSIBLE[0]} and {_POSSIBLE[1]} Hz")
+        raise ValueError(f"`{name}={given!r}` must lie within {_POSSIBLE[0]} and {_POSSIBLE[1]} Hz")
     return low, high
 
 

@@ -1,6 +1,7 @@
 """The search for a window and a step (Ko, 2015, section 1.2.2.3)."""
 
 import itertools
+import re
 import warnings
 from collections.abc import Sequence
 from typing import Any, Literal
@@ -13,20 +14,21 @@ from gpufluct.arguments import check_choice
 from gpufluct.engine import devices
 from gpufluct.kernels.fitting.fit import FitRange
 from gpufluct.kernels.scales import Scales
+from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import Axis
 from gpufluct.preprocessing.inputs import Kind, NanPolicy, gather
-from gpufluct.preprocessing.records import Records
 from gpufluct.recordings.timeline import Duration, Sections, Timeline
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.types import Search
 
 Criterion = Literal["variance", "rmse"]
 _CLOSE = 0.1
+_MAX_STEPS = 200
 
 
 def window_search(
     x: Any,
-    sizes: Sequence[Duration],
+    sizes: str | Sequence[Duration],
     method: EstimatorLike = "dfa",
     times: Any = None,
     *,
@@ -39,36 +41,39 @@ def window_search(
     integrate: bool = True,
     nan_policy: NanPolicy = "propagate",
     rate: float | None = None,
+    missing: Any = None,
 ) -> Search:
     """Try every window and step among ``sizes`` with step ≤ window, computing each window once.
 
     The criterion is the variance of a record's sliding exponents, or their RMSE against the
     exponent of the whole record or section. The other arguments are those of `rolling`.
     """
+    sizes = as_sizes(sizes)
     spans = [*sizes, *(end for ends in (sections or {}).values() for end in ends)]
-    line = Timeline.for_spans(gather(x, axis), times, rate, spans)
+    line = Timeline.for_spans(gather(x, axis, missing=missing), times, rate, spans)
     settings = Settings([ESTIMATORS.one(method)], scales, fit, kind, integrate, nan_policy, rate)
-    found = _search(line, sizes, criterion, sections, settings)
+    found = search_all(line, sizes, criterion, sections, settings)
     found.dropped = frozenset(["method"] if sections else ["method", "section"])
     return Search.from_labelled(found)
 
 
-def searched(
-    records: Records,
-    settings: Settings,
-    sizes: Sequence[str],
-    criterion: Criterion,
-    sections: Sections,
-) -> Labelled:
-    """The result of ``gpufluct rolling --search``."""
-    found = _search(Timeline.of_records(records), sizes, criterion, sections, settings)
-    found.add_axis("record", records.names)
-    found.add("record", note=np.array(records.problems, object))
-    records.describe_in(found)
-    return found
+def as_sizes(sizes: str | Sequence[Duration]) -> list[Duration]:
+    """Return a list of sizes, given as a list, as ``"A,B,C"``, or as ``"FIRST:LAST:STEP"``."""
+    if not isinstance(sizes, str):
+        return list(sizes)
+    if ":" not in sizes:
+        return sizes.split(",")
+    match = re.fullmatch(r"(\d+\.?\d*)([a-z]*):(\d+\.?\d*)\2:(\d+\.?\d*)\2", sizes)
+    first, last, step = map(float, match.group(1, 3, 4)) if match else (0, 0, 0)
+    if not match or not 0 < step <= last - first <= _MAX_STEPS * step:
+        raise ValueError(
+            f"the sizes {sizes} must be FIRST:LAST:STEP in one unit, such as 1min:10min:1min"
+        )
+    count = int((last - first) / step + 1e-9) + 1
+    return [f"{first + k * step:.12g}{match[2]}" for k in range(count)]
 
 
-def _search(
+def search_all(
     line: Timeline,
     given: Sequence[Duration],
     criterion: Criterion,
@@ -110,6 +115,12 @@ def _search(
         out.add_axis("method", methods)
         out.add_axis("section", sections or ["whole"])
         _add_choice(out, sizes, surface)
+    if (records := line.inputs.records) is not None:
+        out.add_axis("record", records.names)
+        out.add("record", note=np.array(records.problems, object))
+        provenance.add_sources(out, records)
+    elif line.inputs.warnings:
+        out.attrs["doubts"] = "\n".join(line.inputs.warnings)
     return out
 
 

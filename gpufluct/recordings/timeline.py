@@ -7,15 +7,16 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from gpufluct import limits
 from gpufluct.analysis.estimators.estimation import Estimates
 from gpufluct.analysis.estimators.settings import Settings
 from gpufluct.engine.batches import Slices
-from gpufluct.preprocessing import clock
+from gpufluct.flags import DTYPE
+from gpufluct.preprocessing import clock, plausible_intervals, provenance
 from gpufluct.preprocessing.clock import Clock
-from gpufluct.preprocessing.inputs import Inputs, is_ragged
+from gpufluct.preprocessing.inputs import Inputs, gather, is_ragged
 from gpufluct.preprocessing.records import Records
 from gpufluct.results.labels import Labels
 from gpufluct.results.types import Result
@@ -48,7 +49,7 @@ class Timeline:
     times: list[np.ndarray] | None
 
     @classmethod
-    def of(cls, inputs: Inputs, times: Any = None) -> Self:
+    def from_times(cls, inputs: Inputs, times: Any = None) -> Self:
         """``times`` is one array for all series, or one for each."""
         if times is None:
             return cls(inputs, None)
@@ -73,21 +74,29 @@ class Timeline:
         clock.check_rate(rate)
         if times is not None and rate is not None:
             raise ValueError("times and rate both give the times; choose one")
+        if inputs.records is not None and times is None and are_durations(spans):
+            return cls.from_records(inputs.records.with_options(timed=True, rate=rate))
         if times is not None or not (rate or inputs.clocks) or not are_durations(spans):
-            return cls.of(inputs, times)
+            return cls.from_times(inputs, times)
         if rate:
             lengths = inputs.lengths if inputs.is_ragged else [inputs.longest]
             return cls(inputs, [np.arange(length) / rate for length in lengths])
         each = [own.seconds() for own in inputs.clocks]
-        return cls.of(inputs, each[0] if len(each) == 1 else each)
+        return cls.from_times(inputs, each[0] if len(each) == 1 else each)
 
     @classmethod
-    def of_records(cls, records: Records) -> Self:
-        """Either all or none of those that could be read have times."""
-        timed = any(record.times is not None for record in records.items)
+    def from_records(cls, records: Records, series: list[np.ndarray] | None = None) -> Self:
+        """Return the timeline of records, of which either all or none have times.
+
+        ``series`` replaces the records' samples, as after detrending them.
+        """
+        inputs = gather(records)
+        if series is not None:
+            inputs = dataclasses.replace(inputs, data=gather(series).data)
+        if all(record.times is None for record in records.items):
+            return cls(inputs, None)
         times = [np.empty(0) if record.times is None else record.times for record in records.items]
-        inputs = dataclasses.replace(records.inputs(), clocks=tuple(records.clocks()))
-        return cls.of(inputs, times if timed else None)
+        return cls.from_times(inputs, times)
 
     @property
     def unit(self) -> str:
@@ -111,8 +120,9 @@ class Timeline:
         )
 
     def in_samples(self, settings: Settings) -> Settings:
-        rows = [Clock("times", row) for row in self.times or [] if len(row)]
-        return settings.in_samples(rows or self.inputs.clocks)
+        clocks = tuple(Clock("times", row) for row in self.times or [] if len(row))
+        inputs = dataclasses.replace(self.inputs, clocks=clocks) if clocks else self.inputs
+        return settings.for_inputs(inputs)
 
     def span(self, name: str, value: Duration, signed: bool = False) -> float:
         """A duration in this timeline's unit."""
@@ -196,7 +206,44 @@ class Timeline:
             own = estimation.run(Inputs.of_runs(slices).prepared(settings.nan_policy))
             _scatter(own, where, found, np.asarray(rows)[:, None] * count + np.arange(count))
         labels = self.inputs.labels + (windows or Labels({"window": count}))
-        return estimation.results(found, labels, settings.options() | {"unit": self.unit})
+        results = estimation.results(found, labels, settings.options() | {"unit": self.unit})
+
+        suspects = found.has_jump.reshape(-1, count).any(axis=1)
+        self.inputs = provenance.checked(self.inputs, suspects)
+        flags = self._flags(bounds).reshape(labels.shape)
+        return [
+            provenance.annotated(result, self.inputs, labels.dims[:-1], flags) for result in results
+        ]
+
+    def count_beats(self, bounds: np.ndarray) -> Int[np.ndarray, "2 record window"]:
+        """Count each window's implausible RR intervals, and the intervals that it uses."""
+        records = self.inputs.records
+        assert records is not None
+        bounds = np.where(self.holds(bounds)[..., None], bounds, 0)
+        bounds = np.broadcast_to(bounds, (len(records), *bounds.shape[1:]))
+        counts = np.zeros((2, *bounds.shape[:2]), int)
+        for row, record in enumerate(records.items):
+            if record.implausible_at is not None:
+                own_row = row % len(self.durations)  # records may share one row of times
+                places = (record.implausible_at - self.origins[own_row]).clip(0)
+                counts[0, row] = np.diff(np.searchsorted(places, bounds[row]))[:, 0]
+                counts[1, row] = np.diff(self.samples(own_row, bounds[row]))[:, 0]
+        return counts
+
+    def _flags(self, bounds: np.ndarray) -> np.ndarray:
+        """Return the flags that the samples raise, by record and window.
+
+        A sentinel flags every window of its record. Implausible beats flag only their windows.
+        """
+        records = self.inputs.records
+        flags = self.inputs.flags if records is None else records.sentinel_flags()
+        flags = np.asarray(flags, DTYPE).reshape(-1, 1)
+        if records is not None and records.has_beats:
+            implausible, used = self.count_beats(bounds)
+            flags = flags | plausible_intervals.flags(
+                implausible, used, records.are_cleaned[:, None]
+            )
+        return np.broadcast_to(flags, (len(self.inputs.lengths), bounds.shape[1]))
 
     def _runs(self, row: int, bounds: np.ndarray, held: np.ndarray) -> _Runs:
         radix = self.inputs.longest + 1

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import gpufluct as gf
 from gpufluct.io.series import beats, reading
 from gpufluct.io.series.record import Record
-from gpufluct.preprocessing.reader import Reader
+from gpufluct.preprocessing.read import as_records
 from gpufluct.recordings import intervals as heart
 
 from support import arrays
@@ -25,7 +25,7 @@ def timed(intervals):
 
 
 def read(path, **options):
-    (record,) = Reader.from_options(**options).load(path, timed=True).items
+    (record,) = as_records(path, options, timed=True).items
     return record
 
 

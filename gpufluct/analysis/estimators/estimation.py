@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int, UInt8, UInt32
+from jaxtyping import Bool, Float, Int, UInt8, UInt32
 
 from gpufluct import flags as flagging
 from gpufluct import progress
@@ -62,6 +62,8 @@ class Estimates(NamedTuple):
     fluctuation: Float[Any, "task scale batch"]
     moments: Float[Any, "4 batch"]
     """`MOMENTS`, or `None` if they were not asked for."""
+    has_jump: Bool[Any, " batch"]
+    """Whether each series may hold a code for lost samples."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -186,6 +188,7 @@ class Estimation:
             length=np.zeros(count, int),
             fluctuation=np.full((len(self.requests), scales, count), np.nan, dtype),
             moments=np.full((len(MOMENTS), count), np.nan, dtype) if self.moments else None,
+            has_jump=np.zeros(count, bool),
         )
 
 
@@ -237,7 +240,13 @@ def kept(plan: FitPlan, measured: Measured, length: Lengths) -> Estimates:
     values = jnp.stack([fitted.estimates[name] for name in plan.names])
     values = values.astype(measured.curves.dtype)
     return Estimates(
-        values, fitted.status, fitted.flags, None, fitted.fluctuation, measured.moments
+        values,
+        fitted.status,
+        fitted.flags,
+        None,
+        fitted.fluctuation,
+        measured.moments,
+        measured.has_jump,
     )
 
 
@@ -262,6 +271,7 @@ def _store(prepared: Prepared, rows: Rows, found: Estimates, call: run.Call) -> 
     found.values[..., where] = call.fetch(own.values)
     found.status[..., where] = call.fetch(own.status)
     found.flags[..., where] = call.fetch(own.flags)
+    found.has_jump[where] = call.fetch(own.has_jump)
     found.length[where] = call.length[: call.count]
     scales = min(found.fluctuation.shape[1], own.fluctuation.shape[1])
     found.fluctuation[:, :scales, where] = call.fetch(own.fluctuation)[:, :scales]

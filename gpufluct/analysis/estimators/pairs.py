@@ -39,6 +39,8 @@ class Paired(NamedTuple):
     lengths: np.ndarray
     is_untestable: np.ndarray
     """Where the mending of gaps would itself pass for a coupling."""
+    has_jump: np.ndarray
+    """For x and for y, in each pair, whether it may hold a code for lost samples."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,9 +52,13 @@ class Pairs:
     def request(self) -> Request:
         return self.estimation.requests[0]
 
-    def measure(self, x: Inputs, y: Inputs) -> Coupled:
-        """Each of ``x`` with its own of ``y``, which has the same lengths or is one series."""
+    def measure(self, x: Inputs, y: Inputs) -> tuple[Coupled, np.ndarray]:
+        """Measure each series of ``x`` with its partner in ``y``, or with a single ``y``.
+
+        Returns the coupling of each pair, and the array that `Paired.has_jump` describes.
+        """
         found, count = self._unmeasured(len(x.lengths), x.dtype), len(x.lengths)
+        has_jump = np.zeros((2, count), bool)
         bridged_x, bridged_y = np.zeros(count, bool), np.zeros(len(y.lengths), bool)
         of_y = self.estimation.batches(y, bridged_y)
         is_shared = len(y.lengths) < count
@@ -63,11 +69,13 @@ class Pairs:
                 partner = (
                     _Reference.from_batch(prepared, shared[1], batch) if shared else next(of_y)[1]
                 )
-                store = functools.partial(self._store, prepared, partner, np.asarray(rows), found)
+                store = functools.partial(
+                    self._store, prepared, partner, np.asarray(rows), found, has_jump
+                )
                 prepared.each_call(batch, store, advance=advance)
         is_bridged = (bridged_x | bridged_y) & (found.status == Status.OK)
         found.flags[is_bridged] |= flagging.DTYPE(Flag.INTERPOLATED)
-        return found
+        return found, has_jump
 
     def measure_all(self, x: np.ndarray) -> Coupled:
         """Of every pair of the rows."""
@@ -91,7 +99,7 @@ class Pairs:
         """
         from scipy.special import erfc
 
-        found, lengths, is_untestable = measured
+        found, lengths, is_untestable, _ = measured
         values = np.vstack([found.rho, found.coupling])
         spread = np.full(values.shape, np.nan, values.dtype)
         (low, high), scales = self.estimation.fits[0], np.array(self.request.task.scales)
@@ -128,7 +136,13 @@ class Pairs:
         return Coupled(**arrays)
 
     def _store(
-        self, prepared: Prepared, partner: Any, rows: np.ndarray, found: Coupled, call: run.Call
+        self,
+        prepared: Prepared,
+        partner: Any,
+        rows: np.ndarray,
+        found: Coupled,
+        has_jump: np.ndarray,
+        call: run.Call,
     ) -> None:
         of_x = call.measure(prepared.work, _itself)
         if isinstance(partner, _Reference):
@@ -155,6 +169,8 @@ class Pairs:
         rules = prepared.plan_on(call.device).rules
         own = call.apply(coupling.coupled, rules, of_x, of_y, rho, call.length)
         _put(found, rows[call.rows], Coupled(*map(call.fetch, own)))
+        for side, measured in zip(has_jump, (of_x, of_y), strict=True):
+            side[rows[call.rows]] = call.fetch(measured.has_jump)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -209,7 +225,7 @@ def _independent(pairs: Pairs, first: int, second: int, length: int) -> np.ndarr
                 gather(Generated(_process(steps), length, 0, some, np.dtype("f4"), side).array())
                 for steps, side in ((first, "dcca x"), (second, "dcca y"))
             )
-            found.append(pairs.measure(x, y).rho)
+            found.append(pairs.measure(x, y)[0].rho)
             advance(len(some))
     return np.concatenate(found, axis=1)
 

@@ -1,6 +1,7 @@
 """The curves that true power laws give, when they are measured as a result's series were."""
 
 import functools
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,6 +11,7 @@ from gpufluct import progress
 from gpufluct.analysis.estimators.estimation import Estimation
 from gpufluct.analysis.estimators.estimator import Slope
 from gpufluct.analysis.estimators.request import Request
+from gpufluct.analysis.estimators.settings import Settings
 from gpufluct.engine.batches import Slices
 from gpufluct.engine.generated import Generated
 from gpufluct.engine.tiling import next_power
@@ -19,6 +21,7 @@ from gpufluct.kernels.program import Task
 from gpufluct.methods import METHODS, Method
 from gpufluct.preprocessing.inputs import Inputs
 from gpufluct.processes import FGN
+from gpufluct.results.labelled import Labelled
 from gpufluct.results.types import Result
 
 _ALPHA_STEP = 0.05
@@ -28,6 +31,7 @@ _LENGTHS_AN_OCTAVE = 16
 _REALIZATIONS = 100, 2000
 _SAMPLES = 2**24  # of the realizations together, within those limits
 _SEED = 0x5CA1E
+_IMPORTED = r"\b[A-Za-z_]\w*\s*[.:]\s*[A-Za-z_]"  # a dotted name in a specification
 
 Curves = Float[np.ndarray, "scale realization"]
 
@@ -53,9 +57,28 @@ def like(
             advance(1)
 
 
+def task_of_saved(result: Labelled) -> Task | None:
+    """Return what was measured for a result of one method that knows only that method's label.
+
+    A label that names a user's module or function gives ``None``, because no code is imported on
+    a file's word.
+    """
+    label, config = str(result.read("method")[0]), result.config
+    if re.search(_IMPORTED, label):
+        return None
+    try:
+        settings = Settings([label], kind=config["kind"], integrate=config["integrate"])
+        (request,) = settings.estimation(int(result.read("length").max())).requests
+    except ValueError:
+        return None
+    return request.task
+
+
 def _request(result: Result) -> Request | None:
     """A result from a file only names its method, and no code is imported on a file's word."""
     config, method = result.config, result.config.get("curve")
+    if isinstance(method, str) and re.search(_IMPORTED, method):
+        return None
     if method == Bands.name:
         method = Bands()
     elif isinstance(method, str) and method.partition("(")[0] in METHODS.classes:

@@ -14,7 +14,7 @@ from gpufluct.kernels.scales import Scales
 from gpufluct.methods import METHODS, Method, MethodLike
 from gpufluct.preprocessing import clock
 from gpufluct.preprocessing.clock import Clock
-from gpufluct.preprocessing.inputs import Kind, NanPolicy
+from gpufluct.preprocessing.inputs import Inputs, Kind, NanPolicy
 from gpufluct.specs import Registry
 
 ESTIMATORS: Registry[Any] = Registry(
@@ -83,6 +83,12 @@ class Settings:
         scales, fit = clock.in_samples(self.scales, rate), clock.in_samples(self.fit, rate)
         season = clock.cycle_in_samples(self.season, rate)
         return dataclasses.replace(self, scales=scales, fit=fit, rate=rate, season=season)
+
+    def for_inputs(self, inputs: Inputs) -> "Settings":
+        """Return the settings in samples, by the rate or the clocks of a batch."""
+        if self.rate is None and inputs.records is not None:
+            return dataclasses.replace(self, rate=inputs.records.rate).in_samples(inputs.clocks)
+        return self.in_samples(inputs.clocks)
 
     def estimation(self, length: int, moments: bool = False) -> Estimation:
         options = self.scales, self.fit, self.kind, self.integrate

@@ -42,6 +42,7 @@ class Spectra:
             flags=np.zeros(count, DTYPE),
             fluctuation=np.full((rows, len(self.q), count), np.nan, inputs.dtype),
             flat=np.zeros((rows, count), int),
+            has_jump=np.zeros(count, bool),
         )
         bridged = np.zeros(count, bool)
         with progress.if_slow("Measuring", int(inputs.lengths.sum())) as advance:
@@ -82,17 +83,19 @@ class Found(NamedTuple):
     flags: Any
     fluctuation: Any
     flat: Any
+    has_jump: Any
 
 
 def _store(
     work: _Work, own_rules: FitRules, rows: np.ndarray, found: Found, call: run.Call
 ) -> None:
     own = call.apply(_exponents, own_rules, *call.run(work), call.length)
-    h, status, flags, fluctuation, flat = map(call.fetch, own)
+    h, status, flags, fluctuation, flat, has_jump = map(call.fetch, own)
     rows, scales = rows[call.rows], min(len(flat), len(found.flat))
     found.h[:, rows], found.status[rows], found.flags[rows] = h, status, flags
     found.fluctuation[:scales, :, rows] = fluctuation[:scales]
     found.flat[:scales, rows] = flat[:scales]
+    found.has_jump[rows] = has_jump
 
 
 def _exponents(own_rules: FitRules, orders: Orders, measured: Measured, length: Lengths) -> Found:
@@ -112,7 +115,12 @@ def _exponents(own_rules: FitRules, orders: Orders, measured: Measured, length: 
     is_ok = status == Status.OK
     flags = judged.flags[0, 0] | raised({Flag.IMPOSSIBLE_SPECTRUM: _rises(h, own_rules, length)})
     return Found(
-        jnp.where(is_ok, h, jnp.nan), status, jnp.where(is_ok, flags, 0), fluctuation, flat
+        jnp.where(is_ok, h, jnp.nan),
+        status,
+        jnp.where(is_ok, flags, 0),
+        fluctuation,
+        flat,
+        measured.has_jump,
     )
 
 

@@ -52,9 +52,9 @@ def of_series(
     count, *shape = stack.shape
     times = stack.about.times
     if paths := file_of(reference):
-        from gpufluct.recordings import channels
+        from gpufluct.preprocessing.read import as_records
 
-        record = channels.reader(None, missing).load(paths).only("--reference")
+        record = as_records(paths, {"missing": missing, "keep_ecg": True}).only("reference")
         found, own = Reference(record.values, record.has_sentinel), record.clock
         is_apart = bool(own and times and len(own.values) == count and own.is_apart_from(times))
     else:

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from gpufluct.kernels.primitives.base import Lengths, PerSeries, Samples
 from gpufluct.kernels.primitives.ops import before, clock, keep
@@ -19,6 +19,9 @@ Reading = Literal["shifted", "centred", "profile", "steps"]
 - ``profile``: its differences after a zero, so that the profile is the series itself.
 - ``steps``: its centred differences, which are one fewer.
 """
+
+_JUMP = 6.0  # usual steps; white noise of 1,800 samples has a largest step of about 5
+_USUAL_STEP_SHARE = 0.4  # of the range of the series
 
 
 def lost(reading: Reading) -> int:
@@ -82,6 +85,27 @@ class Series:
 
         steps, spread = reduce_rows(squares, [SUM, SUM], len(self._x) - 1, self.centred)
         return steps / spread
+
+    def has_jump(self) -> Bool[Array, " batch"]:
+        """Return whether a series has a step that is far larger than its usual steps.
+
+        Every code for a lost sample makes one, so only such series need to be searched for codes.
+        The usual step leaves out steps across much of the range, so that frequent codes cannot
+        raise it, and steps of zero, so that coarsely rounded values do not lower it.
+        """
+        bits = f"int{8 * self._x.dtype.itemsize}"  # positive floats compare faster as integers
+
+        def terms(rows: Rows, x: Samples, steps: Array, limit: Array) -> list[Array]:
+            size = jnp.abs(rows.take(x, 1) - rows.take(x)) * rows.before(steps, x.dtype)
+            usual = jnp.where(size < limit[None], size, 0)
+            return [lax.bitcast_convert_type(size, bits), usual, (usual > 0).astype(x.dtype)]
+
+        limit = _USUAL_STEP_SHARE * self.extent.high - _USUAL_STEP_SHARE * self.extent.low
+        arguments = self._x, self.length - 1, limit
+        largest, total, count = reduce_rows(
+            terms, [HIGHEST, SUM, SUM], len(self._x) - 1, *arguments
+        )
+        return lax.bitcast_convert_type(largest, self._x.dtype) > _JUMP * (total / count)
 
     def moments(self) -> Float[Array, "4 batch"]:
         """The mean, the variance, the highest value, and the share of samples that have it."""

@@ -2,15 +2,16 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from gpufluct import limits, theory
 from gpufluct.arguments import check_whole
-from gpufluct.kernels.scales import resolve
-from gpufluct.methods import METHODS
+from gpufluct.kernels.scales import Scales, resolve
+from gpufluct.methods import METHODS, MethodLike
+from gpufluct.preprocessing.read import as_records
 from gpufluct.results.labelled import Labelled
 from gpufluct.theory import operators, time_frequency
 
@@ -18,11 +19,44 @@ _FREQUENCIES = 512
 _SPECTRUM = 256
 
 
-def responses(
-    methods: Sequence[str], scales: str, length: int, matrix_length: int, signal: np.ndarray | None
+def response(
+    methods: Iterable[MethodLike] | MethodLike = ("dfa", "dma", "cdfa"),
+    scales: Scales = "3,5,9,13,17,21,35,61,101",
+    *,
+    length: int = 1024,
+    matrix_length: int = 60,
+    signal: Any = None,
 ) -> Labelled:
-    """The result of ``gpufluct response``. All methods take the same scales: odd, if one must."""
-    check_whole("--length", length, 4)
+    """Compute the exact frequency responses of detrending methods, as ``gpufluct response`` does.
+
+    F²(N) is a quadratic form of the series, so each method acts at each scale as a filter. This
+    gathers the functions of `gpufluct.theory` that describe those filters into one result, which
+    can be plotted and saved. Nothing is simulated.
+
+    Args:
+        methods: One linear detrending method or several.
+        scales: The scales, which all the methods share. A range gives odd scales if any method
+            needs them.
+        length: The length of the series for which the frequency response is computed.
+        matrix_length: The length of the series for which the weighting matrix is computed. Only
+            scales up to half of it get a matrix.
+        signal: One series, or what `read` returned for it, whose Wigner–Ville distribution is
+            added for comparison with the weighting matrices.
+
+    Returns:
+        A `Labelled` result. ``response`` has the axes (method, scale, frequency). ``resonance``,
+        ``low``, ``high`` and ``bandwidth`` describe each pass band, by (method, scale).
+        ``weighting`` has the axes (method, matrix_scale, lag, time), and ``lsd`` is the
+        log-spectral distance between methods, by (method, other, scale).
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> gf.response("dfa", [5, 9], length=128, matrix_length=20).resonance.shape
+        (1, 2)
+    """
+    check_whole("length", length, 4)
+    check_whole("matrix_length", matrix_length, 0)
+    record = None if signal is None else as_records(signal).only("signal")
     limits.RESPONSE.check(length)
     chosen = METHODS.many(methods)
     strictest = max(chosen, key=lambda method: method.odd_scales)
@@ -31,13 +65,13 @@ def responses(
         operators.checked(method, scale, length)
     if not 2 * common[0] <= matrix_length <= _SPECTRUM // 2:
         raise ValueError(
-            f"--matrix-length {matrix_length} must be from {2 * common[0]} to {_SPECTRUM // 2}"
+            f"`matrix_length={matrix_length}` must be from {2 * common[0]} to {_SPECTRUM // 2}"
         )
     small = [scale for scale in common if 2 * scale <= matrix_length]
 
     config = {
         "methods": list(map(str, chosen)),
-        "scales": scales,
+        "scales": scales if isinstance(scales, str) else list(common),
         "length": length,
         "matrix_length": matrix_length,
     }
@@ -63,8 +97,8 @@ def responses(
         return values.reshape(*map(len, lists), *values.shape[1:])
 
     at_length = functools.partial(each, length=length)
-    response = at_length(theory.response, chosen, common, frequencies=frequencies)
-    out.add("method scale frequency", response=response)
+    gains = at_length(theory.response, chosen, common, frequencies=frequencies)
+    out.add("method scale frequency", response=gains)
     for approximation in theory.kiyono, theory.holl:
         values = each(approximation, common, frequencies=frequencies)
         out.add("scale frequency", **{approximation.__name__: values})
@@ -80,7 +114,12 @@ def responses(
     out.add("method matrix_scale v u", weighting_spectrum=spectra.astype("f4"))
     pairs = each(lambda a, b: [*map(time_frequency.distances, a, b)], [*spectra], [*spectra])
     out.add("method other matrix_scale", lsd2=pairs[..., 0], d=pairs[..., 1])
-    if signal is not None:
+    if record is not None:
+        signal = record.values
+        if record.description:
+            out.attrs["source"] = str(record.description)
+        if record.warnings:
+            out.attrs["doubts"] = "\n".join(record.warnings)
         distribution = theory.wigner_ville(signal)
         out.add_axis("signal_frequency", distribution.frequencies)
         out.add_axis("sample", range(len(signal)))

@@ -1,0 +1,190 @@
+"""Check a batch's samples, and write into a result what is known about where they came from.
+
+Every analysis ends with `annotated`, so a result says the same of its input whether that was a
+file or an array: flags for sentinels, the warnings, and which records could not be read.
+"""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from gpufluct import messages
+from gpufluct.flags import DTYPE, Flag
+from gpufluct.io import words
+from gpufluct.preprocessing import sample_checks
+from gpufluct.preprocessing.inputs import Inputs
+from gpufluct.preprocessing.records import Records
+from gpufluct.preprocessing.sample_checks import Finding
+from gpufluct.results.labelled import Labelled
+from gpufluct.results.labels import RECORD
+from gpufluct.results.variable import Variable
+from gpufluct.status import Status
+
+R = TypeVar("R", bound=Labelled)
+
+_NOTES = {
+    Status.CONSTANT: "nothing is left after detrending",
+    Status.MISSING: "try `nan_policy='omit'` or `nan_policy='interpolate'`",
+    Status.TOO_SHORT: "too few samples for these scales",
+}
+_MAX_WARNINGS = 3
+_SAMPLES_AT_ONCE = 2**18  # so that the screen's passes over them stay in the cache
+
+
+def checked(
+    inputs: Inputs, suspects: np.ndarray | None = None, takes_missing: bool = True
+) -> Inputs:
+    """Look for sentinels and stray ends, warn of them, and return the inputs with their flags.
+
+    Args:
+        inputs: A batch. Records were checked when they were read, and are returned as they are.
+        suspects: A mask of the series in which the device saw a jump. Only those are examined.
+            By default all are.
+        takes_missing: Whether the warning may advise the argument ``missing``.
+    """
+    if inputs.is_checked:
+        return inputs
+    if suspects is None:
+        suspects = np.ones(len(inputs.lengths), bool)
+    elif not suspects.any():
+        return inputs
+    flags = np.full(len(suspects), inputs.flags, DTYPE)
+    by_value: dict[str, list[tuple[int, Finding]]] = {}
+    for row, series in _candidates(inputs, suspects):
+        for finding in sample_checks.examine(series):
+            flags[row] |= DTYPE(Flag.SENTINEL)
+            key = finding.value if finding.occurrences else "stray end"
+            by_value.setdefault(key, []).append((row, finding))
+
+    most_common = sorted(by_value.values(), key=len, reverse=True)[:_MAX_WARNINGS]
+    warnings = [_warning(inputs, findings, takes_missing) for findings in most_common]
+    for text in warnings:
+        messages.warn(text)
+    return dataclasses.replace(
+        inputs, flags=flags, warnings=(*inputs.warnings, *warnings), is_checked=True
+    )
+
+
+def annotated(
+    result: R, inputs: Inputs, dims: Sequence[str] | None = None, flags: np.ndarray | None = None
+) -> R:
+    """Return a result with the flags and the warnings of its inputs, and their sources.
+
+    Args:
+        result: A result whose ``status`` and ``flags`` have the batch's axes, among others.
+        inputs: The batch, after `checked`.
+        dims: The result's names for the batch's axes, if they are not the batch's own.
+        flags: Flags to use in place of the batch's, which broadcast against the result's.
+    """
+    records = inputs.records
+    if records is None and not (inputs.warnings or inputs.missing or np.any(inputs.flags)):
+        return result
+    dims = inputs.labels.dims if dims is None else tuple(dims)
+    plain, result_dims = result.plain(), result.variable("status").dims
+
+    def spread(values: np.ndarray) -> np.ndarray:
+        by_series = np.broadcast_to(values, len(inputs.lengths)).reshape(inputs.shape)
+        return Variable(dims, by_series).over(result_dims)
+
+    status = result.read("status")
+    if flags is None:
+        flags = spread(np.asarray(inputs.flags, DTYPE))
+    plain.add(result_dims, flags=result.read("flags") | np.where(status == Status.OK, flags, 0))
+    if inputs.missing:
+        plain.config["missing"] = list(inputs.missing)
+    if records is not None:
+        notes = result.read("note") if "note" in result else None
+        problems = spread(np.array(records.problems, object))
+        plain.add(result_dims, **status_and_notes(status, problems, notes))
+        if dims == (RECORD,) and result.read(RECORD).tolist() == records.names:
+            add_sources(plain, records)
+            return result.like(plain)
+    known = plain.attrs.get("doubts", "").splitlines()
+    if warnings := list(dict.fromkeys([*known, *inputs.warnings])):
+        plain.attrs["doubts"] = "\n".join(warnings)
+    return result.like(plain)
+
+
+def status_and_notes(
+    status: np.ndarray, problems: np.ndarray, notes: np.ndarray | None = None
+) -> dict[str, np.ndarray]:
+    """Return a result's arrays ``status`` and ``note``, with unreadable records marked as such.
+
+    Args:
+        status: The status that the analysis gave.
+        problems: Why each record could not be read, or an empty string. It must broadcast.
+        notes: The notes so far. By default they explain each status.
+    """
+    if notes is None:
+        notes = np.array([_NOTES.get(member, "") for member in Status], object)[status]
+    is_unreadable = problems != ""
+    return {
+        "status": np.where(is_unreadable, np.uint8(Status.UNREADABLE), status),
+        "note": np.where(is_unreadable, problems, notes),
+    }
+
+
+def add_sources(result: Labelled, records: Records) -> None:
+    """Add to a result, along its ``record`` axis, what was read and the warnings about it."""
+    if any(records.descriptions):
+        result.add(RECORD, source=np.array(records.descriptions, object))
+    if records.warnings:
+        warnings = [". ".join(record.warnings) for record in records.items]
+        result.add(RECORD, doubts=np.array(warnings, object))
+    if records.missing:
+        result.config["missing"] = records.missing
+    if records.has_beats:
+        low, high, jump = records.limits
+        result.config |= {"clean": bool(records.are_cleaned.any())}
+        result.config |= {"rr_limits": [low, high], "rr_jump": jump}
+        result.attrs["beats"] = _describe_beats(records)
+        if "implausible" not in result and "section_implausible" not in result:
+            result.add(RECORD, implausible=records.implausible)
+
+
+def by_record(result: Labelled, names: Iterable[str], *axes: str) -> dict[str, np.ndarray]:
+    """Return those of the named arrays that a result has, with the axes (record, method, ...)."""
+    present = filter(result.__contains__, names)
+    return {name: result.read(name, [RECORD, "method", *axes]) for name in present}
+
+
+def _candidates(inputs: Inputs, suspects: np.ndarray) -> Iterable[tuple[int, np.ndarray]]:
+    """Yield the position and the samples of each suspect that passes the quick screen."""
+    for rows, block in inputs.blocks(wanted=suspects):
+        rows = np.asarray(rows)
+        in_block = np.flatnonzero(suspects[rows])
+        if block.is_ragged:
+            series = block.series
+            yield from ((rows[k], series[k]) for k in in_block.tolist())
+            continue
+        samples = block.array[None]  # so that a single series has an index too
+        step = max(_SAMPLES_AT_ONCE // max(block.longest, 1), 1)
+        for start in range(0, len(in_block) if block.longest else 0, step):
+            some = in_block[start : start + step]
+            batch = samples[np.unravel_index(some, samples.shape[:-1])]
+            for k in np.flatnonzero(sample_checks.worth_examining(batch)):
+                yield rows[some[k]], batch[k]
+
+
+def _warning(inputs: Inputs, findings: list[tuple[int, Finding]], takes_missing: bool) -> str:
+    row, finding = findings[0]
+    name = f"series {inputs.names([row])[0]}" if inputs.shape else "the series"
+    if len(findings) > 1:
+        name += f" (like {words.counted(len(findings) - 1, 'other')})"
+    return finding.warning(name, takes_missing)
+
+
+def _describe_beats(records: Records) -> str:
+    counts = records.implausible
+    kept = sum(len(record.values) for record in records.items if record.kind == "intervals")
+    total = kept + counts[records.are_cleaned].sum()
+    line = f"Implausible intervals: {counts.sum():,} of {total:,} ({records.limits})."
+    if not counts.any():
+        return line
+    if records.are_cleaned.all():
+        fate = "`clean=True` removed them"
+    else:
+        fate = "They are kept; `clean=True` removes them"
+    return f"{line} {fate}, and `rr_limits` and `rr_jump` set the limits."

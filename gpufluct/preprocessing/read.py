@@ -1,0 +1,214 @@
+"""The one reader of users' files, which scripts and commands share."""
+
+import contextlib
+import warnings
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from gpufluct import messages
+from gpufluct import progress as progress_display
+from gpufluct.arguments import as_axis
+from gpufluct.io import formats
+from gpufluct.io import recording as recordings
+from gpufluct.io.arrays.stack import ALL
+from gpufluct.io.recording import Recording
+from gpufluct.io.series import reading
+from gpufluct.io.series.record import Record
+from gpufluct.preprocessing.containers import Axis, combined
+from gpufluct.preprocessing.frames import Frames
+from gpufluct.preprocessing.inputs import Inputs, gather
+from gpufluct.preprocessing.reader import Beats, Reader, Unit
+from gpufluct.preprocessing.records import Records, Source
+from gpufluct.progress import Progress
+
+_FILES_BEFORE_PROGRESS = 20
+
+
+def read(
+    path: str | PathLike[str] | Sequence[str | PathLike[str]],
+    *,
+    column: Any = None,
+    missing: Any = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    time_column: int | str | None = None,
+    dataset: str | None = None,
+    time_axis: Axis = None,
+    rate: float | None = None,
+    rr: bool = False,
+    keep_ecg: bool = False,
+    unit: Unit | None = None,
+    beats: Beats = "all",
+    clean: bool = False,
+    rr_limits: Any = None,
+    rr_jump: float | None = None,
+    channel: int | str | None = None,
+    plane: int | str | None = None,
+    shape: str | tuple[int, int] | None = None,
+    columns: str | None = None,
+    progress: bool | Progress = True,
+) -> Records | Frames:
+    """Read series or frames from files, exactly as the commands do.
+
+    Pass what it returns to any analysis. The result then has the files' names as labels, uses
+    their clock for durations such as ``"2s"``, and keeps their warnings.
+
+    Args:
+        path: A file, a folder, a glob, or a list of them. ``"-"`` is standard input.
+        column: The column or signal to read: its name, its number counted from 1, a list of
+            those, or ``"all"``. It is needed only if a file has several columns of data.
+        missing: A value that marks a lost sample, such as -9999, or a list of such values. Those
+            samples become NaN.
+        separator: What separates the cells of a text table: ``"comma"``, ``"semicolon"``,
+            ``"tab"``, ``"space"`` or ``"bar"``. By default it is detected.
+        decimal: The decimal mark, ``"point"`` or ``"comma"``. By default it is detected.
+        time_column: The column of dates or times, or ``"none"`` to ignore any such column. By
+            default it is detected.
+        dataset: Which array, worksheet or TIFF series to read, if a file holds several.
+        time_axis: The axis of an array along which time runs, by name or by number from 0.
+        rate: Samples per second, if the file has no times. With ``rr`` it is the rate of an ECG.
+        rr: Return the intervals between heartbeats, in ms. The file may hold those intervals,
+            the times of the beats, or an ECG. Each of ``unit``, ``beats``, ``clean``,
+            ``rr_limits`` and ``rr_jump`` implies it.
+        keep_ecg: Return the ECG of a WFDB record as a signal, and not as its RR intervals.
+        unit: The unit of RR intervals or beat times, ``"ms"`` or ``"s"``. By default it follows
+            from their size.
+        beats: ``"normal"`` keeps only the intervals between two beats that an annotation file
+            labels as normal.
+        clean: Remove implausible RR intervals. By default they are counted and kept.
+        rr_limits: The shortest and the longest plausible interval, by default ``(300, 2000)`` ms.
+        rr_jump: The fraction by which a plausible interval may differ from the median of its
+            neighbours, by default 0.3.
+        channel: The colour or channel of a picture or a video, counted from 1.
+        plane: The z plane of a TIFF, counted from 1, or ``"all"`` for a volume.
+        shape: The rows and columns of a frame, for a table that has one frame in each row.
+        columns: With ``shape``, the columns that hold the pixels, as ``"FIRST:LAST"``.
+        progress: ``False`` shows no progress. A function is called with the stage, the count done
+            and the total.
+
+    Returns:
+        `Records` for tables, signals and arrays of one or two axes. `Frames` for pictures, videos,
+        arrays of three or more axes, and folders that hold a frame in each file.
+
+    Raises:
+        ValueError: If no file can be read. If only some fail, they become empty records.
+
+    Examples:
+        >>> import pathlib, tempfile, pandas, gpufluct as gf
+        >>> left, right = gf.simulate("fgn(hurst=0.7)", length=1024, count=2)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "gaze.csv")
+        ...     pandas.DataFrame({"left": left, "right": right}).to_csv(path, index=False)
+        ...     records = gf.read(path, column="all", rate=100)
+        >>> gf.estimate(records, fit=("0.1s", "2s")).hurst.shape
+        (2,)
+    """
+    names = _as_paths(path)
+    if not names:
+        raise ValueError(f"`path` must be a file, a folder or a list of them, not {path!r:.60}")
+    table_options = column, missing, separator, decimal, time_column, dataset, time_axis
+    reader = Reader(*table_options, rate, rr, keep_ecg, unit, beats, clean, rr_limits, rr_jump)
+    recording = Recording(
+        source=str(names[0]),
+        dataset=dataset,
+        time_axis=as_axis(time_axis),
+        shape="{}x{}".format(*shape) if isinstance(shape, tuple | list) else shape,
+        columns=columns,
+        separator=separator,
+        decimal=decimal,
+        channel=None if channel is None else str(channel),
+        plane=None if plane is None else str(plane),
+    )
+    asks_for_frames = any(option is not None for option in (channel, plane, shape, columns))
+    may_be_frames = len(names) == 1 and not (column or time_column or reader.seeks_beats)
+    if asks_for_frames and not may_be_frames:
+        raise ValueError(
+            "`channel`, `plane`, `shape` and `columns` describe one recording of frames; give one "
+            "`path`, and leave out the options for columns and heartbeats"
+        )
+    if may_be_frames and (asks_for_frames or _holds_frames(recording, reader)):
+        frames = Frames(recording, reader)
+        for text in frames.warnings:
+            messages.warn(text)
+        return frames
+    with progress_display.shown(progress) as report:
+        return _read_files(reading.files(names), reader, False, report)
+
+
+def as_records(
+    given: Any,
+    options: Mapping[str, Any] | None = None,
+    timed: bool = False,
+    axis: Axis = None,
+) -> Records:
+    """Return paths, arrays, or what `read` returned, as records.
+
+    Args:
+        given: Anything that an analysis of records accepts.
+        options: Options of `read`, which are added to any that ``given`` was read with.
+        timed: Whether each record needs the time of every sample.
+        axis: The time axis, if ``given`` is an array.
+    """
+    options = options or {}
+    given = combined(given)
+    if isinstance(given, Frames):
+        given = given.as_records()
+    if isinstance(given, Records):
+        return given.with_options(timed, **options) if timed or options else given
+    reader = Reader(**options)
+    if names := _as_paths(given):
+        with progress_display.shown() as report:
+            return _read_files(reading.files(names), reader, timed, report)
+    if isinstance(given, Mapping) and any(map(_as_paths, given.values())):
+        raise ValueError("a dict must hold series; list the files, or read each with `gf.read`")
+    inputs = gather(given, axis)
+    sources = (Source.from_record(record, reader, timed) for record in _in_memory(inputs))
+    return Records(sources).announced(already_given=inputs.warnings)
+
+
+def _as_paths(given: Any) -> list[Path]:
+    """Return the names as paths, or an empty list if something other than names is given."""
+    names = given if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(name, str | PathLike) for name in names):
+        return []
+    return [Path(name).expanduser() for name in names]
+
+
+def _read_files(paths: list[Path], reader: Reader, timed: bool, progress: Progress) -> Records:
+    sources = []
+    for done, path in enumerate(paths):
+        if done >= _FILES_BEFORE_PROGRESS:
+            progress("Reading", done, len(paths))
+        sources.append(Source.from_file(path, reader, timed))
+    return Records(sources).announced()
+
+
+def _holds_frames(recording: Recording, reader: Reader) -> bool:
+    source = Path(recording.source)
+    return recordings.holds_frames(source, recording.dataset) or _are_text_frames(recording, reader)
+
+
+def _are_text_frames(recording: Recording, reader: Reader) -> bool:
+    """Return whether a folder's tables are frames: not series, and all of one size."""
+    with contextlib.suppress(ValueError, OSError), warnings.catch_warnings(action="ignore"):
+        paths = recording.files()
+        if len(paths) < 2 or not formats.detect(paths[0]).holds_series:
+            return False
+        probes = paths[0], paths[len(paths) // 2], paths[-1]
+        if any(Source.from_file(path, reader, False).raw for path in probes):
+            return False
+        stack = recording.open()
+        last_frame = stack.read(slice(stack.shape[0] - 1, None), ALL)
+        return min(last_frame.shape[1:]) > 1
+    return False
+
+
+def _in_memory(inputs: Inputs) -> list[Record]:
+    """Return the series of an array or a container as records, with its labels and its clock."""
+    clocks = [clock.as_times() for clock in inputs.clocks] or [None]
+    return [
+        Record(name or "0", series, clock=clocks[row % len(clocks)], warnings=inputs.warnings)
+        for row, (name, series) in enumerate(zip(inputs.names(), inputs.series, strict=False))
+    ]
