@@ -65,6 +65,19 @@ class Workload(NamedTuple):
         return plan_bytes + calls * call_bytes
 
 
+class Sizes(NamedTuple):
+    """The size of a job, for dry runs and for the checks of free memory and disk space."""
+
+    workloads: list[Workload]
+    """The series that the whole job analyses, grouped by length and analysis."""
+    result_bytes: int
+    """The size of the result's large arrays. Unmerged parts take the same space again."""
+    merging_bytes: int
+    """The memory that the merge needs."""
+    loaded_bytes: int = 0
+    """The memory that one part's input takes."""
+
+
 class Job(abc.ABC):
     """A study or a map. Constructing one checks its configuration, and computes nothing."""
 
@@ -86,23 +99,8 @@ class Job(abc.ABC):
         """The number of parts."""
 
     @abc.abstractmethod
-    def workloads(self) -> list[Workload]:
-        """Return the series that the whole job analyses, grouped by length and analysis."""
-
-    @property
-    @abc.abstractmethod
-    def result_bytes(self) -> int:
-        """The size of the result's large arrays. Unmerged parts take the same space again."""
-
-    @property
-    @abc.abstractmethod
-    def merging_bytes(self) -> int:
-        """The memory that the merge needs."""
-
-    @property
-    def loaded_bytes(self) -> int:
-        """The memory that one part's input takes."""
-        return 0
+    def sizes(self) -> Sizes:
+        """Return the work, the memory and the disk space that the job needs."""
 
     def merging_seconds(self) -> float:
         """Estimate from a trial how long the merge takes, apart from writing the file."""

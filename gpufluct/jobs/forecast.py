@@ -15,7 +15,7 @@ from gpufluct.engine.batches import Batch, Dense
 from gpufluct.engine.generated import Generated
 from gpufluct.engine.tiling import power_of_two
 from gpufluct.io.words import counted
-from gpufluct.jobs.base import Job, Workload
+from gpufluct.jobs.base import Job, Sizes, Workload
 from gpufluct.jobs.runner import PARTS_PER_DEVICE
 from gpufluct.messages import in_bytes
 from gpufluct.processes import FGN
@@ -90,7 +90,8 @@ class _Timing(NamedTuple):
 
 def forecast(job: Job, shards: int = 1, progress: Progress = quiet) -> Forecast:
     """Time a few of a job's lengths, and extrapolate to the whole job."""
-    workloads = job.workloads()
+    sizes = job.sizes()
+    workloads = sizes.workloads
     first_by_length = {workload.length: workload for workload in reversed(workloads)}
     lengths = sorted(first_by_length)
     positions = np.linspace(0, len(lengths) - 1, _MAX_TRIALS)
@@ -112,17 +113,18 @@ def forecast(job: Job, shards: int = 1, progress: Progress = quiet) -> Forecast:
     analysis_seconds = sum(seconds_for(workload.samples, workload.length) for workload in workloads)
     parsing_seconds, reading_seconds = job.reading_seconds()
     current_memory = psutil.Process().memory_info().rss
+    working_memory = _working_memory(sizes, job.parts, first_by_length[lengths[-1]])
     total_compile_seconds = float(compile_seconds.mean()) * len(lengths)
     return Forecast(
         series=sum(workload.series for workload in workloads),
         samples=sum(workload.samples for workload in workloads),
         parts=job.parts,
         shards=min(shards, job.parts),
-        memory_bytes=current_memory + _working_memory(job, first_by_length[lengths[-1]]),
-        disk_bytes=2 * job.result_bytes,
+        memory_bytes=current_memory + working_memory,
+        disk_bytes=2 * sizes.result_bytes,
         startup_seconds=total_compile_seconds + calibration_seconds + parsing_seconds,
         compute_seconds=reading_seconds + analysis_seconds,
-        merge_seconds=job.result_bytes / _MERGE_BYTES_PER_SECOND + job.merging_seconds(),
+        merge_seconds=sizes.result_bytes / _MERGE_BYTES_PER_SECOND + job.merging_seconds(),
         device=devices.describe(),
     )
 
@@ -136,11 +138,11 @@ def _calibration_samples(workload: Workload) -> float:
     return sum(estimator.simulated(workload.length) for estimator in estimators) / len(estimators)
 
 
-def _working_memory(job: Job, longest: Workload) -> float:
-    parts_in_flight = min(PARTS_PER_DEVICE * len(devices.active()), job.parts)
+def _working_memory(sizes: Sizes, parts: int, longest: Workload) -> float:
+    parts_in_flight = min(PARTS_PER_DEVICE * len(devices.active()), parts)
     calls = parts_in_flight * devices.threads(devices.active())
-    input_bytes = parts_in_flight * job.loaded_bytes
-    return longest.memory(calls) + input_bytes + job.merging_bytes + _REPORTING_BYTES
+    input_bytes = parts_in_flight * sizes.loaded_bytes
+    return longest.memory(calls) + input_bytes + sizes.merging_bytes + _REPORTING_BYTES
 
 
 def _time_trial(workload: Workload) -> _Timing:

@@ -114,7 +114,7 @@ def rebuild(store: Store) -> Job:
     job = JOB_CLASSES[store.kind].from_config(store.config)
     if Store.for_job(job, store.output).fingerprint != store.fingerprint:
         raise ValueError(
-            f"the input, your own code or the version of gpufluct has changed since "
+            "the input, your own code or the version of gpufluct has changed since "
             f"{store.output.name} was planned; start the job again"
         )
     return job
@@ -125,16 +125,18 @@ def check_disk(job: Job, store: Store, shard: Shard | None = None) -> None:
     remaining = set(store.absent())
     if shard:
         remaining &= set(shard.parts(store))
-    needed = job.result_bytes * len(remaining) // store.parts
+    result_bytes = job.sizes().result_bytes
+    needed = result_bytes * len(remaining) // store.parts
     if not shard:
-        needed += job.result_bytes
+        needed += result_bytes
     files.check_space(store.output.parent, needed)
 
 
 def check_memory(job: Job) -> None:
     """Check that there is enough memory for one call on the longest series, and for the merge."""
-    longest = max(job.workloads(), key=lambda workload: workload.length)
-    needed = max(longest.memory(calls=1) + job.loaded_bytes, job.merging_bytes)
+    sizes = job.sizes()
+    longest = max(sizes.workloads, key=lambda workload: workload.length)
+    needed = max(longest.memory(calls=1) + sizes.loaded_bytes, sizes.merging_bytes)
     memory.check(needed, f"the {job.kind}", "use shorter series or fewer methods, or a larger node")
 
 

@@ -1,4 +1,4 @@
-"""What a map finds of whole frames."""
+"""Tests of what a map finds in whole frames: the common mode, frozen frames and steps."""
 
 import numpy as np
 import pytest
@@ -41,12 +41,12 @@ def test_faulty_pixels_stay_faulty_and_spoil_no_others(frames, rng):
     frames += 3 * rng.normal(size=TIME.shape)
     frames[:, 0, 0], frames[10:20, 1, 1], frames[:, 3, 3] = 5, np.nan, np.nan
     frames[:, 2, 2] = np.minimum(frames[:, 2, 2] + 80, 100)
-    found = mapped(frames, common_mode=True, season=12)
+    result = mapped(frames, common_mode=True, season=12)
     faults = [Status.CONSTANT, Status.MISSING, Status.SATURATED, Status.MISSING]
-    assert found.status[0].diagonal()[:4].tolist() == faults
-    assert np.count_nonzero(found.status) == 4
-    assert not found.flags.any()
-    assert np.nanmean(found.mean[4:]) == pytest.approx(20, abs=1)
+    assert result.status[0].diagonal()[:4].tolist() == faults
+    assert np.count_nonzero(result.status) == 4
+    assert not result.flags.any()
+    assert np.nanmean(result.mean[4:]) == pytest.approx(20, abs=1)
 
 
 @pytest.mark.parametrize("fault", ["shift", "spike", "noise"])
@@ -55,10 +55,10 @@ def test_one_wild_pixel_has_no_say_in_the_common_mode(fault, frames, rng):
     clean, time = mapped(frames, common_mode=True), TIME.ravel()
     faults = {"shift": time > 150, "spike": 10 * (time == 150), "noise": rng.normal(size=300)}
     frames[:, 0, 0] += 300 * faults[fault]
-    found = mapped(frames, common_mode=True)
-    assert_allclose(found.alpha[0, 1:], clean.alpha[0, 1:], atol=0.01)
-    assert found.attrs["common_share"] == pytest.approx(0.9, abs=0.02)
-    assert not found.shutter_step.any()
+    result = mapped(frames, common_mode=True)
+    assert_allclose(result.alpha[0, 1:], clean.alpha[0, 1:], atol=0.01)
+    assert result.attrs["common_share"] == pytest.approx(0.9, abs=0.02)
+    assert not result.shutter_step.any()
 
 
 def test_a_season_is_removed_from_each_pixel(frames, cli):
@@ -87,7 +87,7 @@ def test_ordinary_recordings_have_no_such_frames(rng):
     spike = noise + 8 * (np.arange(2000)[:, None] == 700)
     shared = noise + noise[:, :1].cumsum(0), noise + 3 * noise[:, :1]
     for pixels in noise, noise.cumsum(0), np.round(noise / 5), noise**3, spike, *shared:
-        sums = whole_frames.Sums.from_pixels(pixels)
+        sums = whole_frames.FrameSums.from_pixels(pixels)
         assert not np.any([sums.frozen(), *sums.steps()])
 
 

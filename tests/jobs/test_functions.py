@@ -30,10 +30,10 @@ def test_a_study_from_keys_is_the_study_from_a_file(cli):
         'lengths=[200]\nprocesses=["fgn(0.7)"]\nmethods=["dfa"]\nscales=[4,8,16]\nfits=["8:16"]'
     )
     cli("study", "s.toml", "--realizations", 64)
-    found = gf.study(output="keys.h5", scales=np.array([4, 8, 16]), fits=(8, 16), **STUDY)
+    result = gf.study(output="keys.h5", scales=np.array([4, 8, 16]), fits=(8, 16), **STUDY)
     assert_same_bits("bias.h5", "keys.h5")
-    assert_array_equal(gf.study(Path("s.toml"), realizations=64).alpha, found.alpha)
-    assert found.to_pandas().loc[("fgn(hurst=0.7)", 200, "dfa", "8:16"), "bias"] == found.bias
+    assert_array_equal(gf.study(Path("s.toml"), realizations=64).alpha, result.alpha)
+    assert result.to_pandas().loc[("fgn(hurst=0.7)", 200, "dfa", "8:16"), "bias"] == result.bias
     assert sorted(path.name for path in Path().iterdir()) == [
         "bias.h5",
         "bias.png",
@@ -42,7 +42,7 @@ def test_a_study_from_keys_is_the_study_from_a_file(cli):
     ]
 
     fresh = gf.study(scales=[4, 8, 16], fits=(8, 16), seed=None, **STUDY)
-    assert not np.array_equal(fresh.alpha, found.alpha)
+    assert not np.array_equal(fresh.alpha, result.alpha)
     assert_array_equal(gf.study(fresh.config).alpha, fresh.alpha)
 
 
@@ -60,12 +60,12 @@ def test_a_map_of_an_array_is_that_of_its_file_and_keeps_its_labels(field, cli):
         "--rate",
         10,
     )
-    found = gf.map(field, roi=np.s_[1:, :], scales="0.5s:4s:4")
-    assert_array_equal(found.hurst, gf.load("map.h5").hurst)
-    assert found.to_xarray().hurst.dims == ("method", "lat", "lon")
-    assert found.lat.tolist() == [2.5, 3.5]
-    assert found.to_pandas(full=True).loc[("dfa", 3.5, 10), "hurst"] == found.hurst[0, 1, 0]
-    assert found.plot().axes[0].get_ylim() == (2, 4)
+    result = gf.map(field, roi=np.s_[1:, :], scales="0.5s:4s:4")
+    assert_array_equal(result.hurst, gf.load("map.h5").hurst)
+    assert result.to_xarray().hurst.dims == ("method", "lat", "lon")
+    assert result.lat.tolist() == [2.5, 3.5]
+    assert result.to_pandas(full=True).loc[("dfa", 3.5, 10), "hurst"] == result.hurst[0, 1, 0]
+    assert result.plot().axes[0].get_ylim() == (2, 4)
     with pytest.raises(ValueError, match=r"read as 3 frames.*`time_axis`"):
         gf.map(field.values)
 
@@ -73,7 +73,7 @@ def test_a_map_of_an_array_is_that_of_its_file_and_keeps_its_labels(field, cli):
 def test_a_map_resumes_only_on_the_same_samples(field, tmp_path, monkeypatch):
     monkeypatch.setattr(mapping, "PART_SAMPLES", 2 * 200 * 2)
     computed, compute = [], mapping.Map.compute
-    monkeypatch.setattr(mapping.Map, "compute", lambda *own: computed.append(1) or compute(*own))
+    monkeypatch.setattr(mapping.Map, "compute", lambda *args: computed.append(1) or compute(*args))
 
     def run(frames, **options):
         computed.clear()
@@ -101,12 +101,12 @@ def test_heart_rate_and_groups_from_arrays_are_those_from_files(cli, rng):
         np.savetxt(f"{name}.txt", values)
     cli("hrv", "a.txt", "b.txt", "-m", "dfa", "--reference", "c.txt", "--clean", "-o", "files.h5")
     frame = pd.DataFrame(rr)[["a", "b"]] / 1000
-    found = gf.hrv(frame, "dfa", reference=rr["c"], clean=True, output="arrays.h5")
-    assert_allclose(found.difference, gf.load("files.h5").difference, atol=1e-7)
-    assert list(found.to_pandas().index) == ["a", "b"]
+    result = gf.hrv(frame, "dfa", reference=rr["c"], clean=True, output="arrays.h5")
+    assert_allclose(result.difference, gf.load("files.h5").difference, atol=1e-7)
+    assert list(result.to_pandas().index) == ["a", "b"]
     written = Path("arrays.h5").stat().st_mtime_ns
     assert_array_equal(
-        gf.hrv(frame, "dfa", reference=rr["c"], clean=True, output="arrays.h5").value, found.value
+        gf.hrv(frame, "dfa", reference=rr["c"], clean=True, output="arrays.h5").value, result.value
     )
     assert Path("arrays.h5").stat().st_mtime_ns == written
     with pytest.raises(FileExistsError):

@@ -1,3 +1,5 @@
+"""Tests of maps of pictures: regions, conversion, warm-up and saturation."""
+
 import shutil
 from pathlib import Path
 

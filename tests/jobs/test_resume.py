@@ -1,4 +1,4 @@
-"""However a job is shared out, stopped or disturbed, it ends in the same bits."""
+"""A job gives the same bits, however it is split into shards, stopped or disturbed."""
 
 import errno
 import os

@@ -1,4 +1,4 @@
-"""Job scripts; and, under scripts/slurm, whole jobs through a real scheduler."""
+"""Tests of batch scripts, and under scripts/slurm, of whole jobs on a real scheduler."""
 
 import os
 import re

@@ -1,3 +1,5 @@
+"""Tests of studies: their statistics, the built-in ones, and mistakes in their files."""
+
 import json
 from pathlib import Path
 

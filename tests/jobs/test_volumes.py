@@ -1,4 +1,4 @@
-"""Maps with other than two sides, masks, and what a map keeps of its file."""
+"""Tests of maps of lines and volumes, of masks, and of the labels that a map keeps."""
 
 from pathlib import Path
 
@@ -78,7 +78,7 @@ def test_a_nifti_with_a_mask_is_written_back_in_its_place(alpha, cli, rng):
     assert_array_equal(part.affine @ [1, 1, 1, 1], affine @ [2, 2, 3, 1])
     cli("map", "bold.nii.gz", "-o", "h.nii.gz", fails="end it in .h5")
     nibabel.Nifti1Image(np.uint8(inside), np.eye(4)).to_filename("mask.nii")
-    cli("map", "bold.nii.gz", "--mask", "mask.nii", fails="another affine")
+    cli("map", "bold.nii.gz", "--mask", "mask.nii", fails="different affine")
     np.save("mask.npy", inside[1])
     cli("map", "bold.nii.gz", "--mask", "mask.npy", fails="the mask is 4×5, .* is 3×4×5")
 
@@ -97,6 +97,6 @@ def test_the_public_nifti_whole_and_as_a_folder_of_volumes(data, tmp_path):
 def test_a_sentinel_is_named_and_flags_its_pixels():
     frames = X.copy()
     frames[20:23, 1, 2:, 3] = -9999
-    with pytest.warns(UserWarning, match="-9999 occurs in 2 pixels.* --missing -9999"):
+    with pytest.warns(UserWarning, match=r"-9999 occurs in 2 pixels.* `missing=-9999`"):
         found = gf.map(frames, scales=SCALES, progress=False)
     assert_array_equal(found.flags[0] & Flag.SENTINEL > 0, (frames == -9999).any(0))

@@ -1,1 +1,1 @@
-"""A map as a job: its parts, their merge, and a camera's faults."""
+"""A map as a job: reading its pixels, analysing them in parts, and finding a camera's faults."""

@@ -1,4 +1,4 @@
-"""A synthetic sensor whose every property is known."""
+"""The demo recording of `gf.map`: a simulated thermal camera with known faults."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -10,10 +10,13 @@ from gpufluct.engine import cache
 from gpufluct.io import files
 from gpufluct.processes import FGN
 
-FRAMES, HEIGHT, WIDTH = 1800, 48, 64
+FRAMES = 1800
+HEIGHT = 48
+WIDTH = 64
 WARM_UP = 40
 """The time constant of the warm-up, in frames."""
 
+# The faulty pixels, as (y, x).
 STUCK = [(5, 7), (30, 50), (41, 12)]
 SATURATED = [(10, 40), (11, 40)]
 MISSING = [(20, 3)]
@@ -22,11 +25,17 @@ NOISY = [(24, 32)]
 
 class Sensor(NamedTuple):
     frames: np.ndarray
+    """The temperatures in °C, over (time, y, x)."""
     hurst: np.ndarray
+    """The true Hurst exponent of each pixel."""
 
 
 def sensor() -> Sensor:
-    """A 20 °C scene with 0.05 K of fGn, whose H is 0.55 in the middle and 0.9 in the corners."""
+    """Simulate a scene at 20 °C, with 0.05 K of fractional Gaussian noise in each pixel.
+
+    H rises from 0.55 in the centre to 0.9 in the corners. The camera warms up at the start, and
+    has the faulty pixels that are listed above.
+    """
     y, x = np.meshgrid(np.linspace(-1, 1, HEIGHT), np.linspace(-1, 1, WIDTH), indexing="ij")
     hurst = np.round((0.55 + 0.35 * (x**2 + y**2) / 2) * 40) / 40
     noise = np.empty((HEIGHT, WIDTH, FRAMES), np.float32)
@@ -46,7 +55,7 @@ def sensor() -> Sensor:
 
 
 def recording() -> Path:
-    """The sensor's frames as a file, which is made once."""
+    """Return the path of the simulated frames, which are written to the cache on first use."""
     path = cache.folder() / "demo-sensor.npy"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)

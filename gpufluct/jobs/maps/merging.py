@@ -1,13 +1,18 @@
-"""Put a map's parts together, and judge each pixel's health against the whole frame."""
+"""Assemble a map from its parts, and make the checks that need the whole frame.
+
+These checks find saturated pixels, pixels that differ from their neighbours, and frames that are
+frozen or jump. Arrays with one value per pixel are assembled in memory. The larger ones, over
+scales or windows, are written straight to the result's file.
+"""
 
 import itertools
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
+from gpufluct import messages
 from gpufluct.analysis.estimators.estimation import MOMENTS
 from gpufluct.flags import Flag, raised
 from gpufluct.io import words
@@ -17,163 +22,197 @@ from gpufluct.results.labelled import Labelled
 from gpufluct.results.types import ESTIMATES
 from gpufluct.status import Status
 
-_OF_PIXELS = {*ESTIMATES, *MOMENTS, *reference.OF_PIXELS, "status", "flags"}
-_BY_SCALE = "fluctuation", "rho"
-_IN_ANY_WINDOW = Flag.SENTINEL | Flag.LOSSY
-_FEW_FROZEN = 0.005  # of the frames
+_PIXEL_ARRAYS = {*ESTIMATES, *MOMENTS, *reference.PIXEL_ARRAYS, "status", "flags"}
+_CURVE_ARRAYS = "fluctuation", "rho"
+_FLAGS_COPIED_TO_WINDOWS = Flag.SENTINEL | Flag.LOSSY
+_MAX_FROZEN_SHARE = 0.005  # more frozen frames than this raise a flag
 
 
 def assemble(config: Mapping[str, Any], parts: Iterator[Part], allocate: Allocate) -> Labelled:
+    """Return the map's result, built from all its parts in order."""
     first = next(parts)
     skip, stop = first["frames"]
-    labels, attrs = metadata.unpacked(first)
-    out = Labelled("map", config, skip=skip, stop=stop, **attrs)
-    out.add_axis("method", first["method"])
-    out.add_labels(labels)
-    out.add_axis("scale", first["scale"])
-    dims = "method", *labels.dims, "scale"
+    labels, attrs = metadata.unpack(first)
+    result = Labelled("map", config, skip=skip, stop=stop, **attrs)
+    result.add_axis("method", first["method"])
+    result.add_labels(labels)
+    result.add_axis("scale", first["scale"])
+    pixel_dims = "method", *labels.dims
     curves = {
-        name: _allocated(out, allocate, name, dims, first) for name in _BY_SCALE if name in first
+        name: _add_on_disk(result, allocate, name, (*pixel_dims, "scale"), first[name].dtype)
+        for name in _CURVE_ARRAYS
+        if name in first
     }
     if "window" in first:
-        out.add_axis("window", first["window"])
-        out.attrs["window"] = first["frames_in_window"][()]
+        result.add_axis("window", first["window"])
+        result.attrs["window"] = first["frames_in_window"][()]
+    window_dims = "method", "window", *labels.dims
     by_window = {
-        name: _allocated(out, allocate, name, ("method", "window", *labels.dims), first)
+        name: _add_on_disk(result, allocate, name, window_dims, first[name].dtype)
         for name in first
         if name.startswith(windows.PREFIX)
     }
     maps = {
-        name: _unmapped(name, (*values.shape[:-1], *labels.shape), values.dtype)
+        name: _blank_array(name, (*values.shape[:-1], *labels.shape), values.dtype)
         for name, values in first.items()
-        if name.removesuffix("_whole") in _OF_PIXELS
+        if name.removesuffix("_whole") in _PIXEL_ARRAYS
     }
-    frame_sums, sentinels = np.zeros_like(first["frame_sums"]), set()
+    frame_sums = np.zeros_like(first["frame_sums"])
+    sentinels = set()
     for part in itertools.chain([first], parts):
-        inside = part["inside"]
-        box: Any = tuple(
-            slice(at, at + n) for at, n in zip(part["corner"], inside.shape, strict=True)
-        )
-        for name, stored in curves.items():
-            stored[:, *box] = _spread(part[name], inside)
-        for name, stored in by_window.items():
-            spread = _unmapped(name, (*stored.shape[:2], *inside.shape), stored.dtype)
-            spread[..., inside] = part[name]
-            stored[:, :, *box] = spread
+        _place_part(part, maps, curves, by_window)
         frame_sums += part["frame_sums"]
         sentinels.add(str(part["sentinel"]))
-        for name, values in maps.items():
-            values[..., *box][..., inside] = part[name]
 
     if "mean_whole" in maps:
         _blank_saturated(maps, "_whole", config["saturation"])
-    out.attrs["saturation"] = _blank_saturated(maps, "", config["saturation"])
-    doubts, steps = _judge_frames(out, frames.Sums(*frame_sums))
-    maps["flags"][maps["status"] == Status.OK] |= doubts
-    _warn_of_sentinels(out, sorted(sentinels - {""}), maps["flags"])
+    result.attrs["saturation"] = _blank_saturated(maps, "", config["saturation"])
+    frame_flags, steps = _check_frames(result, frames.FrameSums(*frame_sums))
+    maps["flags"][maps["status"] == Status.OK] |= frame_flags
+    _warn_of_sentinels(result, sorted(sentinels - {""}), maps["flags"])
     if by_window:
-        _judge_windows(out, by_window, maps, steps)
-    if first.get("reference_highest", np.nan) >= out.attrs["saturation"]:
-        _blank_couplings(out, maps)
-    healthy = (maps["status"] == Status.OK).any(0)
-    maps |= sensor.outliers(maps["alpha"], np.where(healthy, maps["variance"], np.nan))
+        _check_windows(result, by_window, maps, steps)
+    if first.get("reference_highest", np.nan) >= result.attrs["saturation"]:
+        _blank_couplings(result, maps)
+    has_estimate = (maps["status"] == Status.OK).any(0)
+    maps |= sensor.outliers(maps["alpha"], np.where(has_estimate, maps["variance"], np.nan))
     for name, values in maps.items():
         stored = values.astype(np.uint8) if values.dtype == bool else values
-        out.add(dims[:-1][-values.ndim :], **{name: stored})
-    return out
+        result.add(pixel_dims[-values.ndim :], **{name: stored})  # some have no axis for the method
+    return result
 
 
-def _allocated(
-    out: Labelled, allocate: Allocate, name: str, dims: tuple[str, ...], first: Part
+def _place_part(
+    part: Part, maps: dict[str, np.ndarray], curves: dict[str, Any], by_window: dict[str, Any]
+) -> None:
+    """Copy a part's arrays to their place in the frame. They list only the pixels in the mask."""
+    inside = part["inside"]
+    extents = zip(part["corner"], inside.shape, strict=True)
+    box: Any = tuple(slice(start, start + size) for start, size in extents)
+    for name, stored in curves.items():
+        stored[:, *box] = _unflatten_curves(part[name], inside)
+    for name, stored in by_window.items():
+        block = _blank_array(name, (*stored.shape[:2], *inside.shape), stored.dtype)
+        block[..., inside] = part[name]
+        stored[:, :, *box] = block
+    for name, values in maps.items():
+        values[..., *box][..., inside] = part[name]
+
+
+def _add_on_disk(
+    result: Labelled, allocate: Allocate, name: str, dims: tuple[str, ...], dtype: np.dtype
 ) -> Any:
-    """An array in the file. Parts that lie outside a mask never come to fill it."""
-    stored = allocate(name, tuple(map(out.size, dims)), first[name].dtype)
-    out.add(dims, **{name: stored})
-    if out.config.get("mask"):
-        stored[...] = _unmapped(name, (), stored.dtype)
+    """Create an array in the result's file, add it to the result, and return it to be filled."""
+    stored = allocate(name, tuple(map(result.size, dims)), dtype)
+    result.add(dims, **{name: stored})
+    if result.config.get("mask"):  # no part covers the boxes that lie outside the mask
+        stored[...] = _blank_array(name, (), stored.dtype)
     return stored
 
 
-def _judge_windows(
-    out: Labelled, by_window: dict[str, Any], maps: dict[str, np.ndarray], steps: np.ndarray
-) -> None:
-    """By what is found of each pixel's whole record, and of the frames within each window."""
-    saturated = maps["status"] == Status.SATURATED
-    status, flags = by_window["window_status"], by_window["window_flags"]
-    for window, start in enumerate(out.window - out.attrs["skip"]):
-        within = slice(start + 1, start + out.attrs["window"])  # each is judged by the one before
-        is_frozen = out.frozen[within].mean() > _FEW_FROZEN
-        doubts = raised({Flag.FROZEN: is_frozen, Flag.SHIFT: steps[within].any()})
-        doubts = doubts | (maps["flags"] & _IN_ANY_WINDOW.value)
-        if saturated.any():
-            for name, stored in by_window.items():
-                lost = Status.SATURATED if stored is status else _unmapped(name, (), stored.dtype)
-                stored[:, window] = np.where(saturated, lost, stored[:, window])
-        if doubts.any():
-            flags[:, window] |= np.where(status[:, window] == Status.OK, doubts, 0)
-
-
-def _unmapped(name: str, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
-    """As it stays outside the mask."""
+def _blank_array(name: str, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """Return an array of the value that stands for a pixel outside the mask."""
     if "status" in name:
         return np.full(shape, Status.MASKED, dtype)
     return np.full(shape, np.nan if dtype.kind == "f" else 0, dtype)
 
 
-def _spread(curves: Float[np.ndarray, "method pixel scale"], inside: np.ndarray) -> np.ndarray:
-    """With the sides of a part in place of its pixels."""
+def _unflatten_curves(
+    curves: Float[np.ndarray, "method pixel scale"], inside: np.ndarray
+) -> np.ndarray:
+    """Replace the pixel axis with the axes of the part's box, with NaN outside the mask."""
     shape = len(curves), *inside.shape, curves.shape[-1]
     if inside.all():
         return curves.reshape(shape)
-    spread = np.full(shape, np.nan, curves.dtype)
-    spread[:, inside] = curves
-    return spread
-
-
-def _warn_of_sentinels(out: Labelled, values: list[str], flags: np.ndarray) -> None:
-    if count := np.count_nonzero((flags & Flag.SENTINEL.value).any(0)):
-        doubt = (
-            f"{words.some(values)} occurs in {words.counted(count, 'pixel')}, far from the other "
-            f"values; if it marks lost samples, add --missing {values[0]} and a --nan-policy"
-        )
-        _add_doubt(out, doubt)
-
-
-def _blank_couplings(out: Labelled, maps: dict[str, np.ndarray]) -> None:
-    for name in reference.OF_PIXELS:
-        maps[name][...] = _unmapped(name, (), maps[name].dtype)
-    out.arrays["rho"].values[...] = np.nan
-    _add_doubt(out, "the reference pixel is saturated, so no coupling is given; choose another")
-
-
-def _add_doubt(out: Labelled, doubt: str) -> None:
-    warnings.warn(doubt, stacklevel=2)
-    out.attrs["doubts"] = f"{out.attrs['doubts']}\n{doubt}".strip()
-
-
-def _judge_frames(out: Labelled, sums: frames.Sums) -> tuple[np.ndarray, np.ndarray]:
-    """Add what is found of the frames. Returns every pixel's flags, and the steps that remain."""
-    frozen, (common, apart) = sums.frozen(), sums.steps()
-    steps = common | apart
-    out.add_axis("frame", np.arange(out.attrs["skip"], out.attrs["stop"]))
-    out.add("frame", common_mode=sums.common_mode)
-    out.add("frame", frozen=frozen.astype(np.uint8), shutter_step=steps.astype(np.uint8))
-    out.attrs["common_share"] = sums.common_share
-    remaining = apart if out.config["common_mode"] else steps
-    cases = {Flag.FROZEN: frozen.mean() > _FEW_FROZEN, Flag.SHIFT: remaining.any()}
-    return raised(cases | {Flag.LOSSY: np.array(out.attrs.pop("lossy", False))}), remaining
+    block = np.full(shape, np.nan, curves.dtype)
+    block[:, inside] = curves
+    return block
 
 
 def _blank_saturated(maps: dict[str, np.ndarray], suffix: str, level: float | None) -> float:
-    """Mark the pixels that reach the level, which is found if it is not given, and return it."""
-    highest, share = maps.pop("highest" + suffix), maps.pop("share_at_highest" + suffix)
+    """Remove the estimates of the pixels that reach the saturation level, and return that level.
+
+    ``suffix`` is "" for the maps of the steady state, and "_whole" for those that include the
+    warm-up. A level of None is detected from the pixels.
+    """
+    highest = maps.pop("highest" + suffix)
+    share = maps.pop("share_at_highest" + suffix)
     if level is None:
         level = sensor.saturation(highest, share, maps["mean" + suffix], maps["variance" + suffix])
-    clipped = np.isfinite(highest) & (highest >= highest.dtype.type(level))
+    is_saturated = np.isfinite(highest) & (highest >= highest.dtype.type(level))
     status = maps["status" + suffix]
     for name, values in maps.items():
-        whole = name.endswith("_whole")
-        if values.ndim == status.ndim and values is not status and whole == bool(suffix):
-            values[:, clipped] = 0 if "flags" in name else np.nan
-    status[:, clipped] = Status.SATURATED
+        has_same_suffix = name.endswith("_whole") == bool(suffix)
+        is_per_method = values.ndim == status.ndim
+        if has_same_suffix and is_per_method and values is not status:
+            values[:, is_saturated] = 0 if "flags" in name else np.nan
+    status[:, is_saturated] = Status.SATURATED
     return level
+
+
+def _check_frames(result: Labelled, sums: frames.FrameSums) -> tuple[np.ndarray, np.ndarray]:
+    """Add the common mode, the frozen frames and the steps to the result.
+
+    Returns the flags that apply to every pixel, and a mask of the frames that have a step in the
+    analysed series. A step that all pixels share is gone if the common mode was subtracted.
+    """
+    frozen = sums.frozen()
+    shared_steps, individual_steps = sums.steps()
+    steps = shared_steps | individual_steps
+    result.add_axis("frame", np.arange(result.attrs["skip"], result.attrs["stop"]))
+    result.add("frame", common_mode=sums.common_mode)
+    result.add("frame", frozen=frozen.astype(np.uint8), shutter_step=steps.astype(np.uint8))
+    result.attrs["common_share"] = sums.common_share
+    remaining_steps = individual_steps if result.config["common_mode"] else steps
+    conditions = {
+        Flag.FROZEN: frozen.mean() > _MAX_FROZEN_SHARE,
+        Flag.SHIFT: remaining_steps.any(),
+        Flag.LOSSY: np.array(result.attrs.pop("lossy", False)),
+    }
+    return raised(conditions), remaining_steps
+
+
+def _check_windows(
+    result: Labelled, by_window: dict[str, Any], maps: dict[str, np.ndarray], steps: np.ndarray
+) -> None:
+    """Mark each window with the faults of its frames, and with those of the pixel as a whole."""
+    is_saturated = maps["status"] == Status.SATURATED
+    status = by_window["window_status"]
+    flags = by_window["window_flags"]
+    for window, start in enumerate(result.window - result.attrs["skip"]):
+        # A frame is compared with the one before it, so a window's first frame does not count.
+        within = slice(start + 1, start + result.attrs["window"])
+        is_frozen = result.frozen[within].mean() > _MAX_FROZEN_SHARE
+        new_flags = raised({Flag.FROZEN: is_frozen, Flag.SHIFT: steps[within].any()})
+        new_flags = new_flags | (maps["flags"] & _FLAGS_COPIED_TO_WINDOWS.value)
+        if is_saturated.any():
+            for name, stored in by_window.items():
+                fill = (
+                    Status.SATURATED if stored is status else _blank_array(name, (), stored.dtype)
+                )
+                stored[:, window] = np.where(is_saturated, fill, stored[:, window])
+        if new_flags.any():
+            flags[:, window] |= np.where(status[:, window] == Status.OK, new_flags, 0)
+
+
+def _warn_of_sentinels(result: Labelled, sentinels: list[str], flags: np.ndarray) -> None:
+    if count := np.count_nonzero((flags & Flag.SENTINEL.value).any(0)):
+        _warn(
+            result,
+            f"{words.some(sentinels)} occurs in {words.counted(count, 'pixel')}, far from the "
+            f"other values; if it marks lost samples, add `missing={sentinels[0]}` and a "
+            "`nan_policy`",
+        )
+
+
+def _blank_couplings(result: Labelled, maps: dict[str, np.ndarray]) -> None:
+    for name in reference.PIXEL_ARRAYS:
+        maps[name][...] = _blank_array(name, (), maps[name].dtype)
+    result.arrays["rho"].values[...] = np.nan
+    _warn(result, "the reference pixel is saturated, so no coupling is given; choose another")
+
+
+def _warn(result: Labelled, message: str) -> None:
+    """Issue a warning, and also keep it in the result."""
+    messages.warn(message)
+    result.attrs["doubts"] = f"{result.attrs['doubts']}\n{message}".strip()

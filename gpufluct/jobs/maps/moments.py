@@ -1,4 +1,8 @@
-"""The moments of pixels as the camera gave them, for when what is analysed has been changed."""
+"""Measure the mean, variance and highest value of pixels, without estimating an exponent.
+
+A map normally gets these from the same pass as its exponents. If a common mode or a season is
+removed first, they must still describe the camera's original values, so they are measured here.
+"""
 
 import dataclasses
 
@@ -11,15 +15,18 @@ from gpufluct.kernels.primitives.series import Series
 from gpufluct.preprocessing.inputs import Inputs
 
 
-def of(inputs: Inputs) -> Float[np.ndarray, "4 batch"]:
+def measure(inputs: Inputs) -> Float[np.ndarray, "4 batch"]:
+    """Return the `MOMENTS` of every series."""
     moments = np.full((len(MOMENTS), len(inputs.lengths)), np.nan, inputs.dtype)
     for rows, batch in inputs.batches(shortest=1):
-        moments[:, rows] = run.run(_Work(), batch)
+        moments[:, rows] = run.run(_MomentsWork(), batch)
     return moments
 
 
 @dataclasses.dataclass(frozen=True)
-class _Work:
+class _MomentsWork:
+    """The computation, in the form that the engine runs. It needs no precomputed plan."""
+
     def plan(self, size: int, padded: bool, budget: float) -> None:
         return None
 

@@ -1,4 +1,7 @@
-"""Every pixel's coupling to one series."""
+"""Map every pixel's coupling to one reference series, by detrended cross-correlation.
+
+The reference is a pixel of the recording, or an external series from a file or an array.
+"""
 
 import re
 from collections.abc import Sequence
@@ -16,107 +19,188 @@ from gpufluct.engine.batches import precision
 from gpufluct.flags import Flag, raised
 from gpufluct.io.arrays.stack import Stack
 from gpufluct.io.missing import blank, sentinels
-from gpufluct.jobs.maps.frames import Pixels
+from gpufluct.jobs.maps import frames
+from gpufluct.jobs.maps.frames import ByFrame, Pixels
 from gpufluct.kernels.method import Detrender
 from gpufluct.preprocessing.clock import Clock
 from gpufluct.preprocessing.inputs import gather
 from gpufluct.status import Status
 
-OF_PIXELS: tuple[str, ...] = "coupling", "coupling_p", "cross_alpha", "coupling_flags"
+PIXEL_ARRAYS: tuple[str, ...] = "coupling", "coupling_p", "cross_alpha", "coupling_flags"
+"""The names of the results that have one value for each method and pixel."""
 
 
 def is_pixel(reference: Any) -> bool:
+    """Return whether a reference is the text of a pixel's indices, such as "3,5"."""
     return isinstance(reference, str) and bool(re.fullmatch(r"-?\d+( *, *-?\d+)*", reference))
 
 
-def file_of(reference: Any) -> list[Path]:
-    return [Path(reference)] if isinstance(reference, str) and not is_pixel(reference) else []
-
-
-class Reference(NamedTuple):
+class _Series(NamedTuple):
     samples: np.ndarray
-    """One for each frame."""
+    """One sample for each frame of the recording."""
     has_sentinel: bool = False
+    """Whether some value looks like a code for a lost sample."""
 
 
-def of_pixel(reference: str, stack: Stack, missing: Sequence[float]) -> Reference:
-    box = [slice(at, at + 1) for at in pixel(reference, stack)]
-    samples = blank(stack.read(slice(0, stack.shape[0]), *box).ravel(), missing)
-    return Reference(samples, bool(sentinels(samples)))
+class Reference:
+    """The reference of a map. Call `prepare` once, and then `analyse` for each part.
+
+    An external series is read at once. A pixel is only checked here, and `prepare` reads it,
+    because that can take a pass over the whole recording.
+
+    Args:
+        reference: A pixel such as "3,5", a path or an array.
+        stack: The recording.
+        missing: The values that mark lost samples.
+        clocks: The clocks of the recording, if it was given as an array.
+        estimation: The map's analysis, whose methods must all be detrenders.
+    """
+
+    def __init__(
+        self,
+        reference: Any,
+        stack: Stack,
+        missing: Sequence[float],
+        clocks: Sequence[Clock],
+        estimation: Estimation,
+    ) -> None:
+        _check_methods(estimation)
+        self._stack = stack
+        self._missing = missing
+        self._pixel = _parse_pixel(reference, stack) if is_pixel(reference) else None
+        self.files = [Path(reference)] if isinstance(reference, str) and not self._pixel else []
+        if not self._pixel:
+            self._series = self._read_external(reference, clocks)
+
+    def external_bytes(self) -> bytes:
+        """Return an external series' samples, for the job's fingerprint. A pixel gives none."""
+        return b"" if self._pixel else self._series.samples.tobytes()
+
+    def prepare(self, steady: slice, estimation: Estimation, settings: Settings) -> None:
+        """Read the reference if it is a pixel, and check that it has an exponent itself.
+
+        ``steady`` selects the frames that are analysed, and ``estimation`` is for their length.
+        """
+        if self._pixel:
+            self._series = self._read_pixel(self._pixel)
+        self._steady = steady
+        self._estimation = estimation
+        self._settings = settings
+        inputs = gather(self._series.samples[steady]).prepared(settings.nan_policy, settings.season)
+        status = Status(estimation.run(inputs).status.max())
+        if status != Status.OK:
+            raise ValueError(
+                f"the reference itself has no estimate ({status}); choose another, or set "
+                "`nan_policy` if it has missing samples"
+            )
+
+    def analyse(
+        self, pixels: Pixels, scales: np.ndarray, common_mode: ByFrame | None
+    ) -> dict[str, np.ndarray]:
+        """Return the coupling of each pixel to the reference.
+
+        Args:
+            pixels: One part's pixels, over the steady frames.
+            scales: The scales of all the map's methods together.
+            common_mode: The common mode over all frames, if it was subtracted from the pixels. It
+                is then subtracted from a reference pixel too, but not from an external series.
+
+        Returns:
+            The `PIXEL_ARRAYS` over (method, pixel), ``rho`` over (method, pixel, scale), and
+            ``reference_highest``, from which the merge sees whether a reference pixel saturates.
+        """
+        samples = self._series.samples[self._steady]
+        highest = np.nanmax(samples) if self._pixel else np.nan
+        if self._pixel and common_mode is not None:
+            samples = frames.subtract_common_mode(samples[:, None], common_mode[self._steady])[:, 0]
+        x = gather(pixels, 0)
+        y = gather(_convert_without_offset(samples, precision(pixels.dtype)))
+
+        estimation = self._estimation
+        by_method = []
+        for estimator, request in zip(estimation.estimators, estimation.requests, strict=True):
+            pairs = Pairs(Estimation((estimator,), (request,), estimation.fits))
+            measured = paired(pairs, x, y, self._settings)
+            estimates = measured.found
+            _, p_value = pairs.tested(measured)
+            has_estimate = estimates.status == Status.OK
+            flags = estimates.flags & Flag.INTERPOLATED.value
+            flags |= raised({Flag.SENTINEL: has_estimate & self._series.has_sentinel})
+            rho = np.full((len(p_value), len(scales)), np.nan, estimates.rho.dtype)
+            rho[:, np.searchsorted(scales, request.task.scales)] = estimates.rho.T
+            by_method.append(
+                {
+                    "coupling": estimates.coupling,
+                    "coupling_p": p_value,
+                    "cross_alpha": np.where(estimates.is_uncoupled, np.nan, estimates.alpha),
+                    "coupling_flags": flags,
+                    "rho": rho,
+                }
+            )
+        arrays = {name: np.stack([method[name] for method in by_method]) for name in by_method[0]}
+        return arrays | {"reference_highest": np.array(highest, float)}
+
+    def _read_pixel(self, pixel: Sequence[int]) -> _Series:
+        box = [slice(index, index + 1) for index in pixel]
+        samples = self._stack.read(slice(0, self._stack.shape[0]), *box).ravel()
+        samples = blank(samples, self._missing)
+        return _Series(samples, bool(sentinels(samples)))
+
+    def _read_external(self, reference: Any, clocks: Sequence[Clock]) -> _Series:
+        """Read a file or an array, and check that its samples line up with the frames."""
+        frame_count, *frame_shape = self._stack.shape
+        if self.files:
+            from gpufluct.preprocessing.read import as_records
+
+            options = {"missing": self._missing, "keep_ecg": True}
+            record = as_records(self.files, options).only("reference")
+            series = _Series(record.values, record.has_sentinel)
+            clock = record.clock
+            times = self._stack.about.times
+            times_differ = bool(
+                clock and times and len(clock.values) == frame_count and clock.is_apart_from(times)
+            )
+        else:
+            inputs = gather(reference)
+            series = _Series(blank(inputs.array, self._missing))
+            times_differ = any(
+                not np.array_equal(series_clock.values, frame_clock.values)
+                for series_clock, frame_clock in zip(inputs.clocks, clocks, strict=False)
+            )
+        if series.samples.shape != (frame_count,):
+            centre = ",".join(str(size // 2) for size in frame_shape)
+            raise ValueError(
+                f"`reference` has the shape {series.samples.shape}, and must have one sample for "
+                f"each of the {frame_count} frames; or give a pixel, such as `reference={centre!r}`"
+            )
+        if times_differ:
+            raise ValueError(
+                "`reference` and the frames have different times; align them, or give its values "
+                "without times"
+            )
+        return series
 
 
-def of_series(
-    reference: Any, stack: Stack, missing: Sequence[float], clocks: Sequence[Clock]
-) -> Reference:
-    """Of a file or an array. ``clocks`` are those of frames that were given as an array."""
-    count, *shape = stack.shape
-    times = stack.about.times
-    if paths := file_of(reference):
-        from gpufluct.preprocessing.read import as_records
-
-        record = as_records(paths, {"missing": missing, "keep_ecg": True}).only("reference")
-        found, own = Reference(record.values, record.has_sentinel), record.clock
-        is_apart = bool(own and times and len(own.values) == count and own.is_apart_from(times))
-    else:
-        given = gather(reference)
-        found = Reference(blank(given.array, missing))
-        both = zip(given.clocks, clocks, strict=False)
-        is_apart = any(not np.array_equal(one.values, other.values) for one, other in both)
-    if found.samples.shape != (count,):
-        middle = ",".join(str(side // 2) for side in shape)
-        raise ValueError(
-            f"--reference has the shape {found.samples.shape}, and must have one sample for each "
-            f"of the {count} frames; or give a pixel, such as {middle}"
-        )
-    if is_apart:
-        raise ValueError(
-            "--reference and the frames have different times; align them, or give its values alone"
-        )
-    return found
+def _parse_pixel(text: str, stack: Stack) -> list[int]:
+    indices = [int(index) for index in text.split(",")]
+    shape = stack.shape[1:]
+    is_inside = all(0 <= index < size for index, size in zip(indices, shape, strict=False))
+    if len(indices) != len(shape) or not is_inside:
+        form = ",".join(stack.dims).upper()
+        sizes = ",".join(map(str, shape))
+        raise ValueError(f"`reference={text!r}` must be {form}, from 0 and below {sizes}")
+    return indices
 
 
-def pixel(reference: str, stack: Stack) -> list[int]:
-    place, shape = list(map(int, reference.split(","))), stack.shape[1:]
-    if len(place) != len(shape) or any(not 0 <= at < n for at, n in zip(place, shape, strict=True)):
-        form, ends = ",".join(stack.dims).upper(), ",".join(map(str, shape))
-        raise ValueError(f"--reference {reference} must be {form}, from 0 and below {ends}")
-    return place
-
-
-def check_methods(estimation: Estimation) -> None:
+def _check_methods(estimation: Estimation) -> None:
     for estimator in estimation.estimators:
         if not (isinstance(estimator, Slope) and isinstance(estimator.method, Detrender)):
-            raise ValueError(f"--reference needs detrenders such as dfa; map {estimator} apart")
+            raise ValueError(
+                f"`reference` needs detrending methods such as dfa; map {estimator} separately"
+            )
 
 
-def check_usable(series: np.ndarray, estimation: Estimation, settings: Settings) -> None:
-    found = estimation.run(gather(series).prepared(settings.nan_policy, settings.season))
-    if (status := Status(found.status.max())) != Status.OK:
-        raise ValueError(
-            f"the reference has no estimate of its own ({status}); choose another, or for missing "
-            "samples a --nan-policy"
-        )
-
-
-def analyse(
-    pixels: Pixels, reference: Reference, estimation: Estimation, settings: Settings, scales: Any
-) -> dict[str, np.ndarray]:
-    """Arrays over (method, pixel), and ρ over the map's scales too."""
-    x, y = gather(pixels, 0), gather(_like(reference.samples, precision(pixels.dtype)))
-    found = []
-    for estimator, request in zip(estimation.estimators, estimation.requests, strict=True):
-        pairs = Pairs(Estimation((estimator,), (request,), estimation.fits))
-        measured = paired(pairs, x, y, settings)
-        own, (_, p) = measured.found, pairs.tested(measured)
-        flags = own.flags & Flag.INTERPOLATED.value
-        flags |= raised({Flag.SENTINEL: (own.status == Status.OK) & reference.has_sentinel})
-        rho = np.full((len(p), len(scales)), np.nan, own.rho.dtype)
-        rho[:, np.searchsorted(scales, request.task.scales)] = own.rho.T
-        found.append((own.coupling, p, np.where(own.is_uncoupled, np.nan, own.alpha), flags, rho))
-    return dict(zip([*OF_PIXELS, "rho"], map(np.stack, zip(*found, strict=True)), strict=True))
-
-
-def _like(series: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """In the pixels' precision. An offset would cost digits there."""
-    known = series[np.isfinite(series)]
-    return (series.astype(float) - known[0]).astype(dtype)
+def _convert_without_offset(series: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Convert a series to ``dtype``, first subtracting an offset that would cost precision."""
+    first_finite = series[np.isfinite(series)][0]
+    return (series.astype(float) - first_finite).astype(dtype)

@@ -1,26 +1,30 @@
-"""A camera's faults: its warm-up, and pixels that saturate or stand out."""
+"""Detect a camera's faults: its warm-up, saturation, codes for lost samples, and odd pixels."""
 
 import warnings
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gpufluct.io import missing
 from gpufluct.io.missing import SD_OF_MEDIAN
 
-_FULL_SCALES = [2**bits - 1 for bits in (8, 10, 12, 14, 15, 16)]
-_PILE_UP = 0.25
-_MORE_VALUES = 1.4  # clipped Gaussian noise has about twice the variance of two values
-_FAR = 6.0
-_SUSPECTS = 8  # pixels of a part
+_FULL_SCALE_VALUES = [2**bits - 1 for bits in (8, 10, 12, 14, 15, 16)]
+_MIN_CLIPPED_SHARE = 0.25  # of a pixel's frames
+# Clipped Gaussian noise has about twice the variance of a pixel that takes only two values.
+_MIN_CLIPPED_VARIANCE_RATIO = 1.4
+_OUTLIER_DEVIATIONS = 6.0  # robust standard deviations
+_SENTINEL_SUSPECTS = 8  # the pixels that are searched in each part
+_SETTLED_FRAMES = 5  # in a row, to end the warm-up
 
 
 def warm_up(pixels: Float[np.ndarray, "time pixel"]) -> int:
-    """How many frames to skip, judged from a sample of the pixels. It is at most half of them.
+    """Return the number of warm-up frames to skip, judged from a sample of the pixels.
 
-    The warm-up ends once the mean of the frame is no further from its later level than it wanders
-    in the second half, or than a tenth of a pixel's noise.
+    The warm-up ends once the frame's mean is as close to its later level as it wanders in the
+    second half of the recording, or within a tenth of a pixel's noise. Nothing is skipped unless
+    the mean strays twice that far in the first half, and at most half the frames are skipped.
     """
     pixels = pixels[:, np.isfinite(pixels).all(0)].astype(float)
     half = len(pixels) // 2
@@ -28,26 +32,35 @@ def warm_up(pixels: Float[np.ndarray, "time pixel"]) -> int:
         return 0
     drift = (pixels - pixels[half:].mean(0)).mean(1)
     noise = np.median(np.diff(pixels[half:], axis=0).std(0)) / np.sqrt(2)
-    band = max(np.ptp(drift[half:]), noise / 10)
-    settled = np.lib.stride_tricks.sliding_window_view(np.abs(drift) <= band, 5).all(1)
-    return int(settled.argmax()) if np.abs(drift[:half]).max() > 2 * band else 0
+    tolerance = max(np.ptp(drift[half:]), noise / 10)
+    is_settled = sliding_window_view(np.abs(drift) <= tolerance, _SETTLED_FRAMES).all(1)
+    return int(is_settled.argmax()) if np.abs(drift[:half]).max() > 2 * tolerance else 0
 
 
 def saturation(
     highest: np.ndarray, share: np.ndarray, mean: np.ndarray, variance: np.ndarray
 ) -> float:
-    """The top of the sensor's range if the recording shows it, or else infinity.
+    """Return the top of the sensor's range if the recording reveals it, or else infinity.
 
-    That is the highest value of any pixel, or of any that varies, provided that it is the full
-    scale of a converter or that some pixel is clipped there. Such a pixel spends a quarter of the
-    frames at that value, and does not merely flicker between it and the step below.
+    The candidate is the highest value of the pixels that vary, or failing that of all pixels. It
+    is accepted if it is the full scale of a usual converter, or if some pixel is clipped there. A
+    clipped pixel spends a quarter of the frames at that value, and does not merely flicker between
+    it and the value below.
+
+    Args:
+        highest: Each pixel's highest value.
+        share: The share of the frames in which each pixel has that value.
+        mean: Each pixel's mean.
+        variance: Each pixel's variance.
     """
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        of_two_values = (highest - mean) ** 2 * share / (1 - share)
-    clipped = (share >= _PILE_UP) & (variance > _MORE_VALUES * of_two_values)
-    for among in variance > 0, True:
-        level = highest[among & np.isfinite(highest)].max(initial=-np.inf)
-        if level in _FULL_SCALES or np.any(clipped & (highest == level)):
+        two_value_variance = (highest - mean) ** 2 * share / (1 - share)
+    has_many_values = variance > _MIN_CLIPPED_VARIANCE_RATIO * two_value_variance
+    is_clipped = (share >= _MIN_CLIPPED_SHARE) & has_many_values
+    is_finite = np.isfinite(highest)
+    for candidates in is_finite & (variance > 0), is_finite:
+        level = highest[candidates].max(initial=-np.inf)
+        if level in _FULL_SCALE_VALUES or np.any(is_clipped & (highest == level)):
             return float(level)
     return np.inf
 
@@ -55,40 +68,56 @@ def saturation(
 def sentinel(
     pixels: Float[np.ndarray, "time pixel"], variance: np.ndarray
 ) -> tuple[str, np.ndarray]:
-    """A value that seems to mark lost samples, as `--missing` takes it; and the pixels with it.
+    """Look for a value, such as -9999, that seems to mark lost samples.
 
-    It would make them vary most, so only the few that do are searched.
+    Such a value inflates a pixel's variance, so only the pixels that vary most are searched.
+    Returns the value as text ("" if there is none), and a mask of the pixels that have it.
     """
-    count = min(_SUSPECTS, len(variance))
+    count = min(_SENTINEL_SUSPECTS, len(variance))
     for suspect in np.argpartition(-np.nan_to_num(variance), count - 1)[:count]:
         for value in missing.sentinels(pixels[:, suspect]):
-            is_marked = (np.fmin.reduce(pixels) == value) | (np.fmax.reduce(pixels) == value)
-            is_marked[suspect] = True
-            return missing.spelled(value, pixels.dtype), is_marked
+            has_value = (np.fmin.reduce(pixels) == value) | (np.fmax.reduce(pixels) == value)
+            has_value[suspect] = True
+            return missing.spelled(value, pixels.dtype), has_value
     return "", np.zeros(len(variance), bool)
 
 
-def deviation(images: Float[np.ndarray, "*slice y x"]) -> Float[np.ndarray, "*slice y x"]:
-    """Each pixel less the median of its eight neighbours, in robust standard deviations."""
+def outliers(alpha: Float[np.ndarray, "method *side"], variance: np.ndarray) -> dict[str, Any]:
+    """Return masks of the pixels whose α, or whose log variance, is far from their neighbours'.
+
+    α is judged separately for each method. In a volume, the neighbours are those along the last
+    two axes. A line of pixels has too few neighbours, and so has no outliers.
+    """
+
+    def is_outlier(image: np.ndarray) -> np.ndarray:
+        deviation = _deviation_from_neighbours(np.atleast_2d(np.squeeze(image)))
+        return np.abs(deviation).reshape(variance.shape) > _OUTLIER_DEVIATIONS
+
+    with np.errstate(divide="ignore"):
+        log_variance = np.log(variance)
+    return {
+        "alpha_outlier": np.stack([is_outlier(image) for image in alpha]),
+        "variance_outlier": is_outlier(log_variance),
+    }
+
+
+def _deviation_from_neighbours(
+    images: Float[np.ndarray, "*slice y x"],
+) -> Float[np.ndarray, "*slice y x"]:
+    """Return each pixel minus the median of its eight neighbours, in robust standard deviations.
+
+    The result is NaN where fewer than three neighbours have a value.
+    """
     margins = [(0, 0)] * (images.ndim - 2) + [(1, 1)] * 2
     images = np.where(np.isfinite(images), images, np.nan)
     padded = np.pad(images, margins, constant_values=np.nan)
     height, width = images.shape[-2:]
     shifts = [(y, x) for y in range(3) for x in range(3) if (y, x) != (1, 1)]
-    ranked = np.sort([padded[..., y : y + height, x : x + width] for y, x in shifts], axis=0)
-    count = np.isfinite(ranked).sum(0, keepdims=True)
-    middle = np.take_along_axis(ranked, np.concatenate([(count - 1) // 2, count // 2]), 0).mean(0)
-    difference = np.where(count[0] >= 3, images - middle, np.nan)
+    # NaN sorts last, so the median is the middle of the first `count` values.
+    neighbours = np.sort([padded[..., y : y + height, x : x + width] for y, x in shifts], axis=0)
+    count = np.isfinite(neighbours).sum(0, keepdims=True)
+    middle_ranks = np.concatenate([(count - 1) // 2, count // 2])
+    median = np.take_along_axis(neighbours, middle_ranks, 0).mean(0)
+    difference = np.where(count[0] >= 3, images - median, np.nan)
     with warnings.catch_warnings(action="ignore"):  # an image may have no valid pixel
         return difference / (SD_OF_MEDIAN * np.nanmedian(np.abs(difference)))
-
-
-def outliers(alpha: Float[np.ndarray, "method *side"], variance: np.ndarray) -> dict[str, Any]:
-    """The pixels whose α, by any method, or whose log variance is far from their neighbours'.
-
-    In a volume those are the neighbours along the last two axes. A line of pixels has too few.
-    """
-    with np.errstate(divide="ignore"):
-        images = [np.atleast_2d(np.squeeze(image)) for image in (np.log(variance), *alpha)]
-    far = [np.abs(deviation(image)).reshape(variance.shape) > _FAR for image in images]
-    return {"alpha_outlier": np.stack(far[1:]), "variance_outlier": far[0]}

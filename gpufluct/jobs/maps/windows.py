@@ -1,4 +1,4 @@
-"""Every pixel's exponent over time."""
+"""Map every pixel's exponent over time, in windows that slide along the recording."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Self
@@ -15,13 +15,15 @@ from gpufluct.preprocessing.clock import Clock
 from gpufluct.preprocessing.inputs import gather
 
 PREFIX = "window_"
-BYTES = 24
-"""At most, for one method in one window of one pixel."""
+"""The start of the name of every array that has an axis for the windows."""
 
-_KEPT = "alpha", "hurst", "low", "high"
+_MAX_BYTES_PER_ESTIMATE = 24  # for one method in one window of one pixel
+_STORED_ESTIMATES = "alpha", "hurst", "low", "high"
 
 
 class Windows(NamedTuple):
+    """The size and the step of the windows in frames, and the analysis of one window."""
+
     size: int
     step: int
     estimation: Estimation
@@ -30,7 +32,9 @@ class Windows(NamedTuple):
     def from_options(
         cls, window: str, step: str | None, settings: Settings, clocks: Sequence[Clock]
     ) -> Self:
-        def frames(option: str, text: str) -> int:
+        """Parse the size and the step, each of which is a number of frames or a duration."""
+
+        def in_frames(name: str, text: str) -> int:
             seconds = clock.duration(text)
             if seconds is not None:
                 count = round(seconds * (settings.rate or clock.rate_of(clocks)))
@@ -38,32 +42,52 @@ class Windows(NamedTuple):
                 count = int(text) if text.isdecimal() else 0
             if count < 1:
                 raise ValueError(
-                    f"{option} {text} must be a number of frames, or a time such as 30s"
+                    f"{_as_argument(name, text)} must be a number of frames, or a time such as 30s"
                 )
             return count
 
-        size = frames("--window", window)
+        size = in_frames("window", window)
         try:
             estimation = settings.estimation(size).pinned(size)
         except TooShortError as error:
-            raise ValueError(f"--window {window}: {error}") from None
-        return cls(size, size if step is None else frames("--step", step), estimation)
+            raise ValueError(f"{_as_argument('window', window)}: {error}") from None
+        return cls(size, size if step is None else in_frames("step", step), estimation)
 
     def starts(self, length: int) -> range:
+        """Return the first frame of each window that fits in so many frames."""
         starts = range(0, length - self.size + 1, self.step)
         if not starts:
-            raise ValueError(f"a --window of {self.size} frames exceeds the {length} that are used")
+            raise ValueError(
+                f"a `window` of {self.size} frames exceeds the {length} that are used; shorten it"
+            )
         limits.MAP_WINDOWS.check(len(starts))
         return starts
 
-    def analyse(self, pixels: Pixels, settings: Settings, part: int) -> dict[str, np.ndarray]:
-        """Arrays over (method, window, pixel). A season is that of the whole record."""
+    def bytes_per_pixel(self, length: int) -> int:
+        """Return an upper estimate of the size of one pixel's results in all the windows."""
+        return len(self.starts(length)) * len(self.estimation.requests) * _MAX_BYTES_PER_ESTIMATE
+
+    def analyse(self, pixels: Pixels, settings: Settings, part_size: int) -> dict[str, np.ndarray]:
+        """Return the estimates, status and flags of each window, over (method, window, pixel).
+
+        Any seasonal cycle is estimated from the whole series, and removed before it is cut.
+        """
         whole = gather(pixels, 0).prepared("propagate", settings.season)
-        series, found = whole.ready(range(pixels.shape[1]))[0].array, []
+        series = whole.ready(range(pixels.shape[1]))[0].array
+        by_window = []
         for start in self.starts(len(pixels)):
             inputs = gather(series[:, start : start + self.size], nan_policy=settings.nan_policy)
-            own = self.estimation.run(inputs, part)
-            named = dict(zip(self.estimation.names, own.values, strict=True))
-            kept = {name: named[name] for name in _KEPT if name in named}
-            found.append(kept | {"status": own.status, "flags": own.flags})
-        return {PREFIX + name: np.stack([own[name][0] for own in found], 1) for name in found[0]}
+            estimates = self.estimation.run(inputs, part_size)
+            by_name = dict(zip(self.estimation.names, estimates.values, strict=True))
+            stored = {name: by_name[name] for name in _STORED_ESTIMATES if name in by_name}
+            by_window.append(stored | {"status": estimates.status, "flags": estimates.flags})
+        # The index 0 selects the only range of fitted scales.
+        return {
+            PREFIX + name: np.stack([window[name][0] for window in by_window], axis=1)
+            for name in by_window[0]
+        }
+
+
+def _as_argument(name: str, text: str) -> str:
+    """Return an argument for a message, with no quotes around a number of frames."""
+    return f"`{name}={text}`" if text.isdecimal() else f"`{name}={text!r}`"

@@ -1,1 +1,1 @@
-"""A study as a job, and the studies that ship with the package."""
+"""A study as a job, and the TOML files of the built-in studies."""

@@ -1,0 +1,150 @@
+"""Read a map's pixels, one box of the frame at a time and over all frames.
+
+Many formats can only be read a whole frame at a time. Those are parsed once into a scratch file,
+from which any box can then be read quickly.
+"""
+
+import contextlib
+import math
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpufluct.engine import devices
+from gpufluct.engine.threads import in_threads
+from gpufluct.io import masks
+from gpufluct.io.arrays.stack import Box, Stack, spool
+from gpufluct.io.missing import blank
+from gpufluct.jobs.maps import frames
+from gpufluct.jobs.maps.frames import ByFrame, Pixels
+from gpufluct.jobs.maps.region import Region
+from gpufluct.progress import Progress
+
+_SPARSE_SAMPLES = 2**22  # enough to detect the warm-up
+
+
+class PixelReader:
+    """The pixels that a map analyses. Call `divide` first, and read them within `opened`.
+
+    Args:
+        source: The recording.
+        length: The number of frames to read, starting with the first.
+        region: The pixels to take from each frame.
+        mask: A path or an array that is 0 at the pixels to leave out, or None.
+        missing: The values that mark lost samples. They are read as NaN.
+    """
+
+    def __init__(
+        self, source: Stack, length: int, region: Region, mask: Any, missing: Sequence[float]
+    ) -> None:
+        self.source = source
+        self.length = length
+        self.region = region
+        self._missing = missing
+        self.inside = np.ones(region.shape, bool)
+        """Whether each pixel of the region is inside the mask."""
+        if mask is not None:
+            self.inside = masks.inside(mask, source)[region.box()]
+            if not self.inside.any():
+                raise ValueError("the mask leaves no pixel to map; it must be nonzero at some")
+        self.count = int(np.count_nonzero(self.inside))
+        """The number of pixels that are analysed."""
+        # `opened` may replace these two with a scratch copy, and the region's place within it.
+        self._stack = source
+        self._region_in_stack = region
+
+    def divide(self, max_pixels: int) -> None:
+        """Cut the region into `boxes`, one for each part. Boxes outside the mask are dropped."""
+        self._part_shape = self.region.part_shape(max_pixels)
+        self.part_size = math.prod(self._part_shape)
+        self.boxes = [box for box in self.region.parts(self._part_shape) if self.inside[box].any()]
+
+    @property
+    def needs_copy(self) -> bool:
+        """Whether the recording must be copied to a scratch file before boxes can be read."""
+        return not self.source.suits(self._part_extent, self._whole_box)
+
+    @contextlib.contextmanager
+    def opened(self, scratch: Path, progress: Progress) -> Iterator[None]:
+        """Make boxes quick to read within this block, with a copy in ``scratch`` if needed."""
+        layout = self.source.laid_out_for(self._part_extent, self._whole_box, scratch, progress)
+        try:
+            with layout as stack:
+                self._stack = stack
+                if stack.by_frame:
+                    self._copy_frames(scratch, progress)
+                yield
+        finally:
+            self._stack = self.source
+            self._region_in_stack = self.region
+
+    def read(self, box: Box) -> Pixels:
+        """Return the pixels in a box of the region that are inside the mask, as (time, pixel).
+
+        The array may be overwritten by this thread's next read.
+        """
+        block = self._stack.borrow((slice(0, self.length), *self._region_in_stack.box(box)))
+        inside = self.inside[box]
+        pixels = block.reshape(self.length, -1) if inside.all() else block[:, inside]
+        return blank(pixels, self._missing)
+
+    def read_sparse(self) -> Pixels:
+        """Return evenly spaced pixels from the whole region, few enough to hold in memory."""
+        shape = self.region.shape
+        excess = math.prod(shape) * self.length / _SPARSE_SAMPLES
+        axes_to_thin = max(sum(size > 1 for size in shape), 1)
+        spacing = int(excess ** (1 / axes_to_thin)) + 1
+        return self.read(tuple(slice(min(spacing, size) // 2, None, spacing) for size in shape))
+
+    def common_mode(self, progress: Progress) -> ByFrame:
+        """Return the common mode of the whole region. This takes one pass over the recording."""
+        sums = np.zeros((2, self.length))
+        sums_by_part = in_threads(
+            lambda box: frames.common_mode_sums(self.read(box)), self.boxes, devices.cores()
+        )
+        for done, part_sums in enumerate(sums_by_part, 1):
+            sums += part_sums
+            progress("Finding the common mode", done, len(self.boxes))
+        total, count = sums
+        return total / np.maximum(count, 1)
+
+    def reading_seconds(self) -> tuple[float, float]:
+        """Time one read, and extrapolate it as `Job.reading_seconds` describes."""
+        started = time.perf_counter()
+        if self.needs_copy:
+            first_frames = self.source.blocks(self.length)[0]
+            self.source.read(first_frames, *self.region.box())
+            return (time.perf_counter() - started) * self.length / first_frames.stop, 0
+        self.read(self.boxes[0]).max()  # touch every sample, in case the read is lazy
+        return 0, (time.perf_counter() - started) * len(self.boxes)
+
+    @property
+    def _part_extent(self) -> tuple[int, ...]:
+        """The shape that one part spans in the recording, with the pixels between its strides."""
+        sides = zip(self._part_shape, self.region.sides, strict=True)
+        return self.length, *(size * side.step for size, side in sides)
+
+    @property
+    def _whole_box(self) -> Box:
+        """The slices of everything that is read from the recording."""
+        return slice(0, self.length), *self.region.box()
+
+    def _copy_frames(self, scratch: Path, progress: Progress) -> None:
+        source = self.source
+        sides = self.region.box()
+        threads = devices.cores() if source.parallel else 1
+        blocks = in_threads(
+            lambda span: source.read(span, *sides), source.blocks(self.length), threads
+        )
+        self._stack = spool(
+            source.name,
+            blocks,
+            (self.length, *self.region.shape),
+            source.dtype,
+            scratch,
+            lambda done: progress("Reading frames", done, self.length),
+        )
+        self._region_in_stack = Region.whole(self.region.shape)
