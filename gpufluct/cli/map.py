@@ -21,7 +21,7 @@ def command(
     frames: Annotated[
         str | None,
         typer.Argument(
-            metavar="[FRAMES]",
+            metavar="FRAMES",
             show_default=False,
             help="The recording to map. Give a folder or a quoted pattern such as 'run1/*.csv' "
             "with one file for each frame, or one file that holds all the frames: NumPy, MATLAB, "

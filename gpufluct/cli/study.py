@@ -18,12 +18,12 @@ def command(
     study: Annotated[
         str,
         typer.Argument(
-            metavar="[STUDY]",
+            metavar="STUDY",
             help="A TOML file that lists the processes, lengths and methods to combine, or the "
             "name of a built-in study. These are lambda (the bias of regularized DFA against its "
             "λ), methods (every method), sensors (confidence intervals on contaminated data), "
             "calibration (the calibrated fit), and the published tables rdfa-table-1, "
-            "cdfa-table-2 and cdfa-table-3.",
+            "cdfa-table-2 and cdfa-table-3. The default is lambda.",
         ),
     ] = "lambda",
     realizations: Annotated[
