@@ -39,9 +39,9 @@ class Page:
     """
 
     title: str
-    notes: list[str]
-    tables: list[Table]
-    figures: Mapping[str, Callable[[], "Figure"]]
+    notes: list[str] = dataclasses.field(default_factory=list)
+    tables: list[Table] = dataclasses.field(default_factory=list)
+    figures: Mapping[str, Callable[[], "Figure"]] = dataclasses.field(default_factory=dict)
     details: list[Table] = dataclasses.field(default_factory=list)
     main_table: Table | None = None
     export: Callable[[], Table] | None = None

@@ -1,4 +1,4 @@
-"""Paths as labels: the shortest part of each that tells it from the others."""
+"""Short labels for records that are named by their paths."""
 
 import os
 import re
@@ -9,63 +9,79 @@ import numpy as np
 from gpufluct.results.labelled import Labelled
 
 _FILE = re.compile(r"(.*?\.\w{1,8})((?::|\[).*)?", re.DOTALL)
-"""A file, and then a column or an index, whose own slashes are no folders."""
+"""A file's path, and then perhaps a column or an index, in which a slash is not a separator."""
 _SEPARATOR = re.compile(r"[/\\]" if os.sep == "\\" else "/")
 
 
 def shortened(result: Labelled) -> Labelled:
-    """With short labels for its records and groups; or itself, if they are no paths."""
-    records = _texts(result, "record")
+    """Return a copy whose record and group labels are shortened to the part that differs.
+
+    If the labels are not paths, return the result itself.
+    """
+    records = _text_labels(result, "record")
     paths = [name for name in records if _SEPARATOR.search(name)]
-    is_of_files = "source" in result or all(map(_FILE.fullmatch, paths))
-    if not paths or not is_of_files:
+    are_files = "source" in result or all(map(_FILE.fullmatch, paths))
+    if not paths or not are_files:
         return result
     short = result.plain()
-    reference = [result.config["reference"]] if result.config.get("reference") else []
-    labels = distinct([*records, *reference])
-    short.config["reference"] = labels[reference[0]] if reference else None
+    reference = result.config.get("reference")
+    labels = distinct([*records, reference] if reference else records)
+    short.config["reference"] = labels[reference] if reference else None
     _rename(short, "record", labels)
-    if result.kind == "dcca" and "other" in result:
+    if _text_labels(result, "other"):  # the second record of each pair
         _rename(short, "other", labels)
     if "group" in result:
-        groups = _texts(result, "group")
-        are_paths = any(own.startswith(name) for name in groups for own in paths)
-        folders = distinct(groups if are_paths else [])
+        groups = _text_labels(result, "group")
+        are_folders = any(path.startswith(group) for group in groups for path in paths)
+        folders = distinct(groups if are_folders else [])
         _rename(short, "group", folders)
         _rename(short, "label", folders)
     return short
 
 
 def distinct(names: Iterable[str]) -> dict[str, str]:
-    """The last folders that differ, and the file. Like folders between those become an ellipsis."""
-    parts, tails = {}, {}
+    """Map each path to its file name, with as few folders as it takes to tell the paths apart.
+
+    Folders that are skipped between those become an ellipsis, as in ``s1/…/rr.txt``. If no choice
+    of folders tells the paths apart, they stay whole.
+    """
+    parts = {}  # from the file name upwards
+    suffixes = {}
     for name in names:
         match = _FILE.fullmatch(name)
-        path, tails[name] = (match[1], match[2] or "") if match else (name, "")
+        path = match[1] if match else name
+        suffixes[name] = name.removeprefix(path)
         parts[name] = [part for part in _SEPARATOR.split(path) if part][::-1] or [path]
 
     def label(name: str, depths: list[int]) -> str:
-        last = parts[name][: depths[-1] + 1]
-        kept = [part if depth in depths else "…" for depth, part in enumerate(last)]
-        return re.sub("(…/)+", "…/", "/".join(reversed(kept))).removeprefix("…/") + tails[name]
+        last_parts = parts[name][: depths[-1] + 1]
+        shown = [part if depth in depths else "…" for depth, part in enumerate(last_parts)]
+        path = re.sub("(…/)+", "…/", "/".join(reversed(shown)))
+        return path.removeprefix("…/") + suffixes[name]
+
+    def count_distinct(depths: list[int]) -> int:
+        return len({label(name, depths) for name in parts})
 
     depths = [0]
     for depth in range(1, max(map(len, parts.values()), default=0)):
-        count = len({label(name, depths) for name in parts})
+        count = count_distinct(depths)
         if count == len(parts):
             break
-        if len({label(name, [*depths, depth]) for name in parts}) > count:
+        if count_distinct([*depths, depth]) > count:
             depths.append(depth)
-    found = {name: label(name, depths) for name in parts}
-    return found if len(set(found.values())) == len(found) else {name: name for name in parts}
+    if count_distinct(depths) < len(parts):
+        return {name: name for name in parts}
+    return {name: label(name, depths) for name in parts}
 
 
-def _texts(result: Labelled, name: str) -> list[str]:
+def _text_labels(result: Labelled, name: str) -> list[str]:
+    """Return the values of a coordinate if it exists and holds only text, or else nothing."""
     values = np.ravel(result.read(name)).tolist() if name in result else []
     return values if all(isinstance(value, str) for value in values) else []
 
 
 def _rename(result: Labelled, name: str, labels: dict[str, str]) -> None:
     group = result.coords if name in result.coords else result.arrays
-    values = np.array([labels.get(own, own) for own in result.read(name)], object)
+    old = result.read(name)
+    values = np.array([labels.get(label, label) for label in old.flat], object).reshape(old.shape)
     group[name] = group[name]._replace(values=values)

@@ -1,16 +1,22 @@
-"""The table of result kinds, and the function that builds a result's page from it."""
+"""The table of result kinds, and the function that builds a result's page from it.
+
+`gpufluct.reporting.kind` explains how to add a kind.
+"""
 
 import importlib
 
 import numpy as np
 
 from gpufluct import flags
-from gpufluct.reporting import path_labels, provenance
+from gpufluct.reporting import defaults, path_labels
 from gpufluct.reporting.advice import Advice
+from gpufluct.reporting.kind import Kind
 from gpufluct.reporting.page import Page
+from gpufluct.reporting.table import Table
+from gpufluct.results import provenance
 from gpufluct.results.labelled import Labelled
 
-__all__ = ["KINDS", "Page", "build_page"]
+__all__ = ["KINDS", "Page", "build_page", "lookup"]
 
 KINDS = {
     "compare": "gpufluct.reporting.kinds.compare",
@@ -25,23 +31,28 @@ KINDS = {
     "surface": "gpufluct.reporting.kinds.surface",
     "windows": "gpufluct.reporting.kinds.windows",
 }
-"""The module that presents each value of ``result.kind``. It is imported on first use."""
+"""The module that defines ``KIND`` for each value of ``result.kind``, imported on first use."""
+
+
+def lookup(result: Labelled) -> Kind:
+    """Return the presentation of a result's kind."""
+    if result.kind not in KINDS:
+        raise ValueError(f"this result is of the unknown kind {result.kind!r}; upgrade gpufluct")
+    return importlib.import_module(KINDS[result.kind]).KIND
 
 
 def build_page(result: Labelled) -> Page:
     """Return the page of a result that has no dropped axes, with its advice translated."""
-    if result.kind not in KINDS:
-        raise ValueError(f"this result is of the unknown kind {result.kind!r}; upgrade gpufluct")
-    kind = importlib.import_module(KINDS[result.kind])
+    kind = lookup(result)
     shortened = path_labels.shortened(result)
-    page = kind.page(shortened)
+    page = defaults.complete(kind.page(shortened), shortened)
     if shortened is not result:  # programs need the whole labels
-        whole = kind.page(result)
+        whole = defaults.complete(kind.page(result), result)
         page.main_table = whole.main()
         page.export = whole.export
         page.json_rows = whole.json_rows
     page.notes = [*provenance.notes(result), *page.notes, *_closing_notes(result)]
-    page.details += provenance.tables(result)
+    page.details += _input_tables(result)
     _translate(page, Advice(result))
     return page
 
@@ -57,6 +68,17 @@ def _closing_notes(result: Labelled) -> list[str]:
     if raised:
         notes += flags.advice(np.concatenate(raised))
     return notes
+
+
+def _input_tables(result: Labelled) -> list[Table]:
+    """Return tables of the reader's warnings, and of the files if the notes cannot name all."""
+    tables = []
+    if warnings := provenance.warnings(result):
+        tables.append(Table("Warnings about the input", {"warning": warnings}))
+    descriptions = provenance.descriptions(result)
+    if len(descriptions) > provenance.MAX_DESCRIBED_FILES:
+        tables.append(Table("What was read", {"source": descriptions}))
+    return tables
 
 
 def _translate(page: Page, advice: Advice) -> None:

@@ -1,21 +1,18 @@
-"""A table, for a terminal, a CSV file, a web page or pandas."""
+"""A table that can be printed, written as CSV, shown on a web page or given to pandas."""
 
 import csv
 import dataclasses
 import itertools
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpufluct import flags
 from gpufluct.io import files
 from gpufluct.messages import for_display, printable
 from gpufluct.reporting.formatting import show as show
-from gpufluct.reporting.plotting import curves
-from gpufluct.reporting.plotting.curves import Curve
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.labels import levels
 from gpufluct.status import Status
@@ -24,18 +21,25 @@ if TYPE_CHECKING:
     import pandas
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+"""The start of text that a spreadsheet would run as a formula."""
 
 _MAX_PRINTED_ROWS = 2000
 
 
 @dataclasses.dataclass
 class Table:
-    """A table, by column."""
+    """A table, stored by column.
+
+    Attributes:
+        title: The table's heading.
+        columns: The values of each column, by name. All have the same length.
+        curves: A function from a row's number to that row's fluctuation curves, as a list of
+            `gpufluct.reporting.plotting.curves.Curve`. The HTML report draws them on a click.
+    """
 
     title: str
     columns: Mapping[str, Any]
-    curves: Callable[[int], list[Curve]] | None = None
-    """Gives those of a row."""
+    curves: Callable[[int], list[Any]] | None = None
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -43,23 +47,27 @@ class Table:
     def rows(self) -> Iterator[tuple[Any, ...]]:
         return zip(*self.columns.values(), strict=True)
 
-    def where(self, wanted: np.ndarray) -> list["Table"]:
-        """The sheet of the wanted rows, unless there are none."""
-        columns = {name: values[wanted] for name, values in self.columns.items()}
-        rows, of_row = np.flatnonzero(wanted), self.curves
-        of_kept = None if of_row is None else lambda row: of_row(int(rows[row]))
-        return [Table(self.title, columns, of_kept)] if len(rows) else []
+    def where(self, mask: np.ndarray) -> list["Table"]:
+        """Return a list that holds the table of the selected rows, or is empty if there is none."""
+        rows = np.flatnonzero(mask)
+        if not len(rows):
+            return []
+        columns = {name: values[mask] for name, values in self.columns.items()}
+        all_curves = self.curves
+        curves = None if all_curves is None else lambda row: all_curves(int(rows[row]))
+        return [Table(self.title, columns, curves)]
 
     def is_text(self, name: str) -> bool:
+        """Return whether a column holds text, which is aligned to the left."""
         return len(self) > 0 and isinstance(self.columns[name][0], str)
 
     def to_pandas(self, result: Labelled) -> "pandas.DataFrame":
-        """Indexed by the columns that label the result's axes."""
+        """Return a data frame that is indexed by the columns that label the result's axes."""
         import pandas
 
         axes = [dim for dim in result.coords if result.is_axis(dim) and dim not in result.dropped]
-        labelling = {name for dim in axes for name in levels(result.coords[dim])}
-        index = [name for name in self.columns if name in labelling]
+        label_columns = {name for dim in axes for name in levels(result.coords[dim])}
+        index = [name for name in self.columns if name in label_columns]
         frame = pandas.DataFrame(dict(self.columns))
         return frame.set_index(index) if index else frame
 
@@ -79,51 +87,21 @@ class Table:
         return "\n".join(lines)
 
     def save_csv(self, path: Path) -> None:
-        """With full precision, and with text that no spreadsheet can take for a formula."""
-
-        def cell(value: Any) -> Any:
-            if not isinstance(value, str):
-                return "" if value != value else value
-            return "'" + value if _FORMULA.match(value) else value
-
+        """Write the table as CSV with full precision, replacing any file of that name."""
         with (
             files.whole(path) as temporary,
             temporary.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
         ):
-            csv.writer(file).writerows(map(cell, row) for row in [self.columns, *self.rows()])
-
-
-def long_form(
-    title: str, result: Labelled, dims: str | Sequence[str], names: Sequence[str], prefix: str = ""
-) -> Table:
-    """One row for each cell of the axes. An array may lack some of them, or be absent.
-
-    The arrays' names begin with ``prefix``, and the columns' do not.
-    """
-    dims = dims.split() if isinstance(dims, str) else dims
-    labelling = [name for dim in dims for name in levels(result.coords[dim])]
-    columns = {name: result.read(name, dims).ravel() for name in labelling}
-    for name in names:
-        if prefix + name in result and set(result.variable(prefix + name).dims) <= set(dims):
-            values = result.read(prefix + name, dims).ravel()
-            columns[name] = in_words(name, values)
-    curve = prefix + "fluctuation"
-    if curve not in result or set(result.variable(curve).dims) != {*dims, "scale"}:
-        return Table(title, columns)
-
-    def of_row(row: int) -> list[Curve]:
-        place = map(int, np.unravel_index(row, list(map(result.size, dims))))
-        return [curves.at(result, dict(zip(dims, place, strict=True)), prefix)]
-
-    return Table(title, columns, of_row)
-
-
-def in_words(name: str, values: np.ndarray) -> np.ndarray:
-    """An array as a table holds it: a status or flags by name, and anything else as it is."""
-    if name in ("flags", "coupling_flags"):
-        return flags.names(values)
-    return status_words(values) if name == "status" else values
+            csv.writer(file).writerows(map(_csv_cell, row) for row in [self.columns, *self.rows()])
 
 
 def status_words(status: np.ndarray) -> np.ndarray:
+    """Return the name of each `Status` code."""
     return np.array([str(member) for member in Status], object)[status]
+
+
+def _csv_cell(value: Any) -> Any:
+    """Leave NaN empty, and quote text that a spreadsheet would take for a formula."""
+    if not isinstance(value, str):
+        return "" if value != value else value
+    return "'" + value if _FORMULA.match(value) else value

@@ -1,1 +1,1 @@
-"""The labelled result: its faces, its file, and its tables and figures."""
+"""The labelled result that every analysis returns, its types, and its file."""

@@ -1,4 +1,4 @@
-"""The results of several methods, as one."""
+"""Concatenation of the results of several methods into one result."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -10,37 +10,44 @@ from gpufluct.results.variable import Variable
 
 
 def concatenate_methods(results: Iterable[Labelled]) -> Labelled:
-    """Along the method axis. An array or a scale that only some methods have is NaN in the rest."""
+    """Join results along the method axis.
+
+    Where only some methods have an array or a scale, the other methods get NaN there.
+    """
     results = list(results)
-    whole = results[0].plain()
-    whole.config.pop("curve", None)
-    whole.dropped = results[0].dropped - {"method"}
-    whole.add_axis("method", [label for result in results for label in result.read("method")])
-    if "scale" in whole.coords:
+    joined = results[0].plain()
+    joined.config.pop("curve", None)
+    joined.dropped = results[0].dropped - {"method"}
+    joined.add_axis("method", [label for result in results for label in result.read("method")])
+    if "scale" in joined.coords:
         scales = np.concatenate([result.read("scale") for result in results])
-        whole.add_axis("scale", np.unique(scales))
-    examples = {name: found for result in results for name, found in result.arrays.items()}
-    for name, example in examples.items():
-        if "method" in example.dims:
-            pieces = [_piece(result, name, example, whole) for result in results]
-            values = np.concatenate(pieces, example.dims.index("method"))
-            whole.arrays[name] = example._replace(values=values)
-    return whole
+        joined.add_axis("scale", np.unique(scales))
+    templates = {name: array for result in results for name, array in result.arrays.items()}
+    for name, template in templates.items():
+        if "method" in template.dims:
+            pieces = [_piece(result, name, template, joined) for result in results]
+            values = np.concatenate(pieces, template.dims.index("method"))
+            joined.arrays[name] = template._replace(values=values)
+    return joined
 
 
 def on_axis(axis: Any, scales: Any, values: np.ndarray) -> np.ndarray:
-    """Values by scale (the last axis), spread over a wider axis. Between them is NaN, or 0."""
+    """Spread values from their ``scales`` over ``axis``, a sorted superset of those scales.
+
+    The scales are the last axis of ``values``. The gaps are filled with NaN, or 0 for integers.
+    """
     if len(axis) == len(scales):
         return values
     filler = np.nan if values.dtype.kind == "f" else 0
-    out = np.full((*values.shape[:-1], len(axis)), filler, values.dtype)
-    out[..., np.searchsorted(axis, scales)] = values
-    return out
+    spread = np.full((*values.shape[:-1], len(axis)), filler, values.dtype)
+    spread[..., np.searchsorted(axis, scales)] = values
+    return spread
 
 
-def _piece(result: Labelled, name: str, example: Variable, whole: Labelled) -> np.ndarray:
+def _piece(result: Labelled, name: str, template: Variable, joined: Labelled) -> np.ndarray:
+    """Return one method's share of an array of the joined result."""
     if name not in result:
-        return np.full(example.values.shape, np.nan, example.values.dtype)
-    if "scale" not in example.dims:
+        return np.full(template.values.shape, np.nan, template.values.dtype)
+    if "scale" not in template.dims:
         return result.read(name)
-    return on_axis(whole.read("scale"), result.read("scale"), result.read(name))
+    return on_axis(joined.read("scale"), result.read("scale"), result.read(name))

@@ -1,4 +1,8 @@
-"""The one kind of result: arrays over named axes, and how they were made."""
+"""`Labelled`, the class of every result: arrays over named axes, and how they were made.
+
+Its `page` method is the only place where `gpufluct.results` imports `gpufluct.reporting`. All
+tables and figures come from that page. Imports within methods keep slow libraries out of start-up.
+"""
 
 import functools
 import math
@@ -12,9 +16,11 @@ import numpy as np
 from gpufluct import flags as flagging
 from gpufluct.kernels.fitting import fit
 from gpufluct.messages import suggest
-from gpufluct.results import selection
-from gpufluct.results.labels import RECORD, Labels, coordinate, with_levels
-from gpufluct.results.variable import OnDisk, Positions, Variable
+from gpufluct.results import provenance, selection
+from gpufluct.results.labels import RECORD, with_levels
+from gpufluct.results.store import FIELDS, Store
+from gpufluct.results.traits import trait
+from gpufluct.results.variable import Positions, Variable
 from gpufluct.status import tally
 
 if TYPE_CHECKING:
@@ -23,58 +29,46 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from gpufluct.reporting.page import Page
-
-# The first of these that a result holds gives its `dims`.
-_LEADING = "status", "section_status", "crossover_scale", "bias", "surface", "value", "resonance"
-
-_WITH_TOTALS = "compare", "rolling", "search", "hrv"  # whose tests and counts are of all records
+    from gpufluct.reporting import registry
 
 
-class Labelled:
-    """Arrays over named axes. Each array and each coordinate is an attribute, such as ``hurst``.
+class Labelled(Store):
+    """The result of an analysis: arrays over named axes.
 
-    ``result[index]`` takes positions, as NumPy does, or a label; `sel` takes labels by axis.
+    Each array and each coordinate is an attribute, such as ``result.hurst`` or ``result.record``.
+    ``result[index]`` takes positions, as NumPy does, or one label. `sel` takes labels by axis.
+
+    Args:
+        kind: The kind of analysis, such as ``"map"``. It decides the tables and figures.
+        config: Every setting that decided the numbers.
+        **attrs: Further facts, such as the device.
 
     Attributes:
-        kind: Which function or command made it, such as ``"map"``.
-        config: Everything that decided the numbers.
-        attrs: Further facts, such as the device.
+        kind: The kind of analysis.
+        config: The settings, as a dictionary.
+        attrs: The further facts, as a dictionary.
 
-    >>> import gpufluct as gf
-    >>> x, y = gf.simulate("fgn(hurst=0.7)", length=1024, count=2)
-    >>> result = gf.estimate({"rest": x, "task": y})
-    >>> bool(result["task"].hurst == result.hurst[1])
-    True
+    Examples:
+        >>> import gpufluct as gf
+        >>> x, y = gf.simulate("fgn(hurst=0.7)", length=1024, count=2)
+        >>> result = gf.estimate({"rest": x, "task": y})
+        >>> bool(result["task"].hurst == result.hurst[1])
+        True
     """
 
-    # With slots, `vars` of a face gives its fields and nothing else.
-    __slots__ = "arrays", "attrs", "config", "coords", "dropped", "kind"
+    __slots__ = ()
 
     _STORED_AS: ClassVar[Mapping[str, str]] = {"scales": "scale"}
-    """Attributes whose arrays have another name."""
-
-    kind: str
-    config: dict[str, Any]
-    attrs: dict[str, Any]
-    arrays: dict[str, Variable]
-    coords: dict[str, Variable]
-    dropped: frozenset[str]
-    """The axes that were narrowed to one place. They keep a length of 1, which users do not see."""
-
-    def __init__(self, kind: str, config: Mapping[str, Any], **attrs: Any) -> None:
-        self.kind, self.config, self.attrs = kind, dict(config), attrs
-        self.arrays, self.coords, self.dropped = {}, {}, frozenset()
-
-    # For users
+    """The name of the array behind each attribute that has a different name."""
 
     @property
     def dims(self) -> tuple[str, ...]:
-        """The axes that ``result[index]`` runs over."""
+        """The names of the axes that ``result[index]`` runs over."""
         return tuple(dim for dim in self.leading.dims if dim not in self.dropped)
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The length of each axis in `dims`."""
         return tuple(map(self.size, self.dims))
 
     @property
@@ -87,43 +81,106 @@ class Labelled:
 
     @property
     def flags(self) -> Any:
-        """The `Flag` bits of each series: why its numbers are in doubt, or 0."""
-        if name := next(filter(self.__contains__, ["flags", "section_flags"]), None):
-            return self.visible(name)
+        """The `Flag` bits of each series, which say why its numbers are doubtful. 0 means none."""
+        for name in "flags", "section_flags":
+            if name in self:
+                return self.visible(name)
         return np.zeros(self.shape, flagging.DTYPE)[()]
 
     @property
     def notes(self) -> Any:
-        """Each series' flags in sentences that say what to do, or empty text."""
+        """The advice for each series' flags, as sentences. It is empty where no flag is set."""
         return flagging.notes(self.flags)
 
     def sel(self, labels: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
-        """The part with these labels, such as ``sel(method="dfa", record=["a", "b"])``."""
+        """Select a part of the result by its labels.
+
+        Args:
+            labels: The selection for each axis, by the axis's name: one label, a list of labels,
+                or a slice between two labels that includes both.
+            **more: The same, as keywords.
+
+        Returns:
+            A result of the same class. An axis that was given one label is dropped.
+
+        Examples:
+            >>> import gpufluct as gf
+            >>> result = gf.estimate(gf.simulate("white", 256, count=8))
+            >>> result.sel(record=slice(2, 4)).shape
+            (3,)
+        """
         positions = {}
         for dim, wanted in {**(labels or {}), **more}.items():
             if not self.is_axis(dim):
                 axes = filter(self.is_axis, self.coords)
                 raise KeyError(f"there is no axis {dim!r}; {suggest(dim, axes)}")
-            positions[dim] = selection.of_labels(dim, self.read(dim), wanted)
+            positions[dim] = selection.from_labels(dim, self.read(dim), wanted)
         return self.take(positions)
 
     def to_xarray(self) -> "xarray.Dataset":
-        """Every array, under its name in the file. Those on disk stay there until they are read."""
+        """Convert the result to xarray. Arrays that are on disk stay there until they are used.
+
+        Returns:
+            A dataset of every array and coordinate, under the names that the result's file uses.
+
+        Examples:
+            >>> import gpufluct as gf
+            >>> result = gf.estimate(gf.simulate("white", 256, count=8))
+            >>> result.to_xarray().fluctuation.dims
+            ('record', 'scale')
+        """
         from gpufluct.results import datasets
 
-        return datasets.of(self)
+        return datasets.to_dataset(self)
 
     def to_pandas(self, full: bool = False) -> "pandas.DataFrame":
-        """The table that the command prints; or, if ``full``, the one that ``--csv`` writes."""
+        """Convert the result's main table to pandas.
+
+        Args:
+            full: Return the table that `to_csv` writes instead. For some kinds it is longer: a
+                map, for example, then has a row for each pixel.
+
+        Returns:
+            A data frame that is indexed by the labels of the result's axes.
+
+        Examples:
+            >>> import gpufluct as gf
+            >>> result = gf.estimate(gf.simulate("white", 256, count=8))
+            >>> result.to_pandas()["hurst"].shape
+            (8,)
+        """
         page = self.page()
-        return (page.exported() if full else page.main()).to_pandas(self)
+        table = page.exported() if full else page.main()
+        return table.to_pandas(self)
 
     def to_text(self) -> str:
-        """Return the tables and notes that the command prints, without a final newline."""
+        """Format the result as the command line prints it.
+
+        Returns:
+            The tables in aligned columns, and then the notes, without a final newline. A table is
+            cut after 2,000 rows.
+
+        Examples:
+            >>> import gpufluct as gf
+            >>> result = gf.estimate(gf.simulate("white", 256, count=8))
+            >>> result.to_text().split()[:5]
+            ['record', 'method', 'length', 'alpha', 'hurst']
+        """
         return self.page().to_text()
 
     def to_csv(self, path: str | PathLike[str], force: bool = False) -> None:
-        """Write the full table as CSV. An existing file is replaced only with ``force``."""
+        """Write the result's full table as CSV, with every digit of each number.
+
+        Args:
+            path: The file to write.
+            force: Replace the file if it exists.
+
+        Examples:
+            >>> import tempfile, gpufluct as gf
+            >>> result = gf.estimate(gf.simulate("white", 256, count=8))
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     result.to_csv(f"{folder}/noise.csv")
+        """
         from gpufluct.io import files
 
         path = Path(path).expanduser()
@@ -132,33 +189,91 @@ class Labelled:
         self.page().exported().save_csv(path)
 
     def to_json(self) -> str:
-        """Return the result as a JSON list of objects, with null in place of NaN."""
+        """Format the result as JSON, with null in place of NaN.
+
+        Returns:
+            A JSON list. For estimates it has an object for each series and method, with the
+            labels, every array, the ``scales`` of the ``fluctuation`` and the ``notes``. For other
+            kinds it has an object for each row that `to_csv` writes.
+
+        Examples:
+            >>> import json, gpufluct as gf
+            >>> result = gf.estimate(gf.simulate("white", 256, count=8))
+            >>> json.loads(result.to_json())[0]["status"]
+            'ok'
+        """
         return self.page().to_json()
 
     def input_notes(self) -> list[str]:
-        """Return sentences that say what was read from each input file."""
-        from gpufluct.reporting import provenance
+        """Describe what was read from the input files.
 
+        Returns:
+            A sentence for each file, or for each group of similar files if there are many. More
+            sentences say which heartbeats were used, and whether the result is a part of a larger
+            one. The list is empty if there is nothing to say.
+
+        Examples:
+            >>> import gpufluct as gf
+            >>> gf.estimate(gf.simulate("white", 256, count=8)).input_notes()
+            []
+        """
         return provenance.notes(self)
 
     def to_nifti(self, name: str = "hurst") -> Any:
-        """An array of the map of a NIfTI, as a nibabel image with that one's affine."""
+        """Convert one array of the map of a NIfTI file to a NIfTI image.
+
+        Args:
+            name: The array, such as ``"hurst"`` or ``"variance"``.
+
+        Returns:
+            A ``nibabel.Nifti1Image`` that lines up with the input. Several methods lie along its
+            fourth axis.
+
+        Examples:
+            >>> import gpufluct as gf
+            >>> gf.map("bold.nii.gz").to_nifti().to_filename("hurst.nii.gz")  # doctest: +SKIP
+        """
         from gpufluct.results import nifti
 
-        return nifti.of(self, name)
+        return nifti.to_image(self, name)
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
-        """The command's figure. With ``ax``, its main panel alone is drawn there."""
+        """Draw the result's main figure, which is the one that commands save.
+
+        Args:
+            ax: A Matplotlib Axes on which to draw only the main panel. A result that needs
+                several panels refuses it.
+
+        Returns:
+            The Matplotlib figure.
+
+        Examples:
+            >>> import gpufluct as gf
+            >>> figure = gf.estimate(gf.simulate("white", 256, count=8)).plot()
+            >>> figure.axes[0].get_ylabel()
+            'log₁₀ F'
+        """
         return self.page().plot(ax)
 
     def save(self, path: str | PathLike[str], force: bool = False) -> None:
-        """Write HDF5, for `gpufluct.load`. An existing file is replaced only with ``force``."""
-        from gpufluct.results import file
+        """Write the result as an HDF5 file, which `gpufluct.load` and xarray can open.
 
-        file.save(self, Path(path).expanduser(), force)
+        Args:
+            path: The file to write.
+            force: Replace the file if it exists.
+
+        Examples:
+            >>> import tempfile, gpufluct as gf
+            >>> result = gf.estimate(gf.simulate("white", 256, count=8))
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     result.save(f"{folder}/noise.h5")
+        """
+        from gpufluct.results import writing
+
+        writing.save(self, Path(path).expanduser(), force)
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name in Labelled.__slots__:
+        if name.startswith("_") or name in FIELDS:
             raise AttributeError(name)
         stored = self._STORED_AS.get(name, name)
         if stored not in self:
@@ -168,18 +283,12 @@ class Labelled:
 
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, str):
-            return self._named(index)
-        if np.ndim(mask := selection.as_mask(index)) > 1:
-            if mask.shape != self.shape or self.kind != "estimate" or "method" in self.dims:
-                raise IndexError(
-                    f"a mask of shape {mask.shape} cannot pick from this {self.kind} of shape "
-                    f"{self.shape}; index its arrays, or use to_xarray().where(mask)"
-                )
-            return self.like(self.flattened(self.dims))[mask.ravel()]
-        return self.take(selection.of_index(index, dict(zip(self.dims, self.shape, strict=True))))
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.arrays or name in self.coords
+            return self._by_name(index)
+        mask = selection.as_mask(index)
+        if np.ndim(mask) > 1:
+            return self._by_mask(mask)
+        sizes = dict(zip(self.dims, self.shape, strict=True))
+        return self.take(selection.from_index(index, sizes))
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self.arrays, *self.coords]
@@ -198,121 +307,151 @@ class Labelled:
         return self.page().to_notebook(self)
 
     def __reduce__(self) -> Any:
-        state = {name: getattr(self, name) for name in Labelled.__slots__}
-        if getattr(curve := self.config.get("curve"), "is_own", False):  # it may not pickle
-            state["config"] = self.config | {"curve": str(curve)}
+        state = {name: getattr(self, name) for name in FIELDS}
+        method = self.config.get("curve")
+        if getattr(method, "is_own", False):  # a user's Method subclass may not pickle
+            state["config"] = self.config | {"curve": str(method)}
         return type(self)._restored, (state,)
 
-    # For the code that makes and shows results
-
-    def add_axis(self, dim: str, values: Any) -> None:
-        self.coords[dim] = Variable((dim,), coordinate(values))
-
-    def add_labels(self, labels: Labels) -> None:
-        for dim, size in labels.sizes.items():
-            self.coords[dim] = Variable((dim,), np.arange(size))
-        self.coords.update(labels.coords)
-
-    def add(self, dims: str | Sequence[str], /, **arrays: Any) -> None:
-        """Arrays over the same axes, whose names may be one string with spaces between."""
-        names = tuple(dims.split() if isinstance(dims, str) else dims)
-        for name, values in arrays.items():
-            is_array = bool(getattr(values, "shape", ()))  # it may be a dataset, left unread
-            self.arrays[name] = Variable(names, values if is_array else np.asarray(values))
-
-    def variable(self, name: str) -> Variable:
-        return self.arrays[name] if name in self.arrays else self.coords[name]
-
-    def read(self, name: str, dims: Sequence[str] | None = None) -> np.ndarray:
-        """A whole array with its dropped axes, or spread over ``dims``. It is read only once."""
-        variable = self.variable(name)
-        if isinstance(variable.values, OnDisk):
-            variable = self.arrays[name] = variable._replace(values=np.asarray(variable.values))
-        if dims is None:
-            return variable.values
-        return np.broadcast_to(variable.over(dims), tuple(map(self.size, dims)))
-
-    def size(self, dim: str) -> int:
-        return len(self.coords[dim].values)
-
-    def is_axis(self, name: str) -> bool:
-        return name in self.coords and self.coords[name].dims == (name,)
+    # The rest is for the code that makes and shows results.
 
     @property
     def leading(self) -> Variable:
-        return next(self.arrays[name] for name in _LEADING if name in self.arrays)
+        """The array whose axes are `dims`: the status, if there is one."""
+        if "status" in self.arrays:
+            return self.arrays["status"]
+        return self.arrays[trait(self, "indexed_by") or next(iter(self.arrays))]
+
+    def visible(self, name: str) -> Any:
+        """Return an array or a coordinate as users see it.
+
+        Args:
+            name: Its name.
+
+        Returns:
+            The values without their dropped axes.
+        """
+        dims = self.variable(name).dims
+        return self.read(name)[_index_dropping(dims, self.dropped)]
 
     def take(self, positions: Mapping[str, Positions | int]) -> Self:
-        """The part at some positions along each axis."""
+        """Select a part of the result by position, without reading anything from disk.
+
+        Args:
+            positions: A slice, an array of indices or a non-negative integer, by axis.
+
+        Returns:
+            A result of the same class. An axis that was given an integer is dropped.
+        """
         part = self.plain()
-        kept = {dim: selection.keeping_axis(wanted) for dim, wanted in positions.items()}
+        slices = {dim: selection.keeping_axis(wanted) for dim, wanted in positions.items()}
         for group in part.arrays, part.coords:
-            group.update({name: variable.take(kept) for name, variable in group.items()})
-        if RECORD in positions and self.kind in _WITH_TOTALS:
+            group.update({name: variable.take(slices) for name, variable in group.items()})
+        if RECORD in positions and trait(self, "has_totals"):
             part.attrs.setdefault("of_records", self.size(RECORD))
             part.attrs.pop("beats", None)
         part.dropped = frozenset(dim for dim in positions if isinstance(positions[dim], int))
         return self.like(part)
 
     def plain(self) -> "Labelled":
-        """A copy with no face and every axis shown. It shares the arrays."""
+        """Return a copy that shares the arrays.
+
+        Returns:
+            A plain `Labelled`, whatever this result's class, with no axis dropped.
+        """
         copy = Labelled(self.kind, self.config, **self.attrs)
-        copy.arrays, copy.coords = dict(self.arrays), dict(self.coords)
+        copy.arrays = dict(self.arrays)
+        copy.coords = dict(self.coords)
         return copy
 
     def like(self, other: "Labelled") -> Self:
-        """Another result, with this one's face and dropped axes."""
+        """Give another result this one's class and dropped axes.
+
+        Args:
+            other: A result that was derived from `plain`. Its dropped axes are changed in place.
+
+        Returns:
+            The other result, as an instance of this class.
+        """
         other.dropped |= {dim for dim in self.dropped if other.is_axis(dim)}
         return self.from_labelled(other)
 
     @classmethod
     def from_labelled(cls, result: "Labelled") -> Self:
-        """A result as an instance of this class."""
-        return cls._restored({name: getattr(result, name) for name in Labelled.__slots__})
+        """Convert a result to this class.
+
+        Args:
+            result: A result that has the arrays of all this class's fields.
+
+        Returns:
+            An instance of this class that shares the result's arrays.
+        """
+        return cls._restored({name: getattr(result, name) for name in FIELDS})
 
     def flattened(self, dims: Sequence[str]) -> "Labelled":
-        """With one axis of records in place of some axes, whose labels stay as coordinates."""
-        flat, shape = self.plain(), tuple(map(self.size, dims))
-        record = RECORD if RECORD not in self else "point"
+        """Merge several axes into one axis of records.
+
+        Args:
+            dims: The axes to merge. Their labels stay as coordinates along the new axis.
+
+        Returns:
+            A plain result. The new axis is ``record``, or ``point`` if that name is taken.
+        """
+        flat = self.plain()
+        count = math.prod(map(self.size, dims))
+        new_dim = RECORD if RECORD not in self else "point"
         for group in flat.arrays, flat.coords:
             for name, variable in group.items():
                 if set(variable.dims) & set(dims):
                     others = [dim for dim in variable.dims if dim not in dims]
                     values = self.read(name, [*dims, *others])
-                    values = values.reshape(math.prod(shape), *values.shape[len(dims) :])
-                    group[name] = Variable((record, *others), values, variable.attrs)
-        flat.coords[record] = with_levels(record, np.arange(math.prod(shape)), dims)
+                    values = values.reshape(count, *values.shape[len(dims) :])
+                    group[name] = Variable((new_dim, *others), values, variable.attrs)
+        flat.coords[new_dim] = with_levels(new_dim, np.arange(count), dims)
         return flat
 
-    def page(self) -> "Page":
+    def page(self) -> "registry.Page":
+        """Build the page that the result's kind defines.
+
+        Returns:
+            The result's tables and notes, and the functions that draw its figures.
+        """
         from gpufluct.reporting import registry
 
         return registry.build_page(self.plain())
 
     def describe(self) -> str:
-        """The kind, the shape and the fit range, in a line."""
+        """Describe the result in one line.
+
+        Returns:
+            Its kind and shape, with its method if it has only one, and its fit range if any.
+        """
         axes = [f"{dim}: {size}" for dim, size in zip(self.dims, self.shape, strict=True)]
-        words = [f"{self.kind} ({', '.join(axes)})" if axes else self.kind]
+        phrases = [f"{self.kind} ({', '.join(axes)})" if axes else self.kind]
         if "method" in self.dropped:
-            words.append(f"by {self.read('method')[0]}")
+            phrases.append(f"by {self.read('method')[0]}")
         if "fit" not in self.coords and self.fit:
-            words.append(f"fitted over the scales {fit.label(self.fit)}")
-        return ", ".join(words)
+            phrases.append(f"fitted over the scales {fit.label(self.fit)}")
+        return ", ".join(phrases)
 
     @classmethod
     def _restored(cls, state: Mapping[str, Any]) -> Self:
+        """Create an instance from its state, bypassing the constructor of a frozen dataclass."""
         result = object.__new__(cls)
         for name, value in state.items():
             object.__setattr__(result, name, value)
         return result
 
-    def visible(self, name: str) -> Any:
-        """An array without its dropped axes."""
-        dims = self.variable(name).dims
-        return self.read(name)[_without(dims, self.dropped)]
+    def _by_mask(self, mask: np.ndarray) -> Self:
+        if mask.shape != self.shape or not trait(self, "allows_masks") or "method" in self.dims:
+            raise IndexError(
+                f"a mask of shape {mask.shape} cannot pick from this {self.kind} of shape "
+                f"{self.shape}; index its arrays, or use `result.to_xarray().where(mask)`"
+            )
+        return self.like(self.flattened(self.dims))[mask.ravel()]
 
-    def _named(self, name: str) -> Any:
-        """The part with a label, or else the array of that name."""
+    def _by_name(self, name: str) -> Any:
+        """Return the part that has this label, or failing that the array of this name."""
         labels: list[str] = []
         for dim in self.dims:
             texts = [label for label in self.read(dim).tolist() if isinstance(label, str)]
@@ -320,11 +459,11 @@ class Labelled:
                 return self.sel({dim: name})
             labels += texts
         if name not in self:
-            hint = suggest(name, [*labels[:40], *self.arrays])
-            raise KeyError(f"{name!r} is no label and no array of this {self.kind}; {hint}")
+            hint = suggest(name, [*labels[: selection.MAX_SUGGESTED_LABELS], *self.arrays])
+            raise KeyError(f"{name!r} is neither a label nor an array of this {self.kind}; {hint}")
         return self.visible(name)
 
 
 @functools.lru_cache(maxsize=256)
-def _without(dims: Iterable[str], dropped: frozenset[str]) -> tuple[Any, ...]:
+def _index_dropping(dims: Iterable[str], dropped: frozenset[str]) -> tuple[Any, ...]:
     return tuple(0 if dim in dropped else slice(None) for dim in dims)

@@ -1,4 +1,7 @@
-"""The names and the coordinates of a batch's axes."""
+"""The names and coordinates of the axes of a batch of series.
+
+A *coordinate* is an array of labels for the positions along an axis, as in xarray.
+"""
 
 import dataclasses
 import json
@@ -10,23 +13,31 @@ import numpy as np
 from gpufluct.results.variable import Variable
 
 RECORD = "record"
-"""The one axis of a plain list of series."""
+"""The name of the only axis of a plain list of series."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Labels:
+    """The axes of a batch.
+
+    Attributes:
+        sizes: The length of each axis, by name and in order.
+        coords: The coordinates. An axis that has none here is numbered from 0.
+    """
+
     sizes: Mapping[str, int]
     coords: Mapping[str, Variable] = dataclasses.field(default_factory=dict)
-    """An axis that has none here is numbered from 0."""
 
     @classmethod
     def numbered(cls, shape: Sequence[int]) -> Self:
+        """Return the axes of an unlabelled array: ``record``, or ``dim_0``, ``dim_1`` and so on."""
         if len(shape) == 1:
             return cls({RECORD: shape[0]})
         return cls({f"dim_{axis}": size for axis, size in enumerate(shape)})
 
     @classmethod
     def listed(cls, names: Iterable[Any], dim: str = RECORD) -> Self:
+        """Return one axis with the given labels."""
         values = coordinate(names)
         return cls({dim: len(values)}, {dim: Variable((dim,), values)})
 
@@ -39,12 +50,12 @@ class Labels:
         return tuple(self.sizes.values())
 
     def __add__(self, inner: "Labels") -> "Labels":
-        """These axes, followed by some of a result's own."""
+        """Return these axes followed by those of ``inner``, which keeps any name that clashes."""
         outer = self.avoiding([*inner.sizes, *inner.coords])
         return Labels({**outer.sizes, **inner.sizes}, {**outer.coords, **inner.coords})
 
     def avoiding(self, taken: Iterable[str]) -> "Labels":
-        """With the prefix ``input_`` on any name that a result needs for itself."""
+        """Return these axes with the prefix ``input_`` on every name that is in ``taken``."""
         clashes = {name for name in taken if name in self.sizes or name in self.coords}
         if not clashes:
             return self
@@ -61,7 +72,7 @@ class Labels:
 
 
 def coordinate(values: Any) -> np.ndarray:
-    """Labels as an array. Text, tuples and mixed types stay the objects that they are."""
+    """Convert labels to an array. Text, tuples and mixed types are kept as Python objects."""
     if hasattr(values, "dtype"):
         array = np.asarray(values)
         return array.astype(object) if array.dtype.kind in "UT" else array
@@ -72,10 +83,13 @@ def coordinate(values: Any) -> np.ndarray:
 
 
 def with_levels(dim: str, values: np.ndarray, names: Sequence[str]) -> Variable:
-    """The coordinate of an axis that tables label by several others, like a pandas MultiIndex."""
+    """Return the coordinate of an axis that tables label by the coordinates ``names`` instead.
+
+    Those coordinates act like the levels of a pandas MultiIndex.
+    """
     return Variable((dim,), values, {"levels": json.dumps(list(names))})
 
 
 def levels(axis: Variable) -> list[str]:
-    """The coordinates that label an axis in a table."""
+    """Return the names of the coordinates that label an axis in a table."""
     return json.loads(axis.attrs.get("levels", "[]")) or list(axis.dims)

@@ -1,4 +1,4 @@
-"""The map of a NIfTI, as a NIfTI."""
+"""Conversion of the map of a NIfTI recording back to a NIfTI image."""
 
 import gzip
 from pathlib import Path
@@ -8,39 +8,53 @@ import numpy as np
 
 from gpufluct.io import files
 from gpufluct.io.arrays import nifti
-from gpufluct.results.labelled import Labelled
+from gpufluct.results.store import Store
 
-_SIDES = nifti.DIMS[:3]
+_SPATIAL_DIMS = nifti.DIMS[:3]
+_MAX_DESCRIPTION_BYTES = 79
 
 
-def of(result: Labelled, name: str) -> Any:
-    """Several methods lie along the fourth axis. The affine allows for a region and a stride."""
-    if "affine" not in result.attrs:
-        raise ValueError("only the map of a NIfTI has an affine; use to_xarray() for this result")
-    dims = result.variable(name).dims
-    if not set(_SIDES) <= set(dims):
-        raise ValueError(f"{name} is no map: its axes are {dims}")
-    values = result.read(name, [*_SIDES, *(dim for dim in dims if dim not in _SIDES)])
-    values = values[..., 0] if values.shape[3:] == (1,) else values
-
-    to_input = np.eye(4)
-    for axis, dim in enumerate(_SIDES):
-        places = result.read(dim)
-        step, *others = np.unique(np.diff(places)) if len(places) > 1 else [1]
-        if others:
-            raise ValueError(f"the voxels along {dim} are unevenly spaced; select them by a slice")
-        to_input[axis, axis], to_input[axis, 3] = step, places[0]
+def to_image(result: Store, name: str) -> Any:
+    """Return one array of a map as a nibabel image. Several methods lie along the fourth axis."""
     attrs = result.attrs
-    affine, qform = (np.reshape(attrs[key], (4, 4)) @ to_input for key in ("affine", "qform"))
+    if "affine" not in attrs:
+        raise ValueError(
+            "only the map of a NIfTI has an affine; use `result.to_xarray()` for this result"
+        )
+    dims = result.variable(name).dims
+    if not set(_SPATIAL_DIMS) <= set(dims):
+        raise ValueError(f"{name} is not a map: its axes are {dims}")
+    values = result.read(name, [*_SPATIAL_DIMS, *(dim for dim in dims if dim not in _SPATIAL_DIMS)])
+    if values.shape[3:] == (1,):
+        values = values[..., 0]
+
+    to_input = _voxels_to_input(result)
+    affine = np.reshape(attrs["affine"], (4, 4)) @ to_input
+    qform = np.reshape(attrs["qform"], (4, 4)) @ to_input
     image = nifti.library().Nifti1Image(np.array(values), affine)
     if attrs["sform_code"] or attrs["qform_code"]:
         image.set_qform(qform, int(attrs["qform_code"]))
         image.set_sform(affine, int(attrs["sform_code"]))
     image.header.set_xyzt_units(attrs["space_unit"])
-    image.header["descrip"] = f"{name} by {', '.join(result.read('method'))}".encode()[:79]
+    description = f"{name} by {', '.join(result.read('method'))}"
+    image.header["descrip"] = description.encode()[:_MAX_DESCRIPTION_BYTES]
     return image
 
 
-def save(result: Labelled, path: Path) -> None:
+def save(result: Store, path: Path) -> None:
+    """Write the map of H as a gzipped NIfTI."""
     with files.whole(path) as temporary:
-        temporary.write_bytes(gzip.compress(of(result, "hurst").to_bytes(), mtime=0))
+        temporary.write_bytes(gzip.compress(to_image(result, "hurst").to_bytes(), mtime=0))
+
+
+def _voxels_to_input(result: Store) -> np.ndarray:
+    """Return the affine from the map's voxels to the input's, which a region or a stride shifts."""
+    affine = np.eye(4)
+    for axis, dim in enumerate(_SPATIAL_DIMS):
+        indices = result.read(dim)
+        steps = np.unique(np.diff(indices)) if len(indices) > 1 else [1]
+        if len(steps) > 1:
+            raise ValueError(f"the voxels along {dim} are unevenly spaced; select them by a slice")
+        affine[axis, axis] = steps[0]
+        affine[axis, 3] = indices[0]
+    return affine

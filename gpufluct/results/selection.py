@@ -1,4 +1,7 @@
-"""From an index or from labels, to positions along each axis. A whole number drops its axis."""
+"""Conversion of an index, or of labels, to positions along a result's axes.
+
+A position that is a single integer drops its axis, as in NumPy.
+"""
 
 import numbers
 from collections.abc import Mapping
@@ -9,51 +12,52 @@ import numpy as np
 from gpufluct.messages import suggest
 from gpufluct.results.variable import Positions
 
-_MOST_SUGGESTED = 40
+MAX_SUGGESTED_LABELS = 40
 
 
-def of_index(index: Any, sizes: Mapping[str, int]) -> dict[str, Positions | int]:
-    """NumPy's rules, with at most one list among the indices."""
+def from_index(index: Any, sizes: Mapping[str, int]) -> dict[str, Positions | int]:
+    """Return the positions that a NumPy index selects. It may hold at most one list."""
     items = list(index) if isinstance(index, tuple) else [index]
-    gap = next((place for place, item in enumerate(items) if item is ...), None)
-    if gap is not None:
-        items[gap : gap + 1] = [slice(None)] * (len(sizes) - len(items) + 1)
+    ellipsis = next((place for place, item in enumerate(items) if item is ...), None)
+    if ellipsis is not None:
+        items[ellipsis : ellipsis + 1] = [slice(None)] * (len(sizes) - len(items) + 1)
     if len(items) > len(sizes):
         raise IndexError(f"too many indices: the result's axes are ({', '.join(sizes)})")
     positions = {
         dim: _checked(item, dim, sizes[dim]) for dim, item in zip(sizes, items, strict=False)
     }
     if sum(isinstance(wanted, np.ndarray) for wanted in positions.values()) > 1:
-        raise IndexError("give a list for one axis at a time, or one mask for all")
+        raise IndexError("give a list for one axis at a time, or one mask for all the axes")
     return positions
 
 
-def of_labels(dim: str, labels: np.ndarray, wanted: Any) -> Positions | int:
-    """One label, a list of labels, or a slice between two labels, with both ends."""
+def from_labels(dim: str, labels: np.ndarray, wanted: Any) -> Positions | int:
+    """Return the positions of one label, a list of labels, or a slice that includes both ends."""
     import pandas
 
     index = pandas.Index(labels, tupleize_cols=False)
     if isinstance(wanted, slice):
         return index.slice_indexer(wanted.start, wanted.stop, wanted.step)
 
-    def places(label: Any) -> Any:
+    def locate(label: Any) -> Any:
         if label not in index:
-            hint = suggest(str(label), map(str, labels[:_MOST_SUGGESTED]))
+            hint = suggest(str(label), map(str, labels[:MAX_SUGGESTED_LABELS]))
             raise KeyError(f"the axis {dim!r} has no label {label!r}; {hint}")
         return np.arange(len(index))[index.get_loc(label)]
 
     if isinstance(wanted, list | np.ndarray):
-        return np.array([place for label in wanted for place in np.ravel(places(label))], int)
-    found = places(wanted)
-    return found if np.ndim(found) else int(found)
+        return np.array([place for label in wanted for place in np.ravel(locate(label))], int)
+    positions = locate(wanted)  # several, if the label is repeated
+    return positions if np.ndim(positions) else int(positions)
 
 
 def as_mask(index: Any) -> Any:
-    """The index as an array if it is boolean, or else ``None``."""
+    """Return the index as an array if it is boolean, and otherwise ``None``."""
     return np.asarray(index) if getattr(index, "dtype", None) == np.dtype(bool) else None
 
 
 def keeping_axis(wanted: Positions | int) -> Positions:
+    """Replace an integer by a slice of length 1."""
     return slice(wanted, wanted + 1) if isinstance(wanted, int) else wanted
 
 
@@ -62,9 +66,9 @@ def _checked(item: Any, dim: str, size: int) -> Positions | int:
         return item
     if isinstance(item, numbers.Integral):
         if not -size <= int(item) < size:
-            raise IndexError(f"index {item} is beyond the {size} places of the axis {dim!r}")
+            raise IndexError(f"index {item} is out of range for the axis {dim!r} of size {size}")
         return int(item) % size
-    listed = np.asarray(item)
-    if listed.ndim != 1 or (listed.size and listed.dtype.kind not in "biu"):
-        raise IndexError(f"{item!r} is no position; for labels, write sel({dim}=...)")
-    return np.arange(size)[listed] if listed.size else np.empty(0, int)
+    indices = np.asarray(item)
+    if indices.ndim != 1 or (indices.size and indices.dtype.kind not in "biu"):
+        raise IndexError(f"{item!r} is not a position; select labels with `result.sel({dim}=...)`")
+    return np.arange(size)[indices] if indices.size else np.empty(0, int)

@@ -1,4 +1,8 @@
-"""The classes that functions return: `Labelled` results, with some arrays as their fields."""
+"""The result types that functions return, such as `Result` and `Multifractal`.
+
+Each is a `Labelled` result of one method that is also a frozen dataclass, whose fields are its main
+arrays. In the docstrings, *batch* stands for the shape of the input without its time axis.
+"""
 
 import dataclasses
 from collections.abc import Mapping
@@ -10,80 +14,102 @@ from gpufluct import flags as flagging
 from gpufluct.kernels.fitting import fit
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.labels import Labels
+from gpufluct.results.store import FIELDS
 from gpufluct.results.variable import OnDisk
 from gpufluct.status import tally
 
 LINE = "alpha", "hurst", "intercept", "r2"
-"""The estimates of a plain slope."""
+"""The arrays that a straight-line fit gives."""
 INTERVAL = "stderr", "low", "high", "misfit_p"
+"""The arrays that an estimator with a confidence interval adds."""
 ESTIMATES = (*LINE, *INTERVAL, "memory_p")
+"""Every array of estimates that an estimator may give."""
 
-_IN_A_REPR = "coupling", "coupling_p", "alpha", "hurst", "low", "high", "misfit_p", "memory_p"
+_SHOWN_IN_REPR = "coupling", "coupling_p", "alpha", "hurst", "low", "high", "misfit_p", "memory_p"
 
 
 def comparable(result: Labelled) -> tuple[str, str]:
-    """The array by which series can be compared, and its symbol.
+    """Return the name and the symbol of the exponent by which the series can be compared.
 
-    That is H, unless `gpufluct.infer` took some for noises and others for walks.
+    That is H, unless `gpufluct.infer` took some series for noises and others for walks. H then
+    means different things for them, and α is used instead.
     """
     if "memory_p" in result:
-        offset = result.read("alpha") - result.read("hurst")
-        others = tuple(k for k, dim in enumerate(result.variable("alpha").dims) if dim != "method")
-        if np.any((offset < 0.5).any(others) & (offset > 0.5).any(others)):
+        offset = result.read("alpha") - result.read("hurst")  # 0 for a noise, and 1 for a walk
+        dims = result.variable("alpha").dims
+        batch_axes = tuple(axis for axis, dim in enumerate(dims) if dim != "method")
+        if np.any((offset < 0.5).any(batch_axes) & (offset > 0.5).any(batch_axes)):
             return "alpha", "α"
     return "hurst", "H"
 
 
 class TypedResult(Labelled):
-    """A result of one method, whose axis is dropped."""
+    """The base of the result types. The method axis has one position, and is dropped."""
 
     __slots__ = ()
     _KIND: ClassVar[str] = "estimate"
     _PER_SERIES: ClassVar[str] = "status"
-    """A field that has the batch's shape."""
+    """The name of a field that has the batch's shape."""
     _AXES: ClassVar[Mapping[str, str]] = {}
-    """The axes that follow the batch's, for the fields that have any."""
+    """The axes that follow the batch's, for each field that has any."""
 
     @classmethod
     def begin(
         cls, method: str, labels: Labels, config: Mapping[str, Any], **attrs: Any
     ) -> Labelled:
-        """A result to fill with arrays over (method, batch, …), and then to pass to `showing`."""
+        """Start a result of this type.
+
+        Args:
+            method: The method's specification.
+            labels: The axes of the batch.
+            config: Every setting that decides the numbers.
+            **attrs: Further facts, such as the device.
+
+        Returns:
+            An empty result. Add arrays over (method, batch, …), and pass it to `from_labelled`.
+        """
         result = Labelled(cls._KIND, config, **attrs)
         result.add_axis("method", np.array([method], object))
         result.add_labels(labels)
         result.dropped = frozenset(["method"])
         return result
 
+    @property
+    def saved_type(self) -> str:
+        """The name of the class that `gpufluct.load` restores, or empty text for a subclass."""
+        return type(self).__name__ if type(self).__name__ in RESULT_TYPES else ""
+
     def __getattr__(self, name: str) -> Any:
-        if name in Labelled.__slots__:  # the caller built this face from its fields
+        if name in FIELDS:  # the caller used the dataclass's constructor, which sets only fields
             object.__setattr__(self, name, getattr(self._from_fields(), name))
             return getattr(self, name)
         return super().__getattr__(name)
 
     @classmethod
     def _restored(cls, state: Mapping[str, Any]) -> Self:
-        """A field that is on disk is left for `__getattr__` to read."""
-        face = super()._restored(state)
-        fields = vars(face)
+        """Set the fields too, except those on disk, which `__getattr__` reads on demand."""
+        result = super()._restored(state)
+        fields = vars(result)
         for field in _field_names(cls):
             name = cls._STORED_AS.get(field, field)
-            if not isinstance(face.variable(name).values, OnDisk):
-                fields[field] = face.visible(name)
+            if not isinstance(result.variable(name).values, OnDisk):
+                fields[field] = result.visible(name)
         if "integrated" in fields:
             fields["integrated"] = bool(fields["integrated"])
-        return face
+        return result
 
     @classmethod
-    def _numbered(cls, shape: tuple[int, ...]) -> Labels:
+    def _default_labels(cls, shape: tuple[int, ...]) -> Labels:
         return Labels.numbered(shape)
 
     def _from_fields(self) -> Labelled:
+        """Build the labelled arrays from the dataclass's fields."""
         fields = vars(self)
-        labels = self._numbered(np.shape(fields[self._PER_SERIES]))
+        labels = self._default_labels(np.shape(fields[self._PER_SERIES]))
         result = self.begin(fields.get("method", ""), labels, {})
         for field in _field_names(self):
-            name, axes = self._STORED_AS.get(field, field), self._AXES.get(field, "").split()
+            name = self._STORED_AS.get(field, field)
+            axes = self._AXES.get(field, "").split()
             values = np.asarray(fields[field])
             if name in axes:
                 for dim in axes:
@@ -94,116 +120,158 @@ class TypedResult(Labelled):
         return result
 
 
-def _brief(values: Any) -> str:
+def _abbreviated(values: Any) -> str:
     flat = np.ravel(values) if np.ndim(values) else np.asarray(values)
     return np.array2string(flat, precision=4, threshold=8)
 
 
-def _field_names(face: Any) -> list[str]:
-    return [field.name for field in dataclasses.fields(face)]
+def _field_names(result_type: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(result_type)]
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Result(TypedResult):
-    """A scaling exponent for each series. Arrays have the batch's shape unless said."""
+    """A scaling exponent for each series. It has all the methods of `Labelled`.
+
+    Arrays have the batch's shape (that of the input without its time axis) unless stated.
+
+    Attributes:
+        method: The method's specification, such as ``"rdfa(lam=1)"``.
+        alpha: The exponent α, which is 0.5 for white noise and 1.5 for a random walk, whatever
+            the method.
+        hurst: The Hurst exponent H, which is α for a noise and α − 1 for a walk.
+        intercept: The fitted ln F at the scale N = 1.
+        r2: The share of the variance of ln F that the fitted line explains.
+        status: A `Status` code: 0, or the reason why the series' estimates are NaN.
+        scales: The scales N in samples, of shape (scale,).
+        fluctuation: The fluctuation F(N), of shape batch + (scale,). It is NaN at a scale that
+            the series does not support.
+        integrated: Whether F was measured on the profile (the running sum), and so has the slope
+            α. Otherwise its slope is α − 1.
+    """
 
     _AXES: ClassVar = {"scales": "scale", "fluctuation": "scale"}
 
     method: str
-    """The method's spelling."""
     alpha: np.ndarray
-    """0.5 for white noise and 1.5 for a random walk, whatever the method."""
     hurst: np.ndarray
-    """α for a noise, and α − 1 for a walk."""
     intercept: np.ndarray
-    """The fitted ln F at N = 1."""
     r2: np.ndarray
-    """The share of the variance of ln F that the line explains."""
     status: np.ndarray
-    """A `Status`: 0, or why the series' estimates are NaN."""
     scales: np.ndarray
-    """(scale,)"""
     fluctuation: np.ndarray
-    """F(N), of shape batch + (scale,). It is NaN at a scale that the series does not support."""
     integrated: bool
-    """Whether F is of the running sum, and so has the slope α. If not, its slope is α − 1."""
 
     def __repr__(self) -> str:
-        present = filter(self.__contains__, _IN_A_REPR)
-        shown = [self.method, *(f"{name}={_brief(getattr(self, name))}" for name in present)]
-        shown += [f"status={tally(self.status)}", f"scales={_brief(self.scales)}"]
+        names = [name for name in _SHOWN_IN_REPR if name in self]
+        parts = [self.method, *(f"{name}={_abbreviated(getattr(self, name))}" for name in names)]
+        parts += [f"status={tally(self.status)}", f"scales={_abbreviated(self.scales)}"]
         if np.any(self.flags):
-            shown.append(f"flags={flagging.tally(self.flags)}")
+            parts.append(f"flags={flagging.tally(self.flags)}")
         if len(self.shape) > 1:
-            shown.append(f"shape={self.shape}")
+            parts.append(f"shape={self.shape}")
         if self.fit:
-            shown.append(f"fit={fit.label(self.fit)}")
-        return f"{type(self).__name__}({', '.join(shown)})"
+            parts.append(f"fit={fit.label(self.fit)}")
+        return f"{type(self).__name__}({', '.join(parts)})"
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class CalibratedResult(Result):
-    """H without the method's bias. `intercept` and `r2` are still those of the plain line."""
+    """Estimates of H without the method's bias, and with a confidence interval.
+
+    It has the fields of `Result` too. Its ``intercept`` and ``r2`` are those of the straight line.
+
+    Attributes:
+        stderr: The standard error of H.
+        low: The lower end of the confidence interval of H.
+        high: The upper end of that interval.
+        misfit_p: The probability that a series from the model fits it this badly. If it is small,
+            distrust the interval.
+    """
 
     stderr: np.ndarray
     low: np.ndarray
-    """With `high`, the confidence interval of H."""
     high: np.ndarray
     misfit_p: np.ndarray
-    """How often the model's own series fit this badly. If it is small, distrust the interval."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Inferred(CalibratedResult):
-    """H with an interval that allows for a sensor. `stderr` is the one that its width implies."""
+    """Estimates of H with an interval that allows for a sensor's filter and noise.
+
+    It has the fields of `CalibratedResult` too. Its ``stderr`` is the standard error that the
+    interval's width implies.
+
+    Attributes:
+        memory_p: The probability that short memory alone gives this much evidence of long memory.
+    """
 
     memory_p: np.ndarray
-    """How often short memory alone gives this much evidence of long memory."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class CrossCorrelation(Result):
-    """Of pairs of series. `fluctuation` is √|covariance|, and `alpha` its slope.
+    """The detrended cross-correlation of pairs of series.
 
-    After the test it has ``rho_p`` and ``coupling_p``: how often independent series give as much.
+    It has the fields of `Result` too, with an entry for each pair. Its ``fluctuation`` is
+    √|covariance|, and ``alpha`` is the slope of that. If the pairs were tested, it also has the
+    arrays ``rho_p`` and ``coupling_p``: the probabilities that independent series give as much.
+
+    Attributes:
+        covariance: The mean product of the two series' residuals, of shape batch + (scale,).
+        rho: The correlation ρ of the residuals, of shape batch + (scale,).
+        coupling: The mean of ρ over the fitted scales.
+        alpha_x: The exponent α of the first series alone.
+        alpha_y: The exponent α of the second series alone.
     """
 
     _KIND: ClassVar[str] = "dcca"
     _AXES: ClassVar = {**Result._AXES, "covariance": "scale", "rho": "scale"}
 
     covariance: np.ndarray
-    """The mean product of the residuals, of shape batch + (scale,)."""
     rho: np.ndarray
-    """The correlation of the residuals, likewise."""
     coupling: np.ndarray
-    """The mean of ρ over the fitted scales."""
     alpha_x: np.ndarray
-    """With `alpha_y`, each series' own α."""
     alpha_y: np.ndarray
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Rolling(Result):
-    """A result of shape batch + (window,). A window past a record's end is too short.
+    """A scaling exponent for each window of each series.
 
-    With a calibrated method, it has the attributes of a `CalibratedResult` too.
+    It has the fields of `Result` too, with the shape batch + (window,). A window past the end of a
+    record has the status ``TOO_SHORT``. With a calibrated method, it also has the arrays of a
+    `CalibratedResult`.
+
+    Attributes:
+        start: The start of each window, in samples or on the clock of ``times``. Its shape is
+            (window,), or batch + (window,) if the records' windows differ.
+        stop: The end of each window, which the window does not include.
     """
 
     _KIND: ClassVar[str] = "windows"
 
     start: np.ndarray
-    """In samples, or on the clock of ``times``. It has the batch's axes only if records differ."""
     stop: np.ndarray
-    """Just past the window."""
 
     @classmethod
-    def _numbered(cls, shape: tuple[int, ...]) -> Labels:
+    def _default_labels(cls, shape: tuple[int, ...]) -> Labels:
         return Labels.numbered(shape[:-1]) + Labels({"window": shape[-1]})
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Crossover(TypedResult):
-    """Arrays have the batch's shape. ``p`` is how often one power law gives this much gain."""
+    """A fit of two lines that meet at a crossover, for each series.
+
+    Arrays have the batch's shape. The further array ``p`` is the probability that a single power
+    law gives this much gain.
+
+    Attributes:
+        scale: The scale of the crossover, in samples.
+        short: The exponent α at the scales up to the crossover.
+        long: The exponent α at the scales from the crossover on.
+        gain: The share of a single line's squared residual that the two lines remove.
+    """
 
     _PER_SERIES: ClassVar[str] = "scale"
     _STORED_AS: ClassVar = {
@@ -212,24 +280,37 @@ class Crossover(TypedResult):
 
     scale: np.ndarray
     short: np.ndarray
-    """α at the scales up to the crossover."""
     long: np.ndarray
-    """α at the scales from the crossover on."""
     gain: np.ndarray
-    """The share of one line's squared residual that two lines remove."""
 
     def __repr__(self) -> str:
-        shown = [f"{name}={_brief(getattr(self, name))}" for name in _field_names(self)]
+        parts = [f"{name}={_abbreviated(getattr(self, name))}" for name in _field_names(self)]
         if "crossover_p" in self:
-            shown += [f"p={_brief(self.p)}", f"flags={flagging.tally(self.flags)}"]
-        return f"Crossover({', '.join(shown)})"
+            parts += [f"p={_abbreviated(self.p)}", f"flags={flagging.tally(self.flags)}"]
+        return f"Crossover({', '.join(parts)})"
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Multifractal(TypedResult):
-    """Arrays have shape batch + (q,) unless said.
+    """The multifractal spectrum of each series.
 
-    ``width_p`` is the share of surrogates that are as wide, or NaN if none were asked for.
+    The further array ``width_p`` is the share of surrogates whose spectrum is as wide, or NaN if
+    no surrogates were asked for.
+
+    Attributes:
+        method: The method's specification.
+        q: The orders of the moments in ascending order, of shape (q,).
+        h: The generalised Hurst exponent h(q), of shape batch + (q,). Like `Result.hurst`, it has
+            1 subtracted for a walk.
+        tau: The mass exponent τ = q·h − 1, of shape batch + (q,).
+        strength: The singularity strength dτ/dq by finite differences, of shape batch + (q,).
+        spectrum: The singularity spectrum q·strength − τ, of shape batch + (q,).
+        width: The range of the strength, in the batch's shape.
+        status: A `Status` code for each series: 0, or the reason why its estimates are NaN.
+        scales: The scales N in samples, of shape (scale,).
+        fluctuation: The fluctuation F_q(N), of shape batch + (q, scale).
+        flat: The number of flat windows (or samples) that were left out for q ≤ 0, of shape
+            batch + (scale,).
     """
 
     _AXES: ClassVar = {
@@ -239,28 +320,33 @@ class Multifractal(TypedResult):
 
     method: str
     q: np.ndarray
-    """(q,), ascending."""
     h: np.ndarray
-    """The generalised Hurst exponent. Like `Result.hurst`, it is 1 less for a walk."""
     tau: np.ndarray
-    """q·h − 1."""
     strength: np.ndarray
-    """The singularity strength dτ/dq, by finite differences."""
     spectrum: np.ndarray
-    """q·strength − τ."""
     width: np.ndarray
-    """The range of the strength, in the batch's shape."""
     status: np.ndarray
     scales: np.ndarray
     fluctuation: np.ndarray
-    """F_q(N), of shape batch + (q, scale)."""
     flat: np.ndarray
-    """How many flat windows (or samples) were left out for q ≤ 0, of shape batch + (scale,)."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Search(TypedResult):
-    """Arrays have a first axis for the sections, if any were given."""
+    """The outcome of a search for the window and step of a rolling estimate.
+
+    If sections were given, every array but ``sizes`` has a further first axis for them.
+
+    Attributes:
+        sizes: The sizes that were tried, both as windows and as steps.
+        surface: The criterion averaged over records, of shape (window, step). It is NaN where the
+            step exceeds the window.
+        trace: The lowest criterion of each window, of shape (window,).
+        trace_step: The step that gives that lowest value, of shape (window,).
+        window: The chosen window: the smallest whose trace is above the best by at most a tenth
+            of the trace's range.
+        step: The chosen step: the smallest that is as close to the best, with that window.
+    """
 
     _KIND: ClassVar[str] = "search"
     _PER_SERIES: ClassVar[str] = "window"
@@ -273,26 +359,20 @@ class Search(TypedResult):
     }
 
     sizes: np.ndarray
-    """The windows and the steps that were tried."""
     surface: np.ndarray
-    """(window, step): the criterion, averaged over records. It is NaN where step > window."""
     trace: np.ndarray
-    """(window,): the least value of each window."""
     trace_step: np.ndarray
-    """(window,): the step that gives it."""
     window: np.ndarray
-    """The smallest whose trace is within a tenth of the trace's range of the best."""
     step: np.ndarray
-    """The smallest that is as close to the best, with that window."""
 
     @classmethod
-    def _numbered(cls, shape: tuple[int, ...]) -> Labels:
+    def _default_labels(cls, shape: tuple[int, ...]) -> Labels:
         return Labels(dict(zip(["section"], shape, strict=False)))
 
 
 RESULT_TYPES: dict[str, type[TypedResult]] = {
-    face.__name__: face
-    for face in (
+    result_type.__name__: result_type
+    for result_type in (
         Result,
         CalibratedResult,
         Inferred,
@@ -303,6 +383,7 @@ RESULT_TYPES: dict[str, type[TypedResult]] = {
         Search,
     )
 }
+"""The result types by name. A result file holds that name in its attribute ``face``."""
 
 RESERVED_NAMES = frozenset(
     {"method", "scale", "q", "window", "start", "stop", "status", "integrated", "fluctuation"}
@@ -310,4 +391,4 @@ RESERVED_NAMES = frozenset(
     | {"flags", "notes", "length", "width_p"}
     | {"rho", "rho_p", "covariance", "coupling", "coupling_p", "alpha_x", "alpha_y"}
 )
-"""Names that an axis of the input cannot keep."""
+"""The names that results use for themselves. An input's axis of such a name gets a prefix."""

@@ -1,4 +1,4 @@
-"""An array with named axes, which may still be on disk."""
+"""An array with named axes, whose values may still be on disk."""
 
 import contextlib
 import dataclasses
@@ -16,17 +16,24 @@ if TYPE_CHECKING:
     import h5py
 
 Positions = slice | np.ndarray
-"""What to keep of one axis."""
+"""The positions to keep along one axis."""
 
 
 class Variable(NamedTuple):
+    """An array with a name for each axis, like xarray's class of the same name.
+
+    Attributes:
+        dims: The names of the axes.
+        values: A NumPy array, or an `OnDisk`.
+        attrs: Facts about the values, such as their units.
+    """
+
     dims: tuple[str, ...]
     values: Any
-    """A NumPy array, or `OnDisk`."""
     attrs: Mapping[str, Any] = types.MappingProxyType({})
 
     def take(self, positions: Mapping[str, Positions]) -> Self:
-        """Part of it, with every axis kept. Nothing is read."""
+        """Return the part at the given positions, keeping every axis and reading nothing."""
         values = self.values
         for axis, dim in enumerate(self.dims):
             if dim in positions:
@@ -34,32 +41,35 @@ class Variable(NamedTuple):
         return self._replace(values=values)
 
     def over(self, dims: Sequence[str]) -> np.ndarray:
-        """The values with these axes, of which any that it lacks has a length of 1."""
+        """Return the values with the axes ``dims``, in that order. New axes have a length of 1."""
         order = [self.dims.index(dim) for dim in dims if dim in self.dims]
-        lacking = [axis for axis, dim in enumerate(dims) if dim not in self.dims]
-        return np.expand_dims(np.transpose(self.values, order), tuple(lacking))
+        new_axes = [axis for axis, dim in enumerate(dims) if dim not in self.dims]
+        return np.expand_dims(np.transpose(self.values, order), tuple(new_axes))
 
     def __reduce__(self) -> Any:
         return Variable, (self.dims, np.asarray(self.values), dict(self.attrs))
 
 
 class OpenFile:
-    """A result file that stays readable, even once it is deleted or another takes its name.
+    """A result file that stays readable even after it is deleted or replaced.
 
-    HDF5 sees only a stream, and only during a read, so it holds no lock against other readers.
+    HDF5 is given the open stream, and only for the time of a read, so it holds no lock that would
+    keep other programs out.
     """
 
     def __init__(self, path: Path) -> None:
-        self._path, self._stream = path, path.open("rb")
+        self._path = path
+        self._stream = path.open("rb")
         weakref.finalize(self, self._stream.close)
         self._lock = threading.Lock()
-        self._opened_as = self._state()
+        self._state_when_opened = self._state()
 
     @contextlib.contextmanager
     def reading(self) -> Iterator["h5py.File"]:
+        """Open the stream as HDF5, after checking that nobody has changed the file in place."""
         import h5py
 
-        if self._state() != self._opened_as:
+        if self._state() != self._state_when_opened:
             raise ValueError(f"{self._path} has changed since it was loaded; load it again")
         with self._lock, h5py.File(self._stream, "r") as file:
             yield file
@@ -71,7 +81,14 @@ class OpenFile:
 
 @dataclasses.dataclass(frozen=True)
 class OnDisk:
-    """Part of a dataset. `numpy.asarray` reads it."""
+    """A selection from an HDF5 dataset that has not been read. `numpy.asarray` reads it.
+
+    Attributes:
+        file: The file that holds the dataset.
+        name: The dataset's name.
+        dtype: The type to which values are converted as they are read.
+        positions: The selected positions along each axis.
+    """
 
     file: OpenFile
     name: str
@@ -85,11 +102,11 @@ class OnDisk:
     def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
         if 0 in self.shape:
             return np.empty(self.shape, dtype or self.dtype)
-        kept = [np.asarray(along) for along in self.positions]
-        box = tuple(slice(along.min(), along.max() + 1) for along in kept)
+        indices = [np.asarray(along) for along in self.positions]
+        bounding_box = tuple(slice(along.min(), along.max() + 1) for along in indices)
         with self.file.reading() as file:
-            values = file[self.name][box]
-        for axis, (along, side) in enumerate(zip(kept, box, strict=True)):
+            values = file[self.name][bounding_box]
+        for axis, (along, side) in enumerate(zip(indices, bounding_box, strict=True)):
             if not np.array_equal(along, np.arange(side.start, side.stop)):
                 values = values.take(along - side.start, axis)
         return np.asarray(values, dtype or self.dtype)

@@ -10,10 +10,11 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 from playwright.sync_api import sync_playwright
+from results import new_flags
 
 import gpufluct as gf
 from gpufluct.reporting import export
-from gpufluct.reporting.html import map as map_data
+from gpufluct.reporting.explorers import map as map_explorer
 from gpufluct.reporting.plotting import curves
 
 CHROMIUM = os.environ.get("GPUFLUCT_CHROMIUM")
@@ -160,7 +161,7 @@ def test_a_volume_is_stepped_through_and_its_labels_stay_text(frames, opened):
 
 
 def test_a_large_map_is_thinned_and_says_so(frames, opened, monkeypatch):
-    monkeypatch.setattr(map_data, "MOST_BYTES", 3000)
+    monkeypatch.setattr(map_explorer, "MAX_BYTES", 3000)
     result = gf.map(frames, progress=False)
     page = opened(result)
     assert "thinned to one pixel in 2 along each axis" in page.inner_text("#notes")
@@ -251,3 +252,20 @@ def test_the_time_slider_shows_each_windows_map(opened):
     page.locator("#window").fill("3")
     assert_allclose(picture(), result.window_hurst[0, 3], atol=0.0011)
     assert page.inner_text("#time output") == "300–499"
+
+
+def test_a_pixel_shows_flags_of_all_32_bits(opened, monkeypatch):
+    result = new_flags.flagged_map()
+    new_flags.add_members(monkeypatch)
+    page = opened(result)
+    assert click_at(page, 0, 0, (2, 2))["flags"] == "first new: Bit 16 is set."
+    assert click_at(page, 1, 1, (2, 2))["flags"] == "none"
+    assert re.fullmatch(
+        "at limit: .* first new: .* last new: .*", click_at(page, 1, 0, (2, 2))["flags"]
+    )
+    advice = click_at(page, 0, 1, (2, 2))["flags"]
+    assert advice == "last new: Bit 31 is set; try nan_policy='omit'."
+    assert page.inner_text("#pixel code") == "nan_policy='omit'"
+    page.select_option("#layer", "flags")
+    settle(page)
+    assert picture(page).ravel().tolist() == new_flags.BITS.tolist()

@@ -172,7 +172,7 @@ def test_a_sweep_is_one_result_with_a_method_axis(tmp_path, cli):
 
 
 @pytest.mark.parametrize("case", ["named", "crossover", "multifractal", "rolling", "search"])
-def test_a_face_is_still_a_frozen_dataclass_of_its_fields(case):
+def test_a_result_type_is_still_a_frozen_dataclass_of_its_fields(case):
     found = MAKERS[case]()
     assert list(vars(found)) == list(dataclasses.asdict(found))
     rebuilt = type(found)(**vars(found))

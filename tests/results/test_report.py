@@ -13,7 +13,7 @@ from PIL import Image
 
 import gpufluct as gf
 from gpufluct.reporting import path_labels
-from gpufluct.reporting.html import paragraph, summary, tables
+from gpufluct.reporting.html import summary, tables
 from gpufluct.reporting.plotting import curves
 
 OLD = Path(__file__).parent / "v1"
@@ -92,8 +92,9 @@ def test_a_figure_fits_one_column_of_a_journal(kind):
 def test_every_column_is_explained(path):
     result = gf.load(path)
     page = result.page()
-    markup = "".join(tables.markup(sheet, result, 0) for sheet in page.sheets + page.details)
+    markup = "".join(tables.markup(table, result, 0) for table in page.tables + page.details)
     assert set(re.findall('along the input&#x27;s ([^<"]+)', markup)) <= {"x", "y"}
+    assert "The values of" not in markup
 
 
 def test_the_words_come_from_the_result():
@@ -103,7 +104,7 @@ def test_the_words_come_from_the_result():
     assert words["Found"].startswith(f"By dfa, H is {result.hurst.item():.2f}. α is above 1")
     assert "looks like walk on 1" in words["In doubt"]
     assert "kind='walk'" in words["Next"]
-    assert paragraph.methods_paragraph(result) == (
+    assert summary.methods_paragraph(result) == (
         "Exponents were estimated by detrended fluctuation analysis (order = 1). α is the "
         "least-squares slope of ln F against ln N. The fit used 3 scales from 8 to 32 samples. "
         f"Missing samples were left out. The analysis used gpufluct {gf.__version__}."
@@ -113,7 +114,7 @@ def test_the_words_come_from_the_result():
 def test_the_words_are_true_of_odd_results(rng):
     x = rng.normal(size=(4, 200))
     walks = gf.sweep(x.cumsum(1), ["dfa", "fa"], [4, 8, 16], kind="walk").joined().plain()
-    assert "against ln N, plus 1 for a walk by fa." in paragraph.methods_paragraph(walks)
+    assert "against ln N, plus 1 for a walk by fa." in summary.methods_paragraph(walks)
     mixed = gf.estimate([x[0], x[1].cumsum()], scales=[4, 8, 16]).plain()
     assert "like a" not in summary.summarise(mixed)["Found"]
     part = gf.compare({"a": x[:2], "b": x[2:]}, scales=[4, 8, 16])[:1].plain()

@@ -1,1 +1,1 @@
-"""A result as a report: one interactive page, or figures for a paper."""
+"""The HTML report: one interactive page that needs no other file."""

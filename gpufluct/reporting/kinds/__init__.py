@@ -1,1 +1,1 @@
-"""The tables and figures of each kind of result, with one module for each kind."""
+"""One module for each kind of result, which defines its ``KIND``. See `gpufluct.reporting.kind`."""

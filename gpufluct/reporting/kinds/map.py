@@ -1,4 +1,4 @@
-"""A map's tables and figures."""
+"""The presentation of a map, which has an exponent for each pixel of a recording."""
 
 import functools
 import itertools
@@ -8,11 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpufluct import flags
-from gpufluct.io import words
+from gpufluct.io.words import counted
+from gpufluct.reporting import glossary, paragraph, sentences
+from gpufluct.reporting.explorers import map as map_explorer
+from gpufluct.reporting.formatting import show
+from gpufluct.reporting.kind import Findings, Kind
+from gpufluct.reporting.long_form import long_form
 from gpufluct.reporting.page import Page
 from gpufluct.reporting.plotting import curves, drawing, frames, layers, volume
 from gpufluct.reporting.plotting.plane import Plane
-from gpufluct.reporting.table import Table, long_form, show
+from gpufluct.reporting.table import Table
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.types import comparable
 from gpufluct.status import Status
@@ -20,53 +25,40 @@ from gpufluct.status import Status
 if TYPE_CHECKING:
     from gpufluct.reporting.plotting.figure import Figure
 
-_NAMED_PIXELS = 6
-_SHORT_PLACE = 10  # characters that fit beside an exponent in a legend
-_NO_FAULTS = Status.OK, Status.MASKED
-_COLUMNS = ["alpha", "hurst", "stderr", "misfit_p", "r2", "mean", "variance", "status"]
-_COLUMNS += [
-    "low",
-    "high",
-    "memory_p",
-    "flags",
-    "coupling",
-    "coupling_p",
-    "cross_alpha",
-    "coupling_flags",
-]
+_MAX_NAMED_PIXELS = 6
+_MAX_INLINE_PLACE = 10  # characters that fit beside an exponent in a legend
+_MAX_COMMON_SHARE = 0.2  # of the variance, above which the common mode is worth removing
+_NOT_FAULTS = Status.OK, Status.MASKED
+_COLUMNS = ["alpha", "hurst", "stderr", "misfit_p", "r2", "mean", "variance", "status", "low"]
+_COLUMNS += ["high", "memory_p", "flags", "coupling", "coupling_p", "cross_alpha", "coupling_flags"]
+_GLOSSARY = {
+    "mean H": "The mean of H over the pixels that have an estimate",
+    "mean α": "The mean of α over the pixels that have an estimate",
+    "min": "The lowest value",
+    "max": "The highest value",
+    "ok": "The number of pixels that have an estimate",
+    "flagged": "The number of pixels that have any flag",
+    "misfit at 5%": "The share of pixels that reject the model. About 0.05 do so by chance",
+    "coupled at 5%": "The share of pixels whose coupling is significant. About 0.05 are by chance",
+    "differs in": "The quantity that is over 6 robust deviations from the neighbours' median",
+    "variance": "The variance over time",
+    "cross_alpha": "The exponent of the covariance with the reference, where it has one",
+    "alpha_outlier": "1 where α is far from that of the neighbours",
+    "variance_outlier": "1 where the variance is far from that of the neighbours",
+    "hurst_whole": "H over the whole recording, including the warm-up",
+    "mean_whole": "The mean over the whole recording, including the warm-up",
+    "variance_whole": "The variance over the whole recording, including the warm-up",
+    "over time": "The exponent in the chosen window",
+}
 
 
-def page(result: Labelled) -> Page:
-    skip, stop = result.attrs["skip"], result.attrs["stop"]
-    size = " × ".join(map(str, result.mean.shape))
-    notes = [
-        f"Mapped {size} pixels ({', '.join(_sides(result))}), over frames {skip} to {stop - 1}."
-    ]
-    if result.config["skip"] == "auto":
-        notes.append(f"The warm-up ends at frame {skip}." if skip else "No warm-up was found.")
-    if np.isfinite(level := result.attrs.get("saturation", np.inf)):
-        notes.append(
-            f"Pixels that reach {level:g} count as saturated; --saturation sets that level."
-        )
-    if "frame" in result:
-        notes += frames.notes(result)
-    odd = _odd_pixels(result)
-    if len(odd):
-        places = [
-            _place(*row[: result.mean.ndim]) for row in itertools.islice(odd.rows(), _NAMED_PIXELS)
-        ]
-        if len(odd) > _NAMED_PIXELS:
-            places.append("…")
-        where = f"{_place(*_sides(result))} = {', '.join(places)}"
-        notes.append(f"Pixels far from their neighbours: {len(odd)}, at {where}")
+def _page(result: Labelled) -> Page:
+    outliers = _outlier_table(result)
     figures = {}
     if "coupling" in result:
         figures["Coupling"] = layers.coupling
-        notes.append(f"The coupling is the mean of ρ(N) with {result.config['reference']}.")
     if "window" in result:
         figures["Over time"] = layers.over_time
-        count = words.counted(len(result.window), "window")
-        notes.append(f"H is also mapped in {count} of {result.attrs['window']} frames.")
     figures |= {
         "Map": _exponents,
         "Mean and variance": _moments,
@@ -77,73 +69,108 @@ def page(result: Labelled) -> Page:
         figures["Frames"] = frames.figure
     return Page(
         "Hurst map",
-        notes,
-        [_summary(result)],
+        _notes(result, outliers),
+        [_summary_table(result)],
         {title: functools.partial(draw, result) for title, draw in figures.items()},
-        [odd],
+        details=[outliers],
         export=functools.partial(long_form, "Pixels", result, result.dims, _COLUMNS),
         panel=functools.partial(_hurst, result=result) if len(result.method) == 1 else None,
     )
 
 
+def _notes(result: Labelled, outliers: Table) -> list[str]:
+    skip = result.attrs["skip"]
+    last = result.attrs["stop"] - 1
+    sides = ", ".join(_sides(result))
+    notes = [f"Mapped {_frame_size(result)} pixels ({sides}), over frames {skip} to {last}."]
+    if result.config["skip"] == "auto":
+        notes.append(f"The warm-up ends at frame {skip}." if skip else "No warm-up was found.")
+    if np.isfinite(level := result.attrs.get("saturation", np.inf)):
+        notes.append(
+            f"Pixels that reach {level:g} count as saturated; `saturation` sets that level."
+        )
+    if "frame" in result:
+        notes += frames.notes(result)
+    if len(outliers):
+        rows = itertools.islice(outliers.rows(), _MAX_NAMED_PIXELS)
+        places = [_format_place(*row[: result.mean.ndim]) for row in rows]
+        if len(outliers) > _MAX_NAMED_PIXELS:
+            places.append("…")
+        where = f"{_format_place(*_sides(result))} = {', '.join(places)}"
+        notes.append(f"Pixels far from their neighbours: {len(outliers)}, at {where}")
+    if "coupling" in result:
+        notes.append(f"The coupling is the mean of ρ(N) with {result.config['reference']}.")
+    if "window" in result:
+        count = counted(len(result.window), "window")
+        notes.append(f"H is also mapped in {count} of {result.attrs['window']} frames.")
+    return notes
+
+
 def _sides(result: Labelled) -> tuple[str, ...]:
-    """The names of a frame's axes: y and x, or those of the input."""
+    """Return the names of a frame's axes: y and x, or those of the input."""
     return result.arrays["mean"].dims
 
 
+def _frame_size(result: Labelled) -> str:
+    return " × ".join(map(str, result.mean.shape))
+
+
 def _view(result: Labelled) -> Plane | volume.Line | volume.Slices:
+    """Return the object that draws a frame, whether that has one, two or more axes."""
     return volume.view_of(result, _sides(result))
 
 
-def _place(*labels: Any) -> str:
-    words = [f"{value:g}" if isinstance(value, np.floating) else show(value) for value in labels]
-    return f"({', '.join(words)})"
+def _format_place(*labels: Any) -> str:
+    texts = [f"{value:g}" if isinstance(value, np.floating) else show(value) for value in labels]
+    return f"({', '.join(texts)})"
 
 
-def _summary(result: Labelled) -> Table:
+def _summary_table(result: Labelled) -> Table:
+    """Return a row for each method, with statistics of its exponents and counts of its pixels."""
     exponent, symbol = comparable(result)
-    good = [image[np.isfinite(image)].astype(float) for image in result.read(exponent)]
+    estimates = [image[np.isfinite(image)].astype(float) for image in result.read(exponent)]
     columns = {"method": result.method}
-    summaries: dict[str, Callable[..., Any]] = {f"mean {symbol}": np.mean, "std": np.std}
-    for name, statistic in (summaries | {"min": np.min, "max": np.max}).items():
-        columns[name] = [statistic(values) if values.size else np.nan for values in good]
-    sides = tuple(range(1, result.status.ndim))
-    if "misfit_p" in result:
-        tested = np.isfinite(result.misfit_p).sum(sides)
-        rejected = (result.misfit_p < 0.05).sum(sides)
-        columns["misfit at 5%"] = rejected / np.where(tested, tested, np.nan)
-    if "coupling" in result:
-        tested = np.isfinite(result.coupling_p).sum(sides)
-        found = (result.coupling_p < 0.05).sum(sides)
-        columns["coupled at 5%"] = found / np.where(tested, tested, np.nan)
+    statistics: dict[str, Callable[..., Any]] = {f"mean {symbol}": np.mean, "std": np.std}
+    statistics |= {"min": np.min, "max": np.max}
+    for name, statistic in statistics.items():
+        columns[name] = [statistic(values) if values.size else np.nan for values in estimates]
+    pixel_axes = tuple(range(1, result.status.ndim))
+    for name, heading in ("misfit_p", "misfit at 5%"), ("coupling_p", "coupled at 5%"):
+        if name in result:
+            tested = np.isfinite(result.read(name)).sum(pixel_axes)
+            significant = (result.read(name) < sentences.SIGNIFICANCE).sum(pixel_axes)
+            columns[heading] = significant / np.where(tested, tested, np.nan)
     for status in Status:
-        counts = (result.status == status).sum(sides)
+        counts = (result.status == status).sum(pixel_axes)
         if status == Status.OK or counts.any():
             columns[str(status)] = counts
     if "flags" in result:
-        columns["flagged"] = np.count_nonzero(result.flags, sides)
+        columns["flagged"] = np.count_nonzero(result.flags, pixel_axes)
         for flag in flags.counts(result.flags):
-            columns[str(flag)] = np.count_nonzero(result.flags & flag.value, sides)
+            columns[str(flag)] = np.count_nonzero(result.flags & flag.value, pixel_axes)
     return Table("Exponents, and pixels by status", columns)
 
 
-def _odd_pixels(result: Labelled) -> Table:
-    by_alpha, by_variance = result.alpha_outlier.any(0), result.variance_outlier > 0
-    odd = np.nonzero(by_alpha | by_variance)
-    columns = {dim: result.read(dim)[at] for dim, at in zip(_sides(result), odd, strict=True)}
-    one_way = np.where(by_alpha[odd], "exponent", "variance")
-    columns["differs in"] = np.where(by_alpha[odd] & by_variance[odd], "both", one_way)
-    exponents = getattr(result, comparable(result)[0])
-    columns |= dict(zip(result.method, exponents[:, *odd], strict=True))
-    columns["variance"] = result.variance[odd]
+def _outlier_table(result: Labelled) -> Table:
+    by_alpha = result.alpha_outlier.any(0)
+    by_variance = result.variance_outlier > 0
+    outliers = np.nonzero(by_alpha | by_variance)
+    indices = zip(_sides(result), outliers, strict=True)
+    columns = {dim: result.read(dim)[index] for dim, index in indices}
+    either = np.where(by_alpha[outliers], "exponent", "variance")
+    columns["differs in"] = np.where((by_alpha & by_variance)[outliers], "both", either)
+    exponents = result.visible(comparable(result)[0])
+    columns |= dict(zip(result.method, exponents[:, *outliers], strict=True))
+    columns["variance"] = result.variance[outliers]
     return Table("Pixels far from their neighbours", columns)
 
 
 def _hurst(axes: drawing.Axes, result: Labelled, method: int = 0) -> None:
+    """Draw the map of one method's exponent."""
     exponent, symbol = comparable(result)
     _view(result).draw(axes, result.read(exponent)[method], symbol)
-    frames = f"frames {result.attrs['skip']}–{result.attrs['stop'] - 1}"
-    axes.set_title(f"{drawing.plain(result.method[method], 30)}, {frames}")
+    span = f"frames {result.attrs['skip']}–{result.attrs['stop'] - 1}"
+    axes.set_title(f"{drawing.plain(result.method[method], 30)}, {span}")
 
 
 def _exponents(result: Labelled) -> "Figure":
@@ -154,9 +181,11 @@ def _exponents(result: Labelled) -> "Figure":
 
 
 def _moments(result: Labelled) -> "Figure":
-    """One row a quantity, with the whole record beside the steady state."""
-    skip, last, view = result.attrs["skip"], result.attrs["stop"] - 1, _view(result)
-    spans = {"": f"frames 0–{last}"}
+    """Draw the mean and the variance. After a warm-up, compare the whole with the steady state."""
+    skip = result.attrs["skip"]
+    last = result.attrs["stop"] - 1
+    view = _view(result)
+    spans = {"": f"frames 0–{last}"}  # by the suffix of the arrays' names
     rows: list[Any] = [("mean", "mean", "inferno", ()), ("variance", "variance", "magma", ())]
     if skip:
         spans = {"_whole": f"whole record, {spans['']}", "": f"steady state, frames {skip}–{last}"}
@@ -164,15 +193,16 @@ def _moments(result: Labelled) -> "Figure":
         for k, method in enumerate(result.method):
             rows.append((exponent, f"{symbol} by {drawing.plain(method)}", "viridis", k))
     figure, grid = drawing.flow(len(rows) * len(spans), 2, view.panel_size)
-    for axes, (row, end) in zip(grid, itertools.product(rows, spans), strict=True):
-        name, label, colours, which = row
-        view.draw(axes, result.read(name + end)[which], label, colours)
-        axes.set_title(spans[end])
+    for axes, (row, suffix) in zip(grid, itertools.product(rows, spans), strict=True):
+        name, label, colours, index = row
+        view.draw(axes, result.read(name + suffix)[index], label, colours)
+        axes.set_title(spans[suffix])
     figure.supxlabel("Each map has its own scale; grey is no value.")
     return figure
 
 
 def _spread(result: Labelled) -> "Figure":
+    """Draw a histogram of each method's exponents, and the curves of three of its pixels."""
     figure, grid = drawing.panels(len(result.method), 2, (3.3, 2.4))
     exponent, symbol = comparable(result)
     coords = list(map(result.read, _sides(result)))
@@ -187,11 +217,11 @@ def _spread(result: Labelled) -> "Figure":
         histogram.hist(image.flat[ranked].astype(float), bins=bins)
         picks = {"highest": ranked[-1], "median": ranked[len(ranked) // 2], "lowest": ranked[0]}
         for number, (name, pick) in enumerate(picks.items()):
-            at = np.unravel_index(pick, image.shape)
-            place = _place(*(labels[i] for labels, i in zip(coords, at, strict=True)))
-            gap = "\n" if len(place) > _SHORT_PLACE else " "
-            label = f"{name}: {symbol} = {image[at]:.3f}{gap}at {drawing.plain(place, 26)}"
-            pixel = dict(zip(["method", *_sides(result)], map(int, [k, *at]), strict=True))
+            index = np.unravel_index(pick, image.shape)
+            place = _format_place(*(labels[i] for labels, i in zip(coords, index, strict=True)))
+            gap = "\n" if len(place) > _MAX_INLINE_PLACE else " "
+            label = f"{name}: {symbol} = {image[index]:.3f}{gap}at {drawing.plain(place, 26)}"
+            pixel = dict(zip(["method", *_sides(result)], map(int, [k, *index]), strict=True))
             drawing.fitted(axes, curves.at(result, pixel), label, number)
         drawing.log_x(axes)
         drawing.legend(axes, loc="upper left")
@@ -200,13 +230,15 @@ def _spread(result: Labelled) -> "Figure":
 
 
 def _health(result: Labelled) -> "Figure":
-    """Faults are drawn as marks, since one pixel of a large frame would not show."""
+    """Draw the faulty pixels, the quality of the fit, and the flagged pixels.
+
+    Faults get markers, because one pixel of a large frame would be too small to see.
+    """
     view = _view(result)
-    figure, (faults, fit, doubts) = drawing.flow(
-        3, 2, (view.panel_size[0], view.panel_size[1] + 0.3)
-    )
+    width, height = view.panel_size
+    figure, (faults, quality, flagged) = drawing.flow(3, 2, (width, height + 0.3))
     worst = result.status.max(0)
-    marks = {str(status): worst == status for status in Status if status not in _NO_FAULTS}
+    marks = {str(status): worst == status for status in Status if status not in _NOT_FAULTS}
     marks["far from neighbours"] = result.alpha_outlier.any(0) | (result.variance_outlier > 0)
     view.backdrop(faults, result.mean, cmap="gray", alpha=0.25)
     for marker, (label, where) in zip(drawing.MARKERS, marks.items(), strict=False):
@@ -215,8 +247,64 @@ def _health(result: Labelled) -> "Figure":
     drawing.legend(faults, loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=2)
     faults.set_title("faulty pixels, over the mean image")
     name = "misfit_p" if "misfit_p" in result and np.isfinite(result.misfit_p[0]).any() else "r2"
-    view.draw(fit, result.read(name)[0], name)
-    fit.set_title(f"how well one power law fits, by {drawing.plain(result.method[0])}")
-    view.backdrop(doubts, result.flags.any(0), cmap="Oranges", vmin=0, vmax=1.5)
-    doubts.set_title(f"pixels with a flag: {result.flags.any(0).sum():,}")
+    view.draw(quality, result.read(name)[0], name)
+    quality.set_title(f"how well one power law fits, by {drawing.plain(result.method[0])}")
+    view.backdrop(flagged, result.flags.any(0), cmap="Oranges", vmin=0, vmax=1.5)
+    flagged.set_title(f"pixels with a flag: {result.flags.any(0).sum():,}")
     return figure
+
+
+def _findings(result: Labelled) -> Findings:
+    length = result.attrs["stop"] - result.attrs["skip"]
+    measured = (
+        f"The scaling of each of {_frame_size(result)} pixels over {length:,} frames, by "
+        f"{sentences.method_names(result)}."
+    )
+    found = sentences.exponents(result, "pixel")
+    if "coupling" in result:
+        found += " " + sentences.couplings(result, np.ones(result.mean.size, bool), "pixel")
+    return Findings(measured, found)
+
+
+def _next_step(result: Labelled) -> str:
+    common_share = result.attrs.get("common_share", 0)
+    if common_share > _MAX_COMMON_SHARE and not result.config.get("common_mode"):
+        return "The pixels share much of their variance; map them again with `common_mode=True`."
+    return sentences.interval_advice(result)
+
+
+def _methods(result: Labelled) -> list[str]:
+    config = result.config
+    span = f"frames {result.attrs['skip']} to {result.attrs['stop'] - 1}"
+    pixel = "pixel within a mask" if config.get("mask") else "pixel"
+    text = [f"Each {pixel} was one series, over {span}."]
+    if config.get("roi"):
+        text.append(f"Only the region {config['roi']} was mapped.")
+    if config.get("stride", 1) > 1:
+        text.append(f"One pixel in {config['stride']} was taken along each axis.")
+    if "window" in result:
+        text.append(f"Each window of {result.attrs['window']} frames was also mapped separately.")
+    if "coupling" in result:
+        text.append(f"Each pixel was paired with the reference {config['reference']}.")
+        text.append(paragraph.COUPLING)
+    return text + paragraph.estimation(result)
+
+
+def _glossary(result: Labelled) -> dict[str, str]:
+    meanings = {method: f"The exponent by {method}" for method in result.method}
+    for status in Status:
+        meanings[str(status)] = f"The number of pixels with no estimate, and the status {status}"
+    for flag in flags.Flag:
+        meanings[str(flag)] = f"The number of pixels with this flag. {flag.note}"
+    return meanings | _GLOSSARY | glossary.input_axes(result)
+
+
+KIND = Kind(
+    page=_page,
+    findings=_findings,
+    caveats=sentences.interval_caveats,
+    next_step=_next_step,
+    methods=_methods,
+    glossary=_glossary,
+    explorer=lambda result: map_explorer.explorer(result, glossary.COMMON | _GLOSSARY),
+)

@@ -1,76 +1,116 @@
-"""A study's tables and figures."""
+"""The presentation of a study, which measures methods' errors on simulated processes.
+
+Its arrays have the axes (process, length, method, fit). A *cell* here is the pair of indices of one
+process and one length.
+"""
 
 import functools
 import itertools
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpufluct.io.words import counted, some
+from gpufluct.reporting import paragraph, sentences
+from gpufluct.reporting.explorers import study as study_explorer
+from gpufluct.reporting.kind import Findings, Kind
+from gpufluct.reporting.long_form import long_form
 from gpufluct.reporting.page import Page
 from gpufluct.reporting.plotting import coverage, drawing
 from gpufluct.reporting.plotting.drawing import Axes
 from gpufluct.reporting.sweeps import candidates, choice, lambdas, pooled_rmse, swept
-from gpufluct.reporting.table import Table, long_form
+from gpufluct.reporting.table import Table
 from gpufluct.results.labelled import Labelled
 
 if TYPE_CHECKING:
     from gpufluct.reporting.plotting.figure import Figure
 
 Cell = tuple[int, int]
-_LENGTHS_SHOWN = 4
-_COLOURED = 4  # times the least RMSE; beyond that all is one colour
-_MOST_ROWS = 24
-_PRINTED_ROWS = 40
+_MAX_DRAWN_LENGTHS = 4
+_COLOUR_RANGE = 4  # times the lowest RMSE; anything higher has the same colour
+_MAX_METHOD_TICKS = 24
+_MAX_PRINTED_ROWS = 40
 _STATISTICS = ["true_alpha", "bias", "bias_stderr", "std", "rmse", "valid", "coverage", "rejected"]
 _STATISTICS += ["mean_alpha", "median_width", "flagged", "silent_miss", "memory"]
+_GLOSSARY = {
+    "process": "The process that was simulated",
+    "fit": "The range of scales that was fitted",
+    "true_alpha": "The true α of the process",
+    "mean_alpha": "The mean of the estimates",
+    "bias": "The mean estimate minus the true α",
+    "bias_stderr": "The standard error of the bias",
+    "±": "The standard error of the bias",
+    "rmse": "The root mean square error of α, which combines bias and scatter",
+    "dfa rmse": "The RMSE of plain DFA",
+    "best λ": "The λ with the lowest RMSE",
+    "best method": "The method with the lowest RMSE",
+    "valid": "The number of realizations that have an estimate",
+    "coverage": "The share of intervals that contain the true value",
+    "median_width": "The median width of the intervals",
+    "flagged": "The share of realizations that have any flag",
+    "silent_miss": "The share of intervals that miss the true value and have no flag",
+    "rejected": "The share of realizations that reject the model at 5%",
+    "memory": "The share of realizations in which long memory is significant at 5%",
+}
 
 
-def page(result: Labelled) -> Page:
+def _page(result: Labelled) -> Page:
     everything = long_form("Every cell", result, "process length method fit", _STATISTICS)
     columns = everything.columns
-    if "mean_alpha" not in columns:  # as in the files of 0.2.0
+    if "mean_alpha" not in columns:  # a file of 0.2.0
         everything.columns = {**columns, "mean_alpha": columns["true_alpha"] + columns["bias"]}
     cells: list[Any] = list(np.ndindex(result.bias.shape[:2]))
-    figures: dict[str, Any] = {}
-    if len(result.method) > 1 and np.isfinite(result.true_alpha).any():
-        title = "Which λ, from which N" if len(swept(result)) > 1 else "Which method, from which N"
-        figures[title] = functools.partial(_choice, result)
-    for cell in cells:
-        title = f"{result.process[cell[0]]}, M = {result.length[cell[1]]}"
-        figures[title] = functools.partial(_figure, result, cell)
-    if "median_width" in result:
-        intervals = {"Intervals": functools.partial(coverage.figure, result)}
-        is_their_study = np.isfinite(result.median_width).any((0, 1, 3)).all()
-        figures = intervals | figures if is_their_study else figures | intervals
 
     notes = ["{realizations:,} realizations a cell, from seed {seed}.".format(**result.config)]
     for process in result.process[np.isnan(result.true_alpha)]:
-        notes.append(f"{process} has no bias, as its true α is not given; see gpufluct.process.")
-    shown = Page("Bias study", notes, [everything], figures, main_table=everything)
-    if len(result.method) > 1 and np.isfinite(result.true_alpha).any():
-        shown.tables.insert(0, _best(result, cells))
-        if len(everything) > _PRINTED_ROWS:
-            shown.details.append(shown.tables.pop())
+        notes.append(
+            f"No bias is shown for {process}, because its true α is not given; see `gf.process`."
+        )
+    page = Page("Bias study", notes, [everything], _figures(result, cells), main_table=everything)
+    if _can_rank_methods(result):
+        page.tables.insert(0, _best_table(result, cells))
+        if len(everything) > _MAX_PRINTED_ROWS:
+            page.details.append(page.tables.pop())
     if len(cells) == 1:
-        shown.panel = functools.partial(_bias, result=result, cell=cells[0])
-    return shown
+        page.panel = functools.partial(_bias, result=result, cell=cells[0])
+    return page
 
 
-def _best(result: Labelled, cells: list[Cell]) -> Table:
-    """The λ of least RMSE in the first fit range, or the best method where λ is not swept."""
-    lam, methods = lambdas(result), result.method
+def _can_rank_methods(result: Labelled) -> bool:
+    return len(result.method) > 1 and bool(np.isfinite(result.true_alpha).any())
+
+
+def _figures(result: Labelled, cells: list[Cell]) -> dict[str, Callable[[], "Figure"]]:
+    figures: dict[str, Callable[[], Figure]] = {}
+    if _can_rank_methods(result):
+        title = "Which λ, from which N" if len(swept(result)) > 1 else "Which method, from which N"
+        figures[title] = functools.partial(_choice, result)
+    for process, length in cells:
+        title = f"{result.process[process]}, M = {result.length[length]}"
+        figures[title] = functools.partial(_figure, result, (process, length))
+    if "median_width" not in result:
+        return figures
+    intervals = {"Intervals": functools.partial(coverage.figure, result)}
+    all_have_intervals = np.isfinite(result.median_width).any((0, 1, 3)).all()
+    return {**intervals, **figures} if all_have_intervals else {**figures, **intervals}
+
+
+def _best_table(result: Labelled, cells: list[Cell]) -> Table:
+    """Return each cell's best λ in the first fit range, or its best method if λ is not swept."""
+    lam = lambdas(result)
+    methods = result.method
     by_lambda = np.isfinite(lam).sum() > 1
     bias, stderr, rmse = (result.read(name)[..., 0] for name in ("bias", "bias_stderr", "rmse"))
-    score = np.where(np.isfinite(rmse) & (np.isfinite(lam) | ~by_lambda), rmse, np.inf)
+    is_candidate = np.isfinite(rmse) & (np.isfinite(lam) | ~by_lambda)
+    best = np.where(is_candidate, rmse, np.inf).argmin(-1).ravel()
     process, length = np.transpose(cells)
-    best = score.argmin(-1).ravel()
+    names = [f"{lam[k]:g}" if by_lambda else methods[k] for k in best]
     columns = {
         "process": result.process[process],
         "length": result.length[length],
-        "best λ" if by_lambda else "best method": [
-            f"{lam[k]:g}" if by_lambda else methods[k] for k in best
-        ],
+        "best λ" if by_lambda else "best method": names,
         "bias": bias[process, length, best],
         "±": stderr[process, length, best],
         "rmse": rmse[process, length, best],
@@ -82,7 +122,7 @@ def _best(result: Labelled, cells: list[Cell]) -> Table:
 
 
 def _colours(result: Labelled) -> list[Any]:
-    """One colour map for the values of λ, and colours unlike it for the other methods."""
+    """Return a colour for each method: shades of one colour map for λ, and others for the rest."""
     from matplotlib import colormaps
 
     others = itertools.cycle(drawing.COLOURS[1:] + drawing.COLOURS[:1])
@@ -93,15 +133,19 @@ def _colours(result: Labelled) -> list[Any]:
 
 
 def _bias(axes: Axes, result: Labelled, cell: Cell) -> None:
+    """Draw one cell's bias against λ if that is swept, and otherwise for each method."""
     by_lambda = len(swept(result)) > 1 and np.isfinite(result.true_alpha[cell[0]])
     draw = _bias_by_lambda if by_lambda else _bias_by_method
     draw(axes, result, cell, _colours(result))
-    process, length = drawing.plain(result.process[cell[0]], 32), result.length[cell[1]]
+    process = drawing.plain(result.process[cell[0]], 32)
+    length = result.length[cell[1]]
     axes.set_title(f"{process}, M = {length}", loc="left")
 
 
 def _figure(result: Labelled, cell: Cell) -> "Figure":
-    colours, alpha = _colours(result), result.true_alpha[cell[0]]
+    """Draw one cell's bias, its RMSE by smallest scale, and its curves with and without a slope."""
+    colours = _colours(result)
+    alpha = result.true_alpha[cell[0]]
     figure, (bias, rmse, raw, tilted) = drawing.flow(4, 2, (3.3, 2.5))
     _bias(bias, result, cell)
     drawing.legend(bias)
@@ -110,19 +154,22 @@ def _figure(result: Labelled, cell: Cell) -> "Figure":
     _fluctuation(raw, result, cell, colours, 0)
     raw.set(ylabel="log₁₀ F", title="dots: simulated RMS; solid: exact")
     is_known = np.isfinite(alpha)
-    _fluctuation(
-        tilted, result, cell, colours, alpha if is_known else result.mean_alpha[cell][0, 0]
-    )
+    slope = alpha if is_known else result.mean_alpha[cell][0, 0]
+    _fluctuation(tilted, result, cell, colours, slope)
     tilted.set_ylabel("log₁₀ (F / N^α), flat if unbiased" if is_known else "log₁₀ (F / N^mean α)")
-    across = int(figure.get_figwidth() // 1.3)
-    figure.legend(*raw.get_legend_handles_labels(), loc="outside lower center", ncols=across)
+    legend_columns = int(figure.get_figwidth() // 1.3)
+    figure.legend(
+        *raw.get_legend_handles_labels(), loc="outside lower center", ncols=legend_columns
+    )
     return figure
 
 
 def _choice(result: Labelled) -> "Figure":
-    """For a few lengths, the RMSE over all processes, by method and by the fit's smallest scale."""
-    lengths = np.unique(np.linspace(0, len(result.length) - 1, _LENGTHS_SHOWN).round().astype(int))
-    compared, by_lambda = candidates(result), len(swept(result)) > 1
+    """Draw the RMSE over all processes by method and smallest scale, for a few lengths."""
+    spread = np.linspace(0, len(result.length) - 1, _MAX_DRAWN_LENGTHS)
+    lengths = np.unique(spread.round().astype(int))
+    compared = candidates(result)
+    by_lambda = len(swept(result)) > 1
     known = np.flatnonzero(np.isfinite(result.true_alpha))
     height = float(np.clip(1.2 + 0.125 * len(compared), 2.0, 4.5))
     figure, grid = drawing.flow(len(lengths), 2, (3.3, height))
@@ -130,24 +177,26 @@ def _choice(result: Labelled) -> "Figure":
         _rmse(axes, result, pooled_rmse(result, length)[compared], compared)
         title = f"M = {result.length[length]}"
         if best := choice(result, length):
-            name = (
-                f"λ = {lambdas(result)[best.method]:g}" if by_lambda else result.method[best.method]
-            )
+            name = result.method[best.method]
+            if by_lambda:
+                name = f"λ = {lambdas(result)[best.method]:g}"
             title += f": {drawing.plain(name, 20)} from N = {best.scale}, RMSE {best.rmse:.3f}"
         axes.set_title(title)
         if 1 < len(known) <= len(drawing.MARKERS):
-            _best_of_each(axes, result, known, length)
+            _mark_best_by_process(axes, result, known, length)
     if len(known) > 1:
         labels = [drawing.plain(name, 24) for name in result.process[known]]
         legend = [f"least over all {len(known)} processes", *labels]
-        across = int(figure.get_figwidth() // 1.7)
+        legend_columns = int(figure.get_figwidth() // 1.7)
         handles = grid[0].get_lines()
-        figure.legend(handles, legend[: len(handles)], loc="outside lower center", ncols=across)
+        figure.legend(
+            handles, legend[: len(handles)], loc="outside lower center", ncols=legend_columns
+        )
     return figure
 
 
-def _best_of_each(axes: Axes, result: Labelled, processes: np.ndarray, length: int) -> None:
-    """Each process's own least RMSE, on the picture of all of them."""
+def _mark_best_by_process(axes: Axes, result: Labelled, processes: np.ndarray, length: int) -> None:
+    """Mark where each process has its lowest RMSE, on the image of the pooled RMSE."""
     compared = candidates(result)
     is_drawn = np.isfinite(pooled_rmse(result, length)[compared]).any(0)
     for number, process in enumerate(processes if is_drawn.any() else []):
@@ -158,7 +207,9 @@ def _best_of_each(axes: Axes, result: Labelled, processes: np.ndarray, length: i
 
 
 def _bias_by_lambda(axes: Axes, result: Labelled, cell: Cell, colours: list[Any]) -> None:
-    lam, bias, stderr = lambdas(result), result.bias[cell], result.bias_stderr[cell]
+    lam = lambdas(result)
+    bias = result.bias[cell]
+    stderr = result.bias_stderr[cell]
     order = swept(result)
     for k, fit in enumerate(result.fit):
         style = {"fmt": "os^dv"[k % 5] + "-", "ms": 3, "color": str(min(k * 0.45, 0.75))}
@@ -179,7 +230,10 @@ def _bias_by_lambda(axes: Axes, result: Labelled, cell: Cell, colours: list[Any]
 
 
 def _bias_by_method(axes: Axes, result: Labelled, cell: Cell, colours: list[Any]) -> None:
-    bias, stderr, rows = result.bias[cell], result.bias_stderr[cell], np.arange(len(colours))
+    """Draw each method's bias, or its mean α if the true α is unknown, ± 2 standard errors."""
+    bias = result.bias[cell]
+    stderr = result.bias_stderr[cell]
+    rows = np.arange(len(colours))
     is_known = np.isfinite(result.true_alpha[cell[0]])
     if is_known:
         axes.axvline(0, color="0.8", lw=0.8, zorder=0)
@@ -195,6 +249,7 @@ def _bias_by_method(axes: Axes, result: Labelled, cell: Cell, colours: list[Any]
 def _fluctuation(
     axes: Axes, result: Labelled, cell: Cell, colours: list[Any], slope: float
 ) -> None:
+    """Draw the simulated and the exact curves, divided by N to the power ``slope``."""
     scales = result.scale
 
     def tilted(log_f: np.ndarray) -> np.ndarray:
@@ -209,25 +264,92 @@ def _fluctuation(
 
 
 def _rmse(axes: Axes, result: Labelled, rmse: np.ndarray, methods: np.ndarray) -> None:
+    """Draw an RMSE of shape (method, smallest scale) as an image, with a star at its minimum."""
     from matplotlib.colors import LogNorm
     from matplotlib.ticker import LogLocator, NullFormatter
 
-    lam, used = lambdas(result)[methods], np.isfinite(rmse).any(0)
+    lam = lambdas(result)[methods]
+    is_used = np.isfinite(rmse).any(0)
     if not np.any(rmse > 0):
         axes.set_axis_off()
         return
-    rmse, scales, least = rmse[:, used], result.scale[used], rmse[rmse > 0].min()
-    norm = LogNorm(least, min(np.nanmax(rmse), _COLOURED * least))
+    rmse = rmse[:, is_used]
+    scales = result.scale[is_used]
+    lowest = rmse[rmse > 0].min()
+    norm = LogNorm(lowest, min(np.nanmax(rmse), _COLOUR_RANGE * lowest))
     drawing.image(axes, rmse, "RMSE of α", "magma_r", aspect="auto", norm=norm)
     bar = axes.images[-1].colorbar
     bar.set_ticks(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
     bar.ax.yaxis.set_major_formatter("{x:g}")
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
-    axes.plot(*np.unravel_index(np.nanargmin(rmse), rmse.shape)[::-1], "k*", ms=6, zorder=3)
+    best_row, best_column = np.unravel_index(np.nanargmin(rmse), rmse.shape)
+    axes.plot(best_column, best_row, "k*", ms=6, zorder=3)
     by_lambda = np.isfinite(lam).all()
     labels = [f"{value:g}" for value in lam] if by_lambda else result.method[methods]
-    rows = range(0, len(rmse), math.ceil(len(rmse) / _MOST_ROWS))
+    rows = range(0, len(rmse), math.ceil(len(rmse) / _MAX_METHOD_TICKS))
     axes.set_yticks(rows, [drawing.plain(labels[row], 18) for row in rows])
     ticks = range(0, len(scales), math.ceil(len(scales) / 7))
     axes.set_xticks(ticks, scales[ticks])
     axes.set(xlabel="smallest scale N of the fit, samples", ylabel="λ" if by_lambda else "")
+
+
+def _findings(result: Labelled) -> Findings:
+    processes = some(list(map(str, result.process)))
+    lengths = " and ".join(f"{length:,}" for length in result.length)
+    measured = (
+        f"The error of {counted(len(result.method), 'method')} on {processes}, at lengths of "
+        f"{lengths} samples, from {result.config['realizations']:,} realizations each."
+    )
+    found = []
+    scope = " over all processes" if np.isfinite(result.true_alpha).sum() > 1 else ""
+    for k, length in enumerate(result.length[: sentences.MAX_DESCRIBED]):
+        if best := choice(result, k):
+            found.append(
+                f"At {length:,} samples the lowest RMSE{scope} is {best.rmse:.3f}, by "
+                f"{result.method[best.method]} fitted from N = {best.scale}."
+            )
+    if np.isfinite(result.bias).any():
+        found.append(f"The bias is {_format_range(result.bias, '+.3f')}.")
+    if "coverage" in result and np.isfinite(result.coverage).any():
+        share = _format_range(result.coverage, ".0%")
+        found.append(f"The intervals contain the true value in {share} of the realizations.")
+    nothing = "No process has a known α, so only the means are given."
+    return Findings(measured, " ".join(found) or nothing)
+
+
+def _format_range(values: np.ndarray, form: str) -> str:
+    ends = (format(end, form) for end in (np.nanmin(values), np.nanmax(values)))
+    return " to ".join(dict.fromkeys(ends))
+
+
+def _caveats(result: Labelled) -> list[str]:
+    if not np.isfinite(result.bias_stderr).any():
+        return []
+    error = 2 * np.nanmax(result.bias_stderr)
+    return [f"Each bias is known to ±{error:.2g} or better, and only for these processes."]
+
+
+def _next_step(result: Labelled) -> str:
+    return "Add a process like your data, at the same length, before you settle on a choice."
+
+
+def _methods(result: Labelled) -> list[str]:
+    config = result.config
+    lengths = " and ".join(map(str, result.length))
+    has_walks = bool(np.any(result.true_alpha > 1))
+    return [
+        f"{config['realizations']:,} realizations of {', '.join(result.process)} were simulated, "
+        f"with {lengths} samples, from the seed {config['seed']}.",
+        *paragraph.estimation(result, fit_ranges=result.fit, has_walks=has_walks),
+    ]
+
+
+KIND = Kind(
+    page=_page,
+    findings=_findings,
+    caveats=_caveats,
+    next_step=_next_step,
+    methods=_methods,
+    glossary=lambda result: _GLOSSARY,
+    explorer=study_explorer.explorer,
+)

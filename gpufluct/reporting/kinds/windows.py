@@ -1,14 +1,20 @@
-"""The table and the figure of `gpufluct.rolling` and `gpufluct.sections`."""
+"""The presentation of one method's estimates in windows or sections: a `gpufluct.Rolling`.
+
+`gpufluct.reporting.kinds.rolling` presents the fuller result that has sections and windows at once.
+"""
 
 import functools
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpufluct.reporting.kinds.estimate import batch_of, series_names
+from gpufluct.io.words import counted
+from gpufluct.reporting import glossary, paragraph, sentences
+from gpufluct.reporting.kind import Findings, Kind
+from gpufluct.reporting.kinds.estimate import batch_dims, series_names
+from gpufluct.reporting.long_form import long_form
 from gpufluct.reporting.page import Page
 from gpufluct.reporting.plotting import drawing
-from gpufluct.reporting.table import long_form
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.types import comparable
 
@@ -19,12 +25,11 @@ _COLUMNS = ["time", "start", "stop", "alpha", "hurst", "stderr", "low", "high", 
 _COLUMNS += ["memory_p", "r2", "status", "flags"]
 
 
-def page(result: Labelled) -> Page:
-    windows = long_form("Windows", result, [*batch_of(result), "method"], _COLUMNS)
+def _page(result: Labelled) -> Page:
     return Page(
         "Rolling estimates",
-        [f"Windows start and stop in {result.config.get('unit', 'samples')}."],
-        [windows],
+        [f"The start and the stop of a window are in {result.config.get('unit', 'samples')}."],
+        [long_form("Windows", result, [*batch_dims(result), "method"], _COLUMNS)],
         {"H over time": functools.partial(_figure, result)},
         panel=functools.partial(_over_time, result=result),
     )
@@ -37,31 +42,33 @@ def _figure(result: Labelled) -> "Figure":
 
 
 def _over_time(axes: drawing.Axes, result: Labelled) -> None:
-    dims = batch_of(result)
+    """Draw each series' exponent by window, or a band if there are too many series to name."""
+    dims = batch_dims(result)
 
     def by_series(name: str) -> np.ndarray:
         return result.read(name, ["method", *dims]).reshape(-1, result.size("window"))
 
-    shown, symbol = comparable(result)
-    places, values = _places(axes, result, by_series("start"), by_series("stop")), by_series(shown)
+    exponent, symbol = comparable(result)
+    x = _set_up_x_axis(axes, result, by_series("start"), by_series("stop"))
+    values = by_series(exponent)
     if len(values) > drawing.MOST_NAMED:
-        drawing.band(axes, places[0], values, f"{len(values):,} series")
+        drawing.band(axes, x[0], values, f"{len(values):,} series")
     else:
         for row, name in enumerate(series_names(result, dims[:-1])):
-            (line,) = axes.plot(places[row], values[row], ".-", label=drawing.plain(name))
+            (line,) = axes.plot(x[row], values[row], ".-", label=drawing.plain(name))
             if "low" in result:
-                offset = values[row] - by_series("hurst")[row]
+                offset = values[row] - by_series("hurst")[row]  # the interval is of H
                 interval = by_series("low")[row] + offset, by_series("high")[row] + offset
-                axes.fill_between(places[row], *interval, color=line.get_color(), alpha=0.2, lw=0)
+                axes.fill_between(x[row], *interval, color=line.get_color(), alpha=0.2, lw=0)
     axes.axhline(0.5, color="0.8", lw=0.8, zorder=0)
     axes.set(ylabel=symbol, title=drawing.plain(result.method[0]))
     drawing.legend(axes)
 
 
-def _places(
+def _set_up_x_axis(
     axes: drawing.Axes, result: Labelled, start: np.ndarray, stop: np.ndarray
 ) -> np.ndarray:
-    """Where each series' windows lie along the x axis, which this labels."""
+    """Label the x axis, and return the position along it of each series' windows."""
     if result.config.get("sections"):
         ticks = np.arange(result.size("window"))
         axes.set_xticks(ticks, [drawing.plain(name, 16) for name in result.window])
@@ -73,6 +80,34 @@ def _places(
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(dates.AutoDateLocator()))
         axes.set_xlabel("start of the window")
         return np.broadcast_to(result.time, start.shape)
-    unit, per = drawing.time_unit(result.config.get("unit", "samples"), stop.max())
+    unit, unit_size = drawing.time_unit(result.config.get("unit", "samples"), stop.max())
     axes.set_xlabel(f"{'end' if cumulative else 'middle'} of the window, {unit}")
-    return (stop if cumulative else (start + stop) / 2) / per
+    return (stop if cumulative else (start + stop) / 2) / unit_size
+
+
+def _findings(result: Labelled) -> Findings:
+    noun = "section" if result.config.get("sections") else "window"
+    where = counted(result.size("window"), noun)
+    if "record" in result:
+        where += f" of {counted(result.size('record'), 'record')}"
+    return Findings(
+        f"The scaling in {where}, by {sentences.method_names(result)}.",
+        sentences.exponents(result, noun),
+    )
+
+
+def _glossary(result: Labelled) -> dict[str, str]:
+    meanings = glossary.input_axes(result, ["window", "time"])
+    if result.config.get("sections"):
+        meanings["window"] = glossary.COMMON["section"]
+    return meanings
+
+
+KIND = Kind(
+    page=_page,
+    findings=_findings,
+    caveats=sentences.interval_caveats,
+    next_step=sentences.interval_advice,
+    methods=lambda result: [paragraph.moving_window(result.config), *paragraph.estimation(result)],
+    glossary=_glossary,
+)

@@ -1,4 +1,5 @@
-// What the other scripts share. Users' text enters the page only by textContent or through `label`.
+// Helpers that the report's other scripts share. All the scripts are joined into one module.
+// Text from a user must enter the page only as textContent, or through `label`.
 
 const data = JSON.parse(document.getElementById("data").textContent);
 const byId = (id) => document.getElementById(id);
@@ -6,10 +7,11 @@ const colour = (number) => data.colours[number % data.colours.length];
 const isKnown = (value) => value !== null && Number.isFinite(value);
 const range = (count) => Array.from({ length: count }, (_, index) => index);
 
-/** Plotly reads tags and templates in its text, and decodes these entities. */
+/** Escape text for Plotly, which would otherwise read tags, templates and mathematics in it. */
 const label = (text) => String(text).replace(/[&<>%$]/g, (character) => `&#${character.charCodeAt(0)};`);
 
-function shown(value) {
+/** Format a number for people to read. A missing one becomes a dash. */
+function formatNumber(value) {
   if (!isKnown(value)) return "–";
   const size = Math.abs(value);
   if (Number.isInteger(value) && size < 1e6) return String(value);
@@ -21,14 +23,21 @@ function element(tag, text) {
   return Object.assign(document.createElement(tag), { textContent: text });
 }
 
+/** Split advice into text nodes and code elements, at its backticks. */
+function withCode(text) {
+  return text.split(/`([^`]+)`/).map((piece, k) => (k % 2 ? element("code", piece) : piece));
+}
+
+/** Set the options of a menu, and hide it if there is nothing to choose. */
 function fillSelect(select, texts, values = range(texts.length)) {
   select.replaceChildren(...texts.map((text, k) => new Option(text, values[k])));
   select.parentElement.hidden = texts.length < 2;
 }
 
+/** Draw or update a Plotly chart in the report's style. */
 function plot(target, traces, layout) {
-  const axis = (own) => ({ zeroline: false, automargin: true, gridcolor: "#eceef2", ...own });
-  const whole = {
+  const axis = (options) => ({ zeroline: false, automargin: true, gridcolor: "#eceef2", ...options });
+  const fullLayout = {
     margin: { l: 54, r: 10, t: 10, b: 44 },
     font: { family: "system-ui, sans-serif", size: 12, color: "#1c2330" },
     legend: { x: 0.02, y: 0.98, bgcolor: "rgba(255,255,255,0.7)" },
@@ -38,26 +47,26 @@ function plot(target, traces, layout) {
     yaxis: axis(layout.yaxis),
   };
   const buttons = [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d", "toImage"]];
-  return Plotly.react(target, traces, whole, { responsive: true, displaylogo: false, modeBarButtons: buttons });
+  return Plotly.react(target, traces, fullLayout, { responsive: true, displaylogo: false, modeBarButtons: buttons });
 }
 
-/** Round scales as the ticks of a logarithmic axis. */
-function scaleAxis(scales, title = "scale N, samples") {
+/** Return a logarithmic axis of scales, with ticks at round numbers. */
+function scaleAxis(scales) {
   const steps = scales.at(-1) > 150 * scales[0] ? [1] : [1, 2, 5];
   const tickvals = range(9).flatMap((power) => steps.map((step) => step * 10 ** power));
-  return { type: "log", title: { text: title }, tickvals, tickformat: "d" };
+  return { type: "log", title: { text: `scale N, ${data.scaleUnit}` }, tickvals, tickformat: "d" };
 }
 
-/** Curves of log₁₀ F, each with its lines, or with a model and its band. */
+/** Draw curves of log₁₀ F, each with its fitted lines, or with its model and that model's band. */
 function plotCurves(target, curves, layout = {}) {
   const traces = curves.flatMap((curve, number) => {
     const color = colour(number);
-    const quiet = { x: curve.scales, mode: "lines", showlegend: false, hoverinfo: "skip" };
-    const fits = curve.lines.map(([x, y]) => ({ ...quiet, x, y, line: { color, width: 1.5 } }));
+    const unlabelled = { x: curve.scales, mode: "lines", showlegend: false, hoverinfo: "skip" };
+    const fits = curve.lines.map(([x, y]) => ({ ...unlabelled, x, y, line: { color, width: 1.5 } }));
     if (curve.band) {
       const [centre, low, high] = curve.band;
       const inside = (values) => values.filter((_, k) => isKnown(centre[k]));
-      const edge = { ...quiet, x: inside(curve.scales), line: { width: 0 } };
+      const edge = { ...unlabelled, x: inside(curve.scales), line: { width: 0 } };
       const band = { name: "the model's 95% band", showlegend: true, fill: "tonexty", fillcolor: `${color}33` };
       fits.push({ ...edge, y: inside(low) }, { ...edge, y: inside(high), ...band });
       fits.push({ ...edge, y: inside(centre), line: { color, width: 1.5 } });
@@ -72,14 +81,14 @@ function plotCurves(target, curves, layout = {}) {
     };
     return [...fits, points];
   });
-  const xaxis = scaleAxis(curves[0]?.scales ?? [1], data.kind === "hrv" ? "scale N, beats" : undefined);
+  const xaxis = scaleAxis(curves[0]?.scales ?? [1]);
   const entries = traces.filter((trace) => trace.showlegend !== false).length;
   const legend = { x: 1, xanchor: "right", y: 1, yanchor: "bottom", font: { size: 11 } };
-  const margin = { l: 54, r: 10, t: 36 + 19 * entries, b: 44, autoexpand: false }; // a phone has no room beside it
+  const margin = { l: 54, r: 10, t: 36 + 19 * entries, b: 44, autoexpand: false }; // the legend is above, to fit a phone
   return plot(target, traces, { xaxis, yaxis: { title: { text: "log₁₀ F" } }, showlegend: true, legend, margin, ...layout });
 }
 
-/** The least-squares line through the known points `valueAt(k)`, for k from first to last. */
+/** Fit a least-squares line to the finite values `valueAt(k)`, for k from first to last. */
 function fitLine(logScales, valueAt, first, last) {
   let count = 0, x = 0, y = 0, xx = 0, xy = 0, yy = 0;
   for (let k = first; k <= last; k++) {
@@ -97,10 +106,10 @@ function fitLine(logScales, valueAt, first, last) {
   return { slope, intercept: (y - slope * x) / count, r2: (slope * covariance) / (yy - (y * y) / count) };
 }
 
-/** An array of packing.py. */
+/** Unpack an array that reporting/packing.py packed. */
 async function unpack(packed) {
-  const text = packed.floats ?? packed.curves;
-  const bytes = Uint8Array.fromBase64?.(text) ?? bytesOf(atob(text));
+  const text = packed.floats ?? packed.integers ?? packed.curves;
+  const bytes = Uint8Array.fromBase64?.(text) ?? toBytes(atob(text));
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
   const planes = new Uint8Array(await new Response(stream).arrayBuffer());
   const size = planes.length / 4;
@@ -108,6 +117,7 @@ async function unpack(packed) {
   for (let k = 0; k < size; k++) {
     words[k] = planes[k] | (planes[size + k] << 8) | (planes[2 * size + k] << 16) | (planes[3 * size + k] << 24);
   }
+  if (packed.integers) return words;
   if (packed.floats) return new Float32Array(words.buffer);
 
   const values = new Float32Array(size);
@@ -120,7 +130,7 @@ async function unpack(packed) {
   return values;
 }
 
-function bytesOf(characters) {
+function toBytes(characters) {
   const bytes = new Uint8Array(characters.length);
   for (let k = 0; k < bytes.length; k++) bytes[k] = characters.charCodeAt(k);
   return bytes;

@@ -1,6 +1,7 @@
-// A map to zoom, click and refit. map.py packs its data.
+// The interactive view of a map, which can be zoomed, clicked and refitted. explorers/map.py packs its data.
+// A layer has one value for each pixel. Pixels are numbered by slice, then by row, then by column.
 
-const map = data.map;
+const map = data.explorer;
 const columns = map.axes.at(-1);
 const rows = map.axes.at(-2) ?? { title: "", labels: [""], places: [0], toScale: false };
 const sliced = map.axes.slice(0, -2);
@@ -9,7 +10,7 @@ const REFITTED = ["alpha", "hurst", "r2"];
 const OVER_TIME = "over time"; // the layer that holds one picture for each window
 const picture = byId("map").firstElementChild;
 
-/** Of the chosen method: its scales, and the first and the last of those that the result fitted. */
+/** The chosen method's scales, their logarithms, and the indices of the first and last scale of the stored fit. */
 let scales, logScales, fitted;
 
 async function unpackAll(packed) {
@@ -31,15 +32,15 @@ for (const method of map.methods) {
 
 const method = () => map.methods[byId("method").value];
 const slice = () => sliced.reduce((at, axis) => at * axis.labels.length + axis.slider.valueAsNumber, 0);
-const fitEnds = () => (method().offset === null ? fitted : [byId("fit-low"), byId("fit-high")].map((own) => own.valueAsNumber));
+const fitEnds = () => (method().offset === null ? fitted : [byId("fit-low"), byId("fit-high")].map((slider) => slider.valueAsNumber));
 const isRefitted = () => fitEnds().some((end, k) => end !== fitted[k]);
 const logF = (pixel, scale) => method().curves[scale * map.shown + pixel];
 
-/** The place in the picture, which stays as the slice changes. */
+/** The index of the chosen pixel within a slice. It stays the same when the slice changes. */
 let chosen = 0;
 
-/** A function of a pixel's number: its value in a layer, under the chosen fit. */
-function layerOf(name) {
+/** Return a function from a pixel's number to its value in a layer, under the chosen fit range. */
+function layerValues(name) {
   const { layers, curves, offset } = method();
   if (name === OVER_TIME) return (pixel) => layers[name][byId("window").valueAsNumber * map.shown + pixel];
   if (!isRefitted() || !REFITTED.includes(name)) return (pixel) => layers[name]?.[pixel] ?? NaN;
@@ -51,20 +52,21 @@ function layerOf(name) {
   };
 }
 
-/** Evenly spread values of so many, in ascending order. */
-function sampled(count, valueOf) {
+/** Return an evenly spread sample of the finite values colourSample `count`, in ascending order. */
+function sampled(count, valueAt) {
   const every = Math.ceil(count / 20000);
-  return Float64Array.from(range(Math.ceil(count / every)), (k) => valueOf(k * every)).filter(isKnown).sort();
+  return Float64Array.from(range(Math.ceil(count / every)), (k) => valueAt(k * every)).filter(isKnown).sort();
 }
 
-/** Colour limits that a few extreme values do not stretch. */
-function span(sorted) {
+/** Return colour limits that a few extreme values do not stretch. */
+function colourLimits(sorted) {
   const at = (share) => sorted[Math.round(share * (sorted.length - 1))];
   const reach = 3 * (at(0.9) - at(0.1)) || Infinity;
   return [Math.max(at(0.005), at(0.1) - reach), Math.min(at(0.995), at(0.9) + reach)];
 }
 
-function axisOf(side, isReversed) {
+/** Return the Plotly axis for the rows or the columns of the picture. */
+function pictureAxis(side, isReversed) {
   const every = Math.ceil(side.labels.length / 8);
   const ticks = side.places.filter((_, k) => k % every === 0);
   const named = side.toScale ? {} : { tickvals: ticks, ticktext: ticks.map((k) => label(side.labels[k])) };
@@ -76,13 +78,13 @@ function axisOf(side, isReversed) {
 
 async function drawMap() {
   const name = byId("layer").value;
-  const valueOf = layerOf(name);
+  const valueAt = layerValues(name);
   const start = slice() * width * height;
-  const z = range(height).map((row) => range(width).map((column) => valueOf(start + row * width + column)));
-  const sample = sampled(map.shown, valueOf); // the colours suit all slices, and all windows
+  const z = range(height).map((row) => range(width).map((column) => valueAt(start + row * width + column)));
+  const sample = sampled(map.shown, valueAt); // one colour scale serves all slices and windows
   const overTime = method().layers[OVER_TIME];
-  const among = name === OVER_TIME ? sampled(overTime.length, (k) => overTime[k]) : sample;
-  let [zmin, zmax] = among.length ? span(among) : [0, 1];
+  const colourSample = name === OVER_TIME ? sampled(overTime.length, (k) => overTime[k]) : sample;
+  let [zmin, zmax] = colourSample.length ? colourLimits(colourSample) : [0, 1];
   const colorbar = { thickness: 12, x: 1, xpad: 6, ypad: 0, outlinewidth: 0, tickformat: ".3~g" };
   let colorscale = "Viridis";
   if (name === "status") {
@@ -99,12 +101,13 @@ async function drawMap() {
     Object.assign(colorbar, { tickvals: [0, 1], ticktext: ["none", "some"] });
   }
   const down = rows.name ? `${label(rows.name)} %{y}, ` : "";
-  const hovertemplate = `${down}${label(columns.name)} %{x}<br>${name} = %{z:.4~g}<extra></extra>`;
+  const format = name === "flags" ? "d" : ".4~g";
+  const hovertemplate = `${down}${label(columns.name)} %{x}<br>${name} = %{z:${format}}<extra></extra>`;
   const runsDown = !map.runsUp || rows.places[0] > rows.places.at(-1);
   await plot(picture, [{ type: "heatmap", x: columns.places, y: rows.places, z, zmin, zmax, colorscale, colorbar, hovertemplate }], {
     margin: { l: 54, r: 74, t: 26, b: 44, autoexpand: false },
-    xaxis: axisOf(columns, false),
-    yaxis: axisOf(rows, runsDown),
+    xaxis: pictureAxis(columns, false),
+    yaxis: pictureAxis(rows, runsDown),
     plot_bgcolor: "#bfbfbf",
     uirevision: "the zoom is kept",
   });
@@ -113,15 +116,15 @@ async function drawMap() {
     xaxis: { title: { text: name } },
     yaxis: { title: { text: "% of pixels" } },
   });
-  const refit = isRefitted() && REFITTED.includes(name) ? ". Refitted here: the flags are still those of the stored fit" : "";
+  const refit = isRefitted() && REFITTED.includes(name) ? ". This is refitted in the page, and the flags still belong to the stored fit" : "";
   byId("meaning").textContent = `${map.meanings[name]}${refit}.`;
 }
 
-/** As `Model.fitted` of pages/models.py. */
+/** Return the model's curve and the two edges of its 95% band, as the fit in plotting/models.py does. */
 function modelBand(pixel, alpha) {
   const { alphas, logF: table, penalty, freedom } = method().model;
   const variants = penalty.length / alphas.length;
-  const below = Math.min(Math.max(alphas.findLastIndex((own) => own <= alpha), 0), alphas.length - 2);
+  const below = Math.min(Math.max(alphas.findLastIndex((tabulated) => tabulated <= alpha), 0), alphas.length - 2);
   const share = Math.min(Math.max((alpha - alphas[below]) / (alphas[below + 1] - alphas[below]), 0), 1);
   const mixed = (values, size, at) => (1 - share) * values[below * size + at] + share * values[(below + 1) * size + at];
   const inside = range(scales.length).filter((k) => k >= fitted[0] && k <= fitted[1] && isKnown(logF(pixel, k)));
@@ -148,6 +151,7 @@ function modelBand(pixel, alpha) {
   });
 }
 
+/** Draw a pixel's exponent in each window. */
 function drawHistory(pixel) {
   const { starts, size } = map.windows;
   const x = starts.map((start) => start + size / 2);
@@ -160,6 +164,7 @@ function drawHistory(pixel) {
   });
 }
 
+/** Show the chosen pixel's numbers and its curve, and circle it on the map. */
 function drawPixel() {
   const pixel = slice() * width * height + chosen;
   const [row, column] = [Math.floor(chosen / width), chosen % width];
@@ -168,16 +173,18 @@ function drawPixel() {
   const place = map.sides.map((axis) => `${map.axes[axis].name} = ${labels[axis]}`);
   byId("pixel").querySelector("figcaption").textContent = `Pixel at ${place.join(", ")}`;
 
-  const value = (name) => layerOf(name)(pixel);
-  const flags = map.flags.filter(([bit]) => value("flags") & bit);
-  const facts = { α: shown(value("alpha")), H: shown(value("hurst")) };
-  if (isKnown(value("low"))) facts["interval of H"] = `${shown(value("low"))} to ${shown(value("high"))}`;
+  const value = (name) => layerValues(name)(pixel);
+  // JavaScript's & is signed, so bit 31 gives a negative number.
+  const flags = map.flags.filter(([bit]) => (value("flags") & bit) !== 0);
+  const facts = { α: formatNumber(value("alpha")), H: formatNumber(value("hurst")) };
+  if (isKnown(value("low"))) facts["interval of H"] = `${formatNumber(value("low"))} to ${formatNumber(value("high"))}`;
   const further = ["coupling", "coupling_p", "misfit_p", "memory_p", "r2", "mean", "variance"].filter((name) => isKnown(value(name)));
-  facts.also = further.map((name) => `${name} ${shown(value(name))}`).join(", ") || "–";
+  facts.also = further.map((name) => `${name} ${formatNumber(value(name))}`).join(", ") || "–";
   facts.status = map.statuses[value("status")];
-  facts.flags = flags.map(([, name, note]) => `${name}: ${note}`).join(" ") || "none";
   const terms = Object.entries(facts).flatMap(([term, text]) => [element("dt", term), element("dd", text)]);
-  byId("pixel").querySelector("dl").replaceChildren(...terms);
+  const advice = element("dd", "");
+  advice.append(...withCode(flags.map(([, name, note]) => `${name}: ${note}`).join(" ") || "none"));
+  byId("pixel").querySelector("dl").replaceChildren(...terms, element("dt", "flags"), advice);
 
   const [first, last] = fitEnds();
   const ends = [scales[first], scales[last]];
@@ -195,9 +202,10 @@ function drawPixel() {
   return Plotly.relayout(picture, { shapes: [{ ...ring, xanchor: columns.places[column], yanchor: rows.places[row] }] });
 }
 
-/** While a slider is dragged, only its latest place is drawn. */
 let drawing = null;
 let isStale = false;
+
+/** Redraw everything. While a slider is dragged, only its latest position is drawn. */
 function redraw() {
   isStale = true;
   document.body.dataset.state = "drawing";
@@ -222,16 +230,16 @@ function redraw() {
 function chooseMethod() {
   scales = method().scales;
   logScales = scales.map(Math.log);
-  fitted = [scales.findIndex((own) => own >= map.fit[0]), scales.findLastIndex((own) => own <= map.fit[1])];
+  fitted = [scales.findIndex((scale) => scale >= map.fit[0]), scales.findLastIndex((scale) => scale <= map.fit[1])];
   byId("fit-low").max = byId("fit-high").max = scales.length - 1;
   resetFit();
 
-  const before = byId("layer").value || (map.windows ? OVER_TIME : map.first);
+  const before = byId("layer").value || (map.windows ? OVER_TIME : map.firstLayer);
   const names = Object.keys(method().layers);
   fillSelect(byId("layer"), names, names);
-  byId("layer").value = names.includes(before) ? before : map.first;
+  byId("layer").value = names.includes(before) ? before : map.firstLayer;
   for (const control of byId("fit").querySelectorAll("input, button")) control.disabled = method().offset === null;
-  byId("fit").title = method().offset === null ? "This estimate is no slope; map again with --fit to change its range." : "";
+  byId("fit").title = method().offset === null ? map.fixedFitHint : "";
 }
 
 function resetFit() {
@@ -268,7 +276,7 @@ function addSliders() {
   };
 }
 
-/** The picture keeps its shape, unless that is a thin strip. */
+/** Give the picture its true aspect ratio, unless that would make it a thin strip. */
 function shapePicture() {
   const extent = (side) => side.places.length * (Math.abs(side.places[1] - side.places[0]) || 1);
   const trueShape = rows.toScale && columns.toScale ? extent(columns) / extent(rows) : width / height;
@@ -276,6 +284,7 @@ function shapePicture() {
   Object.assign(byId("map").style, { aspectRatio: shape, maxWidth: `${26 * shape}rem` });
 }
 
+/** Draw the mean of each frame, marking frozen frames and shutter steps. */
 function drawFrames() {
   byId("frames").hidden = !map.frames;
   if (!map.frames) return;
@@ -285,7 +294,7 @@ function drawFrames() {
   plot(byId("frames"), traces, { xaxis: { title: { text: "frame" } }, yaxis: { title: { text: "common mode" } } });
 }
 
-fillSelect(byId("method"), map.methods.map((own) => own.name));
+fillSelect(byId("method"), map.methods.map(({ name }) => name));
 addSliders();
 chooseMethod();
 shapePicture();
