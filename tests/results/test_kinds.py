@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import grimp
 import numpy as np
@@ -97,8 +98,7 @@ def test_a_kind_supplies_every_part_of_its_report(register, cli):
     assert gf.load("toy.h5").to_text().endswith("Try `force=True`.")
     assert_array_equal(gf.load("toy.h5").plot().axes[0].lines[0].get_ydata(), [6, 9])
     cli("report", "toy.h5")
-    with open("toy.html", encoding="utf-8") as file:
-        page = file.read()
+    page = Path("toy.html").read_text(encoding="utf-8")
     parts = [
         "<h1>Toy peaks",
         "The highest is 5.",
