@@ -12,8 +12,10 @@ from gpufluct.cli import app
 from gpufluct.jobs.studies.job import Study
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-pytestmark = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+pytestmark = pytest.mark.parametrize(
+    "page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix().removeprefix("docs/")
+)
 
 
 def blocks(page, language):
@@ -33,9 +35,20 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
 def test_commands_parse(page):
     commands = typer.main.get_command(app).commands
     for line in "".join(blocks(page, "sh")).splitlines():
-        program, name, *arguments = shlex.split(line.partition(" > ")[0], comments=True)
+        words = shlex.split(line.partition(" > ")[0], comments=True)
+        if words[0] in ("scripts/test", "scripts/docs"):
+            assert (ROOT / words[0]).is_file()
+            continue
+        program, name, *arguments = words
         assert program.endswith("gpufluct")
         commands[name].make_context(name, arguments)
+
+
+def anchors(page):
+    """Return the anchors that GitHub gives a page's headings."""
+    titles = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.M)
+    texts = [re.sub(r"\]\(.*?\)", "", title) for title in titles]  # without a link's target
+    return [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in texts]
 
 
 def test_links_resolve(page):
@@ -43,7 +56,4 @@ def test_links_resolve(page):
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
-            titles = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
-            assert anchor in [
-                re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in titles
-            ]
+            assert anchor in anchors(path)
