@@ -34,9 +34,8 @@ def texts(path):
             yield "".join(
                 part.value if isinstance(part, ast.Constant) else "1" for part in node.values
             )
-        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
-            if id(node) not in skipped:
-                yield node.value
+        elif isinstance(getattr(node, "value", None), str) and id(node) not in skipped:
+            yield node.value
 
 
 def library_texts():

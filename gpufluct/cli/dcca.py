@@ -47,7 +47,16 @@ def command(
             "skip the simulation, which is slow for long series."
         ),
     ] = True,
-    column: options.Column = None,
+    column: Annotated[
+        list[str] | None,
+        options.reading(
+            "--column",
+            "-c",
+            metavar="COLUMN",
+            help="A column or signal to read, by name or by number counted from 1. Repeat the "
+            "option for several. The default is all of them.",
+        ),
+    ] = None,
     missing: options.Missing = None,
     separator: options.Separator = None,
     decimal: options.Decimal = None,

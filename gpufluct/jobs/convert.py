@@ -17,6 +17,7 @@ from gpufluct.io.arrays.axes import Coordinate
 from gpufluct.io.arrays.hdf5 import OWN_ATTRIBUTE
 from gpufluct.io.arrays.stack import ALL, Stack
 from gpufluct.jobs.maps.source import as_recording
+from gpufluct.preprocessing.frames import Frames
 from gpufluct.progress import Progress, shown
 
 
@@ -43,7 +44,7 @@ class Conversion:
 
 
 def convert(
-    source: str | PathLike[str],
+    source: str | PathLike[str] | Frames,
     output: str | PathLike[str] = "frames.h5",
     *,
     dataset: str | None = None,
@@ -63,7 +64,8 @@ def convert(
     its first axis and is not compressed, so that any region can be read quickly.
 
     Args:
-        source: A folder or a glob of frames, or one file that holds them all.
+        source: A folder or a glob of frames, one file that holds them all, or the `Frames` that
+            `gf.read` returned.
         output: The HDF5 file to write.
         dataset: The array, TIFF series or sheet to read, if the file holds several.
         time_axis: The time axis of an array file, by name or by number from 0.
@@ -90,8 +92,10 @@ def convert(
         ...     gf.convert(f"{folder}/frames.npy", f"{folder}/frames.h5").shape
         (256, 2, 4)
     """
-    if not isinstance(source, str | PathLike):
-        raise ValueError("`source` must be a path; an array can go to `gf.map` as it is")
+    if not isinstance(source, str | PathLike | Frames):
+        raise ValueError(
+            "`source` must be a path or `gf.read`'s frames; an array can go to `gf.map` as it is"
+        )
     recording = as_recording(
         source,
         dataset=dataset,

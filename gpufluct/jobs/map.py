@@ -61,8 +61,9 @@ def map(
     be a line, a picture or a volume. The recording is read in parts, so it need not fit in memory.
 
     Args:
-        source: A folder or a glob of frames, one file that holds them all, or an array with two
-            or more axes. The map keeps the names and coordinates of the axes other than time.
+        source: A folder or a glob of frames, one file that holds them all, what `gf.read`
+            returned, or an array with two or more axes. The map keeps the names and coordinates
+            of the axes other than time.
         methods: One method or several, as in `gf.sweep`. The default is `"dfa"`.
         output: The HDF5 file to write. Repeating the call then resumes an interrupted map, or
             loads the finished result.

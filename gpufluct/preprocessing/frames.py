@@ -81,7 +81,14 @@ class Frames(FileData):
     def as_records(self) -> Records:
         """Read the same files as named series, which is an error for pictures and videos."""
         paths = reading.files([Path(self.recording.source)])
-        return Records(Source.from_file(path, self.reader, False) for path in paths).announced()
+        records = Records(Source.from_file(path, self.reader, False) for path in paths).announced()
+        length = len(records.series[0])
+        if len(paths) == 1 and length != self.shape[0]:
+            messages.warn(
+                f"{paths[0]}: time is taken to run along the axis of {length:,} samples, whereas a "
+                f"map would take the one of {self.shape[0]:,}; choose with `time_axis`"
+            )
+        return records
 
     def unpack(self, axis: Axis, missing: Sequence[float]) -> Unpacked:
         is_table_of_frames = self.recording.shape is not None

@@ -128,8 +128,12 @@ def read(
             "`channel`, `plane`, `shape` and `columns` describe one recording of frames; give one "
             "`path`, and leave out the options for columns and heartbeats"
         )
-    if may_be_frames and (asks_for_frames or _holds_frames(recording, reader)):
+    frames = None
+    if asks_for_frames:
         frames = Frames(recording, reader)
+    elif may_be_frames and _holds_frames(recording, reader):
+        frames = _frames_unless_series(recording, reader)
+    if frames is not None:
         for text in frames.warnings:
             messages.warn(text)
         return frames
@@ -188,6 +192,16 @@ def _read_files(paths: list[Path], reader: Reader, timed: bool, progress: Progre
 def _holds_frames(recording: Recording, reader: Reader) -> bool:
     source = Path(recording.source)
     return recordings.holds_frames(source, recording.dataset) or _are_text_frames(recording, reader)
+
+
+def _frames_unless_series(recording: Recording, reader: Reader) -> Frames | None:
+    """Open the frames, or return ``None`` if that fails and the files may still give series."""
+    try:
+        return Frames(recording, reader)
+    except ValueError:
+        if formats.detect(recording.files()[0]).holds_series:
+            return None
+        raise
 
 
 def _are_text_frames(recording: Recording, reader: Reader) -> bool:

@@ -157,6 +157,28 @@ def test_frames_stay_on_disk_and_suit_every_analysis(x, tmp_path):
     assert_array_equal(result.hurst, gf.estimate(cube, axis=0, fit=(8, 128)).hurst)
     with pytest.raises(ValueError, match=r"gf\.map"):
         gf.hrv(frames)
+    mapped = gf.map(frames, fit=("2s", "32s"))
+    assert_allclose(mapped.hurst[0], result.hurst, atol=1e-5)
+    assert gf.convert(frames, tmp_path / "frames.h5").shape == cube.shape
+
+
+def test_an_array_of_three_axes_is_read_as_each_command_reads_it(x, tmp_path):
+    cube = np.float32(np.concatenate([x, -2 * x[::-1]]).reshape(2, 3, LENGTH))
+    cube[0, 1, 5] = -9999
+    np.save(path := tmp_path / "cube.npy", cube)
+    expected = gf.estimate(cube, missing=-9999).hurst
+    with pytest.warns(UserWarning, match="a map would take the one of 2"):
+        assert_allclose(gf.estimate(gf.read(path, missing=-9999)).hurst, expected.ravel())
+    mapped = gf.map(gf.read(path, time_axis=2, missing=-9999))
+    assert_allclose(mapped.hurst[0], expected, atol=1e-5)
+
+
+def test_records_can_be_mapped_and_be_a_maps_reference(table, x):
+    records = gf.read(table, column="all")
+    mapped = gf.map(records, fit=("2s", "32s"), reference=records["b"])
+    assert mapped.record.tolist() == records.names
+    assert_allclose(mapped.hurst[0], gf.estimate(x, fit=(8, 128)).hurst)
+    assert mapped.coupling[0, 1] == pytest.approx(1)
 
 
 def test_a_folder_of_tables_is_frames_only_if_they_are_not_series(rng, tmp_path):

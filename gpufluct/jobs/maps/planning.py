@@ -11,6 +11,7 @@ from typing import Any
 from gpufluct.analysis.estimators.calibrated import Model
 from gpufluct.analysis.estimators.settings import Settings, as_calibrated
 from gpufluct.arguments import as_list
+from gpufluct.io.missing import as_codes
 from gpufluct.jobs.maps import demo as demo_sensor
 from gpufluct.jobs.maps.job import Map
 from gpufluct.jobs.maps.reference import is_pixel
@@ -19,6 +20,7 @@ from gpufluct.kernels.fitting.fit import FitRange
 from gpufluct.kernels.scales import Scales
 from gpufluct.preprocessing.clock import duration
 from gpufluct.preprocessing.containers import Axis
+from gpufluct.preprocessing.frames import Frames
 from gpufluct.preprocessing.inputs import Kind, NanPolicy
 
 
@@ -63,6 +65,10 @@ def plan_map(
         raise ValueError("give either the frames to map, or `demo=True`")
     if axis is not None and time_axis is not None:
         raise ValueError("`axis` and `time_axis` are two names for one thing; give only one")
+    missing = as_codes(missing)
+    if isinstance(source, Frames):
+        missing = [*source.reader.selection.missing, *missing]
+        rate = rate or source.reader.rate
     methods = as_list(as_calibrated(methods, calibrated, model, level, kind))
     settings = Settings(methods, scales, fit, kind, integrate, nan_policy, rate, season)
     recording = as_recording(
@@ -81,7 +87,7 @@ def plan_map(
     return Map(
         recording,
         settings,
-        missing=[] if missing is None else as_list(missing),
+        missing=missing,
         skip=str(skip),
         stop=stop,
         roi=_roi_as_text(roi) if isinstance(roi, tuple | slice) else roi,

@@ -24,6 +24,8 @@ from gpufluct.jobs.maps.frames import ByFrame, Pixels
 from gpufluct.kernels.method import Detrender
 from gpufluct.preprocessing.clock import Clock
 from gpufluct.preprocessing.inputs import gather
+from gpufluct.preprocessing.read import as_records
+from gpufluct.preprocessing.records import Records
 from gpufluct.status import Status
 
 PIXEL_ARRAYS: tuple[str, ...] = "coupling", "coupling_p", "cross_alpha", "coupling_flags"
@@ -149,11 +151,9 @@ class Reference:
     def _read_external(self, reference: Any, clocks: Sequence[Clock]) -> _Series:
         """Read a file or an array, and check that its samples line up with the frames."""
         frame_count, *frame_shape = self._stack.shape
-        if self.files:
-            from gpufluct.preprocessing.read import as_records
-
+        if self.files or isinstance(reference, Records):
             options = {"missing": self._missing, "keep_ecg": True}
-            record = as_records(self.files, options).only("reference")
+            record = as_records(self.files or reference, options).only("reference")
             series = _Series(record.values, record.has_sentinel)
             clock = record.clock
             times = self._stack.about.times
@@ -162,7 +162,8 @@ class Reference:
             )
         else:
             inputs = gather(reference)
-            series = _Series(blank(inputs.array, self._missing))
+            samples = blank(inputs.array, self._missing)
+            series = _Series(samples, samples.ndim == 1 and bool(sentinels(samples)))
             times_differ = any(
                 not np.array_equal(series_clock.values, frame_clock.values)
                 for series_clock, frame_clock in zip(inputs.clocks, clocks, strict=False)

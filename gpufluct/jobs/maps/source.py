@@ -13,7 +13,9 @@ from gpufluct.io.arrays.axes import Coordinate
 from gpufluct.io.arrays.blocks import Blocks, BlockStack, is_large
 from gpufluct.io.arrays.numeric import numeric
 from gpufluct.io.recording import Recording
-from gpufluct.preprocessing.containers import Axis, unpack
+from gpufluct.preprocessing.containers import Axis, combined, unpack
+from gpufluct.preprocessing.frames import Frames
+from gpufluct.preprocessing.records import Records
 from gpufluct.progress import Progress
 
 
@@ -24,6 +26,11 @@ class ArrayRecording:
     """
 
     def __init__(self, frames: Any, axis: Axis) -> None:
+        self._records = frames if isinstance(frames, Records) else None
+        if self._records is not None:
+            frames = self._records.filled()
+            if len(set(map(len, frames.series))) > 1:
+                raise ValueError("a map needs records of one length; use `gf.estimate` for these")
         unpacked = unpack(frames, axis, default=0)
         values = unpacked.values if is_large(unpacked.values) else numeric(unpacked.values)
         self._blocks = Blocks.from_array(values)
@@ -38,6 +45,8 @@ class ArrayRecording:
     def open(self) -> BlockStack:
         stack = BlockStack("the array", [], self._blocks, self._axis)
         stack.about.taken.append(f"time along axis {self._axis % len(stack.shape)}")
+        if self._records is not None:
+            stack.about.warnings += [*self._records.warnings, *filter(None, self._records.problems)]
         if self._labels:
             stack.about.dims = self._labels.dims
             stack.about.coords = {
@@ -69,7 +78,10 @@ def as_recording(
     separator: str | None,
     decimal: str | None,
 ) -> Recording | ArrayRecording:
-    """Return the recording in a path or an array. The options are described in `gf.map`."""
+    """Return the recording in a path, an array, or what `gf.read` returned.
+
+    The options are described in `gf.map`.
+    """
     file_options = Recording(
         source="",
         dataset=dataset,
@@ -80,8 +92,14 @@ def as_recording(
         channel=None if channel is None else str(channel),
         plane=None if plane is None else str(plane),
     )
+    if isinstance(source, Frames):
+        file_options = dataclasses.replace(file_options, time_axis=as_axis(time_axis))
+        added = {
+            name: value for name, value in vars(file_options).items() if value not in (None, "")
+        }
+        return dataclasses.replace(source.recording, **added)
     if not isinstance(source, str | PathLike):
         file_options.allow_only("an array")
-        return ArrayRecording(source, time_axis)
+        return ArrayRecording(combined(source), time_axis)
     path = str(Path(source).expanduser())
     return dataclasses.replace(file_options, source=path, time_axis=as_axis(time_axis))
