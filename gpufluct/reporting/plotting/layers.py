@@ -43,7 +43,8 @@ def over_time(result: Labelled) -> "Figure":
     (by_window,) = thinned.read(f"window_{exponent}")
     by_pixel = by_window.reshape(len(by_window), -1).T
     drawing.band(band_panel, result.window + window_length / 2, by_pixel, "pixels")
-    drawing.legend(band_panel)
+    band_panel.margins(y=0.2)  # room for the legend above the band
+    drawing.legend(band_panel, loc="upper right", borderaxespad=0)
     band_panel.set(xlabel="middle of the window, frames", ylabel=symbol)
     return figure
 
