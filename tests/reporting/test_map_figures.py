@@ -43,9 +43,10 @@ def assert_shows(axes, result, values, label=None):
     else:
         slices = slices_of(axes)
         assert list(slices) == [str(z) for z in result.z]
+        assert len({image.get_clim() for image in slices.values()}) == 1
         for k, image in enumerate(slices.values()):
             assert_close(slice_values(image), values[:, k])
-        assert axes.get_xlabel().split() == "4 of 4 slices by z, each y against x".split()  # noqa: SIM905
+        assert axes.get_xlabel().replace("\n", " ") == "4 of 4 slices by z, each y against x"
         assert label is None or read.colour_bar(axes).label == label
 
 

@@ -32,6 +32,8 @@ def test_each_record_has_its_windows_and_its_whole(draw):
         for k, method in enumerate(result.method):
             line = read.named_lines(axes, legend)[method]
             assert_points(line, (result.start[i] + result.stop[i]) / 120, result.hurst[i, k])
+            key = read.legend_keys(legend)[f"{method}, whole record"]
+            assert read.colour(key) == read.colour(line)
             whole = result.section_hurst[i, k]
             assert_levels(axes, legend, f"{method}, whole record", *ends, whole)
         assert read.labels(axes) == ("middle of the window, min", "H")
@@ -157,6 +159,7 @@ def assert_surface(axes, result, cell):
     chosen = [x[result.chosen_window[cell]]], [y[result.chosen_step[cell]]]
     assert_points(lines["chosen pair"], *chosen)
     assert read.labels(axes) == ("window, min", "step, min")
+    assert not axes.yaxis_inverted()
     assert axes.get_title() == f"{result.method[cell[0]]}, {result.section[cell[1]]}"
 
 
