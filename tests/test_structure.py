@@ -89,3 +89,12 @@ def test_progress_is_reached_as_the_manual_says():
     with gf.progress.shown(lambda *step: seen.append(step)) as report:
         report("Counting", 1, 2)
     assert seen == [("Counting", 1, 2)]
+
+
+def test_every_path_in_the_architecture_page_exists():
+    page = (PACKAGE.parent / "docs/architecture.md").read_text(encoding="utf-8")
+    paths = set(re.findall(r"`([\w./]+(?:/|\.pyi?|\.txt))`", page))
+    assert len(paths) > 50
+    assert [
+        p for p in paths if not any((at / p).exists() for at in (PACKAGE, PACKAGE.parent))
+    ] == []
