@@ -48,10 +48,6 @@ class Page:
     panel: Callable[[Any], None] | None = None
     json_rows: Callable[[], list[dict[str, Any]]] | None = None
 
-    @property
-    def sheets(self) -> list[Table]:
-        return self.tables
-
     def main(self) -> Table:
         """Return the main table, whose labels are never shortened."""
         return self.tables[0] if self.main_table is None else self.main_table

@@ -125,7 +125,7 @@ def test_labels_and_masks_select():
     pd.testing.assert_frame_equal(good, by_place.to_pandas().query("status == 'ok'"))
     with pytest.raises(KeyError, match="did you mean 'theta'"):
         by_name["teta"]
-    with pytest.raises(IndexError, match="beyond the 2 places"):
+    with pytest.raises(IndexError, match="out of range for the axis .lat. of size 2"):
         by_place[2]
     with pytest.raises(AttributeError, match="did you mean 'hurst'"):
         _ = by_place.hurts
@@ -216,7 +216,7 @@ def test_saving_loses_nothing(tmp_path):
     found.save(tmp_path / "one.h5")
     with pytest.raises(FileExistsError, match="force=True"):
         found.save(tmp_path / "one.h5")
-    with pytest.raises(ValueError, match=r"to_pandas\(\)"):
+    with pytest.raises(ValueError, match=r"result\.to_csv"):
         found.save(tmp_path / "one.csv")
     assert gf.load(tmp_path / "one.h5").integrated is True
 

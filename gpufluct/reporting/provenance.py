@@ -1,3 +1,0 @@
-"""The notes on a result's input, for the command line."""
-
-from gpufluct.results.provenance import notes as notes
