@@ -125,7 +125,7 @@ def test_labels_and_masks_select():
     pd.testing.assert_frame_equal(good, by_place.to_pandas().query("status == 'ok'"))
     with pytest.raises(KeyError, match="did you mean 'theta'"):
         by_name["teta"]
-    with pytest.raises(IndexError, match="out of range for the axis .lat. of size 2"):
+    with pytest.raises(IndexError, match="out of range for the axis 'lat' of size 2"):
         by_place[2]
     with pytest.raises(AttributeError, match="did you mean 'hurst'"):
         _ = by_place.hurts
