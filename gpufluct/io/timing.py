@@ -1,6 +1,7 @@
 """The times that a file gives its samples: their order, their spacing, and faults in them."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple, Self
 
@@ -13,6 +14,9 @@ DAY = 86400.0
 
 SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1, "sec": 1, "min": 60, "h": 3600, "d": DAY}
 """The number of seconds in each unit that a duration may be given in."""
+
+EPOCH = "since 1970-01-01"
+"""The end of the CF units of a dated clock."""
 
 _SECONDS_BY_NAME = {"nanosecond": 1e-9, "ns": 1e-9, "microsecond": 1e-6, "µs": 1e-6, "μs": 1e-6}
 _SECONDS_BY_NAME |= {"millisecond": 1e-3, "msec": 1e-3, "second": 1, "sec": 1, "minute": 60}
@@ -46,6 +50,21 @@ def days_since_1970(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.
     return np.where(exists & (day <= following - first), first + day - 1, np.nan)
 
 
+def _year_month_day(days: np.ndarray, calendar: str) -> list[np.ndarray]:
+    """Return the years, the months and the days of the month of whole days since 1970."""
+    if calendar == "standard":
+        dates = days.astype("M8[D]")
+        months = dates.astype("M8[M]")
+        years, month_index = np.divmod(months.astype(np.int64), 12)
+        return [1970 + years, month_index + 1, (dates - months).astype(np.int64) + 1]
+    import cftime
+
+    with warnings.catch_warnings(action="ignore"):  # cftime warns of years before 1
+        dates = cftime.num2date(days, f"days {EPOCH}", calendar)
+    names = "year", "month", "day"
+    return [np.array([getattr(date, name) for date in dates], np.int64) for name in names]
+
+
 class Review(NamedTuple):
     """The outcome of checking a file's times."""
 
@@ -55,6 +74,18 @@ class Review(NamedTuple):
     """A phrase that names the source of the times, their spacing and any reordering."""
     warnings: list[str]
     """Warnings about disorder, missing times, repeats and gaps."""
+
+
+class Dates(NamedTuple):
+    """The date of each sample in its clock's calendar, with -1 wherever the time is missing."""
+
+    year: np.ndarray
+    month: np.ndarray
+    """The month, from 1 to 12."""
+    day: np.ndarray
+    """The day of the month, from 1."""
+    second: np.ndarray
+    """The seconds since midnight, as floats that are rounded to milliseconds."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -68,7 +99,32 @@ class Times:
     in_seconds: bool = True
     """Whether the times are in seconds. If not, their unit is unknown."""
     is_dated: bool = False
-    """Whether the times count from 1970-01-01."""
+    """Whether the times count from 1970-01-01 of their `calendar`."""
+    calendar: str = "standard"
+    """The calendar of a dated clock: standard, noleap, all_leap, 360_day, julian or gregorian.
+
+    As in NumPy, "standard" follows today's leap years however early the date. "gregorian" is Julian
+    before October 1582, and is given only to a clock that starts before then.
+    """
+
+    def dates(self) -> Dates | None:
+        """Return each sample's date in the clock's calendar, or ``None`` if it is not dated."""
+        if not self.is_dated:
+            return None
+        is_known = np.isfinite(self.values)
+        milliseconds = np.round(1000 * np.where(is_known, self.values, 0))
+        days, milliseconds = np.divmod(milliseconds, 1000 * DAY)
+        distinct_days, index = np.unique(days.astype(np.int64), return_inverse=True)
+        fields = [field[index] for field in _year_month_day(distinct_days, self.calendar)]
+        return Dates(*(np.where(is_known, field, -1) for field in [*fields, milliseconds / 1000]))
+
+    @property
+    def cf_attrs(self) -> dict[str, str]:
+        """The CF attributes with which the values are read back as this clock."""
+        if not self.is_dated:
+            return {"units": "s"} if self.in_seconds else {}
+        calendar = "proleptic_gregorian" if self.calendar == "standard" else self.calendar
+        return {"units": f"seconds {EPOCH}", "calendar": calendar}
 
     def take(self, order: slice | np.ndarray) -> Self:
         """Return a copy with the times at this index."""
@@ -193,6 +249,7 @@ class Times:
         known = self.values[np.isfinite(self.values)]
         if (
             not self.is_dated
+            or self.calendar != "standard"
             or abs(step - DAY) > _STEP_TOLERANCE * DAY
             or len(known) < _MIN_WEEKDAYS
         ):

@@ -148,9 +148,7 @@ def _axes(stack: Stack) -> dict[str, Coordinate]:
     """Return each axis's coordinate by name. One that is absent or not numeric counts from 0."""
     coords = dict(stack.about.coords)
     if times := stack.about.times:
-        unit = "seconds since 1970-01-01" if times.is_dated else "s"
-        attrs = {"units": unit} if times.in_seconds else {}
-        coords["time"] = Coordinate(("time",), times.values, attrs)
+        coords["time"] = Coordinate(("time",), times.values, times.cf_attrs)
     axes: dict[str, Coordinate] = {}
     for name, size in zip(["time", *stack.dims], stack.shape, strict=True):
         is_numeric = name in coords and coords[name].values.dtype.kind in "iuf"

@@ -1,17 +1,15 @@
-"""Apply the Climate and Forecast (CF) conventions: packing, missing samples and units of time."""
+"""Apply the Climate and Forecast (CF) conventions for packing and for missing samples."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from gpufluct.io.arrays.axes import Coordinate
 from gpufluct.io.arrays.blocks import chunks_of
 from gpufluct.io.arrays.stack import Box
-from gpufluct.io.timing import Times, seconds_in
 
 _PACKING = "scale_factor", "add_offset", "_Unsigned"
-_FILLS = "_FillValue", "missing_value"
+FILLS = "_FillValue", "missing_value"
 _RANGES = "valid_range", "valid_min", "valid_max"
 _DEFAULT_FILLS = {  # what NetCDF leaves where nothing was written; bytes have none
     "i2": -32767,
@@ -30,7 +28,7 @@ def decoded(array: Any, attrs: Mapping[str, Any], is_netcdf: bool) -> Any:
 
     With ``is_netcdf``, NetCDF's default fill values count as missing too.
     """
-    if is_netcdf or any(name in attrs for name in (*_PACKING, *_FILLS, *_RANGES)):
+    if is_netcdf or any(name in attrs for name in (*_PACKING, *FILLS, *_RANGES)):
         return _Decoded(array, attrs, is_netcdf)
     return array
 
@@ -51,7 +49,7 @@ class _Decoded:
         is_unsigned = str(attrs.get("_Unsigned")).lower() == "true" and stored.kind == "i"
         self._raw_dtype = np.dtype(f"u{stored.itemsize}") if is_unsigned else stored
 
-        fills = [value for name in _FILLS for value in _numbers(attrs.get(name))]
+        fills = [value for name in FILLS for value in _numbers(attrs.get(name))]
         default = _DEFAULT_FILLS.get(stored.str[1:])
         if is_netcdf and default and "_FillValue" not in attrs and not is_unsigned:
             fills.append(stored.type(default))
@@ -105,33 +103,3 @@ def _numbers(attribute: Any) -> np.ndarray:
         return values if values.dtype.kind in "iuf" else values.astype(float)
     except ValueError:
         return np.empty(0)
-
-
-def times(name: str, coordinate: Coordinate) -> Times | None:
-    """Return a coordinate as times, or ``None`` if it holds neither dates nor numbers.
-
-    They are in seconds since 1970 of the coordinate's calendar, as far as its units allow.
-    """
-    if coordinate.values.dtype.kind == "M":
-        seconds = (coordinate.values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-        return Times(name, seconds, is_dated=True)
-    if coordinate.values.dtype.kind not in "iuf":
-        return None
-    values = coordinate.values.astype(float)
-    unit, _, epoch = str(coordinate.attrs.get("units", "")).partition(" since ")
-    size = seconds_in(unit)
-    if size is None:
-        return Times(name, values, in_seconds=False)
-    start = _since_1970(epoch, str(coordinate.attrs.get("calendar", "standard"))) if epoch else None
-    return Times(name, size * values + (start or 0), is_dated=start is not None)
-
-
-def _since_1970(date: str, calendar: str) -> float | None:
-    """Return the seconds from 1970 to a date in a calendar, or ``None`` if it cannot be parsed."""
-    import cftime
-
-    try:
-        start = cftime.num2date(0, f"seconds since {date}", calendar.lower())
-        return float(cftime.date2num(start, "seconds since 1970-01-01", calendar.lower()))
-    except (ValueError, TypeError):
-        return None

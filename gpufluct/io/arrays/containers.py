@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from gpufluct.io import formats
-from gpufluct.io.arrays import hdf5, matlab, netcdf, npy
+from gpufluct.io.arrays import cf_time, hdf5, matlab, netcdf, npy
 from gpufluct.io.arrays.stack import ALL, Raw, Stack, time_first
 from gpufluct.io.arrays.stored import Container, Stored
 from gpufluct.io.arrays.views import Spliced
@@ -158,7 +158,7 @@ def _join_in_time(paths: list[Path], pieces: list[Stored], axis: int) -> tuple[S
         warnings=[warning for piece in pieces for warning in piece.warnings],
     )
     values = np.concatenate([clocks[k].values for k in order])
-    return joined, dataclasses.replace(clocks[0], values=values)
+    return joined, dataclasses.replace(clocks[order[0]], values=values)
 
 
 def _difference(first: Stored, other: Stored, axis: int) -> str:
@@ -174,7 +174,7 @@ def _difference(first: Stored, other: Stored, axis: int) -> str:
         if not coord.dims or other_coord is None:
             continue
         if first.dims[axis] in coord.dims:
-            if other_coord.attrs.get("calendar") != coord.attrs.get("calendar"):
+            if not cf_time.share_calendar(coord, other_coord):
                 return "its calendar differs"
         elif not _are_alike(coord.values, other_coord.values):
             return f"its {name} differs"

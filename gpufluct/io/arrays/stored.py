@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from gpufluct.io import words
-from gpufluct.io.arrays import axes, cf
+from gpufluct.io.arrays import axes, cf_time
 from gpufluct.io.arrays.axes import Coordinate
 from gpufluct.io.arrays.blocks import Blocks, BlockStack
 from gpufluct.io.arrays.stack import ALL, About, Stack, axis_from_zero
@@ -55,7 +55,7 @@ class Stored:
     def times(self, axis: int) -> Times | None:
         """Return the times along an axis, or ``None`` if no coordinate holds them."""
         name = axes.time_coordinate(self.dims[axis], self.coords) if self.dims else None
-        return None if name is None else cf.times(name, self.coords[name])
+        return None if name is None else cf_time.times(name, self.coords[name])
 
     def sorted_by_time(self, axis: int, times: Times | None) -> tuple[Self, About]:
         """Return the array sorted by ``times`` along ``axis``, and the metadata of its frames."""

@@ -1,5 +1,6 @@
 """Read the series in a binary array: a .npy file, or a file of several named arrays."""
 
+import dataclasses
 import math
 from pathlib import Path
 
@@ -80,6 +81,8 @@ def _as_table(
         names.append("time")
         values.append(times.values)
     table = NumericTable(str(container.path), np.array(values, float).T, [names], units=units)
+    if times and times.is_dated:
+        table.stamps = {len(lengths): dataclasses.replace(times, name=table.called(len(lengths)))}
     table.skipped = container.describe_others(*lengths)
     table.warnings = [warning for vector in stored for warning in vector.warnings]
     return table
