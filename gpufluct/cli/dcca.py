@@ -21,7 +21,7 @@ def command(
         str | None,
         options.reading(
             metavar="COLUMN|FILE",
-            help="Pair every series with this one, which is the name of one of the columns or a "
+            help="Pair every series with this one, which is the name of a column or a signal, or a "
             "file of its own. By default every series is paired with every other.",
         ),
     ] = None,
@@ -43,8 +43,8 @@ def command(
     test: Annotated[
         bool,
         options.method(
-            help="Test each correlation against simulated independent series. Use --no-test to "
-            "skip the simulation, which is slow for long series."
+            help="By default each correlation is tested against simulated independent series. "
+            "--no-test skips the simulation, which is slow for long series."
         ),
     ] = True,
     column: Annotated[
@@ -72,8 +72,9 @@ def command(
     """Measure how series move together at each scale, by detrended cross-correlation analysis.
 
     It gives the correlation ρ of each pair's detrended series at every scale, and its mean over
-    the scales, which is called the coupling. All the columns of the files are read unless --column
-    chooses some. The series must have been sampled at the same times.
+    the scales, which is called the coupling. It also gives the scaling exponent of their
+    covariance. All the columns or signals of the files are read unless --column chooses some. The
+    series must have been sampled at the same times.
     """
     reference_file = Path(reference).expanduser() if reference else None
     reference_files = [reference_file] if reference_file and reference_file.is_file() else []

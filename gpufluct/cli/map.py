@@ -57,7 +57,7 @@ def command(
         int | None,
         options.reading(
             metavar="FRAME",
-            help="Use only the frames before this one, counted from 0 and including skipped ones.",
+            help="Use only the frames before this one, counted from the recording's first as 0.",
         ),
     ] = None,
     roi: Annotated[
@@ -135,7 +135,7 @@ def command(
         options.method(
             metavar="Y,X|FILE",
             help="Also map each pixel's detrended cross-correlation with a reference. Give a "
-            "pixel of the whole frame, counted from 0, or a file with one sample for each frame.",
+            "pixel, counted from 0 before any --roi, or a file with one sample for each frame.",
         ),
     ] = None,
 ) -> None:

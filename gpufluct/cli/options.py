@@ -38,9 +38,12 @@ Methods = Annotated[
         "--method",
         "-m",
         metavar="METHOD",
-        help="The estimator, such as dfa (the default), dma, 'dfa(order=2)' or "
-        "'rdfa(lam=[1, 2])'. Use infer for a confidence interval on measured data. Repeat the "
-        "option to run several.",
+        help="The estimator. The default is dfa, detrended fluctuation analysis. For measured data "
+        "use infer, whose confidence interval allows for noise, filtering and drift. Others are "
+        "dma (moving average), afa (adaptive), rdfa (regularised), cdfa (continuous), rs, whittle, "
+        "wavelet, higuchi, fa, aggvar, absval, diffvar and dea. Parameters go in brackets, as in "
+        "'dfa(order=2)', and a list runs each value, as in 'rdfa(lam=[1, 2])'. Repeat the option "
+        "to run several methods.",
     ),
 ]
 Scales = Annotated[
@@ -57,8 +60,8 @@ Fit = Annotated[
     str | None,
     method(
         metavar="LOW:HIGH",
-        help="Fit the exponent only to the scales in this range, such as 4:16. Either end may be "
-        "left out.",
+        help="Fit the exponent only to the scales in this range, in samples or as durations, "
+        "such as 4:16 or 2s:20s. Either end may be left out.",
     ),
 ]
 Kind = Annotated[
@@ -72,8 +75,8 @@ Kind = Annotated[
 Integrate = Annotated[
     bool,
     method(
-        help="Take the running sum of the series first, as DFA usually does. Use --no-integrate "
-        "if the series already is that sum."
+        help="By default the running sum of the series is analysed, as is usual in DFA. With "
+        "--no-integrate the series itself is, and H is the slope of its curve whatever --kind is."
     ),
 ]
 NanPolicy = Annotated[
@@ -98,7 +101,8 @@ Calibrated = Annotated[
     method(
         "--calibrated",
         help="Correct the method's bias by simulating a model of the series. This adds a "
-        "confidence interval and a test of that model. The default method is then dma.",
+        "confidence interval, which holds only if the data follow that model; otherwise use "
+        "--method infer. The default method is then dma.",
     ),
 ]
 Model = Annotated[
@@ -142,8 +146,8 @@ Missing = Annotated[
     list[float] | None,
     reading(
         metavar="VALUE",
-        help="A value that marks a lost sample, such as -9999. Such samples count as missing. "
-        "Repeat the option for several values.",
+        help="A value that marks a lost sample, such as -9999. Such samples count as missing, so "
+        "add --nan-policy omit to get an estimate from the rest. Repeat the option for several.",
     ),
 ]
 Rate = Annotated[
@@ -206,8 +210,8 @@ KeepEcg = Annotated[
     bool,
     heartbeats(
         "--keep-ecg",
-        help="Analyse the ECG of a WFDB record as a signal. By default its RR intervals are "
-        "analysed.",
+        help="Analyse the ECG of a WFDB record as a signal. That one format gives RR intervals "
+        "even without --rr.",
     ),
 ]
 Unit = Annotated[
@@ -229,8 +233,8 @@ Clean = Annotated[
     bool,
     heartbeats(
         "--clean",
-        help="Remove implausible RR intervals, as --rr-limits and --rr-jump define them. Without "
-        "this option they are counted and kept.",
+        help="Delete implausible RR intervals, as --rr-limits and --rr-jump define them, and join "
+        "the rest. Without this option they are counted and kept.",
     ),
 ]
 RrLimits = Annotated[

@@ -55,8 +55,8 @@ def command(
         str | None,
         windows(
             metavar="FIRST:LAST:STEP",
-            help="In place of --window, try each of these sizes as the window and as its step, and "
-            "report the pair that gives the steadiest exponent. An example is 1min:10min:1min.",
+            help="In place of --window, try every combination of a window and a step among these "
+            "sizes, and report the one with the steadiest exponent. An example is 1min:10min:1min.",
         ),
     ] = None,
     criterion: Annotated[
@@ -96,8 +96,11 @@ def command(
 ) -> None:
     """Follow the Hurst exponent over time, in sliding or growing windows or in named sections.
 
-    Give all sizes in samples, or all as durations. Durations need the samples' times, which come
-    from the file or from --rate. A series that has neither is taken to hold RR intervals.
+    Give --window, --step, --section and --search all in samples, or all as durations. --scales and
+    --fit may be in samples either way, so --window 5min --fit 4:16 gives a heart's short-term α.
+
+    Durations need the samples' times, which come from the file or from --rate. A series that has
+    neither is taken as RR intervals if its values suit those, and the output says so.
     """
     sections = dict(map(_parse_section, section or []))
     analysis = options.for_analysis(context, "files", "methods", "section")

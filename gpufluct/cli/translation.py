@@ -19,7 +19,7 @@ COMMANDS = {
     "result.to_csv": "--csv",
     "result.plot": "the PNG beside the result",
 }
-"""What a shell has in place of each function whose command has another name."""
+"""The command-line equivalent of each Python function that has no command of the same name."""
 
 OPTIONS = {"axis": "time_axis", "methods": "method", "sections": "section", "sizes": "search"}
 """The option for each keyword whose option has another name."""

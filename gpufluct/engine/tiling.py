@@ -1,6 +1,6 @@
 """Choose how many series go to a device at once, and the sizes to which series are padded.
 
-A *call* is the series that one device receives at once. It is cut into *tiles*, the (time, series)
+A *call* is the group of series that one device gets at once. It is cut into *tiles*, the (time, series)
 arrays that kernels work on, and each series in a tile is a *lane*. A CPU computes one tile after
 another, each small enough for its cache. A GPU computes a stack of tiles at once, in several
 *turns* if the methods need much memory. Every new shape costs a compilation, so counts and sizes
@@ -28,13 +28,15 @@ _LARGE_CPU_CALL_BYTES = 2**23  # for a large batch, to spread the overhead of ea
 
 _MAX_GPU_LANES = 256
 _MAX_GPU_CALL_BYTES = 2**28
-_GPU_HEADROOM = 32  # free memory over a call's input, for the temporaries of three calls in flight
+_GPU_HEADROOM = 32  # a call's input may fill 1/32 of free memory, as three calls need temporaries
 _GPU_BUDGET = 5.0  # the extra working memory of one turn, in copies of the call's input
 
 _MAX_PADDED_SIZES = 4
 _MIN_PADDED_SIZE = 256
 _CHEAP_PADDING_SAMPLES = 2**20  # these take far less time than a compilation
-_FEW = 8  # a small count of series or calls; counts of series are rounded up to its powers
+_COUNT_BASE = 8  # counts of series are rounded up to its powers
+_MAX_SMALL_BATCH = 8  # series
+_MIN_LARGE_BATCH_CALLS = 8
 
 
 class Tiling(NamedTuple):
@@ -96,10 +98,12 @@ def choose(
 
 
 def _choose_for_cpu(count: int, series_bytes: int, demands: Demands) -> Tiling:
-    rounded_count = next_power(count, base=_FEW)  # so that similar batches share a compilation
+    rounded_count = next_power(
+        count, base=_COUNT_BASE
+    )  # so that similar batches share a compilation
     lanes = min(max(_CPU_TILE_BYTES // series_bytes, demands.lanes), _MAX_CPU_LANES)
     lanes = power_of_two(min(rounded_count, lanes, _MAX_CPU_TILE_BYTES // series_bytes))
-    is_large_batch = count * series_bytes >= _FEW * _LARGE_CPU_CALL_BYTES
+    is_large_batch = count * series_bytes >= _MIN_LARGE_BATCH_CALLS * _LARGE_CPU_CALL_BYTES
     call_bytes = _LARGE_CPU_CALL_BYTES if is_large_batch else _CPU_CALL_BYTES
     max_series = _MAX_CPU_CALL_SERIES_WITH_DETAILS if demands.has_details else _MAX_CPU_CALL_SERIES
     series = power_of_two(min(rounded_count, max_series, call_bytes // series_bytes))
@@ -107,7 +111,10 @@ def _choose_for_cpu(count: int, series_bytes: int, demands: Demands) -> Tiling:
 
 
 def budget(tiles: Tiling, device: Device) -> float:
-    """Return the memory allowed for scales computed together, in multiples of a tile's size."""
+    """Return the working memory that a kernel may use, in multiples of a tile's size.
+
+    A kernel computes as many of its scales (window sizes) together as fit within this.
+    """
     return math.inf if devices.is_cpu(device) else _GPU_BUDGET * tiles.turns
 
 
@@ -118,9 +125,9 @@ def size_for_few(count: int, longest: int) -> int | None:
     series. Returns None if the batch is large enough to be worth compiling for its exact size.
     """
     size = next_power(max(longest, _MIN_PADDED_SIZE), base=4)
-    if next_power(count, base=_FEW) * size <= _CHEAP_PADDING_SAMPLES:
+    if next_power(count, base=_COUNT_BASE) * size <= _CHEAP_PADDING_SAMPLES:
         return size
-    return next_power(longest) if count <= _FEW else None
+    return next_power(longest) if count <= _MAX_SMALL_BATCH else None
 
 
 def padded_sizes(lengths: np.ndarray) -> np.ndarray:

@@ -1,11 +1,11 @@
 """The folder ``OUTPUT.parts``, in which an unfinished job keeps its plan and its finished parts.
 
 The plan, ``plan.json``, holds what another process needs to rebuild the job. The parts are in a
-subfolder named by a *fingerprint*: a hash of the configuration, the input, the user's own code and
+subfolder named by a *fingerprint*: a hash of the configuration, the input, any custom methods and
 gpufluct's version. Parts of different jobs are therefore never mixed.
 
 Nothing here takes a lock, because locks are unreliable on cluster file systems. Instead, every file
-is written under a unique name and then renamed, so several runs can safely share one output.
+is written under a unique name and then renamed, so several runs of one job can share its folder.
 """
 
 import contextlib
@@ -111,7 +111,11 @@ class Store:
         return [part for part in range(self.parts) if self.path(part) not in present]
 
     def remove(self) -> None:
-        """Delete this job's parts, and the whole folder unless another job has taken it over."""
+        """Delete this job's parts.
+
+        If the plan in the folder is still this job's, the whole folder goes, with any parts that
+        abandoned jobs left in it.
+        """
         with contextlib.suppress(ValueError):
             if self.load(self.output).fingerprint == self.fingerprint:
                 shutil.rmtree(self.root, ignore_errors=True)

@@ -67,7 +67,7 @@ class Sums(NamedTuple):
     """The running sums within each block of a band."""
 
     slope: Float[Array, "1 block batch"]
-    """A sample of each block, which is subtracted from all its samples to keep the sums small."""
+    """The profile's slope at one point of each block. Subtracting it keeps the sums small."""
     profile: Float[Array, "row block batch"]
     """The running sum of the samples after that subtraction: the profile minus a line."""
     area: Float[Array, "row block batch"]
@@ -113,7 +113,7 @@ class DMA(Detrender):
 
     @property
     def slope_limits(self) -> tuple[float, float]:
-        if self.weighted and not self.backward:  # away from the ends it removes a line
+        if self.weighted and not self.backward:  # it removes a line, so its slope saturates near 2
             return -np.inf, 1.95
         return super().slope_limits
 
@@ -122,7 +122,7 @@ class DMA(Detrender):
         return not self.backward
 
     def memory(self, scale: int) -> float:
-        return 0.0 if self.weighted else 0.6  # a band of about 8 scales takes 5 copies
+        return 0.0 if self.weighted else 0.6  # about 8 scales share 5 copies of the input
 
     def plan(self, grid: ScaleGrid) -> Any:
         """Return the list of bands, or for the weighted average just the scales and the lengths."""

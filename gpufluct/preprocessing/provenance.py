@@ -2,6 +2,14 @@
 
 Every analysis ends with `annotated`, so a result says the same of its input whether that was a
 file or an array: flags for sentinels, the warnings, and which records could not be read.
+
+A *sentinel* is a code for a lost sample, such as -9999. A *stray end* is a first or last value that
+belongs to a header or a total. A result says what is wrong in four arrays:
+
+- ``status`` is why a series has no estimate, and ``note`` says that in words. For a file that could
+  not be read, the note is the record's *problem*.
+- ``flags`` are reasons to doubt an estimate that was made.
+- ``doubts`` keeps the text of the warnings that the user was given about the input.
 """
 
 import dataclasses
@@ -40,8 +48,8 @@ def checked(
 
     Args:
         inputs: A batch. Records were checked when they were read, and are returned as they are.
-        suspects: A mask of the series in which the device saw a jump. Only those are examined.
-            By default all are.
+        suspects: A mask of the series in which the measuring kernel found a very large step. Only
+            those are examined. By default all are.
         takes_missing: Whether the warning may advise the argument ``missing``.
     """
     if inputs.is_checked:
@@ -151,7 +159,7 @@ def by_record(result: Labelled, names: Iterable[str], *axes: str) -> dict[str, n
 
 
 def _candidates(inputs: Inputs, suspects: np.ndarray) -> Iterable[tuple[int, np.ndarray]]:
-    """Yield the position and the samples of each suspect that passes the quick screen."""
+    """Yield the position and the samples of each suspect that a quick look cannot clear."""
     for rows, block in inputs.blocks(wanted=suspects):
         rows = np.asarray(rows)
         in_block = np.flatnonzero(suspects[rows])

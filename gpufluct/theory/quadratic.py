@@ -96,7 +96,9 @@ def _diagonal_sums(method: Method, scale: int, length: int) -> np.ndarray:
         sums = form.rows * _pad_to(_correlation(_sample_weights(form.taps[None])), length)
     else:
         sums = _fit_sums(form, length) + _misfit_sums(method, scale, length, form)
-    if not method.measures_walks:  # such a method is sensitive to the mean, so correct for centring
+    if (
+        not method.measures_walks
+    ):  # then the method sees the series' mean, which is subtracted first
         row_sums = _row_sums(form, length)
         ends = np.cumsum(row_sums)[::-1] + _sample_weights(row_sums)
         sums += (np.arange(length, 0, -1) * row_sums.sum() / length - ends) / length

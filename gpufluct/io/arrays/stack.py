@@ -117,7 +117,8 @@ class Stack(abc.ABC):
     ) -> Iterator["Stack"]:
         """Yield this stack, or a temporary copy in ``scratch`` that `suits` such boxes.
 
-        A stack that is read by frame always yields itself. The caller copies it with `spool`.
+        Subclasses for chunked files make that copy. A stack whose `by_frame` is true never does,
+        so its caller must copy the frames with `spool`.
         """
         yield self
 
@@ -164,7 +165,7 @@ class Raw(Stack):
         return self._read_into(box, functools.partial(np.empty, dtype=self.dtype))
 
     def borrow(self, box: Box) -> np.ndarray:
-        """Read a box into this thread's buffer. New memory takes longer to clear than to fill."""
+        """Read a box into this thread's buffer. That spares zeroing new memory at each read."""
         return self._read_into(box, self._buffer)
 
     def _buffer(self, shape: tuple[int, ...]) -> np.ndarray:

@@ -33,7 +33,7 @@ _EYELINK_EVENTS = {"MSG", "INPUT", "BUTTON", "START", "END", "SAMPLES", "EVENTS"
 _EYELINK_EVENTS |= {edge + event for edge in "SE" for event in ("FIX", "SACC", "BLINK")}
 _MAX_CELLS = 64  # the cells of a line that are examined
 _NEIGHBOURS = 20  # the lines on each side with which an uncertain line is compared
-_MARGIN_PER_RANGE = 2  # how far a number may lie outside the range of its neighbours
+_MARGIN_PER_RANGE = 2  # how far a number may lie outside its neighbours' range, in such ranges
 _MAX_TITLE_NUMBER_LINES = 3  # consecutive lines of numbers that may appear among the titles
 
 
@@ -87,7 +87,7 @@ def find(lines: list[str], sample: list[str], dialect: Dialect) -> Body:
 def _first_data_line(lines: list[str], pattern: "_RowPattern") -> int:
     """Return the index of the first row, or the number of lines if there is none.
 
-    A few short lines of numbers count as titles if more text follows them.
+    A few lines that have numbers but too few cells are part of the preamble, if text follows them.
     """
     start = None
     for k, line in enumerate(lines):
@@ -292,7 +292,7 @@ def _is_mistyped_number(cell: str) -> bool:
 
 
 def find_blank_cell(lines: list[str], widths: list[int]) -> int | None:
-    """Return the index of the first space-separated line that has a blank before its last cell.
+    """Return the index of the first space-separated line that has an empty cell before its last.
 
     Splitting such a line would move its later cells into the wrong columns. ``widths`` holds the
     number of cells in each line.

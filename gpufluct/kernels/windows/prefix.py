@@ -1,9 +1,14 @@
 """Fit polynomials to non-overlapping windows from prefix sums, in the serial kernel.
 
+The serial kernel is the form that CPUs run: a loop along time, which `one_function` has XLA compile
+as a single function. GPUs run the parallel kernel, in `pyramid`. Both fill the window tensor, which
+has a *cell* for each window of each scale, laid out by a `Packing`. A cell's *fields* are the
+profile's rise over the window and the coefficients of its polynomial.
+
 One pass along time serves all scales, and a window costs the same whatever its width. Let y be the
-profile, S₁ its running sum, S₂ the running sum of S₁, and so on, and let Q be the running sum of
-y². A window's polynomial coefficients c_d are linear in the Sₖ at its two ends, and its residual
-sum of squares is
+profile (the running sum of the series), S₁ its running sum, S₂ the running sum of S₁, and so on,
+and let Q be the running sum of y². A window's polynomial coefficients c_d are linear in the Sₖ at
+its two ends, and its residual sum of squares is
 
     RSS = Q[stop] − Q[start] − Σ c_d².
 
@@ -227,7 +232,7 @@ class _Pass:
 
         first = row(plan.ended, time)
         stop = row(plan.ended, time + 1)
-        # The second loop takes its bound from the first. Otherwise XLA copies what they share.
+        # Taking this loop's bound from the other orders them, so XLA need not copy their arrays.
         stop, summary = lax.while_loop(
             lambda carry: carry[0] < stop, close_window, (first, summary)
         )
