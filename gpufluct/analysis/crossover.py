@@ -1,4 +1,9 @@
-"""Two power laws that meet at a crossover scale."""
+"""Fit two power laws that meet at a crossover scale, and test them against a single one.
+
+`crossover` splits its argument into one `Result` for each method, fits two lines to each series'
+curve of ln F against ln N, and then joins the methods again. The p-value comes from fitting the
+same two lines to simulated series that follow a single power law.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -15,133 +20,179 @@ from gpufluct.results.labelled import Labelled
 from gpufluct.results.types import Crossover, Result
 from gpufluct.status import Status
 
-_FEWEST = 3
-_SIGNIFICANT = 0.05
-_NEEDED = "alpha", "fluctuation", "status", "length"
+_MIN_SCALES_PER_SIDE = 3  # when the crossover is searched for; a given one needs only two
+_SIGNIFICANCE = 0.05
+_REQUIRED_ARRAYS = "alpha", "fluctuation", "status", "length"  # of a result that is not a `Result`
 
 
 def crossover(result: Any, scale: float | None = None) -> Crossover:
-    """Fit two lines to a result's curves, on either side of a scale and within its fit range.
+    """Fit two power laws to each series' F(N), one on each side of a crossover scale.
 
-    Series in place of a result are first passed to `estimate`, with its defaults.
+    Only the scales in the result's fit range are used, and the crossover belongs to both sides.
 
-    Without a scale, each series gets the one that leaves the least squared residual, with at least
-    three scales on each side. Some scale is always best, so ``p`` says how often fGn or fBm of the
-    same α and length gains as much by the same method. Unless it is below 0.05, a flag is set.
+    Two lines always fit better than one, so the improvement is tested. Series of fGn or fBm, with
+    the same α and length, are simulated and analysed by the same method. ``p`` is the share of them
+    that improve as much. Unless it is below 0.05, the series gets the flag ``NO_CROSSOVER``.
 
-    >>> import gpufluct as gf
-    >>> x = gf.simulate("arfima(ar=0.9)", length=8192)[0]
-    >>> two = gf.crossover(gf.estimate(x))
-    >>> bool(two.short > 1 > two.long and two.p < 0.01)
-    True
+    Args:
+        result: A result of `estimate`, `sweep`, `survey` or `rolling`. It may come from `load`,
+            even if a command saved it. Series, or what `read` returned, are first passed to
+            `estimate` with its defaults.
+        scale: The crossover scale, in samples. By default each series gets the scale that leaves
+            the smallest squared residual, with at least three scales on each side.
+
+    Returns:
+        A `Crossover`. ``scale`` is the crossover, ``short`` is α up to it, and ``long`` is α from
+        it on. ``gain`` is the share of one line's squared residual that two lines remove, and ``p``
+        is its p-value. These and ``flags`` have the shape of the result's ``alpha``, or
+        (method, *batch) for a sweep. ``p`` is NaN for a result that was loaded from a file, if its
+        method was your own.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> x = gf.simulate("arfima(ar=0.9)", length=8192)[0]
+        >>> regimes = gf.crossover(gf.estimate(x))
+        >>> bool(regimes.short > 1 > regimes.long and regimes.p < 0.01)
+        True
     """
-    crossovers = [_crossover(each, scale) for each in _by_method(result)]
-    if isinstance(result, Result) or not isinstance(result, Labelled | Results):
-        return crossovers[0]
-    whole = concatenate_methods(crossovers)
-    whole.dropped |= getattr(result, "dropped", frozenset())
-    if isinstance(result, Labelled):
-        status = result.variable("status" if "status" in result else "section_status")
-        _transpose(whole, status.dims)
-    return Crossover.from_labelled(whole)
+    if isinstance(result, Results):
+        by_method = [_fit_and_test(one, scale) for one in result.values()]
+        return Crossover.from_labelled(concatenate_methods(by_method))
+    if not isinstance(result, Labelled):
+        return _fit_and_test(estimate(result), scale)
 
-
-def _transpose(result: Labelled, dims: Sequence[str]) -> None:
-    """Put these axes first, in this order, in every array that has them all."""
-    for name, variable in result.arrays.items():
-        if set(dims) <= set(variable.dims):
-            order = [*dims, *(dim for dim in variable.dims if dim not in dims)]
-            result.add(order, **{name: np.array(result.read(name, order))})
-
-
-def _crossover(result: Result, scale: float | None) -> Crossover:
-    low, high = fit.bounds(result.fit)
-    inside = (low <= result.read("scale")) & (result.read("scale") <= high)
-    scales = result.read("scale")[inside]
-    if scale is None and len(scales) < 2 * _FEWEST - 1:
-        raise ValueError(
-            f"finding a crossover needs {2 * _FEWEST - 1} scales in the fit range, not "
-            f"{len(scales)}; add some"
-        )
-    curves = result.read("fluctuation").reshape(-1, len(inside)).T[inside]
-    usable = (curves > 0) & (result.read("status").ravel() == Status.OK)
-    found = _two_lines(scales, np.where(usable, curves, np.nan), scale)
-
-    p = np.full(len(found.gain), np.nan)
-    for rows, simulated in power_laws.like(result, np.isfinite(found.gain), usable.sum(0)):
-        comparable = np.where(usable[:, rows[:1]], simulated[inside], np.nan)
-        by_chance = _two_lines(scales, comparable, scale).gain
-        by_chance = np.sort(by_chance[np.isfinite(by_chance)])
-        as_large = len(by_chance) - np.searchsorted(by_chance, found.gain[rows])
-        p[rows] = (as_large + 1) / (len(by_chance) + 1)
-    is_doubtful = np.isfinite(found.gain) & ~(p < _SIGNIFICANT)
-    earlier_flags = np.ravel(result.flags) & ~DTYPE(Flag.NO_CROSSOVER)
-    flags = earlier_flags | raised({Flag.NO_CROSSOVER: is_doubtful})
-
-    offset = 0 if result.integrated else 1
-    found = found._replace(short=found.short + offset, long=found.long + offset)
-    arrays = {f"crossover_{name}": values for name, values in found._asdict().items()}
-    arrays |= {"crossover_p": p, "flags": flags}
-    both, (dims, shape) = result.plain(), (result.leading.dims, result.leading.values.shape)
-    both.kind, both.dropped = "estimate", result.dropped
-    both.add(dims, **{name: values.reshape(shape) for name, values in arrays.items()})
-    return Crossover.from_labelled(both)
+    curves = _checked_curves(result)
+    if isinstance(result, Result):
+        return _fit_and_test(result, scale)
+    methods = [_select_method(curves, position) for position in range(curves.size("method"))]
+    joined = concatenate_methods(_fit_and_test(one, scale) for one in methods)
+    joined.dropped |= result.dropped
+    _transpose(joined, curves.variable("status").dims)  # back to the order that was given
+    return Crossover.from_labelled(joined)
 
 
 class _TwoLines(NamedTuple):
+    """The fit of two lines to each curve. The fields are those of `Crossover`."""
+
     scale: np.ndarray
     short: np.ndarray
     long: np.ndarray
     gain: np.ndarray
 
 
-def _two_lines(
+def _fit_and_test(result: Result, scale: float | None) -> Crossover:
+    """Return the crossovers of a result of one method, along with that result's arrays."""
+    low, high = fit.bounds(result.fit)
+    all_scales = result.read("scale")
+    in_range = (low <= all_scales) & (all_scales <= high)
+    scales = all_scales[in_range]
+    min_scales = 2 * _MIN_SCALES_PER_SIDE - 1
+    if scale is None and len(scales) < min_scales:
+        raise ValueError(
+            f"finding a crossover needs {min_scales} scales in the fit range, not {len(scales)}; "
+            "add more to `scales`, or widen the fit range (`fit`)"
+        )
+    curves = result.read("fluctuation").reshape(-1, len(all_scales)).T[in_range]
+    is_usable = (curves > 0) & (result.read("status").ravel() == Status.OK)
+    lines = _fit_two_lines(scales, np.where(is_usable, curves, np.nan), scale)
+    has_fit = np.isfinite(lines.gain)
+
+    p = np.full(len(lines.gain), np.nan)
+    for rows, simulated in power_laws.matching_curves(result, has_fit, is_usable.sum(0)):
+        comparable = np.where(is_usable[:, rows[:1]], simulated[in_range], np.nan)
+        p[rows] = _p_values(lines.gain[rows], _fit_two_lines(scales, comparable, scale).gain)
+
+    is_insignificant = has_fit & ~(p < _SIGNIFICANCE)  # also where p is NaN
+    other_flags = np.ravel(result.flags) & ~DTYPE(Flag.NO_CROSSOVER)
+    flags = other_flags | raised({Flag.NO_CROSSOVER: is_insignificant})
+    slope_to_alpha = 0 if result.integrated else 1
+    return _with_arrays(
+        result,
+        crossover_scale=lines.scale,
+        crossover_short=lines.short + slope_to_alpha,
+        crossover_long=lines.long + slope_to_alpha,
+        crossover_gain=lines.gain,
+        crossover_p=p,
+        flags=flags,
+    )
+
+
+def _fit_two_lines(
     scales: np.ndarray, curves: Float[np.ndarray, "scale batch"], scale: float | None
 ) -> _TwoLines:
-    log_f, found = np.log(np.where(curves > 0, curves, np.nan), dtype=float), []
-    for at in scales[_FEWEST - 1 : 1 - _FEWEST] if scale is None else [scale]:
-        sides = [fit.select(scales, ends) for ends in ((0, at), (at, np.inf))]
-        short, long = (fit.line(scales[side], log_f[side]) for side in sides)
-        points = np.min([np.isfinite(log_f[side]).sum(0) for side in sides], axis=0)
-        enough = points >= (_FEWEST if scale is None else 2)
-        residual = np.where(enough, short.residual + long.residual, np.inf)
-        found.append([residual, np.full_like(residual, at), short.slope, long.slope])
-    table = np.array(found)
-    best = np.take_along_axis(table, table[:, :1].argmin(0, keepdims=True), 0)[0]
-    residual, *lines = np.where(np.isfinite(best[0]), best, np.nan)
+    """Fit two lines to each curve, split at ``scale`` or else wherever they fit best."""
+    log_f = np.log(np.where(curves > 0, curves, np.nan), dtype=float)
+    margin = _MIN_SCALES_PER_SIDE - 1
+    splits = scales[margin:-margin] if scale is None else [scale]
+    min_points = _MIN_SCALES_PER_SIDE if scale is None else 2
+
+    candidates = []
+    for split in splits:
+        below = fit.select(scales, (0, split))
+        above = fit.select(scales, (split, np.inf))
+        short = fit.line(scales[below], log_f[below])
+        long = fit.line(scales[above], log_f[above])
+        points = np.minimum(np.isfinite(log_f[below]).sum(0), np.isfinite(log_f[above]).sum(0))
+        residual = np.where(points >= min_points, short.residual + long.residual, np.inf)
+        candidates.append([residual, np.full_like(residual, split), short.slope, long.slope])
+
+    table = np.array(candidates)  # (split, quantity, batch), with the residual first
+    best_split = table[:, :1].argmin(0, keepdims=True)
+    best = np.take_along_axis(table, best_split, 0)[0]
+    residual, best_scale, short_slope, long_slope = np.where(np.isfinite(best[0]), best, np.nan)
     with np.errstate(invalid="ignore", divide="ignore"):
-        return _TwoLines._make([*lines, 1 - residual / fit.line(scales, log_f).residual])
+        gain = 1 - residual / fit.line(scales, log_f).residual
+    return _TwoLines(best_scale, short_slope, long_slope, gain)
 
 
-def _by_method(given: Any) -> list[Result]:
-    """Return a `Result` for each method in anything that `crossover` accepts."""
-    if isinstance(given, Results):
-        return list(given.values())
-    if not isinstance(given, Labelled):
-        return [estimate(given)]
-    whole = given.plain()
-    if "status" not in whole:  # a result of sections alone
-        whole.arrays = {name.removeprefix("section_"): each for name, each in whole.arrays.items()}
-    whole.arrays = {name: each for name, each in whole.arrays.items() if "section_" not in name}
-    if given.kind in ("dcca", "surface") or not all(map(whole.__contains__, _NEEDED)):
+def _p_values(gains: np.ndarray, simulated_gains: np.ndarray) -> np.ndarray:
+    """Return the share of gains that are at least as large as each, counting that one too."""
+    by_chance = np.sort(simulated_gains[np.isfinite(simulated_gains)])
+    as_large = len(by_chance) - np.searchsorted(by_chance, gains)
+    return (as_large + 1) / (len(by_chance) + 1)
+
+
+def _with_arrays(result: Result, **arrays: np.ndarray) -> Crossover:
+    """Return a result as a `Crossover`, after adding flat arrays that have a value per series."""
+    out = result.plain()
+    out.kind = "estimate"
+    out.dropped = result.dropped
+    for name, values in arrays.items():
+        out.add(result.leading.dims, **{name: values.reshape(result.leading.values.shape)})
+    return Crossover.from_labelled(out)
+
+
+def _checked_curves(result: Labelled) -> Labelled:
+    """Check that a result can be tested for a crossover, and return it with one set of curves.
+
+    A result may hold estimates for sections of its records, under the prefix ``section_``. They
+    are used if it holds no other estimates, and are otherwise dropped.
+    """
+    curves = result.plain()
+    arrays = curves.arrays
+    if "status" not in curves:
+        arrays = {name.removeprefix("section_"): array for name, array in arrays.items()}
+    curves.arrays = {name: array for name, array in arrays.items() if "section_" not in name}
+    has_curves = isinstance(result, Result) or all(name in curves for name in _REQUIRED_ARRAYS)
+    if not has_curves or result.kind in ("dcca", "surface"):
         raise ValueError(
-            f"this {given.kind} result has no crossover test; pass the curves that `gf.estimate` "
-            "or `gf.rolling` gives, or fit each range of scales with `fit`"
+            f"this {result.kind} result has no crossover test; pass a result of `gf.estimate` "
+            "or `gf.rolling`, or fit each range of scales separately with `fit`"
         )
-    if isinstance(given, Result):
-        return [given]
-    return [_one_method(whole, position) for position in range(whole.size("method"))]
+    return curves
 
 
-def _one_method(whole: Labelled, position: int) -> Result:
-    """Return one method of a result that holds several, or that a command saved, as a `Result`."""
-    part = whole.take({"method": slice(position, position + 1)})
+def _select_method(result: Labelled, position: int) -> Result:
+    """Return the method at a position along a result's ``method`` axis, as a `Result`."""
+    part = result.take({"method": slice(position, position + 1)})
     is_measured = np.isfinite(part.read("fluctuation")).reshape(-1, part.size("scale")).any(0)
     if is_measured.any():  # the other scales belong to the other methods
         part = part.take({"scale": np.flatnonzero(is_measured)})
     batch_dims = [dim for dim in part.variable("status").dims if dim != "method"]
     _transpose(part, ["method", *batch_dims])
-    task = power_laws.task_of_saved(part)
+
+    # The simulation needs to know what was measured, which such a result has only as a label.
+    task = power_laws.task_from_label(part)
     if task is not None:
         part.config["curve"] = task.method
     if "integrated" not in part:
@@ -149,3 +200,11 @@ def _one_method(whole: Labelled, position: int) -> Result:
         part.add(["method"], integrated=np.array([integrated]))
     part.dropped = frozenset(["method"])
     return Result.from_labelled(part)
+
+
+def _transpose(result: Labelled, dims: Sequence[str]) -> None:
+    """Put these axes first, in this order, in every array of a result that has them all."""
+    for name, variable in result.arrays.items():
+        if set(dims) <= set(variable.dims):
+            order = [*dims, *(dim for dim in variable.dims if dim not in dims)]
+            result.add(order, **{name: np.array(result.read(name, order))})

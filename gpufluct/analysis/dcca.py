@@ -1,19 +1,22 @@
-"""Detrended cross-correlation analysis."""
+"""Detrended cross-correlation analysis (DCCA): how pairs of series move together at each scale.
+
+`dcca_inputs.py` matches the two inputs, and `estimators/pairs.py` measures and tests the pairs.
+This file deals with missing samples in between, and labels the result.
+"""
 
 import dataclasses
-import itertools
-import sys
 from typing import Any
 
 import numpy as np
 
+from gpufluct.analysis import dcca_inputs
 from gpufluct.analysis.estimators.pairs import Paired, Pairs
 from gpufluct.analysis.estimators.settings import Settings
 from gpufluct.engine import devices
 from gpufluct.engine.batches import precision
-from gpufluct.io import words
 from gpufluct.kernels.analyses.coupling import BY_SCALE
 from gpufluct.kernels.fitting.fit import FitRange
+from gpufluct.kernels.program import Task
 from gpufluct.kernels.scales import Scales
 from gpufluct.methods import DFA, MethodLike, detrender
 from gpufluct.preprocessing import provenance
@@ -22,12 +25,7 @@ from gpufluct.preprocessing.inputs import Inputs, Kind, NanPolicy, gather
 from gpufluct.results.labels import Labels
 from gpufluct.results.types import CrossCorrelation
 
-OTHER = "other"
-"""The second axis of all pairs."""
-
-_ALIGN = "align them, or pass their values alone to pair them by place"
-_NEEDS_TWO = "a cross-correlation needs two series; name more columns or files"
-_FEW_GAPS = 0.02  # of the samples
+_MAX_TESTABLE_GAPS = 0.02  # as a share of the samples
 
 
 def dcca(
@@ -46,46 +44,69 @@ def dcca(
     test: bool = True,
     missing: Any = None,
 ) -> CrossCorrelation:
-    """How two series move together at each scale, once both are detrended.
+    """Measure how two series move together at each scale, once both are detrended.
 
-    The covariance F²ₓᵧ(N) is the mean product of their residuals, and ρ(N) = F²ₓᵧ / (Fₓ·Fᵧ). The
-    exponent ``alpha`` is the slope of √|F²ₓᵧ|. The other arguments are those of `estimate`.
+    The detrended covariance F²ₓᵧ(N) is the mean product of the two series' residuals at the scale
+    N. Their correlation coefficient is
+
+        ρ(N) = F²ₓᵧ(N) / (Fₓ(N)·Fᵧ(N))
+
+    The *coupling* is the mean of ρ over the fitted scales, and the exponent α comes from the slope
+    of ln √|F²ₓᵧ| against ln N. That exponent means nothing for a pair with the flag ``UNCOUPLED``,
+    which is set if the covariance changes sign or the coupling is not significant.
 
     Args:
-        x: Series, as in `estimate`.
-        y: Series of the same length. The two batches broadcast, so one reference meets all of
-            ``x``; DataArrays do so by name. Without it, the result is of all pairs of ``x``.
-        method: Any detrender.
-        nan_policy: ``"omit"`` leaves out the times at which either of a pair is missing.
-        test: Test ρ against independent series of the same exponents. They are simulated once for
-            each length, which takes about a minute at 10⁶ samples.
+        x: The series, or what `read` returned, as in `estimate`.
+        y: The partner of each series, sampled at the same times. The two batches broadcast, so a
+            single series is paired with all of ``x``, and DataArrays broadcast by the names of
+            their axes. If ``x`` came from `read`, this may be the name of one of its records, which
+            is then paired with each of the others. By default all pairs of ``x`` are analysed.
+        scales: The window sizes, as in `estimate`.
+        method: Any detrender, such as ``"dfa"`` or ``"dma"``, or your own detrending function.
+        axis: The time axis of both inputs, as in `estimate`. It is ignored for a ``y`` that has
+            only one axis.
+        fit: ``(low, high)``, the range of scales for α and the coupling, as in `estimate`.
+        kind: ``"noise"`` gives H = α, and ``"walk"`` gives H = α − 1.
+        integrate: ``False`` takes the series as profiles, as in `estimate`.
+        nan_policy: What to do with missing samples, as in `estimate`. ``"omit"`` drops the times at
+            which either series of a pair is missing.
+        rate: Samples per second, for converting durations, as in `estimate`.
+        season: The period of a known cycle to remove from both series, as in `estimate`.
+        test: Whether to test ρ against simulated independent series with the same exponents. They
+            are simulated once for each length and pair of exponents, which takes about a minute at
+            10⁶ samples.
+        missing: The value or values that mark a lost sample in either input, as in `estimate`.
 
-    >>> import gpufluct as gf
-    >>> shared, first, second = gf.simulate("fgn(hurst=0.7)", length=4096, count=3)
-    >>> found = gf.dcca(shared + first, shared + second, [4, 8, 16], test=False)
-    >>> print(f"{found.coupling:.1f}")
-    0.5
+    Returns:
+        A `CrossCorrelation`. Its batch has the broadcast shape of the two batches, or the shape
+        (n, n) for all pairs of n series. ``rho``, ``covariance`` and ``fluctuation`` (√|F²ₓᵧ|) have
+        the shape (*batch, scale). ``coupling``, ``alpha``, ``hurst``, ``intercept``, ``r2``,
+        ``status`` and ``flags`` have the shape of the batch, as do ``alpha_x`` and ``alpha_y``, the
+        exponents of each series alone.
+
+        The test adds the two-sided p-values ``rho_p`` and ``coupling_p``, which are not corrected
+        for the number of pairs. They are NaN if over 2% of the samples were interpolated in both
+        series, or were omitted from two walks.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> shared, first, second = gf.simulate("fgn(hurst=0.7)", length=4096, count=3)
+        >>> result = gf.dcca(shared + first, shared + second, [4, 8, 16], test=False)
+        >>> print(f"{result.coupling:.1f}")
+        0.5
     """
     chosen = detrender(method, "cross-correlation")
     settings = Settings([chosen], scales, fit, kind, integrate, nan_policy, rate, season)
-    x, y = _by_name(x, y)
-    first = _as_signals(gather(x, axis, nan_policy, missing))
-    if y is None:
-        second = first
-    elif isinstance(y, str):
-        first, second = _split_off(first, y)
-    else:
-        second = _as_signals(gather(y, None if _is_one(y) else axis, nan_policy, missing))
-    _check_records(first, second)
-    if y is not None:
-        _check_partners(first, second)
-    _check_times(first, second)
+    first, second = dcca_inputs.gather_both(x, y, axis, nan_policy, missing)
     settings = settings.for_inputs(first if first.clocks else second)
     pairs = Pairs(settings.estimation(first.longest))
-    if y is None:
-        labels, measured = _squared(first), _all_pairs(pairs, first, settings)
+
+    is_all_pairs = y is None
+    if is_all_pairs:
+        labels = dcca_inputs.all_pairs_labels(first)
+        measured = _measure_all_pairs(pairs, first, settings)
     else:
-        labels = _broadcast_labels(first, second)
+        labels = dcca_inputs.broadcast_labels(first, second)
         measured = paired(pairs, first, second, settings)
 
     arrays = measured.found._asdict()
@@ -93,209 +114,126 @@ def dcca(
         arrays["rho_p"], arrays["coupling_p"] = pairs.tested(measured)
     config = settings.options() | {"test": test}
     if second.records is not None:
-        is_single = y is not None and len(second.records) == 1
-        config["reference"] = second.records.names[0] if is_single else None
-    result = CrossCorrelation.begin(str(chosen), labels, config, device=devices.describe())
-    result.add_axis("scale", pairs.request.task.scales)
-    for name, values in arrays.items():
-        dims = ["method", *labels.dims, *(["scale"] if name in (*BY_SCALE, "rho_p") else [])]
-        result.add(dims, **{name: values.T.reshape(tuple(map(result.size, dims)))})
-    result.add(labels.dims, length=measured.lengths.reshape(labels.shape))
-    result.add(["method"], integrated=np.array([pairs.request.task.integrate]))
-    typed = CrossCorrelation.from_labelled(result)
-    if y is None:
-        first = provenance.checked(first)
-        typed = provenance.annotated(typed, first)
-        return provenance.annotated(typed, first, dims=[OTHER])
-    for side, inputs in enumerate([first, second]):
-        suspects = measured.has_jump[side] if inputs.shape == labels.shape else None
-        inputs = provenance.checked(inputs, suspects)
-        typed = provenance.annotated(
-            typed, inputs, labels.dims[len(labels.dims) - len(inputs.shape) :]
-        )
-    return typed
+        has_reference = not is_all_pairs and len(second.records) == 1
+        config["reference"] = second.records.names[0] if has_reference else None
+    result = _build_result(pairs.request.task, labels, config, arrays, measured.lengths)
+
+    if is_all_pairs:
+        return _annotate_all_pairs(result, first)
+    result = _annotate_side(result, labels, first, measured.has_jump[0])
+    return _annotate_side(result, labels, second, measured.has_jump[1])
 
 
 def paired(pairs: Pairs, x: Inputs, y: Inputs, settings: Settings) -> Paired:
-    """Of two batches that broadcast."""
-    dtype, shape = precision(x.dtype, y.dtype), np.broadcast_shapes(x.shape, y.shape)
-    if len(x.lengths) == 1 < len(y.lengths):
-        swapped = paired(pairs, y, x, settings)
-        found = swapped.found._replace(alpha_x=swapped.found.alpha_y, alpha_y=swapped.found.alpha_x)
-        return swapped._replace(found=found, has_jump=swapped.has_jump[::-1])
+    """Measure each pair of two batches that broadcast, after dealing with missing samples."""
+    if len(x.lengths) == 1 < len(y.lengths):  # only y can be measured once for all the pairs
+        return paired(pairs, y, x, settings).swapped()
+
     policy = settings.nan_policy
-    mends = policy in ("omit", "interpolate") and not all(map(_is_complete, (x, y)))
-    is_shared = len(y.lengths) == 1 and not (mends and policy == "omit")
-    if not is_shared or x.dtype != dtype:
-        x = _spread(x, shape, dtype)
-    y = _spread(y, () if is_shared else shape, dtype)
-    lengths, lost = x.lengths, np.zeros(len(x.lengths))
-    if mends:
-        if policy == "omit":
-            x, y = _with_the_same_gaps(x, y)
-            lengths = lengths - _missing(x)
-        lost = np.minimum(_missing(x), _missing(y)) / np.maximum(x.lengths, 1)
-        if not is_shared:  # mending makes a list of a batch, and both must be cut into like calls
-            x, y = (dataclasses.replace(own, data=list(own.series)) for own in (x, y))
-    found, has_jump = pairs.measure(*(own.prepared(policy, settings.season) for own in (x, y)))
+    removes_gaps = policy in ("omit", "interpolate") and (_has_gaps(x) or _has_gaps(y))
+    omits_gaps = removes_gaps and policy == "omit"
+    is_y_shared = len(y.lengths) == 1 and not omits_gaps  # omitting cuts y anew for each pair
+    dtype = precision(x.dtype, y.dtype)
+    shape = np.broadcast_shapes(x.shape, y.shape)
+    if not is_y_shared or x.dtype != dtype:
+        x = _broadcast(x, shape, dtype)
+    y = _broadcast(y, () if is_y_shared else shape, dtype)
+
+    lengths = x.lengths
+    gap_share = np.zeros(len(x.lengths))
+    if omits_gaps:
+        x, y = _with_the_same_gaps(x, y)
+        lengths = lengths - _count_missing(x)
+    if removes_gaps:
+        gap_share = np.minimum(_count_missing(x), _count_missing(y)) / np.maximum(x.lengths, 1)
+        if not is_y_shared:
+            # Removing gaps turns an array into a list. Both sides must be lists, so that the
+            # engine cuts them into matching calls.
+            x = dataclasses.replace(x, data=list(x.series))
+            y = dataclasses.replace(y, data=list(y.series))
+    x = x.prepared(policy, settings.season)
+    y = y.prepared(policy, settings.season)
+    coupled, has_jump = pairs.measure(x, y)
+
     # Lines across the same gaps couple any two series, and so do the jumps where walks are joined.
-    are_walks = np.minimum(found.alpha_x, found.alpha_y) > 1
-    is_untestable = (lost > _FEW_GAPS) & (are_walks | (policy == "interpolate"))
-    return Paired(found, lengths, is_untestable, has_jump)
+    are_walks = np.minimum(coupled.alpha_x, coupled.alpha_y) > 1
+    is_untestable = (gap_share > _MAX_TESTABLE_GAPS) & (are_walks | (policy == "interpolate"))
+    return Paired(coupled, lengths, is_untestable, has_jump)
 
 
-def _all_pairs(pairs: Pairs, x: Inputs, settings: Settings) -> Paired:
-    """Pair by pair where gaps are to be mended, or a sample has several residuals."""
-    series, method = x.array.reshape(-1, x.longest), pairs.request.task.method
-    is_overlaid = isinstance(method, DFA) and (method.both_ends or method.overlap > 0)
-    if is_overlaid or (settings.nan_policy != "propagate" and not _is_complete(x)):
+def _measure_all_pairs(pairs: Pairs, x: Inputs, settings: Settings) -> Paired:
+    """Measure every pair of a batch's series, with one matrix product a scale if possible.
+
+    That product needs one residual for each sample, and the same times in every series. With
+    overlapping windows, or with gaps to deal with, the pairs are measured one by one.
+    """
+    series = x.array.reshape(-1, x.longest)
+    method = pairs.request.task.method
+    windows_overlap = isinstance(method, DFA) and (method.both_ends or method.overlap > 0)
+    if windows_overlap or (settings.nan_policy != "propagate" and _has_gaps(x)):
         return paired(pairs, gather(series[:, None]), gather(series[None]), settings)
-    ready, _ = gather(series).prepared("propagate", settings.season).ready(range(len(series)))
-    found, count = pairs.measure_all(ready.array.astype(x.dtype)), len(series) ** 2
+
+    deseasoned, _ = gather(series).prepared("propagate", settings.season).ready(range(len(series)))
+    count = len(series) ** 2
     return Paired(
-        found, np.full(count, x.longest), np.zeros(count, bool), np.ones((2, count), bool)
+        pairs.measure_all(deseasoned.array.astype(x.dtype)),
+        lengths=np.full(count, x.longest),
+        is_untestable=np.zeros(count, bool),
+        has_jump=np.ones((2, count), bool),  # not measured here, so any series may have one
     )
 
 
-def _as_signals(inputs: Inputs) -> Inputs:
-    """Return a batch in which an ECG that was read from a file is a signal, and not its beats."""
-    if inputs.records is None:
-        return inputs
-    records = inputs.records.with_options(keep_ecg=True)
-    return gather(records, nan_policy=inputs.nan_policy).with_failures_filled()
+def _build_result(
+    task: Task,
+    labels: Labels,
+    config: dict[str, Any],
+    arrays: dict[str, np.ndarray],
+    lengths: np.ndarray,
+) -> CrossCorrelation:
+    """Put flat arrays of shape (pair,) or (scale, pair) under the labels of the pairs."""
+    result = CrossCorrelation.begin(str(task.method), labels, config, device=devices.describe())
+    result.add_axis("scale", task.scales)
+    for name, values in arrays.items():
+        dims = ["method", *labels.dims]
+        if name in (*BY_SCALE, "rho_p"):
+            dims.append("scale")
+        shape = [result.size(dim) for dim in dims]
+        result.add(dims, **{name: values.T.reshape(shape)})
+    result.add(labels.dims, length=lengths.reshape(labels.shape))
+    result.add(["method"], integrated=np.array([task.integrate]))
+    return CrossCorrelation.from_labelled(result)
 
 
-def _split_off(inputs: Inputs, name: str) -> tuple[Inputs, Inputs]:
-    """Return the records other than the one of this name, and that one."""
-    records = inputs.records
-    if records is None:
-        raise ValueError(
-            f"`y={name!r}` is a name, so `x` must come from `gf.read`; or pass samples"
-        )
-    try:
-        position = records.position(name)
-    except KeyError:
-        raise ValueError(
-            f"the reference {name!r} must be a file, or exactly one of "
-            f"{words.some(records.names, 8)}"
-        ) from None
-    if records.problems[position]:
-        raise ValueError(records.problems[position])
-    others = [k for k in range(len(records)) if k != position]
-    if not others:
-        raise ValueError(_NEEDS_TWO)
-    x, y = (gather(records[rows], nan_policy=inputs.nan_policy) for rows in (others, position))
-    return x, y
+def _annotate_all_pairs(result: CrossCorrelation, inputs: Inputs) -> CrossCorrelation:
+    """Check the series for sentinels, and add each one's flags to its row and to its column."""
+    inputs = provenance.checked(inputs)
+    result = provenance.annotated(result, inputs)
+    return provenance.annotated(result, inputs, dims=[dcca_inputs.OTHER])
 
 
-def _check_records(x: Inputs, y: Inputs) -> None:
-    """Check that the series that came from files were sampled together."""
-    sides = [side.records for side in ([x] if y is x else [x, y]) if side.records is not None]
-    problems = [problem for records in sides for problem in records.problems]
-    everything = [record for records in sides for record in records.items]
-    readable = [record for record, problem in zip(everything, problems, strict=True) if not problem]
-    if sides and y is x and len(readable) < 2:
-        raise ValueError(next(filter(None, problems), _NEEDS_TWO))
-    if beats := [record.name for record in readable if record.kind == "intervals"]:
-        raise ValueError(f"{beats[0]} gives heartbeats, which share no clock; name other signals")
-    for one, other in itertools.pairwise(readable):
-        if len(one.values) != len(other.values):
-            raise ValueError(
-                f"{one.name} has {len(one.values):,} samples and {other.name} "
-                f"{len(other.values):,}; cut them to the times that they share"
-            )
-    clocks = {record.name: record.clock for record in readable if record.clock}
-    for (name, clock), (other_name, other_clock) in itertools.pairwise(clocks.items()):
-        if clock.is_apart_from(other_clock):
-            raise ValueError(
-                f"the files of {name} and {other_name} have different times; align them, or read "
-                "them with `time_column='none'` to pair them row by row"
-            )
+def _annotate_side(
+    result: CrossCorrelation, labels: Labels, inputs: Inputs, has_jump: np.ndarray
+) -> CrossCorrelation:
+    """Check one of the two inputs for sentinels, and add its flags and warnings to the result."""
+    # `has_jump` has a value for each pair, so it cannot be used for an input that was broadcast.
+    suspects = has_jump if inputs.shape == labels.shape else None
+    inputs = provenance.checked(inputs, suspects)
+    trailing_dims = labels.dims[len(labels.dims) - len(inputs.shape) :]
+    return provenance.annotated(result, inputs, trailing_dims)
 
 
-def _missing(inputs: Inputs) -> np.ndarray:
+def _count_missing(inputs: Inputs) -> np.ndarray:
     if inputs.is_ragged:
         return np.array([np.count_nonzero(~np.isfinite(series)) for series in inputs.data])
     return np.ravel(np.count_nonzero(~np.isfinite(inputs.array), axis=-1))
 
 
-def _is_one(y: Any) -> bool:
-    return not isinstance(y, list | tuple | dict) and len(getattr(y, "shape", ())) == 1
+def _has_gaps(inputs: Inputs) -> bool:
+    return bool(_count_missing(inputs).any())
 
 
-def _is_complete(inputs: Inputs) -> bool:
-    return not _missing(inputs).any()
-
-
-def _by_name(x: Any, y: Any) -> tuple[Any, Any]:
-    pandas = sys.modules.get("pandas")
-    if pandas and all(isinstance(own, pandas.Series | pandas.DataFrame) for own in (x, y)):
-        are_counted = all(
-            isinstance(own.index, pandas.RangeIndex) and not own.index.name for own in (x, y)
-        )
-        has_series = min(x.ndim, y.ndim) == 1 and len(x) == len(y)
-        if has_series and not are_counted and not x.index.equals(y.index):
-            raise ValueError(f"x and y have different times; {_ALIGN}")
-    xarray = sys.modules.get("xarray")
-    if xarray is None or not all(isinstance(own, xarray.DataArray) for own in (x, y)):
-        return x, y
-    try:
-        x, y = xarray.align(x, y, join="exact", copy=False)
-    except ValueError:
-        raise ValueError(f"x and y differ along an axis of one name; {_ALIGN}") from None
-    return (x, y) if min(x.ndim, y.ndim) == 1 else xarray.broadcast(x, y)
-
-
-def _check_times(x: Inputs, y: Inputs) -> None:
-    if x is y and x.is_ragged:
-        raise ValueError("all pairs need series of one length; cut them to the times they share")
-    sizes = [x.longest], [y.longest]
-    if x.is_ragged or y.is_ragged:
-        sizes = x.lengths.tolist(), y.lengths.tolist()
-    for place, (one, other) in enumerate(itertools.zip_longest(*sizes, fillvalue=0)):
-        if one != other:
-            raise ValueError(
-                f"pair {place} has {one:,} samples of x and {other:,} of y, and needs the same "
-                "number; cut them to the times that they share, or check axis"
-            )
-    if x.records is not None or y.records is not None:  # `_check_records` compares files' clocks
-        return
-    for clock, its in zip(x.clocks, y.clocks, strict=False):
-        if not np.array_equal(clock.values, its.values):
-            raise ValueError(f"x and y have different times; {_ALIGN}")
-
-
-def _check_partners(x: Inputs, y: Inputs) -> None:
-    """Pairs go by place. The same labels in another order show that this is not what was meant."""
-    for dim, its_dim in zip(x.labels.dims[::-1], y.labels.dims[::-1], strict=False):
-        if dim in x.labels.coords and its_dim in y.labels.coords:
-            one = list(map(str, x.labels.coords[dim].values))
-            other = list(map(str, y.labels.coords[its_dim].values))
-            if one != other and sorted(one) == sorted(other):
-                raise ValueError(f"x and y have the same series in different orders; {_ALIGN}")
-
-
-def _broadcast_labels(x: Inputs, y: Inputs) -> Labels:
-    try:
-        shape = np.broadcast_shapes(x.shape, y.shape)
-    except ValueError:
-        raise ValueError(
-            f"batches of the shapes {x.shape} and {y.shape} do not broadcast; for each with each, "
-            "pass x[:, None] and y[None]"
-        ) from None
-    return next((own.labels for own in (x, y) if own.shape == shape), Labels.numbered(shape))
-
-
-def _squared(x: Inputs) -> Labels:
-    if len(x.shape) != 1:
-        raise ValueError(f"all pairs need one axis of series, and x has {len(x.shape)}; or pass y")
-    (dim,) = x.labels.dims
-    names = x.labels.coords[dim].values if dim in x.labels.coords else np.arange(x.shape[0])
-    return x.labels + Labels.listed(names, OTHER)
-
-
-def _spread(inputs: Inputs, shape: tuple[int, ...], dtype: np.dtype) -> Inputs:
-    """In memory, in one precision, and repeated to fill the batch."""
+def _broadcast(inputs: Inputs, shape: tuple[int, ...], dtype: np.dtype) -> Inputs:
+    """Load a batch into memory in the given precision, and repeat it to fill ``shape``."""
     if inputs.is_ragged:
         return dataclasses.replace(inputs, dtype=dtype)
     array = inputs.array.astype(dtype, copy=False)
@@ -305,14 +243,15 @@ def _spread(inputs: Inputs, shape: tuple[int, ...], dtype: np.dtype) -> Inputs:
 
 
 def _with_the_same_gaps(x: Inputs, y: Inputs) -> tuple[Inputs, Inputs]:
-    if x.is_ragged:
-        known = [np.isfinite(a) & np.isfinite(b) for a, b in zip(x.data, y.data, strict=True)]
-        gappy = (
-            [np.where(kept, series, np.nan) for kept, series in zip(known, own.data, strict=True)]
-            for own in (x, y)
+    """Return both batches with NaN wherever either series of a pair is missing."""
+    if not x.is_ragged:
+        in_both = np.isfinite(x.array) & np.isfinite(y.array)
+        return gather(np.where(in_both, x.array, np.nan)), gather(
+            np.where(in_both, y.array, np.nan)
         )
-        first, second = (dataclasses.replace(x, data=own) for own in gappy)
-        return first, second
-    both = np.isfinite(x.array) & np.isfinite(y.array)
-    first, second = (gather(np.where(both, own.array, np.nan)) for own in (x, y))
-    return first, second
+    gappy_x, gappy_y = [], []
+    for series_x, series_y in zip(x.data, y.data, strict=True):
+        in_both = np.isfinite(series_x) & np.isfinite(series_y)
+        gappy_x.append(np.where(in_both, series_x, np.nan))
+        gappy_y.append(np.where(in_both, series_y, np.nan))
+    return dataclasses.replace(x, data=gappy_x), dataclasses.replace(x, data=gappy_y)

@@ -1,4 +1,4 @@
-"""Scaling exponents of a batch of series."""
+"""Estimate the scaling exponents of a batch of series, by one method or by several."""
 
 from collections.abc import Iterable
 from os import PathLike
@@ -35,43 +35,80 @@ def estimate(
     season: Any = None,
     missing: Any = None,
 ) -> Result:
-    """Estimate the scaling exponent of every series in ``x``.
+    """Estimate the scaling exponent α and the Hurst exponent H of every series in ``x``.
+
+    The method measures the fluctuation F(N) of each series at several scales N, and α is the slope
+    of a straight line through ln F against ln N. A series that cannot be analysed never stops the
+    others. It gets NaN, and a `Status` that says why.
+
+    The samples are also checked for sentinels, which are codes such as -9999 for a lost sample. A
+    series that seems to hold one gets the flag ``SENTINEL``, and a warning is issued.
 
     Args:
-        x: An array-like of any rank; a list or a dict of series of any lengths; or a container
-            of pandas, polars or xarray, whose labels the result keeps. A large dask, Zarr, h5py or
-            memory-mapped array is read a block at a time.
-        method: A method or its spelling, such as ``"rdfa(lam=1)"``; or your own JAX function
-            from a profile and a scale to the trend.
-        scales: Whole numbers, or a range such as ``"4:450:20"``. The default is three scales an
-            octave, from 4 to a quarter of each series' length (less for some methods). With a
-            clock, these and ``fit`` may be durations, such as ``"2s:20s:10"``.
-        axis: The time axis, by number or name. By default it is the one that the labels mark as
+        x: The series. This may be an array of any rank, a list or a dict of series of any lengths,
+            a container of pandas, polars or xarray, or what `read` returned. The result keeps any
+            labels. A large dask, Zarr, h5py or memory-mapped array is read a block at a time.
+        method: A specification such as ``"rdfa(lam=1)"``, a method object such as `DFA`, or your
+            own JAX function that takes a profile and a scale and returns the trend.
+        scales: The window sizes N in samples, as whole numbers or as a range. ``"4:450:20"`` gives
+            up to 20 scales from 4 to 450, evenly spaced in ln N. The default is three scales an
+            octave, from 4 to a quarter of each series' length (less for some methods). If the
+            sampling rate is known, they may be durations, such as ``"2s:20s:10"``.
+        axis: The time axis, by number or name. By default it is the axis that the labels mark as
             time, or else the last.
-        fit: ``(lo, hi)``, to fit only the scales in that range.
+        fit: ``(low, high)``, to fit only the scales in that range, with both ends included. Each
+            end is a number of samples, a duration, or ``None`` for no limit.
         kind: ``"noise"`` gives H = α, and ``"walk"`` gives H = α − 1.
-        integrate: ``False`` takes ``x`` as the profile: H is the slope, and α is H + 1.
-        nan_policy: What becomes of a series with missing samples. ``"propagate"`` gives it NaN and
-            a status, ``"omit"`` joins what is left, ``"interpolate"`` bridges gaps with lines and
-            sets a flag, and ``"raise"`` refuses it.
-        rate: Samples a second, where ``x`` has no time coordinate.
-        season: The length of a known cycle, in samples or as a duration. Each series' mean at each
-            phase of it is removed first.
+        integrate: Whether to analyse the running sum of the series, which is called its profile.
+            ``False`` takes ``x`` itself as the profile. H is then the slope, and α is H + 1.
+        nan_policy: What to do with a series that has missing (NaN, infinite or masked) samples.
+            ``"propagate"`` gives it NaN and a status. ``"omit"`` drops those samples and joins the
+            rest. ``"interpolate"`` bridges the gaps with straight lines and sets a flag.
+            ``"raise"`` raises ``ValueError``.
+        rate: Samples per second, for converting durations. By default it comes from the time
+            coordinate of ``x``.
+        season: The period of a known cycle, in samples or as a duration such as ``"1d"``. Each
+            series' mean at each phase of the cycle is subtracted first.
+        missing: A value that marks a lost sample, such as -9999, or a list of such values. Those
+            samples are treated as missing, according to ``nan_policy``.
 
-    >>> import gpufluct as gf
-    >>> x = gf.simulate("fgn(hurst=0.7)", length=1024, count=500)
-    >>> print(f"{gf.estimate(x).hurst.mean():.1f}")
-    0.7
+    Returns:
+        A `Result`. ``alpha``, ``hurst``, ``intercept``, ``r2``, ``status``, ``flags`` and
+        ``length`` have the shape of the batch, which is that of ``x`` without its time axis.
+        ``scales`` has the shape (scale,), and ``fluctuation`` holds F(N) with the shape
+        (*batch, scale).
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> x = gf.simulate("fgn(hurst=0.7)", length=1024, count=500)
+        >>> result = gf.estimate(x)
+        >>> result.hurst.shape
+        (500,)
+        >>> print(f"{result.hurst.mean():.1f}")
+        0.7
     """
-    settings = Settings(
-        [ESTIMATORS.one(method)], scales, fit, kind, integrate, nan_policy, rate, season
-    )
+    methods = [ESTIMATORS.one(method)]
+    settings = Settings(methods, scales, fit, kind, integrate, nan_policy, rate, season)
     (result,) = estimate_all(gather(x, axis, missing=missing), settings).values()
     return result
 
 
 class Results(dict[str, Result]):
-    """Results by label. Any spelling of a method finds it, and so does the method itself."""
+    """The dict that `sweep` returns, which holds a `Result` for each method.
+
+    Its keys are the methods' standard specifications. A result can also be looked up by any
+    equivalent specification or by the method object, so ``results["dfa(order=1)"]`` and
+    ``results[gf.DFA()]`` both give ``results["dfa"]``.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> x = gf.simulate("white", length=256, count=8)
+        >>> results = gf.sweep(x, ["dfa", "rdfa(lam=[0.5, 1])"], [4, 8, 16])
+        >>> results[gf.DFA()].hurst.shape
+        (8,)
+        >>> results.joined().hurst.shape
+        (3, 8)
+    """
 
     def __missing__(self, method: EstimatorLike) -> Result:
         try:
@@ -83,19 +120,56 @@ class Results(dict[str, Result]):
         return self[label]
 
     def joined(self) -> Labelled:
-        """All of them as one result, with a first axis for the method."""
+        """Join the results of all the methods into one.
+
+        Returns:
+            A `Labelled` result whose estimates have the shape (method, *batch). Its scales are
+            those of all the methods together. A method has NaN at any scale, and in any array,
+            that only the others have.
+        """
         return concatenate_methods(self.values())
 
     def to_xarray(self) -> "xarray.Dataset":
+        """Convert the results of all the methods to xarray.
+
+        Returns:
+            A dataset of every array of `joined`, with the dimension ``method``.
+        """
         return self.joined().to_xarray()
 
     def to_pandas(self, full: bool = False) -> "pandas.DataFrame":
+        """Convert the results of all the methods to one table.
+
+        Args:
+            full: Whether to return the full table that is exported as CSV, instead of the one
+                that is printed.
+
+        Returns:
+            A data frame with a row for each series and method.
+        """
         return self.joined().to_pandas(full)
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw the results of all the methods in one figure.
+
+        Args:
+            ax: Matplotlib axes on which to draw only the main panel. By default a new figure is
+                made.
+
+        Returns:
+            The Matplotlib figure.
+        """
         return self.joined().plot(ax)
 
     def save(self, path: str | PathLike[str], force: bool = False) -> None:
+        """Write the results of all the methods to one HDF5 file.
+
+        `load` reads the file back as a single result, in the form that `joined` returns.
+
+        Args:
+            path: The file to write.
+            force: Whether to replace the file if it exists.
+        """
         self.joined().save(path, force)
 
     def _repr_html_(self) -> str:
@@ -116,12 +190,35 @@ def sweep(
     season: Any = None,
     missing: Any = None,
 ) -> Results:
-    """`estimate` with several methods, which read the data once and share their common work.
+    """Estimate the scaling exponents of every series in ``x`` by several methods.
 
-    >>> import gpufluct as gf
-    >>> x = gf.simulate("white", length=256, count=8)
-    >>> list(gf.sweep(x, ["dfa", "rdfa(lam=[0.5, 1])"], [4, 8, 16]))
-    ['dfa', 'rdfa(lam=0.5)', 'rdfa(lam=1)']
+    This gives the same results as calling `estimate` for each method, but the data are read only
+    once, and the methods share their common work.
+
+    Args:
+        x: The series, or what `read` returned, as in `estimate`.
+        methods: One method or several, each as in `estimate`. A list inside a specification stands
+            for one method for each value, as in ``"rdfa(lam=[0.5, 1])"``.
+        scales: The window sizes, as in `estimate`. By default each method uses its default scales.
+        axis: The time axis, as in `estimate`.
+        fit: ``(low, high)``, the range of scales to fit, as in `estimate`.
+        kind: ``"noise"`` gives H = α, and ``"walk"`` gives H = α − 1.
+        integrate: ``False`` takes the series as the profile, as in `estimate`.
+        nan_policy: What to do with missing samples, as in `estimate`.
+        rate: Samples per second, for converting durations, as in `estimate`.
+        season: The period of a known cycle to remove, as in `estimate`.
+        missing: The value or values that mark a lost sample, as in `estimate`.
+
+    Returns:
+        A dict from each method's specification to its `Result`, whose fields and shapes are as in
+        `estimate`. The dict also has the methods ``joined``, ``to_pandas``, ``to_xarray``, ``plot``
+        and ``save``, which act on all the results together.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> x = gf.simulate("white", length=256, count=8)
+        >>> list(gf.sweep(x, ["dfa", "rdfa(lam=[0.5, 1])"], [4, 8, 16]))
+        ['dfa', 'rdfa(lam=0.5)', 'rdfa(lam=1)']
     """
     settings = Settings(methods, scales, fit, kind, integrate, nan_policy, rate, season)
     return estimate_all(gather(x, axis, missing=missing), settings)

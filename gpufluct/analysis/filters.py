@@ -1,4 +1,10 @@
-"""Detrenders as filters: the adaptive filter of Gao, Hu and Tung (2011), and its uses."""
+"""Use detrending methods as filters: to smooth a series, split it into bands, or denoise it.
+
+A detrender's trend at the scale N is a low-pass filtered copy of its input. With AFA, this is the
+adaptive filter of Gao, Hu and Tung (2011), whose features for EEG are here too. These functions
+filter the series itself, and not its running sum. They return plain arrays with no flags, so a
+suspected sentinel gives only a warning.
+"""
 
 import dataclasses
 import functools
@@ -22,20 +28,37 @@ from gpufluct.preprocessing.containers import Axis
 from gpufluct.preprocessing.inputs import Inputs, gather
 from gpufluct.theory import operators
 
-_EEG_SCALES = 2 ** np.arange(2, 10) + 1
+_EEG_SCALES = 2 ** np.arange(2, 10) + 1  # 5, 9, 17, 33, 65, 129, 257 and 513
 
 
 def trend(x: Any, method: MethodLike, scale: int, *, axis: Axis | Sequence[Axis] = None) -> Any:
-    """The trend of ``x`` itself, in its shape.
+    """Smooth each series, by returning the trend that a detrender fits to it at one scale.
 
-    Several axes are filtered in turn, so ``axis=(0, 1)`` smooths an image. Samples that the method
-    leaves without a trend, at the ends, take the polynomial through the nearest N. A series with a
-    missing sample, or a list's series that is shorter than the scale, gives NaN.
+    The trend is that of ``x`` itself, and not of its running sum. Where the method gives no trend,
+    at the ends of a series, a polynomial is fitted to the nearest N samples.
 
-    >>> import numpy as np, gpufluct as gf
-    >>> parabola = np.arange(100.0) ** 2
-    >>> bool(np.allclose(gf.trend(parabola, "afa(order=2)", scale=21), parabola))
-    True
+    Args:
+        x: The series, or what `read` returned, as in `estimate`. A suspected sentinel gives a
+            warning.
+        method: Any detrender that gives each sample a single trend, such as ``"afa(order=2)"``.
+        scale: The window size N, in samples.
+        axis: The time axis, as in `estimate`. Several axes are filtered in turn, so ``(0, 1)``
+            smooths an image.
+
+    Returns:
+        An array with the shape of ``x``, or a list of arrays if the series differ in length. The
+        trend is all NaN for a series that has a missing sample, and for one in a list that is
+        shorter than the scale.
+
+    Examples:
+        >>> import numpy as np, gpufluct as gf
+        >>> parabola = np.arange(100.0) ** 2
+        >>> bool(np.allclose(gf.trend(parabola, "afa(order=2)", scale=21), parabola))
+        True
+
+    References:
+        Gao, Hu and Tung (2011). Facilitating joint chaos and fractal analysis of biosignals through
+        nonlinear adaptive filtering. PLoS ONE 6(9), e24331.
     """
     chosen = detrender(method, "a trend")
     first, *others = (gather(x, along) for along in as_list(axis))
@@ -49,111 +72,221 @@ def trend(x: Any, method: MethodLike, scale: int, *, axis: Axis | Sequence[Axis]
 def bands(
     x: Any, scales: scaling.Scales, method: MethodLike = "afa(order=2)", *, axis: Axis = None
 ) -> np.ndarray:
-    """Band-limited functions that add up to ``x``, along a new first axis.
+    """Split each series into bands of frequency, which add up to the series.
 
-    The first is x less the trend at the smallest scale, the next ones are differences of trends at
-    neighbouring scales, and the last is the trend at the largest.
+    The first band is ``x`` minus its `trend` at the smallest scale. The next ones are the
+    differences between the trends at neighbouring scales, and the last is the trend at the largest.
+
+    Args:
+        x: Series of one length, or what `read` returned, as in `estimate`. A suspected sentinel
+            gives a warning.
+        scales: The window sizes that separate the bands, in samples. They are whole numbers, or a
+            range such as ``"5:129:6"``.
+        method: The detrender, as in `trend`.
+        axis: The time axis, as in `estimate`.
+
+    Returns:
+        An array of shape (band, *x.shape), from the fastest band to the slowest. There is one more
+        band than there are scales.
+
+    Examples:
+        >>> import numpy as np, gpufluct as gf
+        >>> x = gf.simulate("white", length=256)[0]
+        >>> fine, middle, coarse = gf.bands(x, [9, 21])
+        >>> bool(np.allclose(fine + middle + coarse, x, atol=1e-5))
+        True
+
+    References:
+        Gao, Hu and Tung (2011). Facilitating joint chaos and fractal analysis of biosignals through
+        nonlinear adaptive filtering. PLoS ONE 6(9), e24331.
     """
-    chosen, inputs = detrender(method, "a trend"), _checked(x, axis).with_failures_filled()
+    chosen = detrender(method, "a trend")
+    inputs = _gather_checked(x, axis).with_failures_filled()
     if inputs.is_ragged:
-        raise ValueError("bands needs series of one length; pass the others one at a time")
+        raise ValueError("`gf.bands` needs series of one length; pass them one at a time")
     sizes = scaling.resolve(scales, chosen, inputs.longest)
-    levels = [
-        np.moveaxis(inputs.array, -1, inputs.axis),
-        *(_trends(inputs, chosen, n) for n in sizes),
-    ]
-    return -np.diff(np.array(levels, inputs.dtype), axis=0, append=inputs.dtype.type(0))
+    unfiltered = np.moveaxis(inputs.array, -1, inputs.axis)
+    trends = [_trends(inputs, chosen, scale) for scale in sizes]
+    levels = np.array([unfiltered, *trends], inputs.dtype)
+    return -np.diff(levels, axis=0, append=inputs.dtype.type(0))
 
 
 class Denoised(NamedTuple):
+    """The result of `denoise`.
+
+    Attributes:
+        signal: The denoised series, with the shape of the input.
+        scale: The window size that was chosen for each series, in samples. It has the shape of the
+            input without its time axis.
+    """
+
     signal: Any
     scale: np.ndarray
-    """The window that was chosen for each series."""
 
 
 def denoise(x: Any, order: int = 3, *, axis: Axis = None) -> Denoised:
-    """The adaptive filter's trend, with the window that generalised cross-validation favours.
+    """Remove noise from each series with the adaptive filter, and choose its window automatically.
 
+    The window is the one among AFA's default scales that generalised cross-validation favours.
     That choice assumes white noise on a smooth signal. To set the window yourself, use `trend`.
+
+    Args:
+        x: Series of one length, or what `read` returned, as in `estimate`. A suspected sentinel
+            gives a warning.
+        order: The degree of the polynomial that is fitted in each window.
+        axis: The time axis, as in `estimate`.
+
+    Returns:
+        A named tuple. ``signal`` holds the denoised series, with the shape of ``x``, and is NaN for
+        a series that has a missing sample. ``scale`` is the window size that was chosen for each
+        series, with the shape of ``x`` without its time axis.
+
+    Examples:
+        >>> import numpy as np, gpufluct as gf
+        >>> wave = np.sin(np.arange(256) / 20)
+        >>> noisy = wave + 0.3 * gf.simulate("white", length=256)[0]
+        >>> bool(np.std(gf.denoise(noisy).signal - wave) < 0.15)
+        True
+
+    References:
+        Gao, Hu and Tung (2011). Facilitating joint chaos and fractal analysis of biosignals through
+        nonlinear adaptive filtering. PLoS ONE 6(9), e24331.
     """
-    method, inputs = AFA(order), _checked(x, axis).with_failures_filled()
+    method = AFA(order)
+    inputs = _gather_checked(x, axis).with_failures_filled()
     if inputs.is_ragged:
-        raise ValueError("denoise needs series of one length; pass the others one at a time")
-    x = inputs.array
-    residual = estimate(inputs, method, integrate=False)
-    forms: Any = (operators.structure(method, n, inputs.longest) for n in residual.scales.tolist())
-    fitted = np.array([form.trend.shapes.multiply(form.trend.probes).sum() for form in forms])
-    chosen = residual.scales[np.argmin(residual.fluctuation / (inputs.longest - fitted), -1)]
-    signal = np.empty(x.shape, inputs.dtype)
-    for scale in np.unique(chosen).tolist():
-        signal[chosen == scale] = _trends(gather(x[chosen == scale]), method, scale)
-    return Denoised(np.moveaxis(signal, -1, inputs.axis), chosen)
+        raise ValueError("`gf.denoise` needs series of one length; pass them one at a time")
+    series = inputs.array
+    length = inputs.longest
+
+    # Generalised cross-validation minimises the RMS residual, which is F without integration,
+    # divided by the degrees of freedom that the trend leaves.
+    result = estimate(inputs, method, integrate=False)
+    used = np.array([_degrees_of_freedom(method, n, length) for n in result.scales.tolist()])
+    best_scale = result.scales[np.argmin(result.fluctuation / (length - used), -1)]
+
+    signal = np.empty(series.shape, inputs.dtype)
+    for scale in np.unique(best_scale).tolist():
+        uses_scale = best_scale == scale
+        signal[uses_scale] = _trends(gather(series[uses_scale]), method, scale)
+    return Denoised(np.moveaxis(signal, -1, inputs.axis), best_scale)
 
 
 class EEGFeatures(NamedTuple):
+    """The result of `eeg_features`. Each field has the shape of the input without its time axis.
+
+    Attributes:
+        short: The slope of ln F against ln N over windows of 5 to 17 samples.
+        long: The slope over windows of 17 to 65 samples.
+        saturation: The mean of log₂ F over windows of 129 to 513 samples. It depends on the units
+            of the data.
+    """
+
     short: np.ndarray
-    """The slope over windows of 5 to 17 samples."""
     long: np.ndarray
-    """The slope over 17 to 65."""
     saturation: np.ndarray
-    """The mean of log₂ F over 129 to 513."""
 
 
 def eeg_features(x: Any, order: int = 1, *, axis: Axis = None) -> EEGFeatures:
-    """Gao's three features of EEG, by AFA without integration. The windows suit about 174 Hz."""
-    found = estimate(_checked(x, axis), AFA(order), _EEG_SCALES, integrate=False)
-    curves = np.moveaxis(found.fluctuation, -1, 0)
-    log_f = np.log(np.where(np.isfinite(found.alpha), curves, np.nan), dtype=float)
-    short = fit.line(_EEG_SCALES[:3], log_f[:3]).slope
-    long = fit.line(_EEG_SCALES[2:5], log_f[2:5]).slope
-    return EEGFeatures(short, long, log_f[5:].mean(0) / np.log(2))
+    """Compute the three features by which Gao, Hu and Tung classify EEG.
+
+    They describe the curve F(N) that AFA gives without integration. The windows are fixed numbers
+    of samples, which suit a sampling rate of about 174 Hz.
+
+    Args:
+        x: The series, or what `read` returned, as in `estimate`. They must be long enough for a
+            window of 513 samples. A suspected sentinel gives a warning.
+        order: The degree of the polynomial that is fitted in each window.
+        axis: The time axis, as in `estimate`.
+
+    Returns:
+        A named tuple of three arrays, each with the shape of ``x`` without its time axis. ``short``
+        is the slope of ln F against ln N over windows of 5 to 17 samples, and ``long`` is the slope
+        over 17 to 65. ``saturation`` is the mean of log₂ F over 129 to 513. All are NaN for a
+        series that cannot be analysed.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> walks = gf.simulate("fbm(hurst=0.5)", length=1024, count=8)
+        >>> print(f"{gf.eeg_features(walks).long.mean():.1f}")
+        0.5
+
+    References:
+        Gao, Hu and Tung (2011). Facilitating joint chaos and fractal analysis of biosignals through
+        nonlinear adaptive filtering. PLoS ONE 6(9), e24331.
+    """
+    result = estimate(_gather_checked(x, axis), AFA(order), _EEG_SCALES, integrate=False)
+    curves = np.moveaxis(result.fluctuation, -1, 0)
+    log_f = np.log(np.where(np.isfinite(result.alpha), curves, np.nan), dtype=float)
+    return EEGFeatures(
+        short=fit.line(_EEG_SCALES[:3], log_f[:3]).slope,
+        long=fit.line(_EEG_SCALES[2:5], log_f[2:5]).slope,
+        saturation=log_f[5:].mean(0) / np.log(2),
+    )
 
 
-def _checked(x: Any, axis: Axis) -> Inputs:
-    """Return the input as a batch. These functions have no flags, so a sentinel is a warning."""
+def _gather_checked(x: Any, axis: Axis) -> Inputs:
+    """Return the input as a batch, and warn of any suspected sentinels."""
     return provenance.checked(gather(x, axis), takes_missing=False)
+
+
+def _degrees_of_freedom(method: Detrender, scale: int, length: int) -> float:
+    """Return the trace of the matrix that turns a series into its trend."""
+    structure: Any = operators.structure(method, scale, length)
+    return structure.trend.shapes.multiply(structure.trend.probes).sum()
 
 
 @dataclasses.dataclass(frozen=True)
 class _Residuals:
-    """The engine's work."""
+    """The `run.Work` that computes each sample's residual from the trend at one scale."""
 
     method: Detrender
     scale: int
 
     @property
     def kernel(self) -> Any:
-        return _kernel(self.method)
+        return _residual_kernel(self.method)
 
     def plan(self, size: int, padded: bool, budget: float) -> Any:
         return self.method.residual_plan(ScaleGrid((self.scale,), size, padded))
 
 
-@functools.cache
-def _kernel(method: Detrender) -> Any:
+@functools.cache  # the engine reuses a compilation only if it is given the same function
+def _residual_kernel(method: Detrender) -> Any:
     def residuals(plan: Any, series: Series) -> Any:
-        """In the data's units, with NaN where there is no trend."""
+        """Return the residuals in the units of the data, with NaN where there is no trend."""
         plan = with_length(plan, series.length)
-        (values,), (known,) = method.each_residual(series.profile, plan, lambda found, _: found)
+        by_scale = method.each_residual(series.profile, plan, lambda residual, _: residual)
+        (values,), (known,) = by_scale  # there is only one scale
         return jnp.where(known > 0, values * series.unit[None], jnp.nan)
 
     return residuals
 
 
 def _trends(inputs: Inputs, method: Detrender, scale: int) -> Any:
+    """Return the trend of every series, in the input's shape, or as a list if lengths differ."""
     (scale,) = scaling.resolve([scale], method, inputs.longest)
     series = inputs.series
     basis = polynomials.values(method.degree, scale, np.arange(scale))
-    out = [np.full(len(x), np.nan, inputs.dtype) for x in series]
+    trends = [np.full(len(x), np.nan, inputs.dtype) for x in series]
     for rows, batch in inputs.batches(scale, [method]):
         residuals = run.run(_Residuals(method, scale), batch).T
-        for row, residual in zip(np.arange(len(out))[rows], residuals, strict=True):
-            x, found = series[row], out[row]
+        for row, residual in zip(np.arange(len(trends))[rows], residuals, strict=True):
+            x = series[row]
             if np.isfinite(x).all():
-                half = min(scale, len(x) // 2)
-                found[-scale:] = basis @ x[-scale:] @ basis
-                found[:half] = (basis @ x[:scale] @ basis)[:half]
-                np.subtract(x, residual[: len(x)], found, where=np.isfinite(residual[: len(x)]))
+                _fill_trend(trends[row], x, residual[: len(x)], basis)
     if inputs.is_ragged:
-        return out
-    return np.moveaxis(np.reshape(out, (*inputs.shape, inputs.longest)), -1, inputs.axis)
+        return trends
+    return np.moveaxis(np.reshape(trends, (*inputs.shape, inputs.longest)), -1, inputs.axis)
+
+
+def _fill_trend(out: np.ndarray, x: np.ndarray, residual: np.ndarray, basis: np.ndarray) -> None:
+    """Write x minus its residual into ``out``, with a polynomial at the ends that have none.
+
+    The rows of ``basis`` are orthonormal polynomials over one window.
+    """
+    scale = basis.shape[-1]
+    head = min(scale, len(x) // 2)
+    out[-scale:] = basis @ x[-scale:] @ basis
+    out[:head] = (basis @ x[:scale] @ basis)[:head]
+    np.subtract(x, residual, out, where=np.isfinite(residual))

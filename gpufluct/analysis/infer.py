@@ -1,4 +1,4 @@
-"""α and its interval, for data that a sensor has measured."""
+"""Estimate α and H with a confidence interval, for data that a sensor has measured."""
 
 import typing
 from typing import Any
@@ -25,23 +25,44 @@ def infer(
     season: Any = None,
     missing: Any = None,
 ) -> Inferred:
-    """α from 0 to 2, with an interval that allows for a low-pass, added noise and a drift.
+    """Estimate α and H, with an interval that allows for a sensor's filtering, noise and drift.
 
-    It is Whittle's likelihood, profiled over what a sensor may have done. Nothing is simulated.
-    Outliers, a shift, a warm-up and a cycle are beyond it, and get `Flag` bits and notes.
+    This removes each series' linear trend, averages its power in bands of frequency, and fits a
+    family of spectra by Whittle's likelihood. Each spectrum is a power law with α from 0 to 2, seen
+    through a low-pass filter, under white noise, or both. The interval holds every α whose best
+    spectrum fits nearly as well as the best of all. Nothing is simulated.
+
+    It cannot allow for outliers, a shift in level, a warm-up or a cycle. It looks for them, and
+    reports them in the result's ``flags`` and ``notes``.
 
     Args:
-        x: As in `estimate`, like the arguments after ``level``.
-        level: The coverage of the interval from ``low`` to ``high``, which bound ``hurst``.
-        fit: The periods to use, in samples or as durations.
-        kind: ``hurst`` is α − 1 for a series that is clearly a walk: α is above 1.1, or its whole
-            interval is above 1. ``"walk"`` makes it so for every series.
+        x: The series, or what `read` returned, as in `estimate`. At least 32 samples are needed.
+        level: The coverage of the confidence interval, between 0 and 1.
+        scales: The periods that separate the bands of frequency, written as in `estimate`. At
+            least 8 are needed, and the default is three an octave.
+        axis: The time axis, as in `estimate`.
+        fit: ``(low, high)``, the range of periods to use, in samples or as durations.
+        kind: With ``"noise"``, H is α − 1 only for a series that is clearly a walk, meaning that α
+            is above 1.1 or that its whole interval is above 1. For other series H is α.
+            ``"walk"`` gives H = α − 1 for every series.
+        nan_policy: What to do with missing samples, as in `estimate`.
+        rate: Samples per second, for converting durations, as in `estimate`.
+        season: The period of a known cycle to remove, as in `estimate`.
+        missing: The value or values that mark a lost sample, as in `estimate`.
 
-    >>> import gpufluct as gf
-    >>> x = gf.simulate("contaminated(fgn(0.8), white=0.5, drift=4)", length=1024, count=8)
-    >>> found = gf.infer(x)
-    >>> print(f"{found.hurst.mean():.1f}", bool((found.memory_p < 0.05).all()))
-    0.8 True
+    Returns:
+        An `Inferred`, which has the fields that `estimate` returns and five more, each with the
+        shape of the batch. ``low`` and ``high`` are the ends of the confidence interval of
+        ``hurst``, and ``stderr`` is the standard error that its width implies. ``memory_p`` tests
+        for long memory against AR(1) alone. A small ``misfit_p`` means that no spectrum of the
+        family fits. In a batch of both noises and walks, compare the series by ``alpha``.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> x = gf.simulate("contaminated(fgn(0.8), white=0.5, drift=4)", length=1024, count=8)
+        >>> result = gf.infer(x)
+        >>> print(f"{result.hurst.mean():.1f}", bool((result.memory_p < 0.05).all()))
+        0.8 True
     """
     result = estimate(
         x,

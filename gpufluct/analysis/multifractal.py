@@ -1,15 +1,18 @@
-"""Generalised Hurst exponents and the singularity spectrum."""
+"""Multifractal analysis: the generalised Hurst exponents h(q), and the singularity spectrum.
 
-import warnings
+`estimators/spectra.py` measures h(q). This file checks the options, tests the spectrum's width
+against surrogates, and labels the result.
+"""
+
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpufluct import limits
+from gpufluct import limits, messages
 from gpufluct.analysis.estimators.settings import Settings
 from gpufluct.analysis.estimators.spectra import Spectra
-from gpufluct.analysis.surrogates import share_as_large, statistic_of_surrogates
+from gpufluct.analysis.surrogates import monte_carlo_p, statistic_of_surrogates
 from gpufluct.arguments import Seed, check_choice, check_whole, number_list, whole_seed
 from gpufluct.engine import devices
 from gpufluct.flags import DTYPE
@@ -24,8 +27,8 @@ from gpufluct.results.types import Multifractal
 
 Form = Literal["windows", "samples"]
 
-_FOR_A_WIDTH = 3
-_FOR_A_TEST = 19
+_MIN_ORDERS_FOR_WIDTH = 3
+_MIN_SURROGATES_FOR_TEST = 19  # the smallest possible p-value is 1 / (surrogates + 1)
 
 
 def multifractal(
@@ -46,50 +49,86 @@ def multifractal(
     seed: Seed = 0,
     missing: Any = None,
 ) -> Multifractal:
-    """Multifractal analysis with any detrender: F_q(N) = mean(σ^q)^(1/q) ∝ N^h(q).
+    """Estimate the generalised Hurst exponents h(q), and the singularity spectrum, of each series.
 
-    With ``form="windows"``, σ is the RMS residual in each window of N samples. With ``"samples"``
-    it is the size of each residual (Gao et al., equation 8), whose mean diverges for q ≤ −1. The
-    other arguments are those of `estimate`, and ``q`` may be a range such as ``"-4:4:9"``.
+    With σ the size of the residuals that a detrender leaves at the scale N,
 
-    Windows of a few samples raise h(q) for q < 0, and so widen even a monofractal's spectrum. With
-    negative q, pass ``fit=(16, None)``.
+        F_q(N) = mean(σ^q)^(1/q) ∝ N^h(q)
 
-    Finite length and heavy tails widen it too. ``surrogates=19`` tests the width against so many
-    IAAFT surrogates of each series, or of a walk's steps, which are drawn from ``seed``. Then
-    ``width_p`` is 0.05 if none is as wide.
+    where F₀ is the geometric mean. A monofractal has the same h at every q, and so a narrow
+    spectrum. Windows of a few samples raise h(q) for q < 0, and widen even a monofractal's
+    spectrum, so pass ``fit=(16, None)`` if any q is negative. A finite length and heavy tails widen
+    it too, which ``surrogates`` tests for.
 
-    >>> import gpufluct as gf
-    >>> x = gf.simulate("cascade(weight=0.7)", length=4096, dtype=float)[0]
-    >>> print(f"{gf.multifractal(x, q=[-4, 0, 4], scales=[32, 64, 128, 256]).width:.1f}")
-    0.7
+    Args:
+        x: The series, or what `read` returned, as in `estimate`.
+        q: The orders, as numbers or as a range such as ``"-4:4:9"`` (first, last and count).
+        method: Any detrender, such as ``"dfa"`` or ``"dma"``, or your own detrending function.
+        scales: The window sizes, as in `estimate`.
+        axis: The time axis, as in `estimate`.
+        fit: ``(low, high)``, the range of scales to fit, as in `estimate`.
+        kind: ``"walk"`` subtracts 1 from h, as it does from H in `estimate`.
+        integrate: ``False`` takes the series as the profile, as in `estimate`.
+        nan_policy: What to do with missing samples, as in `estimate`.
+        form: With ``"windows"``, σ is the RMS residual in each window of N samples. With
+            ``"samples"``, it is the absolute value of each residual (Gao et al., equation 8). That
+            form needs q > −1, because its mean otherwise diverges.
+        rate: Samples per second, for converting durations, as in `estimate`.
+        season: The period of a known cycle to remove, as in `estimate`.
+        surrogates: How many IAAFT surrogates of each series, or of a walk's steps, to test the
+            width against. With 19, ``width_p`` is 0.05 if none of them is as wide. The test needs
+            at least three orders.
+        seed: The seed of the surrogates: a whole number, a NumPy generator, or ``None`` for a fresh
+            one.
+        missing: The value or values that mark a lost sample, as in `estimate`.
+
+    Returns:
+        A `Multifractal`. ``q`` holds the orders, ascending. ``h``, ``tau`` (q·h − 1), ``strength``
+        (dτ/dq) and ``spectrum`` (q·strength − τ) have the shape (*batch, q). ``width`` is the range
+        of the strength, and ``width_p`` is its p-value, or NaN without surrogates. These two,
+        ``status`` and ``flags`` have the shape of the batch. ``fluctuation`` holds F_q(N), with the
+        shape (*batch, q, scale). ``flat``, of shape (*batch, scale), counts the windows or samples
+        that were left out for q ≤ 0 because their residual is only rounding error.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> x = gf.simulate("cascade(weight=0.7)", length=4096, dtype=float)[0]
+        >>> print(f"{gf.multifractal(x, q=[-4, 0, 4], scales=[32, 64, 128, 256]).width:.1f}")
+        0.7
+
+    References:
+        Gao, Hu and Tung (2011). Facilitating joint chaos and fractal analysis of biosignals through
+        nonlinear adaptive filtering. PLoS ONE 6(9), e24331.
     """
     check_choice("form", form, Form)
-    check_whole("surrogates", surrogates, 0)
-    limits.SURROGATES.check(surrogates)
-    if 0 < surrogates < _FOR_A_TEST:
-        least = f"with {surrogates} surrogates, width_p cannot fall to 0.05"
-        warnings.warn(f"{least}; use {_FOR_A_TEST} or more", stacklevel=2)
-    orders = _orders(q, form)
-    if surrogates and len(orders) < _FOR_A_WIDTH:
-        raise ValueError(f"a width to test needs {_FOR_A_WIDTH} values of q, not {len(orders)}")
-    chosen, inputs = detrender(method, "multifractal analysis"), gather(x, axis, missing=missing)
+    _check_surrogates(surrogates)
+    orders = _checked_orders(q, form)
+    if surrogates and len(orders) < _MIN_ORDERS_FOR_WIDTH:
+        raise ValueError(
+            f"testing the spectrum's width needs at least {_MIN_ORDERS_FOR_WIDTH} values of `q`, "
+            f"not {len(orders)}; add more, or leave out `surrogates`"
+        )
+    chosen = detrender(method, "multifractal analysis")
+    inputs = gather(x, axis, missing=missing)
     settings = Settings([chosen], scales, fit, kind, integrate, nan_policy, rate, season)
     settings = settings.for_inputs(inputs)
     inputs = inputs.prepared(nan_policy, settings.season)
-    (request,) = settings.estimation(inputs.longest).requests
-    kernel = Moments(chosen, request.task.integrate, form == "samples")
-    analysis = Spectra(request, kernel, orders, fitting.bounds(settings.fit))
-    found = analysis.run(inputs)
-    inputs = provenance.checked(inputs, suspects=found.has_jump)
-    tau, strength, width = analysis.spectrum(found)
 
-    seed, width_p = whole_seed(seed), np.full(len(width), np.nan)
+    (request,) = settings.estimation(inputs.longest).requests
+    kernel = Moments(chosen, request.task.integrate, by_sample=form == "samples")
+    analysis = Spectra(request, kernel, orders, fitting.bounds(settings.fit))
+    exponents = analysis.run(inputs)
+    inputs = provenance.checked(inputs, suspects=exponents.has_jump)
+    tau, strength, width = analysis.spectrum(exponents)
+
+    seed = whole_seed(seed)
+    width_p = np.full(len(width), np.nan)
     if surrogates:
-        drawn = statistic_of_surrogates(inputs, analysis.widths, surrogates, seed, request.walk)
-        width_p = share_as_large(width, drawn)
+        widths = statistic_of_surrogates(inputs, analysis.widths, surrogates, seed, request.walk)
+        width_p = monte_carlo_p(width, widths)
 
     def shaped(values: np.ndarray, dtype: Any = inputs.dtype) -> np.ndarray:
+        """Reshape an array from (series, ...) to (method, *batch, ...)."""
         return values.astype(dtype).reshape(1, *inputs.shape, *values.shape[1:])
 
     config = settings.options() | {"form": form, "surrogates": surrogates, "seed": seed}
@@ -97,26 +136,40 @@ def multifractal(
     result.add_axis("q", orders)
     result.add_axis("scale", request.task.scales)
     dims = "method", *inputs.labels.dims
-    result.add([*dims, "q"], h=shaped(found.h.T), tau=shaped(tau), strength=shaped(strength))
+    result.add([*dims, "q"], h=shaped(exponents.h.T), tau=shaped(tau), strength=shaped(strength))
     result.add([*dims, "q"], spectrum=shaped(orders * strength - tau))
     result.add(dims, width=shaped(width), width_p=shaped(width_p, float))
-    result.add(dims, status=shaped(found.status, np.uint8), flags=shaped(found.flags, DTYPE))
-    result.add([*dims, "q", "scale"], fluctuation=shaped(found.fluctuation.T))
-    result.add([*dims, "scale"], flat=shaped(found.flat.T, int))
+    result.add(dims, status=shaped(exponents.status, np.uint8))
+    result.add(dims, flags=shaped(exponents.flags, DTYPE))
+    result.add([*dims, "q", "scale"], fluctuation=shaped(exponents.fluctuation.T))
+    result.add([*dims, "scale"], flat=shaped(exponents.flat.T, int))
     return provenance.annotated(Multifractal.from_labelled(result), inputs)
 
 
-def _orders(q: ArrayLike, form: Form) -> np.ndarray:
-    q = number_list("q", q) if isinstance(q, str) else q
+def _check_surrogates(count: int) -> None:
+    check_whole("surrogates", count, 0)
+    limits.SURROGATES.check(count)
+    if 0 < count < _MIN_SURROGATES_FOR_TEST:
+        messages.warn(
+            f"with `surrogates={count}`, width_p cannot fall to 0.05; "
+            f"use {_MIN_SURROGATES_FOR_TEST} or more"
+        )
+
+
+def _checked_orders(q: ArrayLike, form: Form) -> np.ndarray:
+    """Return the argument ``q`` as distinct numbers in ascending order."""
+    if isinstance(q, str):
+        q = number_list("q", q)
     try:
         orders = np.unique(np.asarray(q, float))
     except (TypeError, ValueError):
         orders = np.empty(0)
     if not len(orders) or not np.isfinite(orders).all():
-        raise ValueError(f"q={q!r} must be finite numbers, such as [-4, 0, 2, 4]")
+        raise ValueError(f"`q` must be finite numbers, as in `q=[-4, 0, 2, 4]`, and not {q!r}")
     limits.ORDERS_Q.check(len(orders))
     if form == "samples" and orders[0] <= -1:
         raise ValueError(
-            f"q={orders[0]:g} diverges sample by sample; keep q above -1, or use form='windows'"
+            f"`q={orders[0]:g}` diverges with `form='samples'`; keep every order above -1, or use "
+            "`form='windows'`"
         )
     return orders

@@ -1,4 +1,8 @@
-"""Surrogate series, for asking what an exponent owes to memory or to nonlinearity."""
+"""Draw surrogates: random series that keep some properties of measured ones, and lose the rest.
+
+Comparing a statistic with its values on surrogates shows how much of it is due to memory or to
+nonlinearity. `processes/surrogates.py` makes one surrogate, and this file applies it to a batch.
+"""
 
 import functools
 from collections.abc import Callable, Iterator
@@ -13,36 +17,56 @@ from gpufluct import progress
 from gpufluct.arguments import Seed, check_choice, check_whole, whole_seed
 from gpufluct.engine import devices, memory, run, tiling
 from gpufluct.engine.threads import all_in_threads
+from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import Axis
 from gpufluct.preprocessing.inputs import Inputs, gather
 from gpufluct.processes import surrogates as makers
 
 Surrogate = Literal["shuffle", "iaaft"]
 
-_AT_ONCE = 2**24  # samples
-_SHORTEST = 2
+_MAX_SAMPLES_AT_ONCE = 2**24
+_MIN_LENGTH = 3
 
 
 def surrogates(
     x: Any, kind: Surrogate = "shuffle", count: int = 1, seed: Seed = 0, *, axis: Axis = None
 ) -> Any:
-    """``count`` surrogates of each series, along a new first axis.
+    """Draw random surrogates of each series, which keep its values but change their order.
 
-    ``"shuffle"`` keeps the values alone, and ``"iaaft"`` the spectrum too. A series with missing
-    samples gives NaN. Series of unequal length give a list, with one array for each.
+    Args:
+        x: The series, or what `read` returned, as in `estimate`. A suspected sentinel gives a
+            warning.
+        kind: ``"shuffle"`` puts the values in random order, which destroys any memory. ``"iaaft"``,
+            the iterative amplitude-adjusted Fourier transform, also keeps the power spectrum
+            approximately, and so destroys only nonlinear structure.
+        count: The number of surrogates of each series.
+        seed: A whole number, a NumPy generator, or ``None`` for a fresh seed.
+        axis: The time axis, as in `estimate`.
 
-    >>> import gpufluct as gf
-    >>> x = gf.simulate("fgn(hurst=0.9)", length=512)[0]
-    >>> print(f"{gf.estimate(gf.surrogates(x, count=200)).alpha.mean():.1f}")
-    0.5
+    Returns:
+        An array of shape (count, *x.shape). If the series differ in length, it is a list with an
+        array of shape (count, length) for each. The surrogates of a series that has a missing
+        sample are all NaN.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> x = gf.simulate("fgn(hurst=0.9)", length=512)[0]
+        >>> shuffled = gf.surrogates(x, count=200)
+        >>> print(shuffled.shape, f"{gf.estimate(shuffled).alpha.mean():.1f}")
+        (200, 512) 0.5
+
+    References:
+        Schreiber and Schmitz (1996), for IAAFT.
     """
     check_choice("kind", kind, Surrogate)
     check_whole("count", count, 1)
     seed = whole_seed(seed)
-    inputs = gather(x, axis)
+    inputs = provenance.checked(gather(x, axis), takes_missing=False)
     if inputs.is_ragged:
-        numbered = enumerate(inputs.data)
-        return [_draw(kind, x[None], [k], count, seed, inputs.dtype)[:, 0] for k, x in numbered]
+        return [
+            _draw(kind, series[None], [position], count, seed, inputs.dtype)[:, 0]
+            for position, series in enumerate(inputs.data)
+        ]
     series = inputs.array.reshape(-1, inputs.longest)
     drawn = _draw(kind, series, range(len(series)), count, seed, inputs.dtype)
     time_axis = inputs.axis if inputs.axis < 0 else inputs.axis + 1
@@ -52,77 +76,103 @@ def surrogates(
 def statistic_of_surrogates(
     inputs: Inputs, statistic: Callable[[Inputs], np.ndarray], count: int, seed: int, walk: bool
 ) -> Float[np.ndarray, "surrogate batch"]:
-    """Of IAAFT surrogates, in bounded memory. Those of a walk are summed from its steps'."""
+    """Compute a statistic of IAAFT surrogates of each series, in bounded memory.
+
+    Args:
+        inputs: The series.
+        statistic: A function that returns one number for each series of a batch.
+        count: The number of surrogates of each series.
+        seed: The seed of the surrogates.
+        walk: Whether the series are walks. A walk's surrogate is the running sum of a surrogate of
+            its steps.
+    """
     values = np.full((count, len(inputs.lengths)), np.nan)
     with progress.if_slow("Surrogates", len(inputs.lengths)) as advance:
-        for rows, series in _of_one_length(inputs, _AT_ONCE // count):
+        for rows, series in _groups_of_equal_length(inputs, _MAX_SAMPLES_AT_ONCE // count):
             series = series.astype(inputs.dtype)
-            drawn = _draw(
-                "iaaft", np.diff(series) if walk else series, rows, count, seed, inputs.dtype
-            )
+            noise = np.diff(series) if walk else series
+            drawn = _draw("iaaft", noise, rows, count, seed, inputs.dtype)
             if walk:
-                drawn = (
-                    np.pad(drawn, [(0, 0), (0, 0), (1, 0)]).cumsum(-1, float).astype(drawn.dtype)
-                )
+                from_zero = np.pad(drawn, [(0, 0), (0, 0), (1, 0)])
+                drawn = from_zero.cumsum(-1, float).astype(drawn.dtype)
             values[:, rows] = statistic(gather(drawn)).reshape(count, -1)
             advance(len(rows))
     return values
 
 
-def share_as_large(own: np.ndarray, drawn: Float[np.ndarray, "surrogate batch"]) -> np.ndarray:
-    """A Monte Carlo p-value, which counts the series itself among those drawn."""
-    known = np.isfinite(drawn).sum(0)
-    return np.where(
-        np.isfinite(own) & (known > 0), ((drawn >= own).sum(0) + 1) / (known + 1), np.nan
-    )
+def monte_carlo_p(
+    observed: np.ndarray, simulated: Float[np.ndarray, "surrogate batch"]
+) -> np.ndarray:
+    """Return the share of values that are at least as large as the observed one, counting it too.
+
+    The p-value is NaN for a series that has no observed value, or no simulated ones.
+    """
+    count = np.isfinite(simulated).sum(0)
+    as_large = (simulated >= observed).sum(0)
+    return np.where(np.isfinite(observed) & (count > 0), (as_large + 1) / (count + 1), np.nan)
 
 
-def _of_one_length(inputs: Inputs, samples: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Mended series as arrays of about so many samples, with their places."""
-    for places, block in inputs.blocks():
-        ready, _ = block.ready(places)
+def _groups_of_equal_length(
+    inputs: Inputs, max_samples: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield groups of series, as their positions in the batch and a (series, time) array.
+
+    The options ``season`` and ``nan_policy`` are applied first. A group has at most
+    ``max_samples`` samples, unless it is a single series.
+    """
+    for positions, block in inputs.blocks():
+        ready, _ = block.ready(positions)
         series = ready.series
-        for length in np.unique(ready.lengths[ready.lengths > _SHORTEST]):
-            rows, step = np.flatnonzero(ready.lengths == length), max(samples // length, 1)
-            for some in np.split(rows, range(step, len(rows), step)):
-                yield np.asarray(places)[some], np.stack([series[row] for row in some.tolist()])
+        for length in np.unique(ready.lengths[ready.lengths >= _MIN_LENGTH]):
+            rows = np.flatnonzero(ready.lengths == length)
+            group_size = max(max_samples // length, 1)
+            for group in np.split(rows, range(group_size, len(rows), group_size)):
+                samples = np.stack([series[row] for row in group.tolist()])
+                yield np.asarray(positions)[group], samples
 
 
 def _draw(
-    kind: str, x: np.ndarray, places: ArrayLike, count: int, seed: int, dtype: np.dtype
+    kind: str, x: np.ndarray, positions: ArrayLike, count: int, seed: int, dtype: np.dtype
 ) -> np.ndarray:
-    """A surrogate depends on the seed, on its number, and on its series' place in the batch."""
+    """Return surrogates of the rows of ``x``, with the shape (count, series, time).
+
+    A surrogate's random numbers depend only on the seed, on its number, and on its series' position
+    in the user's batch. They are therefore the same however the work is divided.
+    """
     needed = count * x.size * dtype.itemsize
     memory.check(needed, f"{count:,} surrogates of each series", "draw fewer at a time")
     out = np.empty((count * len(x), x.shape[1]), dtype)
     device = devices.active()[0]
 
     def fill(step: int, start: int) -> None:
-        copy, row = np.divmod(np.arange(start, start + step), len(x))
-        numbers = np.stack([np.take(places, row), copy], axis=1).astype(np.uint32)
+        # The last call is as large as the others, so that they share one compilation.
+        number, row = np.divmod(np.arange(start, start + step), len(x))
+        indices = np.stack([np.take(positions, row), number], axis=1).astype(np.uint32)
         with run.settings(device):
-            drawn = _kernel(kind, np.array([seed, 0], np.uint32), numbers, x[row].astype(dtype))
+            drawn = _kernel(kind, np.array([seed, 0], np.uint32), indices, x[row].astype(dtype))
         out[start : start + len(row)] = np.asarray(drawn)[: len(out) - start]
 
     def fill_all(tiles: tiling.Tiling) -> None:
         step = tiles.lanes * tiles.tiles
         starts = range(0, len(out), step)
         with progress.if_slow("Drawing", len(out)) as advance:
-            filling = functools.partial(fill, step)
-            all_in_threads(filling, starts, devices.cores(), lambda start: advance(step))
+            fill_from = functools.partial(fill, step)
+            all_in_threads(fill_from, starts, devices.cores(), lambda start: advance(step))
 
-    run.shrinking(fill_all, tiling.choose(len(out), out[:1].nbytes or 1, [device]), x.shape[1])
+    series_bytes = out[:1].nbytes or 1
+    run.shrinking(fill_all, tiling.choose(len(out), series_bytes, [device]), x.shape[1])
     out = out.reshape(count, *x.shape)
     out[:, ~np.isfinite(x).all(1)] = np.nan
     return out
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _kernel(kind: str, seed: jax.Array, numbers: jax.Array, x: jax.Array) -> jax.Array:
-    def one(number: jax.Array, series: jax.Array) -> jax.Array:
-        key = functools.reduce(
-            jax.random.fold_in, number, jax.random.wrap_key_data(seed, impl="threefry2x32")
-        )
+def _kernel(kind: str, seed: jax.Array, indices: jax.Array, x: jax.Array) -> jax.Array:
+    """Draw a surrogate of each row, with a key made from the seed and that row of ``indices``."""
+
+    def draw_one(row_indices: jax.Array, series: jax.Array) -> jax.Array:
+        root_key = jax.random.wrap_key_data(seed, impl="threefry2x32")
+        key = functools.reduce(jax.random.fold_in, row_indices, root_key)
         return getattr(makers, kind)(key, series)
 
-    return jax.vmap(one)(numbers, x)
+    return jax.vmap(draw_one)(indices, x)

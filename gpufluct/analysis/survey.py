@@ -24,8 +24,14 @@ from gpufluct.results.concatenation import concatenate_methods
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.types import ESTIMATES
 
-_REGIMES = "crossover_scale", "crossover_short", "crossover_long", "crossover_gain", "crossover_p"
-_SPECTRA = "h", "tau", "strength", "spectrum"
+_CROSSOVER_ARRAYS = (
+    "crossover_scale",
+    "crossover_short",
+    "crossover_long",
+    "crossover_gain",
+    "crossover_p",
+)
+_SPECTRUM_ARRAYS = "h", "tau", "strength", "spectrum"
 
 
 def survey(
@@ -86,13 +92,15 @@ def survey(
         (2, 2)
     """
     crossover_scale = _crossover_scale(crossover)
-    orders = number_list("q", q) if isinstance(q, str) else [] if q is None else as_list(q)
+    orders = _orders(q)
     if surrogates and not orders:
         raise ValueError("`surrogates` tests a multifractal spectrum; add `q`, as in `q='-4:4:9'`")
     methods = as_calibrated(methods, calibrated, model, level, kind)
-    fitted = [method for method in ESTIMATORS.many(methods) if isinstance(method, Estimator)]
-    if orders and fitted:
-        raise ValueError(f"`q` needs a detrending method such as dfa; run {fitted[0]} separately")
+    with_interval = [method for method in ESTIMATORS.many(methods) if isinstance(method, Estimator)]
+    if orders and with_interval:
+        raise ValueError(
+            f"`q` needs a detrending method such as dfa; run {with_interval[0]} separately"
+        )
 
     records = as_records(x, {} if missing is None else {"missing": missing}, axis=axis)
     inputs = gather(records)
@@ -112,13 +120,19 @@ def survey(
     flags = estimates.flags
     if crossover is not None:
         regimes = fit_crossover(results, crossover_scale)
-        out.add("record method", **by_record(regimes, _REGIMES))
+        out.add("record method", **by_record(regimes, _CROSSOVER_ARRAYS))
         flags = flags | regimes.flags
     if orders:
         flags = flags | _add_spectra(out, inputs, settings, orders, surrogates)
     out.add("record method", flags=flags.T)
     provenance.add_sources(out, records)
     return out
+
+
+def _orders(q: Any) -> list[float]:
+    if q is None:
+        return []
+    return number_list("q", q) if isinstance(q, str) else as_list(q)
 
 
 def _crossover_scale(crossover: float | str | None) -> float | None:
@@ -138,7 +152,7 @@ def _add_spectra(
         for method in ESTIMATORS.many(settings.methods)
     )
     out.add_axis("q", spectra.q)
-    out.add("record method q", **by_record(spectra, _SPECTRA, "q"))
+    out.add("record method q", **by_record(spectra, _SPECTRUM_ARRAYS, "q"))
     out.add("record method", width=spectra.width.T, flat=spectra.flat.sum(-1).T)
     if surrogates:
         out.add("record method", width_p=spectra.width_p.T)

@@ -1,4 +1,9 @@
-"""The kernel that gives several methods' curves, and what else it takes to judge them."""
+"""The kernel that measures the curves F(N) of several methods, and the statistics their fit needs.
+
+`Measure` is what the engine runs on each *tile*, a (time, batch) array of series. A *task* is one
+method at its scales, and a *plan* holds the indices and weights that are computed once in NumPy.
+The output is a `Measured`, which `fitting/exponents.py` turns into exponents, statuses and flags.
+"""
 
 import dataclasses
 import functools
@@ -16,37 +21,48 @@ from gpufluct.kernels.primitives.series import Series
 from gpufluct.kernels.program import Rounds, Task
 
 _SCALE_MULTIPLE = 8
-_OF_A_VIEW = 5.0  # the working memory that any view takes, in copies of the series
+_MEMORY_PER_VIEW = 5.0  # in copies of the series
 
 
 class Measured(NamedTuple):
-    """In each series' `Extent.unit`."""
+    """The curves and the statistics of a batch of series, before any fit.
+
+    The curves are those of each series divided by its `Extent.unit`.
+    """
 
     curves: Float[Array, "task scale batch"]
-    """NaN after a task's own scales."""
+    """F(N) of each task, with NaN in the rows after its last scale."""
     slopes: Float[Array, "task batch"]
-    """The estimates of the methods that do not fit their curves."""
+    """The slopes that methods estimate directly, or NaN where the curve is to be fitted."""
     extent: Float[Array, "4 batch"]
-    """The fields of an `Extent`, and `Series.largest_step`."""
+    """The three fields of `Extent`, and then `Series.largest_step` (NaN if no method needs it)."""
     doubtful: Bool[Array, " batch"]
-    """Whether the serial kernel could not vouch for a curve."""
+    """Whether the serial kernel made a curve infinite, to say its rounding error may be large."""
     has_jump: Bool[Array, " batch"]
-    """Whether a series may hold a code for lost samples, as `Series.has_jump` decides."""
+    """Whether a series may hold a sentinel, as `Series.has_jump` decides."""
     moments: Float[Array, "4 batch"] | None = None
-    """As in `Series.moments`, and so in the units of the data."""
+    """The result of `Series.moments`, in the units of the data, if it was asked for."""
     roughness: Float[Array, " batch"] | None = None
-    """`Series.roughness`, if a method would not otherwise notice a walk."""
+    """The result of `Series.roughness`, if a method would not otherwise notice a walk."""
     details: tuple[Any, ...] = ()
-    """Each task's `Direct.details`."""
+    """The `Direct.details` of each task."""
     weights: Float[Array, "task scale batch"] | None = None
-    """`Direct.weights`, if any task has them."""
+    """The weight of each point in the fit, if any task has `Direct.weights`."""
 
     @classmethod
     def from_curves(
         cls, curves: Sequence[Curve | Direct], series: Series, scales: int, steps: bool = False
     ) -> "Measured":
-        """``steps`` says whether any method reads the series' steps."""
-        extent, unknown = series.extent, jnp.full_like(series.unit, jnp.nan)
+        """Stack the curves of several tasks, and add the statistics of their series.
+
+        Args:
+            curves: What each task's method returned.
+            series: The series that were measured.
+            scales: The number of rows to which each curve is padded, from `scale_rows`.
+            steps: Whether any method reads the series' steps, and so needs the largest of them.
+        """
+        extent = series.extent
+        unknown = jnp.full_like(series.unit, jnp.nan)
         directs = [curve if isinstance(curve, Direct) else Direct(curve) for curve in curves]
 
         def stack(rows: Iterable[Curve], filler: float) -> Array:
@@ -76,61 +92,86 @@ def _weights(direct: Direct) -> Curve:
 
 
 def scale_rows(scales: int) -> int:
-    """The rows of `Measured.curves`. They are rounded up, so that what follows seldom compiles."""
+    """Return the number of rows that `Measured.curves` has for so many scales.
+
+    It is rounded up, so that similar numbers of scales share one compilation of the fit.
+    """
     return _SCALE_MULTIPLE * max(math.ceil(scales / _SCALE_MULTIPLE), 1)
 
 
 class Demands(NamedTuple):
-    """What some work asks of the way in which a batch is cut."""
+    """The needs of a kernel that affect how the engine cuts a batch into calls and tiles."""
 
     memory: float = 0
-    """Beyond the usual, in copies of the series."""
+    """The extra working memory, in copies of the series."""
     has_details: bool = False
-    """Whether a later step works on all of a call's samples, which a CPU's cache must hold."""
+    """Whether a later step works on all of a call's samples, which a CPU's cache must then hold."""
     lanes: int = Method.lanes
+    """The smallest number of series that a CPU should process side by side."""
 
 
 PLAIN = Demands()
+"""The demands of a kernel that has no special needs."""
 
 
 @pytree
 class MeasurePlan:
+    """The plan of a `Measure`, for series that are stored with one number of samples."""
+
     rounds: Rounds
-    tasks: int = static()
+    """The programs that compute the curves, divided into rounds that fit the memory budget."""
+    task_count: int = static()
     rows: int = static()
+    """The number of rows to which each curve is padded."""
     moments: bool = static()
 
 
 @dataclasses.dataclass(frozen=True)
 class Measure:
-    """The engine's work for several curves. A task may have no scales."""
+    """The work of measuring several curves, in the form that the engine runs (`run.Work`).
+
+    Attributes:
+        tasks: The methods and their scales. A task that has no scales gets a curve of NaN.
+        moments: Whether also to compute `Series.moments`.
+    """
 
     tasks: tuple[Task, ...]
     moments: bool = False
 
     @functools.cached_property
     def memory(self) -> float:
-        """Roughly the working memory, in copies of the series."""
+        """A rough figure for the extra working memory, in copies of the series.
+
+        It counts each family of methods once, and each *view* after the first. A view is an
+        intermediate result that methods can share, such as the polynomial fits in all windows.
+        """
         tasks = {task._replace(method=task.method.family) for task in self.tasks}
         views = {(task.reading, task.scales, program.views(task.method)[0]) for task in tasks}
-        own = sum(task.method.memory(scale) for task in tasks for scale in task.scales)
-        return own + _OF_A_VIEW * (len(views) - 1)
+        method_memory = sum(task.method.memory(scale) for task in tasks for scale in task.scales)
+        return method_memory + _MEMORY_PER_VIEW * (len(views) - 1)
 
     @property
     def demands(self) -> Demands:
+        """The combined needs of all the tasks."""
         has_details = any(task.method.has_details for task in self.tasks)
         return Demands(self.memory, has_details, max(task.method.lanes for task in self.tasks))
 
     def plan(self, size: int, padded: bool, budget: float = math.inf) -> MeasurePlan:
+        """Build the plan for series that are stored with ``size`` samples.
+
+        ``padded`` says whether a series may be shorter than that. ``budget`` is the memory allowed
+        for the scales that are computed together, in multiples of a tile's size.
+        """
         rounds = program.build_rounds(self.tasks, size, padded, budget)
         rows = scale_rows(max(len(task.scales) for task in self.tasks))
         return MeasurePlan(rounds, len(self.tasks), rows, self.moments)
 
     @staticmethod
     def kernel(plan: MeasurePlan, series: Series) -> Measured:
-        found: dict[int, Any] = program.run_rounds(plan.rounds, series)
-        nothing = jnp.empty((0, len(series.unit)), series.unit.dtype)
-        curves = [found.get(slot, nothing) for slot in range(plan.tasks)]
+        """Measure every task's curve for one tile of series."""
+        curve_by_task: dict[int, Any] = program.run_rounds(plan.rounds, series)
+        no_scales = jnp.empty((0, len(series.unit)), series.unit.dtype)
+        curves = [curve_by_task.get(task, no_scales) for task in range(plan.task_count)]
         readings = set().union(*plan.rounds.programs)
         measured = Measured.from_curves(curves, series, plan.rows, steps="steps" in readings)
         if "centred" in readings:

@@ -152,4 +152,4 @@ def test_the_command_takes_all_pairs_or_a_reference(x, cli):
         pd.DataFrame({"time (s)": np.arange(120) + start, "x": x[0]}).to_csv(name, index=False)
     cli("dcca", "early.csv", "late.csv", fails="different times")
     cli("dcca", "c.txt", fails="needs two series")
-    cli("dcca", "x.csv", "--reference", "d", fails="just one of")
+    cli("dcca", "x.csv", "--reference", "d", fails="exactly one of")

@@ -18,7 +18,7 @@ def share(result, flag):
 
 
 def test_every_flag_says_what_to_do():
-    assert all(";" in flag.note for flag in Flag)
+    assert all(". " in flag.note for flag in Flag)  # what is wrong, and then the advice
 
 
 def test_a_walk_is_never_passed_as_a_noise(rng):
@@ -56,12 +56,13 @@ def test_only_interpolated_gaps_are_flagged(rng):
 def test_flags_are_printed_exported_and_stored(cli, rng):
     np.savetxt("walk.txt", rng.normal(size=1024).cumsum())
     printed = cli("estimate", "walk.txt", "-o", "e.h5", "--csv", "e.csv")
-    assert Flag.LOOKS_LIKE_WALK.note in printed
+    in_shell = Flag.LOOKS_LIKE_WALK.note.replace("`kind='walk'`", "--kind walk")
+    assert in_shell in printed
     (row,) = csv.DictReader(Path("e.csv").read_text(encoding="utf-8").splitlines())
     assert row["flags"] == "looks like walk"
     assert gf.load("e.h5").notes.item() == Flag.LOOKS_LIKE_WALK.note
     (found,) = json.loads(cli("estimate", "walk.txt", "--json"))
-    assert (found["flags"], found["notes"]) == (2, Flag.LOOKS_LIKE_WALK.note)
+    assert (found["flags"], found["notes"]) == (2, in_shell)
     assert "looks like walk" in cli("rolling", "walk.txt", "--window", "512")
 
 

@@ -143,8 +143,8 @@ def test_it_is_a_method_of_every_command(cli, rng):
     cli("compare", "a=0.txt", "a=1.txt", "b=2.txt", "b=3.txt", "-m", "infer", "-o", "c.h5")
     assert_allclose(gf.load("c.h5").value.ravel(), expected.alpha, atol=3e-3)
     assert "records with α > 0.5" in cli("rolling", "0.txt", "-m", "infer")
-    cli("estimate", "0.txt", "-m", "infer", "--calibrated", fails="leave --calibrated out")
-    cli("estimate", "0.txt", "-m", "infer", "--q", "-2,0,2", fails="needs a detrender")
+    cli("estimate", "0.txt", "-m", "infer", "--calibrated", fails="leave out --calibrated")
+    cli("estimate", "0.txt", "-m", "infer", "--q", "-2,0,2", fails="needs a detrending method")
 
 
 def test_mistakes_name_their_fix():

@@ -45,7 +45,7 @@ def test_sample_form_is_gaos_equation(method, x):
     sizes = [np.abs(residual(method, x[0], scale)) for scale in SCALES]
     expected = [[stats.pmean(each, order, nan_policy="omit") for each in sizes] for order in q]
     assert_allclose(result.fluctuation, expected, rtol=1e-8)
-    with pytest.raises(ValueError, match="q=-1 diverges"):
+    with pytest.raises(ValueError, match="`q=-1` diverges"):
         gf.multifractal(x, [-1, 2], method, form="samples")
 
 
@@ -89,7 +89,7 @@ def test_a_short_series_keeps_its_own_scales_beside_a_long_one(x):
 
 
 def test_only_detrenders_are_taken(x):
-    with pytest.raises(ValueError, match="rs is none; use dfa, rdfa, cdfa, dma, afa"):
+    with pytest.raises(ValueError, match="rs is not one; use dfa, rdfa, cdfa, dma, afa"):
         gf.multifractal(x, method="rs")
 
 

@@ -1,4 +1,13 @@
-"""The whole way from samples to exponents. All of it runs on the device; only results come back."""
+"""Run estimators on a batch of series, from the samples to labelled exponents.
+
+An `Estimation` applies several estimators and fit ranges to the same series. The work has two
+steps: measuring the curves F(N) (`kernels/measure.py`), and fitting them (`finish`). Both run on
+the device, and only the results are copied back.
+
+A *task* is one method at its scales, and there is one for each estimator. A *plan* holds the
+constant arrays that a step needs. A *refit* is a fit that replaces the straight line, as those of
+`Calibrated` and `Infer` do.
+"""
 
 import dataclasses
 import functools
@@ -33,42 +42,53 @@ from gpufluct.status import Status
 R = TypeVar("R")
 
 MOMENTS = "mean", "variance", "highest", "share_at_highest"
+"""The names of the rows of `Estimates.moments`, which `Series.moments` computes."""
 
-_COPIES = 2  # of the results, while they are put under their labels
-_TOO_MANY = "use fewer series, windows, methods or scales at once, or gpufluct map"
+_RESULT_COPIES = 2  # labelling the results makes a second copy of them
+_MEMORY_ADVICE = "use fewer series, windows, methods or scales at once, or use `gf.map`"
 
 Cell = tuple[int, int]
-"""A fit range and a task."""
+"""The index of a fit range, and the index of a task."""
 
 
 @pytree
 class FitPlan:
+    """The constants that the device needs to fit measured curves."""
+
     rules: FitRules
     refits: dict[Cell, Any]
-    """What `Refit.plan` gave."""
+    """The result of `Refit.plan`, for each fit range and task that has a refit."""
     names: tuple[str, ...] = static()
-    """Of the estimates."""
+    """The names of the estimates to return."""
 
 
 class Estimates(NamedTuple):
-    """What is kept of a flat batch."""
+    """The unlabelled results of an `Estimation`. The flattened batch is always the last axis."""
 
     values: Float[Any, "estimate fit task batch"]
-    """In the order of `Estimation.names`."""
+    """The estimates, such as α and H, in the order of `Estimation.names`."""
     status: UInt8[Any, "fit task batch"]
     flags: UInt32[Any, "fit task batch"]
     length: Int[Any, " batch"]
-    """Without any samples that were omitted."""
+    """The length of each series, not counting any samples that were omitted."""
     fluctuation: Float[Any, "task scale batch"]
+    """F(N) in the units of the data, with NaN after a task's last scale."""
     moments: Float[Any, "4 batch"]
-    """`MOMENTS`, or `None` if they were not asked for."""
+    """The statistics that `MOMENTS` names, or ``None`` if they were not asked for."""
     has_jump: Bool[Any, " batch"]
-    """Whether each series may hold a code for lost samples."""
+    """Whether each series has a step so large that it may hold a sentinel."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Estimation:
-    """Some estimators over some fit ranges, with their common work shared."""
+    """Several estimators and fit ranges that are applied together, and share their common work.
+
+    Attributes:
+        estimators: The estimators.
+        requests: The curve that each estimator needs.
+        fits: The fit ranges. Each is applied to every estimator.
+        moments: Whether also to compute the statistics that `MOMENTS` names.
+    """
 
     estimators: tuple[Estimator, ...]
     requests: tuple[Request, ...]
@@ -86,7 +106,7 @@ class Estimation:
         integrate: bool = True,
         moments: bool = False,
     ) -> Self:
-        """For one fit range, checked against the longest series."""
+        """Build an estimation with one fit range, for series of at most ``length`` samples."""
         requests = [
             _request(estimator, scales, length, fit, kind, integrate) for estimator in chosen
         ]
@@ -94,15 +114,20 @@ class Estimation:
 
     @functools.cached_property
     def names(self) -> tuple[str, ...]:
-        """Every estimate that any of the estimators gives."""
-        return tuple(dict.fromkeys(name for own in self.estimators for name in own.estimates))
+        """The names of all the estimates that any of the estimators gives."""
+        names = (name for estimator in self.estimators for name in estimator.estimates)
+        return tuple(dict.fromkeys(names))
 
     @property
     def labels(self) -> list[str]:
+        """The label of each estimator in results."""
         return list(map(str, self.estimators))
 
     def pinned(self, length: int) -> Self:
-        """With the user's own methods tied to their present code, of which `digests` tells."""
+        """Return a copy in which users' methods carry a hash of their current code.
+
+        Caches then keep different versions of that code apart. `digests` returns the hashes.
+        """
         requests = [
             dataclasses.replace(request, task=own_code.pinned_task(request.task, length))
             for request in self.requests
@@ -110,95 +135,125 @@ class Estimation:
         return dataclasses.replace(self, requests=tuple(requests))
 
     def digests(self, length: int) -> list[str]:
-        of_methods = [own_code.digest_of(request.task.method) for request in self.requests]
-        return [*of_methods, *(estimator.digest(length) for estimator in self.estimators)]
+        """Return hashes of the users' code that the methods and the estimators run."""
+        method_digests = [own_code.digest_of(request.task.method) for request in self.requests]
+        return [*method_digests, *(estimator.digest(length) for estimator in self.estimators)]
 
     def run(self, inputs: Inputs, part: int | None = None) -> Estimates:
-        """``part`` is the series in a whole part, if the inputs are one of a job's."""
-        found = self.unmeasured(len(inputs.lengths), inputs.dtype)
-        found.length[:] = inputs.lengths
-        bridged = np.zeros(len(inputs.lengths), bool)
+        """Measure and fit every series.
+
+        Args:
+            inputs: The series.
+            part: The number of series in a full part, if the inputs are one of a job's many parts.
+        """
+        estimates = self.unmeasured(len(inputs.lengths), inputs.dtype)
+        estimates.length[:] = inputs.lengths
+        is_interpolated = np.zeros(len(inputs.lengths), bool)
         with progress.if_slow("Measuring", int(inputs.lengths.sum())) as advance:
-            for rows, batch in self.batches(inputs, bridged):
+            for rows, batch in self.batches(inputs, is_interpolated):
                 prepared = self.prepared(batch)
-                store = functools.partial(_store, prepared, rows, found)
+                store = functools.partial(_measure_and_store, prepared, rows, estimates)
                 if part is None:
                     prepared.each_call(batch, store, advance=advance)
                 else:  # the job shows its own progress
                     prepared.each_call(batch, store, None if batch.padded else part)
-        if bridged.any():
-            found.flags[bridged & (found.status == Status.OK)] |= flagging.DTYPE(Flag.INTERPOLATED)
-        return found
+        if is_interpolated.any():
+            needs_flag = is_interpolated & (estimates.status == Status.OK)
+            estimates.flags[needs_flag] |= flagging.DTYPE(Flag.INTERPOLATED)
+        return estimates
 
     def batches(
-        self, inputs: Inputs, bridged: np.ndarray | None = None
+        self, inputs: Inputs, is_interpolated: np.ndarray | None = None
     ) -> Iterator[tuple[Rows, Batch]]:
-        shortest = min(request.shortest for request in self.requests)
-        return inputs.batches(shortest, [request.task.method for request in self.requests], bridged)
+        """Yield the series that are long enough, in batches for the engine, with their positions.
+
+        The mask ``is_interpolated`` is set, in place, for each series whose gaps are interpolated.
+        """
+        min_length = min(request.shortest for request in self.requests)
+        methods = [request.task.method for request in self.requests]
+        return inputs.batches(min_length, methods, is_interpolated)
 
     def results(
-        self, found: Estimates, labels: Labels, config: Mapping[str, Any], fit: int = 0
+        self, estimates: Estimates, labels: Labels, config: Mapping[str, Any], fit: int = 0
     ) -> list[Result]:
-        """Each estimator's result over one of the fit ranges."""
-        results, dims, shape = [], ("method", *labels.dims), (1, *labels.shape)
+        """Return a labelled result for each estimator.
+
+        Args:
+            estimates: What `run` returned.
+            labels: The axes of the batch.
+            config: The options that the results record.
+            fit: The index of the fit range whose estimates are wanted.
+        """
+        dims = "method", *labels.dims
+        shape = 1, *labels.shape
+        results = []
         for k, (estimator, request) in enumerate(zip(self.estimators, self.requests, strict=True)):
             scales = np.array(request.task.scales)
-            curves = found.fluctuation[k, : len(scales)].T.reshape(*shape, len(scales))
-            estimates = {
-                name: found.values[self.names.index(name), fit, k].reshape(shape)
+            curves = estimates.fluctuation[k, : len(scales)].T.reshape(*shape, len(scales))
+            values = {
+                name: estimates.values[self.names.index(name), fit, k].reshape(shape)
                 for name in estimator.estimates
             }
-            made = {**config, "curve": request.task.method}
-            result = Result.begin(str(estimator), labels, made, device=devices.describe())
+            full_config = {**config, "curve": request.task.method}
+            result = Result.begin(str(estimator), labels, full_config, device=devices.describe())
             result.add_axis("scale", scales)
-            result.add(dims, **estimates, status=found.status[fit, k].reshape(shape))
-            result.add(dims, flags=found.flags[fit, k].reshape(shape))
-            result.add(labels.dims, length=found.length.reshape(labels.shape))
+            result.add(dims, **values, status=estimates.status[fit, k].reshape(shape))
+            result.add(dims, flags=estimates.flags[fit, k].reshape(shape))
+            result.add(labels.dims, length=estimates.length.reshape(labels.shape))
             result.add([*dims, "scale"], fluctuation=curves)
             result.add(["method"], integrated=np.array([request.task.integrate]))
             results.append(estimator.result_type.from_labelled(result))
         return results
 
     def prepared(self, batch: Batch) -> "Prepared":
-        """For one batch. Any calibration that its lengths lack is simulated now."""
+        """Plan both steps for one batch, and simulate any calibration that its lengths lack."""
         requests = tuple(request.for_size(batch.size) for request in self.requests)
         lengths = batch.lengths if batch.padded else batch.lengths[:1]
-        refits = tuple(
-            ((f, k), refit)
-            for k, estimator in enumerate(self.estimators)
-            for f, bounds in enumerate(self.fits)
-            if (refit := estimator.refit(requests[k], bounds, lengths, batch.size)) is not None
-        )
-        return _prepared(dataclasses.replace(self, requests=requests), batch.size, refits)
+        refits = []
+        for task, estimator in enumerate(self.estimators):
+            for fit, bounds in enumerate(self.fits):
+                refit = estimator.refit(requests[task], bounds, lengths, batch.size)
+                if refit is not None:
+                    refits.append(((fit, task), refit))
+        return _prepare(dataclasses.replace(self, requests=requests), batch.size, tuple(refits))
 
     def stored_bytes(self, dtype: np.dtype) -> int:
-        """Of one series' estimates and curves."""
-        scales = max(len(request.task.scales) for request in self.requests)
-        return len(self.requests) * (len(self.fits) * len(self.names) + scales) * dtype.itemsize
+        """Return the memory that one series' estimates and curves take."""
+        values_per_task = len(self.fits) * len(self.names) + self._max_scales
+        return len(self.requests) * values_per_task * dtype.itemsize
 
     def unmeasured(self, count: int, dtype: np.dtype) -> Estimates:
-        cells = len(self.fits), len(self.requests), count
-        scales = max(len(request.task.scales) for request in self.requests)
-        needed = _COPIES * count * self.stored_bytes(dtype)
-        memory.check(needed, f"the results of {count:,} series", _TOO_MANY)
+        """Allocate the results of ``count`` series. Each is "too short" until it is measured."""
+        needed = _RESULT_COPIES * count * self.stored_bytes(dtype)
+        memory.check(needed, f"the results of {count:,} series", _MEMORY_ADVICE)
+        shape = len(self.fits), len(self.requests), count
         return Estimates(
-            values=np.full((len(self.names), *cells), np.nan, dtype),
-            status=np.full(cells, Status.TOO_SHORT, np.uint8),
-            flags=np.zeros(cells, flagging.DTYPE),
+            values=np.full((len(self.names), *shape), np.nan, dtype),
+            status=np.full(shape, Status.TOO_SHORT, np.uint8),
+            flags=np.zeros(shape, flagging.DTYPE),
             length=np.zeros(count, int),
-            fluctuation=np.full((len(self.requests), scales, count), np.nan, dtype),
+            fluctuation=np.full((len(self.requests), self._max_scales, count), np.nan, dtype),
             moments=np.full((len(MOMENTS), count), np.nan, dtype) if self.moments else None,
             has_jump=np.zeros(count, bool),
         )
 
+    @property
+    def _max_scales(self) -> int:
+        return max(len(request.task.scales) for request in self.requests)
+
 
 @dataclasses.dataclass(frozen=True)
 class Prepared:
-    """An estimation's two steps for series of one padded size."""
+    """The two steps of an `Estimation`, planned for series that are padded to one size.
+
+    Attributes:
+        work: The step that measures the curves.
+        plan: The plan of the step that fits them.
+    """
 
     work: Measure
     plan: FitPlan
-    _placed: dict[Device, FitPlan] = dataclasses.field(default_factory=dict)
+    _plan_by_device: dict[Device, FitPlan] = dataclasses.field(default_factory=dict)
 
     def each_call(
         self,
@@ -207,27 +262,35 @@ class Prepared:
         part: int | None = None,
         advance: run.Advance | None = None,
     ) -> list[R]:
+        """Run `run.each_call`, with the batch cut into calls that suit this work."""
         return run.each_call(batch, action, self.work.demands, part, advance)
 
     def plan_on(self, device: Device) -> FitPlan:
-        if device not in self._placed:
-            self._placed[device] = jax.device_put(self.plan, device)
-        return self._placed[device]
+        """Return the fit's plan in a device's memory. It is copied there only once."""
+        if device not in self._plan_by_device:
+            self._plan_by_device[device] = jax.device_put(self.plan, device)
+        return self._plan_by_device[device]
 
 
 def finish(plan: FitPlan, measured: Measured, length: Lengths) -> FittedExponents:
-    """`fit_exponents`, with each refit in place of its plain line."""
+    """Fit the measured curves on the device, with straight lines and then with any refits.
+
+    A series whose status is not OK gets NaN for every estimate, and no flags.
+    """
     fitted = fit_exponents(plan.rules, measured, length)
-    status, flags, unknown = fitted.status, fitted.flags, jnp.full(fitted.status.shape, jnp.nan)
+    status = fitted.status
+    flags = fitted.flags
+    unknown = jnp.full(status.shape, jnp.nan)
     estimates = {name: fitted.estimates.get(name, unknown) for name in plan.names}
     for cell, refit in plan.refits.items():
         _, task = cell
-        own = refit.estimates(
+        refitted = refit.estimates(
             fitted.log_f[task], length, plan.rules.walk[task], measured.details[task]
         )
-        status = status.at[cell].set(jnp.where(status[cell] == Status.OK, own.status, status[cell]))
-        flags = flags.at[cell].set(own.flags)
-        for name, values in own.estimates.items():
+        cell_status = jnp.where(status[cell] == Status.OK, refitted.status, status[cell])
+        status = status.at[cell].set(cell_status)
+        flags = flags.at[cell].set(refitted.flags)
+        for name, values in refitted.estimates.items():
             estimates[name] = estimates[name].at[cell].set(values)
     is_ok = status == Status.OK
     estimates = {name: jnp.where(is_ok, values, jnp.nan) for name, values in estimates.items()}
@@ -235,22 +298,22 @@ def finish(plan: FitPlan, measured: Measured, length: Lengths) -> FittedExponent
 
 
 def kept(plan: FitPlan, measured: Measured, length: Lengths) -> Estimates:
-    """`finish`, cut down to what is stored."""
+    """Run `finish`, and return only the arrays that are copied back from the device."""
     fitted = finish(plan, measured, length)
     values = jnp.stack([fitted.estimates[name] for name in plan.names])
-    values = values.astype(measured.curves.dtype)
     return Estimates(
-        values,
-        fitted.status,
-        fitted.flags,
-        None,
-        fitted.fluctuation,
-        measured.moments,
-        measured.has_jump,
+        values=values.astype(measured.curves.dtype),
+        status=fitted.status,
+        flags=fitted.flags,
+        length=None,  # the host already has the lengths
+        fluctuation=fitted.fluctuation,
+        moments=measured.moments,
+        has_jump=measured.has_jump,
     )
 
 
 def _request(estimator: Estimator, *arguments: Any) -> Request:
+    """Return an estimator's request, from a cache if the arguments are hashable."""
     try:
         hash(arguments)
     except TypeError:
@@ -263,29 +326,33 @@ def _cached_request(estimator: Estimator, *arguments: Any) -> Request:
     return estimator.request(*arguments)
 
 
-def _store(prepared: Prepared, rows: Rows, found: Estimates, call: run.Call) -> None:
+def _measure_and_store(prepared: Prepared, rows: Rows, out: Estimates, call: run.Call) -> None:
+    """Measure and fit one call's series, and write their results into ``out``.
+
+    ``rows`` gives the position in ``out`` of each series of the call's batch.
+    """
     plan = prepared.plan_on(call.device)
-    own = call.measure(prepared.work, lambda curves: call.apply(kept, plan, curves, call.length))
+    fitted = call.measure(prepared.work, lambda curves: call.apply(kept, plan, curves, call.length))
     rows = rows[call.rows]
     where = slice(rows.start, rows.stop) if isinstance(rows, range) else rows
-    found.values[..., where] = call.fetch(own.values)
-    found.status[..., where] = call.fetch(own.status)
-    found.flags[..., where] = call.fetch(own.flags)
-    found.has_jump[where] = call.fetch(own.has_jump)
-    found.length[where] = call.length[: call.count]
-    scales = min(found.fluctuation.shape[1], own.fluctuation.shape[1])
-    found.fluctuation[:, :scales, where] = call.fetch(own.fluctuation)[:, :scales]
-    if found.moments is not None:
-        found.moments[:, where] = call.fetch(own.moments)
+    out.values[..., where] = call.fetch(fitted.values)
+    out.status[..., where] = call.fetch(fitted.status)
+    out.flags[..., where] = call.fetch(fitted.flags)
+    out.has_jump[where] = call.fetch(fitted.has_jump)
+    out.length[where] = call.length[: call.count]
+    scale_count = min(out.fluctuation.shape[1], fitted.fluctuation.shape[1])
+    out.fluctuation[:, :scale_count, where] = call.fetch(fitted.fluctuation)[:, :scale_count]
+    if out.moments is not None:
+        out.moments[:, where] = call.fetch(fitted.moments)
 
 
 @once(32)
-def _prepared(
-    estimation: Estimation, size: int, refits: tuple[tuple[Cell, Refit], ...]
-) -> Prepared:
+def _prepare(estimation: Estimation, size: int, refits: tuple[tuple[Cell, Refit], ...]) -> Prepared:
     requests = estimation.requests
-    own_rules = rules(requests, estimation.fits, size)
-    planned = {cell: refit.plan(own_rules.scale.value[cell[1]]) for cell, refit in refits}
-    plan = cast(FitPlan(own_rules, planned, estimation.names), np.float64)
+    fit_rules = rules(requests, estimation.fits, size)
+    refit_plans = {
+        (fit, task): refit.plan(fit_rules.scale.value[task]) for (fit, task), refit in refits
+    }
+    plan = cast(FitPlan(fit_rules, refit_plans, estimation.names), np.float64)
     work = Measure(tuple(request.within(size) for request in requests), estimation.moments)
     return Prepared(work, plan)

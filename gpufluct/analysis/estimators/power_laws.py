@@ -1,4 +1,9 @@
-"""The curves that true power laws give, when they are measured as a result's series were."""
+"""Simulate the curves F(N) of series that follow a single power law, to compare a result with.
+
+The test in `gpufluct.crossover` uses them. They come from fGn or fBm with the α and the length of
+the result's series, measured by the same method at the same scales. Both α and the length are
+rounded, so that many series can share one simulation.
+"""
 
 import functools
 import re
@@ -25,47 +30,63 @@ from gpufluct.results.labelled import Labelled
 from gpufluct.results.types import Result
 
 _ALPHA_STEP = 0.05
-_HURSTS = 0.02, 0.98
-_WALKS_FROM = 1.1
-_LENGTHS_AN_OCTAVE = 16
-_REALIZATIONS = 100, 2000
-_SAMPLES = 2**24  # of the realizations together, within those limits
+_HURST_LIMITS = 0.02, 0.98
+_MIN_WALK_ALPHA = 1.1
+_LENGTHS_PER_OCTAVE = 16
+_REALIZATION_LIMITS = 100, 2000
+_SIMULATED_SAMPLES = 2**24  # in all realizations together; this sets their number within the limits
 _SEED = 0x5CA1E
-_IMPORTED = r"\b[A-Za-z_]\w*\s*[.:]\s*[A-Za-z_]"  # a dotted name in a specification
+
+# A specification with a dotted name would import a user's code. It may come from a file, which must
+# never cause that, so such a method is treated as unknown.
+_DOTTED_NAME = r"\b[A-Za-z_]\w*\s*[.:]\s*[A-Za-z_]"
 
 Curves = Float[np.ndarray, "scale realization"]
 
 
-def like(
-    result: Result, wanted: np.ndarray, kinds: np.ndarray
+def matching_curves(
+    result: Result, is_wanted: np.ndarray, scale_counts: np.ndarray
 ) -> Iterator[tuple[np.ndarray, Curves]]:
-    """Groups of the wanted series, each with the curves of fGn or fBm of its α and its length.
+    """Group a result's series, and simulate the curves of a power law for each group.
 
-    Each of the ``kinds`` has its own groups. If the method is not known, there are none.
+    Args:
+        result: A result of one method. If that method is unknown, nothing is yielded.
+        is_wanted: Whether to include each series of the flattened batch.
+        scale_counts: The number of usable scales of each series. Series that differ in it are put
+            in different groups.
+
+    Yields:
+        The positions of a group's series, and the curves of fGn or fBm with their α and length.
     """
-    if (request := _request(result)) is None:
+    request = _recover_request(result)
+    if request is None:
         return
-    rows = np.flatnonzero(wanted)
-    alpha = np.round(result.read("alpha").ravel()[rows] / _ALPHA_STEP).astype(int)
-    lengths = rounded_up(result.read("length", result.leading.dims).ravel()[rows])
-    groups, member = np.unique([lengths, alpha, kinds[rows]], axis=1, return_inverse=True)
+    rows = np.flatnonzero(is_wanted)
+    alpha_steps = np.round(result.read("alpha").ravel()[rows] / _ALPHA_STEP).astype(int)
+    lengths = round_lengths_up(result.read("length", result.leading.dims).ravel()[rows])
+    keys = [lengths, alpha_steps, scale_counts[rows]]
+    groups, group_of_row = np.unique(keys, axis=1, return_inverse=True)
     with progress.if_slow("Simulating", groups.shape[1]) as advance:
         for group, (length, steps, _) in enumerate(groups.T.tolist()):
-            is_walk = request.walk or steps * _ALPHA_STEP >= _WALKS_FROM
-            hurst = np.clip(steps * _ALPHA_STEP - (1 if is_walk else 0), *_HURSTS)
-            yield rows[member.ravel() == group], _curves(request, float(hurst), is_walk, length)
+            alpha = steps * _ALPHA_STEP
+            is_walk = request.walk or alpha >= _MIN_WALK_ALPHA
+            hurst = float(np.clip(alpha - 1 if is_walk else alpha, *_HURST_LIMITS))
+            members = rows[group_of_row.ravel() == group]
+            yield members, _simulate_curves(request, hurst, is_walk, length)
             advance(1)
 
 
-def task_of_saved(result: Labelled) -> Task | None:
-    """Return what was measured for a result of one method that knows only that method's label.
+def task_from_label(result: Labelled) -> Task | None:
+    """Work out what was measured for a result of one method, from that method's label.
 
-    A label that names a user's module or function gives ``None``, because no code is imported on
-    a file's word.
+    Returns:
+        The method, and whether the series were summed first. The task's scales are the method's
+        defaults. It is ``None`` if the label names a user's code, or cannot be resolved.
     """
-    label, config = str(result.read("method")[0]), result.config
-    if re.search(_IMPORTED, label):
+    label = str(result.read("method")[0])
+    if re.search(_DOTTED_NAME, label):
         return None
+    config = result.config
     try:
         settings = Settings([label], kind=config["kind"], integrate=config["integrate"])
         (request,) = settings.estimation(int(result.read("length").max())).requests
@@ -74,10 +95,21 @@ def task_of_saved(result: Labelled) -> Task | None:
     return request.task
 
 
-def _request(result: Result) -> Request | None:
-    """A result from a file only names its method, and no code is imported on a file's word."""
-    config, method = result.config, result.config.get("curve")
-    if isinstance(method, str) and re.search(_IMPORTED, method):
+def round_lengths_up(lengths: np.ndarray) -> np.ndarray:
+    """Round each length up to one of 16 values in its octave, which adds at most about 6%."""
+    octave = 2 ** np.floor(np.log2(lengths))
+    step = np.maximum(octave / _LENGTHS_PER_OCTAVE, 1)
+    return (np.ceil(lengths / step) * step).astype(int)
+
+
+def _recover_request(result: Result) -> Request | None:
+    """Return the request that gave a result's curves, or ``None`` if the method is unknown.
+
+    A fresh result holds the method itself, but one from a file holds only its specification.
+    """
+    config = result.config
+    method = config.get("curve")
+    if isinstance(method, str) and re.search(_DOTTED_NAME, method):
         return None
     if method == Bands.name:
         method = Bands()
@@ -90,23 +122,20 @@ def _request(result: Result) -> Request | None:
     return Request(task, walk, default_scales=config["scales"] is None)
 
 
-def rounded_up(lengths: np.ndarray) -> np.ndarray:
-    octave = 2 ** np.floor(np.log2(lengths))
-    step = np.maximum(octave / _LENGTHS_AN_OCTAVE, 1)
-    return (np.ceil(lengths / step) * step).astype(int)
-
-
 @functools.lru_cache(maxsize=256)
-def _curves(request: Request, hurst: float, is_walk: bool, length: int) -> Curves:
-    """They are cut from lengths that are powers of two, so that few kernels compile."""
+def _simulate_curves(request: Request, hurst: float, is_walk: bool, length: int) -> Curves:
+    """Measure realizations of fGn, or of its running sum if ``is_walk``."""
+    # The series are drawn at a power of two and then cut, so that few kernels are compiled.
     size = next_power(length)
     estimation = Estimation((Slope(request.task.method),), (request,), (fit.bounds(None),))
-    at_once, curves = max(_SAMPLES // size, 1), []
-    realizations = range(np.clip(at_once, *_REALIZATIONS))
-    for first in realizations[::at_once]:
-        some = realizations[first : first + at_once]
-        x = Generated(FGN(hurst), size, _SEED, some, np.dtype(np.float32)).array()
-        x = x.cumsum(1, float).astype(x.dtype) if is_walk else x
-        runs = Slices(x.ravel(), np.arange(len(x)) * size, np.full(len(x), length))
-        curves.append(estimation.run(Inputs.of_runs(runs)).fluctuation[0])
+    at_once = max(_SIMULATED_SAMPLES // size, 1)
+    realizations = range(np.clip(at_once, *_REALIZATION_LIMITS))
+    curves = []
+    for start in realizations[::at_once]:
+        group = realizations[start : start + at_once]
+        x = Generated(FGN(hurst), size, _SEED, group, np.dtype(np.float32)).array()
+        if is_walk:
+            x = x.cumsum(1, float).astype(x.dtype)
+        series = Slices(x.ravel(), np.arange(len(x)) * size, np.full(len(x), length))
+        curves.append(estimation.run(Inputs.of_runs(series)).fluctuation[0])
     return np.concatenate(curves, axis=1)

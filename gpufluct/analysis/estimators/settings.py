@@ -1,4 +1,8 @@
-"""What is asked of a batch: which estimators, at which scales, of which kind of series."""
+"""The options that the analyses share: the methods, the scales, and how to treat the series.
+
+`Settings` holds them as the user gave them, converts any durations to samples, and builds the
+`Estimation` that does the work.
+"""
 
 import dataclasses
 from collections.abc import Sequence
@@ -24,44 +28,64 @@ ESTIMATORS: Registry[Any] = Registry(
     wrap=METHODS.wrap,
     aliases=METHODS.aliases,
 )
+"""The parser of the argument ``method``. It knows every method, ``calibrated`` and ``infer``."""
 
 EstimatorLike = MethodLike | Estimator
+"""A method in any of its forms, or an estimator such as `Calibrated` or `Infer`."""
 
 
-def estimators(given: Any) -> list[Estimator]:
-    """Those that are named. A method stands for its slope."""
-    return [
-        Slope(found) if isinstance(found, Method) else found for found in ESTIMATORS.many(given)
-    ]
+def estimators(methods: Any) -> list[Estimator]:
+    """Parse one method or several into estimators. A plain method becomes its `Slope`."""
+    parsed = ESTIMATORS.many(methods)
+    return [Slope(method) if isinstance(method, Method) else method for method in parsed]
 
 
 def as_calibrated(
-    methods: Any, wanted: bool, model: Model | None, level: float | None, kind: Kind
+    methods: Any, calibrated: bool, model: Model | None, level: float | None, kind: Kind
 ) -> Any:
-    """The methods as the options ``--calibrated``, ``--model`` and ``--level`` change them."""
-    given = as_list(methods or ())
-    if not wanted:
-        if model or (level is not None and Infer.name not in given):
-            raise ValueError("--model and --level belong to --calibrated; add that")
+    """Apply the options ``calibrated``, ``model`` and ``level`` to the user's methods.
+
+    Args:
+        methods: One method or several. ``None`` means DFA, or DMA if they are calibrated.
+        calibrated: Whether to wrap each method in `Calibrated`.
+        model: The model of the calibration. By default it is fGn, or fBm for a walk.
+        level: The confidence level of the calibration, or of the method ``"infer"``.
+        kind: Whether the series are noises or walks.
+
+    Returns:
+        The methods, in a form that `estimators` accepts.
+    """
+    listed = as_list(methods or ())
+    has_infer = Infer.name in listed
+    if not calibrated:
+        if model or (level is not None and not has_infer):
+            raise ValueError("`model` and `level` describe a calibration; add `calibrated=True`")
         if level is not None:
-            return [str(Infer(level)) if method == Infer.name else method for method in given]
+            return [str(Infer(level)) if method == Infer.name else method for method in listed]
         return "dfa" if methods is None else methods
-    if Infer.name in given:
+    if has_infer:
         raise ValueError(
-            "infer has an interval of its own; leave --calibrated out, or add -m calibrated"
+            "infer already gives an interval; leave out `calibrated=True`, and to get both, name "
+            "calibrated as a further method"
         )
-    base = Calibrated(
-        model or ("fbm" if kind == "walk" else "fgn"), 0.95 if level is None else level
-    )
-    if base.is_own or not all(isinstance(method, str) for method in given):
-        return [base.remade(method=method) for method in METHODS.many(methods or base.method)]
-    spellings = METHODS.spellings(methods or base.method)  # so that a cluster can import them
-    return [f"calibrated({base.model}, {base.level}, {spelling})" for spelling in spellings]
+
+    default_model = "fbm" if kind == "walk" else "fgn"
+    base = Calibrated(model or default_model, 0.95 if level is None else level)
+    methods = methods or base.method
+    if base.is_own or not all(isinstance(method, str) for method in listed):
+        return [base.remade(method=method) for method in METHODS.many(methods)]
+    # Text stays text, so that a job on a cluster can parse it and import any user's method.
+    specifications = METHODS.spellings(methods)
+    return [f"calibrated({base.model}, {base.level}, {text})" for text in specifications]
 
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    """The arguments that `gpufluct.sweep` shares with the functions and commands built on it."""
+    """The arguments that `gpufluct.sweep` shares with the analyses that are built on it.
+
+    `gpufluct.estimate` describes each of them. ``scales``, ``fit`` and ``season`` may hold
+    durations until `in_samples` or `for_inputs` has converted them.
+    """
 
     methods: Any = ("dfa",)
     scales: Scales = None
@@ -73,29 +97,33 @@ class Settings:
     season: Any = None
 
     def in_samples(self, clocks: Sequence[Clock] = ()) -> "Settings":
-        """Without durations. The rate is the caller's, or else that of the clocks."""
+        """Return the settings with durations in samples, by ``rate`` or else by the clocks."""
         clock.check_rate(self.rate)
         if isinstance(self.season, str) and self.season.isdecimal():
             return dataclasses.replace(self, season=int(self.season)).in_samples(clocks)
         if not any(map(clock.has_durations, [self.scales, self.fit, [self.season]])):
             return self
         rate = self.rate or clock.rate_of(clocks)
-        scales, fit = clock.in_samples(self.scales, rate), clock.in_samples(self.fit, rate)
+        scales = clock.in_samples(self.scales, rate)
+        fit = clock.in_samples(self.fit, rate)
         season = clock.cycle_in_samples(self.season, rate)
         return dataclasses.replace(self, scales=scales, fit=fit, rate=rate, season=season)
 
     def for_inputs(self, inputs: Inputs) -> "Settings":
-        """Return the settings in samples, by the rate or the clocks of a batch."""
+        """Return the settings with durations in samples, by ``rate`` or else by a batch's rate."""
         if self.rate is None and inputs.records is not None:
             return dataclasses.replace(self, rate=inputs.records.rate).in_samples(inputs.clocks)
         return self.in_samples(inputs.clocks)
 
     def estimation(self, length: int, moments: bool = False) -> Estimation:
-        options = self.scales, self.fit, self.kind, self.integrate
-        return Estimation.for_length(estimators(self.methods), length, *options, moments)
+        """Check the settings against the longest series' length, and build their estimation."""
+        chosen = estimators(self.methods)
+        return Estimation.for_length(
+            chosen, length, self.scales, self.fit, self.kind, self.integrate, moments
+        )
 
     def options(self) -> dict[str, Any]:
-        """All but the methods, as a result records them."""
+        """Return every setting except the methods, as a result's ``config`` records them."""
         options = {name: value for name, value in vars(self).items() if name != "methods"}
         if isinstance(self.scales, range):
             options["scales"] = list(self.scales)
