@@ -1,4 +1,4 @@
-"""The times of the samples, and durations as numbers of samples."""
+"""Read the time coordinate of an input, and convert durations such as ``"6min"`` to samples."""
 
 import contextlib
 import datetime
@@ -13,36 +13,41 @@ import numpy as np
 from gpufluct.io.timing import SECONDS, Times, seconds_in
 
 _DURATION = re.compile(rf"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*({'|'.join(SECONDS)})\s*")
-_UNEVEN = 0.15  # of a step; months are even enough
-_NEARLY_WHOLE = 0.05  # of a sample
+_STEP_TOLERANCE = 0.15  # a share of the mean step, wide enough that months count as even
+_CYCLE_TOLERANCE = 0.05  # how many samples a cycle's length may be from a whole number
 
 
 class Clock(NamedTuple):
-    """A time coordinate."""
+    """A time coordinate: the time of each sample, in the form that the input gave it."""
 
     name: str
     values: np.ndarray
+    """Dates, timedeltas or plain numbers."""
     units: str = ""
+    """The unit of plain numbers, such as ``"ms"`` or ``"days since 1990-01-01"``."""
 
     def seconds(self) -> np.ndarray:
-        """Dates count from the first. Plain decimals are seconds already."""
+        """Return the times in seconds, counting dates from the first one.
+
+        Floating-point numbers without a unit are taken as seconds. Integers without a unit are
+        refused, because they may only number the samples.
+        """
         if self.values.dtype.kind not in "iuf":
             return as_seconds(self.values)
         unit = self.units.lower().partition(" ")[0]
-        size = seconds_in(unit)
-        if size is None and (unit or self.values.dtype.kind != "f"):
+        seconds_per_unit = seconds_in(unit)
+        if seconds_per_unit is None and (unit or self.values.dtype.kind != "f"):
             raise ValueError(
-                f"the unit of the coordinate {self.name!r} is unknown; for durations, pass rate= "
-                "in samples a second"
+                f"the unit of the coordinate {self.name!r} is unknown; to use durations, give "
+                "`rate` in samples per second"
             )
-        return self.values * float(size or 1)
+        return self.values * float(seconds_per_unit or 1)
 
     def as_times(self) -> Times | None:
         """Return the clock in the form that files' clocks have, unless it holds no times."""
         name, kind = repr(self.name), self.values.dtype.kind
         if kind == "M":
-            since_1970 = self.values.astype(np.result_type(self.values.dtype, "M8[s]"))
-            since_1970 = since_1970 - np.datetime64(0, "s")
+            since_1970 = _with_fixed_unit(self.values) - np.datetime64(0, "s")
             return Times(name, since_1970 / np.timedelta64(1, "s"), is_dated=True)
         try:
             return Times(name, self.seconds())
@@ -53,7 +58,8 @@ class Clock(NamedTuple):
         """Return what is wrong with the clock: disorder, gaps, or repeated or missing times."""
         if not self.is_in_order():
             return [
-                f"{self.name!r} does not rise, and the samples are taken as they stand; sort them"
+                f"the times in {self.name!r} are out of order, and the samples are analysed in the "
+                "order given; sort them by time"
             ]
         times = self.as_times()
         if times is None:
@@ -61,61 +67,66 @@ class Clock(NamedTuple):
         return times.review(lambda sample: f"sample {sample}", may_reorder=False).warnings
 
     def is_in_order(self) -> bool:
-        if self.values.size and isinstance(self.values[0], str):  # text may sort otherwise
+        """Return whether the times never decrease."""
+        if self.values.size and isinstance(self.values[0], str):  # text may not sort by time
             return True
-        with contextlib.suppress(TypeError):  # a missing one among objects
+        with contextlib.suppress(TypeError):  # a missing value among objects cannot be compared
             return not np.any(self.values[1:] < self.values[:-1])
         return False
 
     def rate(self) -> float:
+        """Return the number of samples per second, or raise an error if the steps are uneven."""
         steps = np.diff(self.seconds())
-        step = steps.mean() if len(steps) else math.nan
-        if not np.all(np.abs(steps - step) < _UNEVEN * step):
+        mean_step = steps.mean() if len(steps) else math.nan
+        if not np.all(np.abs(steps - mean_step) < _STEP_TOLERANCE * mean_step):
             raise ValueError(
-                f"the steps of {self.name!r} are uneven, so a duration is no number of samples; "
-                "resample the series, or pass rate= in samples a second"
+                f"the steps of {self.name!r} are uneven, so a duration cannot be converted to "
+                "samples; resample the series, or give `rate` in samples per second"
             )
-        return float(1 / step)
+        return float(1 / mean_step)
 
 
 def rate_of(clocks: Sequence[Clock]) -> float:
-    """Samples a second."""
+    """Return the number of samples per second, on which the clocks must agree within 1%."""
     if not clocks:
         raise ValueError(
-            "a duration needs a clock; pass rate= (--rate) in samples a second, or data with a "
-            "time coordinate"
+            "a duration needs a clock; give `rate` in samples per second, or use data that have "
+            "times"
         )
     rates = [clock.rate() for clock in clocks]
     if np.ptp(rates) > min(rates) / 100:
         raise ValueError(
-            f"the series have from {min(rates):g} to {max(rates):g} samples a second; for "
-            "durations, pass those of one rate at a time"
+            f"the series have from {min(rates):g} to {max(rates):g} samples per second; to use "
+            "durations, analyse the series of each rate separately"
         )
     return float(np.mean(rates))
 
 
 def check_rate(rate: Any) -> None:
+    """Check that the argument ``rate`` is ``None`` or a positive, finite number."""
     if rate is not None and not (isinstance(rate, numbers.Real) and 0 < float(rate) < math.inf):
-        raise ValueError(f"rate={rate!r} must be above 0, in samples a second")
+        raise ValueError(f"`rate={rate!r}` must be a number of samples per second above 0")
 
 
 def as_seconds(times: Any) -> np.ndarray:
-    """Numbers as they are, and dates from the first on."""
+    """Return times in seconds. Dates count from the first one, and numbers stay as they are."""
     times = np.asarray(times)
     if times.dtype == object and times.size and not isinstance(times.flat[0], numbers.Real):
         origin = datetime.timedelta() if is_duration(times.flat[0]) else times.flat[0]
         try:
             return np.vectorize(lambda time: (time - origin).total_seconds())(times)
         except TypeError:
-            raise ValueError(f"{origin!r} is no time; convert the labels, or pass rate=") from None
+            raise ValueError(
+                f"{origin!r} is not a time; convert the labels to dates or seconds, or give `rate`"
+            ) from None
     if times.dtype.kind == "M":
-        times = times.astype(np.result_type(times.dtype, "M8[s]"))  # months have no fixed length
+        times = _with_fixed_unit(times)
         times = times - times.ravel()[:1]
     return times / np.timedelta64(1, "s") if times.dtype.kind == "m" else times.astype(float)
 
 
 def duration(value: Any) -> float | None:
-    """The seconds of a spelling such as ``"6min"`` or of a timedelta, or else ``None``."""
+    """Return the seconds in a timedelta or in text such as ``"6min"``, and otherwise ``None``."""
     if isinstance(value, datetime.timedelta):
         return value.total_seconds()
     if isinstance(value, np.timedelta64):
@@ -125,44 +136,62 @@ def duration(value: Any) -> float | None:
 
 
 def is_duration(value: Any) -> bool:
+    """Return whether a value is a timedelta, or text that has a unit of time."""
     return duration(value) is not None
 
 
-def has_durations(spec: Any) -> bool:
-    """Of scales or of a fit range."""
-    return any(map(is_duration, _items(spec)))
+def has_durations(sizes: Any) -> bool:
+    """Return whether scales or a fit range, given as text or as a list, include a duration."""
+    return any(map(is_duration, _items(sizes)))
 
 
-def in_samples(spec: Any, rate: float) -> Any:
-    """Scales or a fit range, with the nearest number of samples in place of each duration."""
-    if not has_durations(spec):
-        return spec
-    is_range = isinstance(spec, str) and ":" in spec
-    items = _items(spec)
-    sizes, count = (items[:2], items[2:]) if is_range else (items, [])
-    if not all(is_duration(size) or size in (None, "", 0, "0") for size in sizes):
-        raise ValueError(f"{spec!r} mixes samples and durations; give each size a unit")
-    samples = [size and round((duration(size) or 0) * rate) for size in sizes]
-    if any(is_duration(size) and number < 1 for size, number in zip(sizes, samples, strict=True)):
-        raise ValueError(f"{spec!r} goes below the {1 / rate:g} s between samples; lengthen it")
-    return ":".join(map(str, samples + count)) if is_range else samples
+def in_samples(sizes: Any, rate: float) -> Any:
+    """Return scales or a fit range with each duration replaced by the nearest number of samples.
+
+    A range such as ``"2s:20s:10"`` stays text, and keeps its count. Other durations become a list.
+    """
+    if not has_durations(sizes):
+        return sizes
+    is_range = isinstance(sizes, str) and ":" in sizes
+    items = _items(sizes)
+    durations = items[:2] if is_range else items
+    if not all(is_duration(item) or item in (None, "", 0, "0") for item in durations):
+        raise ValueError(f"{sizes!r} mixes samples and durations; give each size a unit")
+    samples = []
+    for item in durations:
+        number = item and round((duration(item) or 0) * rate)  # an open end stays as it is
+        if is_duration(item) and number < 1:
+            raise ValueError(
+                f"{sizes!r} goes below the {1 / rate:g} s between samples; use longer durations"
+            )
+        samples.append(number)
+    return ":".join(map(str, samples + items[2:])) if is_range else samples
 
 
 def cycle_in_samples(period: Any, rate: float) -> Any:
-    """A rounded period would slip out of phase, so a duration must be close to whole samples."""
+    """Convert the argument ``season`` to samples if it is a duration.
+
+    The duration must be nearly a whole number of samples, or the cycle would slip out of phase.
+    """
     if (seconds := duration(period)) is None:
         return period
     samples = seconds * rate
-    if abs(samples - round(samples)) > _NEARLY_WHOLE:
+    if abs(samples - round(samples)) > _CYCLE_TOLERANCE:
         raise ValueError(
-            f"season={period} is {samples:.2f} samples; give a multiple of it that is a whole "
-            "number of them"
+            f"`season={period!r}` is {samples:.2f} samples; give a multiple of it that is a whole "
+            "number of samples"
         )
     return round(samples)
 
 
-def _items(spec: Any) -> list[Any]:
-    if isinstance(spec, str):
-        return re.split(r"[:,]", spec.strip("[]"))
-    is_listed = isinstance(spec, list | tuple) or getattr(spec, "ndim", 0) == 1
-    return list(spec) if is_listed else []
+def _with_fixed_unit(dates: np.ndarray) -> np.ndarray:
+    """Return dates in seconds or a finer unit, since months and years have no fixed length."""
+    return dates.astype(np.result_type(dates.dtype, "M8[s]"))
+
+
+def _items(sizes: Any) -> list[Any]:
+    """Split scales or a fit range into their items. Anything but text or a list has none."""
+    if isinstance(sizes, str):
+        return re.split(r"[:,]", sizes.strip("[]"))
+    is_list = isinstance(sizes, list | tuple) or getattr(sizes, "ndim", 0) == 1
+    return list(sizes) if is_list else []

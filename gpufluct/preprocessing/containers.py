@@ -1,6 +1,8 @@
-"""Take a user's container apart: its samples, which axis is time, its labels and its clock.
+"""Take a user's container apart into its samples, its time axis, its labels and its clock.
 
-No library is imported for this. One that is not loaded cannot have made the container.
+A container is an array, a list or a dict of series, an object of pandas, polars, xarray, Zarr or
+h5py, or what `gpufluct.read` returned. None of those libraries is imported here, because one that
+is not loaded yet cannot have made the container.
 """
 
 import abc
@@ -21,22 +23,26 @@ from gpufluct.results.labels import RECORD, Labels, coordinate, with_levels
 from gpufluct.results.variable import Variable
 
 Axis = int | str | None
-"""A number or a name. ``None`` finds the axis that is time, and otherwise takes the last."""
+"""The time axis, by number or name. ``None`` takes the axis marked as time, or else the last."""
 
 _MAX_WARNINGS = 3
-_TOO_FEW_SAMPLES = 24  # for any default scales
+_MIN_LENGTH = 24  # a shorter series has no default scales
 
 
 @dataclasses.dataclass(frozen=True)
 class Unpacked:
+    """The parts of a container."""
+
     values: Any
+    """The samples, as an array-like or a list of series. They may still be on disk."""
     axis: int
+    """The time axis of `values`."""
     labels: Labels | None = None
-    """Of the other axes, if the container has any."""
+    """The labels of the other axes, if the container has any."""
     clocks: tuple[Clock, ...] = ()
-    """One for all series, one for each, or none."""
+    """The time coordinates: one for all series, one for each, or none."""
     warnings: tuple[str, ...] = ()
-    """What the user has been warned of, which the result keeps."""
+    """The warnings that have been issued about the input, which the result keeps."""
     flags: Flag = Flag(0)  # noqa: RUF009 (a number)
     """The flags that hold for every series."""
     records: Any = None
@@ -44,7 +50,7 @@ class Unpacked:
 
 
 class FileData(abc.ABC):
-    """What `gpufluct.read` returns. It knows how to take itself apart."""
+    """The base class of what `gpufluct.read` returns, which takes itself apart."""
 
     @abc.abstractmethod
     def unpack(self, axis: Axis, missing: Sequence[float]) -> Unpacked:
@@ -80,7 +86,7 @@ def unpack(x: Any, axis: Axis, default: int = -1, missing: Sequence[float] = ())
     x = combined(x)
     if isinstance(x, FileData):
         return x.unpack(axis, missing)
-    unpacked = _container(x, axis, default)
+    unpacked = _from_container(x, axis, default)
     if not unpacked.clocks:
         return unpacked
     faults = dict.fromkeys(text for clock in unpacked.clocks for text in clock.warnings())
@@ -90,47 +96,52 @@ def unpack(x: Any, axis: Axis, default: int = -1, missing: Sequence[float] = ())
     return dataclasses.replace(unpacked, warnings=warnings)
 
 
-def _container(x: Any, axis: Axis, default: int) -> Unpacked:
+def _from_container(x: Any, axis: Axis, default: int) -> Unpacked:
     if isinstance(x, np.ndarray | list | tuple):
-        return Unpacked(x, _unnamed(axis, default))
+        return Unpacked(x, _unnamed_axis(axis, default))
     if _is(x, "xarray", "Dataset"):
-        return _data_array(_one_array(x), axis, default)
+        return _from_data_array(_as_data_array(x), axis, default)
     if _is(x, "xarray", "DataArray"):
-        return _data_array(x, axis, default)
+        return _from_data_array(x, axis, default)
     if _is(x, "pandas", "Series"):
-        return _series(x, axis)
+        return _from_series(x, axis)
     if _is(x, "pandas", "DataFrame") or _is(x, "polars", "DataFrame"):
-        return _data_frame(x, axis)
+        return _from_data_frame(x, axis)
     if _is(x, "polars", "LazyFrame"):
-        return _data_frame(x.collect(), axis)
+        return _from_data_frame(x.collect(), axis)
     if isinstance(x, Mapping):
-        return _mapping(x, axis)
+        return _from_mapping(x, axis)
     if dims := _stored_dims(x):
-        return _named(x, dims, {}, axis, default)
+        return _from_named_axes(x, dims, {}, axis, default)
     if isinstance(x, str | PathLike):
-        raise ValueError(f"this takes samples, and not the name {str(x)!r}; read it with `gf.read`")
-    return Unpacked(x, _unnamed(axis, default))
+        raise ValueError(
+            f"samples are needed here, not the name {str(x)!r}; read that file with `gf.read`"
+        )
+    return Unpacked(x, _unnamed_axis(axis, default))
 
 
 def _is(x: Any, library: str, name: str) -> bool:
+    """Return whether ``x`` is an instance of a library's class, without importing the library."""
     return library in sys.modules and isinstance(x, getattr(sys.modules[library], name, ()))
 
 
-def _unnamed(axis: Axis, default: int) -> int:
+def _unnamed_axis(axis: Axis, default: int) -> int:
+    """Return the time axis of an array whose axes have no names."""
     if axis is None:
         return default
     if not isinstance(axis, numbers.Integral):
-        raise ValueError(f"axis={axis!r} is a name, and the axes of x have none; give a number")
+        raise ValueError(f"`axis={axis!r}` is a name, but the data's axes have none; give a number")
     return int(axis)
 
 
-def _place(axis: Any, names: Sequence[Any]) -> int:
+def _axis_position(axis: Any, names: Sequence[Any]) -> int:
+    """Return the position of an axis, given by number or name, and check that it exists."""
     if isinstance(axis, numbers.Integral):
         if not -len(names) <= int(axis) < len(names):
-            raise ValueError(f"axis={axis} is no axis of data with the axes {tuple(names)}")
+            raise ValueError(f"`axis={axis}` is out of range for data with the axes {tuple(names)}")
         return int(axis) % len(names)
     if axis not in names:
-        raise ValueError(f"x has no axis {axis!r}; {suggest(str(axis), map(str, names))}")
+        raise ValueError(f"the data have no axis {axis!r}; {suggest(str(axis), map(str, names))}")
     return names.index(axis)
 
 
@@ -138,63 +149,68 @@ def _storable(name: Any) -> str:
     return str(name).replace("/", "_")  # HDF5 would take it for a path
 
 
-def _named(
+def _from_named_axes(
     values: Any, dims: Sequence[Any], coords: Mapping[Any, Variable], axis: Axis, default: int
 ) -> Unpacked:
-    """An array with a name for each axis."""
+    """Unpack an array that has a name for each axis, and perhaps coordinates."""
     if axis is None:
         axis = axes.time_dim(dims, coords)
     if axis is None:
         axis = default
         if len(dims) > 1 and not str(dims[axis]).startswith("dim_"):
-            warn(f"no axis is marked as time, so {dims[axis]!r} is taken; pass axis= to choose")
+            warn(f"no axis is marked as time, so {dims[axis]!r} is taken; choose one with `axis`")
     if axis in coords and axis not in dims and len(coords[axis].dims) == 1:
-        axis = coords[axis].dims[0]
-    place = _place(axis, list(dims))
-    time = dims[place]
+        axis = coords[axis].dims[0]  # a coordinate's name stands for its axis
+    position = _axis_position(axis, list(dims))
+    time_dim = dims[position]
     clocks: tuple[Clock, ...] = ()
-    if (name := axes.time_coordinate(time, coords)) is not None:
-        clocks = (Clock(str(name), coords[name].values, str(coords[name].attrs.get("units", ""))),)
+    if (name := axes.time_coordinate(time_dim, coords)) is not None:
+        units = str(coords[name].attrs.get("units", ""))
+        clocks = (Clock(str(name), coords[name].values, units),)
 
-    sizes = {
-        _storable(dim): size for dim, size in zip(dims, values.shape, strict=True) if dim != time
-    }
-    kept = {}
-    for name, (own_dims, labels, attrs) in coords.items():
-        if time not in own_dims:
-            described = axes.described(attrs)
-            kept[_storable(name)] = Variable(tuple(map(_storable, own_dims)), labels, described)
-    return Unpacked(values, place, Labels(sizes, kept), clocks)
+    all_sizes = zip(dims, values.shape, strict=True)
+    batch_sizes = {_storable(dim): size for dim, size in all_sizes if dim != time_dim}
+    batch_coords = {}
+    for name, (coord_dims, labels, attrs) in coords.items():
+        if time_dim not in coord_dims:
+            stored_dims = tuple(map(_storable, coord_dims))
+            batch_coords[_storable(name)] = Variable(stored_dims, labels, axes.described(attrs))
+    return Unpacked(values, position, Labels(batch_sizes, batch_coords), clocks)
 
 
-def _data_array(x: Any, axis: Axis, default: int) -> Unpacked:
+def _from_data_array(x: Any, axis: Axis, default: int) -> Unpacked:
     coords = {
-        name: Variable(found.dims, coordinate(found.values), found.attrs)
-        for name, found in x.coords.items()
+        name: Variable(coord.dims, coordinate(coord.values), coord.attrs)
+        for name, coord in x.coords.items()
     }
-    return _named(x.variable, x.dims, coords, axis, default)
+    return _from_named_axes(x.variable, x.dims, coords, axis, default)
 
 
-def _one_array(dataset: Any) -> Any:
-    """The variables with the most axes, which leaves out bounds and projections."""
-    most = max((array.ndim for array in dataset.data_vars.values()), default=0)
+def _as_data_array(dataset: Any) -> Any:
+    """Return an xarray Dataset as one DataArray, made of its variables with the most axes.
+
+    That leaves out auxiliary variables, such as the bounds of cells and map projections.
+    """
+    max_ndim = max((array.ndim for array in dataset.data_vars.values()), default=0)
     bounds = {array.attrs.get("bounds") for array in dataset.coords.values()}
     names = [name for name in dataset.data_vars if name not in bounds]
-    names = [name for name in names if dataset[name].ndim == most] or names
+    names = [name for name in names if dataset[name].ndim == max_ndim] or names
     if len({frozenset(dataset[name].dims) for name in names}) != 1:
         raise ValueError(f"the dataset's variables {names} differ in their axes; pass one of them")
     return dataset[names[0]] if len(names) == 1 else dataset[names].to_dataarray()
 
 
 def _stored_dims(x: Any) -> list[str]:
-    """The names of the axes of a Zarr array or an HDF5 dataset, if each has one."""
+    """Return the axis names of a Zarr array, an HDF5 dataset or an xarray Variable.
+
+    An unnamed axis is called ``dim_K``. The list is empty if no axis has a name.
+    """
     names: Any = ()
     if _is(x, "zarr", "Array"):
         names = getattr(getattr(x, "metadata", None), "dimension_names", None)
         names = names or x.attrs.get("_ARRAY_DIMENSIONS", ())
     elif _is(x, "h5py", "Dataset"):
-        scales = [[scale.name.rpartition("/")[2] for scale in dim.values()] for dim in x.dims]
-        names = [dim.label or next(iter(own), "") for dim, own in zip(x.dims, scales, strict=True)]
+        names = list(map(_hdf5_dim_name, x.dims))
     elif _is(x, "xarray", "Variable"):
         names = x.dims
     if not any(names):
@@ -202,18 +218,26 @@ def _stored_dims(x: Any) -> list[str]:
     return [name or f"dim_{axis}" for axis, name in enumerate(names)]
 
 
-def _times(index: Any) -> np.ndarray:
-    """A pandas index or a column of a data frame. Time zones become UTC."""
+def _hdf5_dim_name(dim: Any) -> str:
+    """Return the label of an HDF5 dimension, or else the name of its first dimension scale."""
+    scale_names = (scale.name.rpartition("/")[2] for scale in dim.values())
+    return dim.label or next(scale_names, "")
+
+
+def _as_array(index: Any) -> np.ndarray:
+    """Return a pandas index or a column of a data frame as an array. Time zones become UTC."""
     index = index.to_timestamp() if _is(index, "pandas", "PeriodIndex") else index
     return np.asarray(getattr(index, "values", index))
 
 
-def _index_clocks(index: Any) -> tuple[Clock, ...]:
-    is_time = axes.timeliness(index.name, _times(index), {})
-    return (Clock(str(index.name or "index"), _times(index)),) if is_time else ()
+def _clocks_in(index: Any) -> tuple[Clock, ...]:
+    """Return a pandas index as one clock if it seems to hold times, and otherwise no clock."""
+    is_time = axes.timeliness(index.name, _as_array(index), {})
+    return (Clock(str(index.name or "index"), _as_array(index)),) if is_time else ()
 
 
 def _index_labels(index: Any) -> Labels:
+    """Return the labels of a pandas index, with all its levels, or of a list of column names."""
     if not _is(index, "pandas", "Index"):
         return Labels.listed(index)
     if index.nlevels == 1:
@@ -225,45 +249,54 @@ def _index_labels(index: Any) -> Labels:
     return Labels({RECORD: len(index)}, coords)
 
 
-def _series(x: Any, axis: Axis) -> Unpacked:
-    if len(x) and np.ndim(x.iloc[0]):  # of series, as groupby gives
-        return Unpacked(list(x), _unnamed(axis, -1), _index_labels(x.index))
-    clocks = _index_clocks(x.index)
+def _from_series(x: Any, axis: Axis) -> Unpacked:
+    if len(x) and np.ndim(x.iloc[0]):  # each entry is a whole series, as groupby gives
+        return Unpacked(list(x), _unnamed_axis(axis, -1), _index_labels(x.index))
+    clocks = _clocks_in(x.index)
     if axis not in (None, "index", x.index.name) and not (clocks and axis == "time"):
-        _place(axis, [x.index.name or "index"])
+        _axis_position(axis, [x.index.name or "index"])  # raises if the axis is wrong
     return Unpacked(x.to_numpy() if isinstance(x.dtype, np.dtype) else x, 0, None, clocks)
 
 
-def _data_frame(frame: Any, axis: Axis) -> Unpacked:
-    """Time runs down the rows (0), or along the columns (1)."""
+def _from_data_frame(frame: Any, axis: Axis) -> Unpacked:
+    """Unpack a pandas or polars data frame.
+
+    Time runs down the rows (axis 0) or along the columns (axis 1). Unless the caller chooses, a
+    time column or an index of times decides, and failing that the frame's shape.
+    """
     index = getattr(frame, "index", None)  # polars has none
-    down = () if index is None else _index_clocks(index)
-    along = () if index is None else _index_clocks(frame.columns)
-    may_run_down = not along and axis not in (1, -1, "columns")
-    column = _time_column(frame, axis, has_clock=bool(down)) if may_run_down else None
+    index_clocks = () if index is None else _clocks_in(index)
+    header_clocks = () if index is None else _clocks_in(frame.columns)
+    may_run_down = not header_clocks and axis not in (1, -1, "columns")
+    column = _time_column(frame, axis, has_clock=bool(index_clocks)) if may_run_down else None
     if column is not None:
-        down = (Clock(str(column), _times(frame[column])),)
-        is_data = down[0].values.dtype.kind in "iuf" and axis in (0, -2)  # as in any array
+        index_clocks = (Clock(str(column), _as_array(frame[column])),)
+        # Given an axis by number, a frame is read like any array: all numeric columns are data.
+        is_data = index_clocks[0].values.dtype.kind in "iuf" and axis in (0, -2)
         if not is_data:
             frame = frame[[name for name in frame.columns if name != column]]
         axis = 0
-    if axis is None or (axis == "time" and (down or along)):
-        if down:
+    if axis is None or (axis == "time" and (index_clocks or header_clocks)):
+        if index_clocks:
             axis = 0
-        elif along:
+        elif header_clocks:
             axis = 1
         else:
-            axis = _guessed_axis(frame)
+            axis = _guess_time_axis(frame)
     names = ["index", "columns"]
     if index is not None and axis in (index.name, frame.columns.name):
         names = [index.name, frame.columns.name]
-    if _place(axis, names) == 0:
-        return Unpacked(frame, 0, _index_labels(frame.columns), down)
-    return Unpacked(frame, 1, None if index is None else _index_labels(index), along)
+    if _axis_position(axis, names) == 0:
+        return Unpacked(frame, 0, _index_labels(frame.columns), index_clocks)
+    return Unpacked(frame, 1, None if index is None else _index_labels(index), header_clocks)
 
 
 def _time_column(frame: Any, axis: Axis, has_clock: bool) -> Any:
-    """The column that the caller names, or that is time. T may as well be a temperature."""
+    """Return the name of the column that ``axis`` names or that holds times, or ``None``.
+
+    A numeric column counts only if the index is not a clock, its name suggests time, and it never
+    decreases. A name is not enough, because a column called T may be a temperature.
+    """
     if isinstance(axis, str) and axis in list(frame.columns):
         return axis
     ranks = {}
@@ -271,36 +304,41 @@ def _time_column(frame: Any, axis: Axis, has_clock: bool) -> Any:
         is_number = dtype.is_numeric() if hasattr(dtype, "is_numeric") else dtype.kind in "biuf"
         if is_number and (has_clock or not axes.timeliness(name, None, {})):
             continue
-        clock = Clock(name, _times(frame[name]))
+        clock = Clock(name, _as_array(frame[name]))
         if not is_number or clock.is_in_order():
             ranks[name] = axes.timeliness(name, clock.values, {})
     return axes.surest(ranks)
 
 
-def _guessed_axis(frame: Any) -> int:
+def _guess_time_axis(frame: Any) -> int:
+    """Guess the time axis of a data frame that has no times.
+
+    Each row is a series, as in an array, unless the frame is tall and has a few named columns.
+    """
     rows, columns = frame.shape
     if rows <= columns:
         return 1
-    if columns < _TOO_FEW_SAMPLES and all(isinstance(name, str | tuple) for name in frame.columns):
+    if columns < _MIN_LENGTH and all(isinstance(name, str | tuple) for name in frame.columns):
         return 0
     warn(
-        "each row of this data frame is taken as a series; pass axis=0 if its columns are the "
-        "series, or axis=1 to confirm"
+        "each row of this data frame is taken as a series; pass `axis=0` if its columns are the "
+        "series, or `axis=1` to confirm"
     )
     return 1
 
 
-def _mapping(named: Mapping[Any, Any], axis: Axis) -> Unpacked:
+def _from_mapping(named: Mapping[Any, Any], axis: Axis) -> Unpacked:
+    """Unpack a dict of series. Their clocks are used only if every series has one."""
     if not named:
-        raise ValueError("the dict of series is empty")
+        raise ValueError("the dict is empty; give at least one series")
     named_axis = axis if isinstance(axis, str) else None
-    items = [_container(series, named_axis, -1) for series in named.values()]
+    items = [_from_container(series, named_axis, -1) for series in named.values()]
     for name, item in zip(named, items, strict=True):
         if np.ndim(item.values) != 1:
             raise ValueError(
-                f"{name!r} has {np.ndim(item.values)} axes, and each value of a dict must be one "
-                "series; for groups of series, use gpufluct.compare"
+                f"{name!r} has {np.ndim(item.values)} axes, but each value of a dict must be one "
+                "series; to compare groups of series, use `gf.compare`"
             )
-    timed = all(item.clocks for item in items)
-    clocks = tuple(item.clocks[0] for item in items) if timed else ()
+    all_have_clocks = all(item.clocks for item in items)
+    clocks = tuple(item.clocks[0] for item in items) if all_have_clocks else ()
     return Unpacked([item.values for item in items], -1, Labels.listed(named), clocks)

@@ -1,4 +1,10 @@
-"""Whatever the user passes as ``x``, as batches that the engine can run."""
+"""Turn whatever the user passes as ``x`` into batches that the engine can run.
+
+`gather` returns `Inputs`, which holds all the series of one call with their labels. The *batch
+axes* are those of the input other than time, and a series' *position* or *row* is its index when
+they are flattened. An input too large for memory is read in *blocks* of whole series. `Inputs`
+removes any season and gaps from each block, and groups its series by size for the engine.
+"""
 
 import dataclasses
 import functools
@@ -27,32 +33,43 @@ from gpufluct.results.labels import Labels
 from gpufluct.results.types import RESERVED_NAMES
 
 NanPolicy = Literal["propagate", "omit", "interpolate", "raise"]
-Kind = Literal["noise", "walk"]
-Rows = range | np.ndarray
-"""Places in the flat batch."""
+"""What to do with a series that has missing samples, as `gpufluct.estimate` explains."""
 
-_FEW_BLOCKS = 4
+Kind = Literal["noise", "walk"]
+"""Whether a series is taken as a noise, whose H is α, or as a random walk, whose H is α − 1."""
+
+Rows = range | np.ndarray
+"""The positions of some series in the flattened batch."""
+
+_BLOCKS_BEFORE_PROGRESS = 4
 
 
 @dataclasses.dataclass(frozen=True)
 class Inputs:
+    """The series of one analysis, with their labels and what is known about them."""
+
     data: Any
     """One array with time last, a flat list of series, `Slices`, or `Blocks` yet to be read."""
     labels: Labels
+    """The names, sizes and coordinates of the batch axes."""
     dtype: np.dtype
+    """The floating-point type in which the series are computed."""
     longest: int
-    """The longest series as it was given."""
+    """The length of the longest series, before any missing samples are omitted."""
     axis: int = -1
-    """Where time was."""
+    """The time axis of the original input, which `Blocks` still have."""
     clocks: tuple[Clock, ...] = ()
+    """The time coordinates: one for all series, one for each, or none."""
     nan_policy: NanPolicy = "propagate"
+    """The treatment of missing samples that is still to be applied."""
     season: int | None = None
+    """The length in samples of a cycle that is still to be removed."""
     missing: tuple[float, ...] = ()
     """The codes for lost samples. They are already NaN, except in `Blocks` yet to be read."""
     records: Records | None = None
     """The records that the series are, if they were read from files."""
     warnings: tuple[str, ...] = ()
-    """What the user has been warned of, which the result keeps."""
+    """The warnings that have been issued about the input, which the result keeps."""
     flags: Any = 0
     """The flags that the samples themselves raise: one for all series, or one for each."""
     is_checked: bool = False
@@ -60,21 +77,23 @@ class Inputs:
 
     @classmethod
     def of_runs(cls, runs: Slices) -> "Inputs":
+        """Return slices of one array, such as rolling windows, as a batch of numbered series."""
         dtype = precision(runs.samples.dtype)
         return cls(runs, Labels.numbered([len(runs)]), dtype, int(runs.lengths.max()))
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of the batch."""
+        """The shape of the batch axes, which is empty for a single series."""
         return self.labels.shape
 
     @property
     def is_ragged(self) -> bool:
+        """Whether the series are held one by one, so that their lengths may differ."""
         return isinstance(self.data, list | Slices)
 
     @functools.cached_property
     def lengths(self) -> np.ndarray:
-        """As they were given."""
+        """The length of each series, before any missing samples are omitted."""
         if isinstance(self.data, Slices):
             return self.data.lengths
         if isinstance(self.data, list):
@@ -83,12 +102,12 @@ class Inputs:
 
     @property
     def series(self) -> Sequence[np.ndarray]:
-        """The flat batch, in memory."""
+        """All the series in a flat sequence, read into memory if necessary."""
         return list(self.data) if self.is_ragged else self.array.reshape(-1, self.longest)  # type: ignore[return-value]
 
     @property
     def array(self) -> np.ndarray:
-        """Series of one length, in memory and with time last."""
+        """The samples as one array in memory, with time last. The batch must not be ragged."""
         if isinstance(self.data, Blocks):
             return np.moveaxis(blank(self.data.read(()), self.missing), self.axis, -1)
         return self.data
@@ -97,21 +116,24 @@ class Inputs:
         """Return a label for each series, or for those at some positions of the flat batch."""
         labelled = Labelled("", {})
         labelled.add_labels(self.labels)
-        if rows is None or not self.shape:
-            return series_names(labelled, list(self.labels.dims))
         dims = list(self.labels.dims)
-        places = (map(int, np.unravel_index(row, self.shape)) for row in rows)
-        singles = (labelled.take(dict(zip(dims, place, strict=True))) for place in places)
-        return [series_names(single, dims)[0] for single in singles]
+        if rows is None or not self.shape:
+            return series_names(labelled, dims)
+        names = []
+        for row in rows:
+            indices = map(int, np.unravel_index(row, self.shape))
+            single = labelled.take(dict(zip(dims, indices, strict=True)))
+            names.append(series_names(single, dims)[0])
+        return names
 
     def with_failures_filled(self) -> "Inputs":
-        """Return the batch with NaN for each unreadable record, where all must have one length."""
+        """Fill each unreadable record with NaN, for analyses that need series of one length."""
         if self.records is None or not any(self.records.problems):
             return self
         return gather(self.records.filled(), nan_policy=self.nan_policy)
 
     def prepared(self, nan_policy: NanPolicy, season: int | None = None) -> "Inputs":
-        """With what is to be done to the samples, as they are read."""
+        """Return the batch with a treatment of gaps and a season, which `ready` later applies."""
         check_choice("nan_policy", nan_policy, NanPolicy)
         if (nan_policy, season) == (self.nan_policy, self.season):
             return self
@@ -131,139 +153,179 @@ class Inputs:
         axis = self.axis % len(self.data.shape)
         sides = self.data.box_shape(whole_axis=axis)
         boxes = self.data.boxes(sides)
-        places = np.arange(len(self.lengths)).reshape(self.shape)
+        positions = np.arange(len(self.lengths)).reshape(self.shape)
+
+        def rows_in(box: tuple[slice, ...]) -> np.ndarray:
+            return np.ravel(positions[box[:axis] + box[axis + 1 :]])
+
         if wanted is not None:
-            boxes = [box for box in boxes if wanted[places[box[:axis] + box[axis + 1 :]]].any()]
+            boxes = [box for box in boxes if wanted[rows_in(box)].any()]
         with (
-            progress.shown_alone(len(boxes) > _FEW_BLOCKS) as report,
+            progress.shown_alone(len(boxes) > _BLOCKS_BEFORE_PROGRESS) as report,
             self.data.laid_out_for(sides, None, report) as source,
         ):
             report("Computing", 0, len(boxes))
             blocks = in_threads(source.read, boxes, threads=1)
             for done, (box, block) in enumerate(zip(boxes, blocks, strict=True), 1):
-                rows = np.ravel(places[box[:axis] + box[axis + 1 :]])
                 block = np.moveaxis(blank(block, self.missing), axis, -1)
                 labels = Labels.numbered(block.shape[:-1])
-                yield rows, dataclasses.replace(self, data=block, labels=labels)
+                yield rows_in(box), dataclasses.replace(self, data=block, labels=labels)
                 report("Computing", done, len(boxes))
 
     def batches(
         self, shortest: int, methods: Sequence[Method] = (), bridged: np.ndarray | None = None
     ) -> Iterator[tuple[Rows, Batch]]:
-        """Batches of the series that have ``shortest`` samples, as the methods can take them.
+        """Yield the series in batches for the engine, each with the positions of its series.
 
-        ``bridged`` is set for each series whose gaps were interpolated.
+        Args:
+            shortest: The minimum length. Shorter series are left out.
+            methods: The methods that will run. Series are padded only if all of them allow it.
+            bridged: A mask over all series, in which those with interpolated gaps are set to true.
         """
-        for places, block in self.blocks():
-            ready, gappy = block.ready(places)
-            if bridged is not None and self.nan_policy == "interpolate" and len(gappy):
-                bridged[np.asarray(places)[gappy]] = True
-            for rows, batch in ready._batches(shortest, methods):
-                yield (rows if block is self else np.asarray(places)[rows]), batch
+        for positions, block in self.blocks():
+            ready, rows_with_gaps = block.ready(positions)
+            if bridged is not None and self.nan_policy == "interpolate" and len(rows_with_gaps):
+                bridged[np.asarray(positions)[rows_with_gaps]] = True
+            can_pad = all(method.pads for method in methods)
+            if ready.is_ragged:
+                batches = ready._ragged_batches(shortest, can_pad)
+            else:
+                batches = ready._array_batches(shortest, can_pad, methods)
+            for rows, batch in batches:
+                yield (rows if block is self else np.asarray(positions)[rows]), batch
 
-    def ready(self, places: Rows) -> tuple["Inputs", Sequence[int]]:
-        """A block without its season and its gaps; and which of its series had gaps."""
+    def ready(self, positions: Rows) -> tuple["Inputs", Sequence[int]]:
+        """Remove the season from a block that is in memory, and then apply its ``nan_policy``.
+
+        Args:
+            positions: Each series' position in the whole batch, by which an error names it.
+
+        Returns:
+            The treated block, and the indices within it of the series whose gaps were treated.
+        """
         if self.season is None and self.nan_policy == "propagate":
             return self, ()
         data = self.data
-        gappy: Sequence[int] = ()
+        rows_with_gaps: Sequence[int] = ()
         if self.season:
-            data = gaps_and_seasons.deseasoned(data, self.season)
+            data = gaps_and_seasons.without_season(data, self.season)
         if self.nan_policy != "propagate":
-            numbers = places if self.shape else None
-            data, gappy = gaps_and_seasons.without_gaps(data, self.nan_policy, numbers)
-        return dataclasses.replace(self, data=data, nan_policy="propagate", season=None), gappy
+            numbers = positions if self.shape else None
+            data, rows_with_gaps = gaps_and_seasons.without_gaps(data, self.nan_policy, numbers)
+        treated = dataclasses.replace(self, data=data, nan_policy="propagate", season=None)
+        return treated, rows_with_gaps
 
-    def _batches(self, shortest: int, methods: Sequence[Method]) -> Iterator[tuple[Rows, Batch]]:
+    def _array_batches(
+        self, shortest: int, can_pad: bool, methods: Sequence[Method]
+    ) -> Iterator[tuple[Rows, Batch]]:
+        """Yield an array as one batch. A small one is padded, to reuse a compilation."""
+        count, length = len(self.lengths), self.data.shape[-1]
+        if not count or length < shortest:
+            return
+        size = tiling.size_for_few(count, length) if can_pad else None
+        if size is None or any(length > method.longest_padded for method in methods):
+            yield range(count), Dense(self.data)
+        else:
+            series = self.data.reshape(-1, length)
+            yield range(count), Padded(series, self.lengths, size, self.dtype)
+
+    def _ragged_batches(self, shortest: int, can_pad: bool) -> Iterator[tuple[Rows, Batch]]:
+        """Yield a batch for each padded size or, without padding, for each distinct length."""
         data, lengths = self.data, self.lengths
-        pads = all(method.pads for method in methods)
-        if not self.is_ragged:
-            count, length = len(lengths), data.shape[-1]
-            if count and length >= shortest:
-                size = tiling.size_for_few(count, length) if pads else None
-                if size is None or any(length > method.longest_padded for method in methods):
-                    yield range(count), Dense(data)
-                else:
-                    yield range(count), Padded(data.reshape(-1, length), lengths, size, self.dtype)
+        # Sorted, the series that the device computes together end at about the same sample.
+        by_length = np.argsort(lengths, kind="stable")
+        long_enough = by_length[lengths[by_length] >= shortest]
+        if not len(long_enough):
             return
-        by_length = np.argsort(lengths, kind="stable")  # so that a tile's series end together
-        kept = by_length[lengths[by_length] >= shortest]
-        if not len(kept):
-            return
-        sizes = _padded_sizes(lengths[kept]) if pads else lengths[kept]
+        sizes = _padded_sizes(lengths[long_enough]) if can_pad else lengths[long_enough]
         for size in np.unique(sizes).tolist():
-            rows = kept[sizes == size]
+            rows = long_enough[sizes == size]
             series = data[rows] if isinstance(data, Slices) else [data[k] for k in rows.tolist()]
-            yield rows, Padded(series, lengths[rows], size, self.dtype, padded=pads)
+            yield rows, Padded(series, lengths[rows], size, self.dtype, padded=can_pad)
 
 
 def gather(
     x: Any, axis: Axis = None, nan_policy: NanPolicy = "propagate", missing: Any = None
 ) -> Inputs:
-    """Return any input as a labelled batch, with NaN for the codes in ``missing``.
+    """Return any input as a labelled batch. The input itself is never modified.
 
-    The input itself is never modified.
+    Args:
+        x: An array, a container, or what `gpufluct.read` returned. If it is `Inputs` already, it
+            is only given the ``nan_policy``, and no season.
+        axis: The time axis, by number or name.
+        nan_policy: What is to be done with missing samples when the batch is run.
+        missing: A value that marks a lost sample, or a list of such values. They become NaN.
     """
     if isinstance(x, Inputs):
         return x.prepared(nan_policy)
     check_choice("nan_policy", nan_policy, NanPolicy)
     codes = tuple(as_codes(missing))
-    given = unpack(x, axis, missing=codes)
+    unpacked = unpack(x, axis, missing=codes)
     data: Any
-    if is_ragged(given.values):
-        if given.axis not in (-1, 1):
+    if is_ragged(unpacked.values):
+        if unpacked.axis not in (-1, 1):
             raise ValueError(
-                f"axis={axis} has no meaning for series of unequal length; leave it out"
+                f"`axis={axis!r}` does not apply to series of unequal length; leave it out"
             )
-        data = [blank(numeric(series), codes) for series in given.values]
+        data = [blank(numeric(series), codes) for series in unpacked.values]
         if any(series.ndim != 1 for series in data):
             raise ValueError("series of unequal length must each be one-dimensional")
         dtype = precision(*{series.dtype for series in data})
-        shape, longest = [len(data)], max(map(len, data))
+        shape = [len(data)]
+        longest = max(map(len, data))
     else:
-        if is_large(given.values):
-            data = Blocks.from_array(given.values)
+        if is_large(unpacked.values):
+            data = Blocks.from_array(unpacked.values)
         else:
-            data = blank(numeric(given.values), codes)
-        dtype, shape = precision(data.dtype), list(data.shape)
-        if not -len(shape) <= given.axis < len(shape):
-            raise ValueError(f"axis={given.axis} is no axis of an array of shape {data.shape}")
-        longest = shape.pop(given.axis)
-        if isinstance(data, np.ndarray) and given.axis != -1:
-            data = np.moveaxis(data, given.axis, -1)
+            data = blank(numeric(unpacked.values), codes)
+        dtype = precision(data.dtype)
+        shape = list(data.shape)
+        if not -len(shape) <= unpacked.axis < len(shape):
+            raise ValueError(
+                f"an array of shape {data.shape} has no axis {unpacked.axis}; check the data and "
+                "`axis`"
+            )
+        longest = shape.pop(unpacked.axis)
+        if isinstance(data, np.ndarray) and unpacked.axis != -1:
+            data = np.moveaxis(data, unpacked.axis, -1)
     labels = Labels.numbered(shape)
-    if given.labels and given.labels.shape == labels.shape:
-        labels = given.labels.avoiding(RESERVED_NAMES)
-    records = given.records
+    if unpacked.labels and unpacked.labels.shape == labels.shape:
+        labels = unpacked.labels.avoiding(RESERVED_NAMES)
+    records = unpacked.records
     return Inputs(
         data,
         labels,
         dtype,
         longest,
-        given.axis,
-        given.clocks,
+        unpacked.axis,
+        unpacked.clocks,
         nan_policy,
         missing=codes if records is None else tuple(records.missing),
         records=records,
-        warnings=given.warnings if records is None else tuple(records.warnings),
-        flags=int(given.flags) if records is None else records.flags(),
+        warnings=unpacked.warnings if records is None else tuple(records.warnings),
+        flags=int(unpacked.flags) if records is None else records.flags(),
         is_checked=records is not None,
     )
 
 
 def already_checked(series: Any) -> Inputs:
-    """Return samples that are derived from checked records, so that nothing is reported twice."""
+    """Gather series that come from checked records, so that no sentinel is reported twice."""
     return dataclasses.replace(gather(series), is_checked=True)
 
 
 def is_ragged(x: Any) -> bool:
-    listed = isinstance(x, list | tuple) or (getattr(x, "dtype", None) == object and x.ndim == 1)  # noqa: E721
-    if not listed or not len(x) or np.ndim(next(iter(x))) == 0:
+    """Return whether ``x`` is a list, or an array of objects, of series whose sizes differ."""
+    is_object_array = getattr(x, "dtype", None) == object and x.ndim == 1  # noqa: E721
+    if not (isinstance(x, list | tuple) or is_object_array) or not len(x):
         return False
-    size = np.size(next(iter(x)))
+    first = next(iter(x))
+    if np.ndim(first) == 0:
+        return False
+    size = np.size(first)
     return any(np.size(series) != size for series in x)
 
 
 def _padded_sizes(lengths: np.ndarray) -> np.ndarray:
+    """Return the size to pad each series to, which is the same for all if they are few."""
     size = tiling.size_for_few(len(lengths), int(lengths.max()))
     return tiling.padded_sizes(lengths) if size is None else np.full(len(lengths), size)

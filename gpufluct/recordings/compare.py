@@ -1,4 +1,8 @@
-"""Whether an exponent tells groups of records apart."""
+"""Test whether scaling exponents differ between groups of records.
+
+Each record gets one value of each *feature*: an exponent by some method, or a feature of EEG. The
+statistics that compare the groups' values are in `gpufluct.recordings.separation`.
+"""
 
 import dataclasses
 import warnings
@@ -6,8 +10,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 
-from gpufluct import progress as progressing
+from gpufluct import progress as progress_display
 from gpufluct.analysis.estimate import estimate_all
 from gpufluct.analysis.estimators.settings import ESTIMATORS, EstimatorLike, Settings
 from gpufluct.analysis.filters import eeg_features
@@ -24,16 +29,16 @@ from gpufluct.preprocessing.read import as_records
 from gpufluct.preprocessing.reader import Beats, Unit
 from gpufluct.preprocessing.records import Records
 from gpufluct.progress import Progress
-from gpufluct.recordings.output_reuse import Output, kept
-from gpufluct.recordings.separation import accuracy, holm, separation, welch
+from gpufluct.recordings.output_reuse import Output, load_or_compute
+from gpufluct.recordings.reading_options import reading_options
+from gpufluct.recordings.separation import Separation, accuracy, holm, separation, welch
 from gpufluct.results.concatenation import concatenate_methods
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.types import Result, comparable
 from gpufluct.status import Status
 
 _SUMMARIES: dict[str, Any] = {"count": len, "mean": np.mean, "std": lambda x: np.std(x, ddof=1)}
-_TESTS = "anova_p", "eta_squared", "cohen_d", "auc", "accuracy"
-_FRAGMENT = 1 / 16  # of the median length in a group
+_MIN_RELATIVE_LENGTH = 1 / 16  # a record's length over the median length in its group
 
 
 def compare(
@@ -65,147 +70,218 @@ def compare(
     force: bool = False,
     progress: bool | Progress = True,
 ) -> Labelled:
-    """Test whether H differs between groups of records: ANOVA, effect size, AUC and accuracy.
+    """Test whether the Hurst exponent differs between groups of records.
 
-    Records of unequal length are fitted over the scales that they share. ``welch_p`` allows for
-    unequal variances, and ``holm_p`` corrects it for the number of features.
+    Every record counts as independent, so give one record for each subject.
 
-    The other options are those of `estimate`, of `hrv` and of the command ``gpufluct compare``.
+    A slope depends on its scales, so records of unequal length are all fitted up to the largest
+    scale that each of them has. Unless ``scales`` is given, a record shorter than a sixteenth of
+    its group's median length gets no exponent, because it would take most scales from the others.
 
     Args:
-        groups: For each label, series as in `estimate`, or files and folders.
-        methods: Each one's H is a feature. With ``eeg`` there may be none.
-        eeg: Compare Gao's three features of EEG too.
+        groups: A dict from each group's label to its records, with at least two groups. Each value
+            is what `read` returned, the paths of files or folders, or series as in `estimate`.
+        methods: One method or several, as in `sweep`. Each one's H is a feature to compare. With
+            ``eeg``, the list may be empty.
+        eeg: Also compare the three features of `eeg_features`, as ``"eeg short"``, ``"eeg long"``
+            and ``"eeg saturation"``.
+        scales: The window sizes at which the fluctuation is measured, as in `estimate`.
+        axis: The time axis of arrays that are passed in memory, by number or name.
+        fit: ``(low, high)``, to fit only the scales in that range.
+        kind: ``"noise"`` gives H = α, and ``"walk"`` gives H = α − 1.
+        integrate: ``False`` takes the series as the profile, without summing it.
+        nan_policy: What to do with missing samples, as in `estimate`.
+        rate: Samples per second, by which durations in ``scales`` and ``fit`` become samples. To
+            find the beats of an ECG that does not state its rate, pass the rate to `read` instead.
+        rr: Analyse the intervals between heartbeats, as in `read`.
+        unit: The unit of RR intervals or beat times, ``"ms"`` or ``"s"``, as in `read`.
+        beats: ``"normal"`` keeps only the intervals between two normal beats, as in `read`.
+        clean: Remove implausible RR intervals, as in `read`.
+        rr_limits: The shortest and the longest plausible interval in ms, as in `read`.
+        rr_jump: The fraction by which an interval may differ from its neighbours, as in `read`.
+        column: The column or signal to take from each file, as in `read`.
+        missing: A value that marks a lost sample, or a list of such values.
+        separator: What separates the cells of a text table, as in `read`.
+        decimal: The decimal mark of a text table, as in `read`.
+        time_column: The column of dates or times, as in `read`.
+        dataset: The array or worksheet to take from each file, as in `read`.
+        time_axis: The time axis of arrays that are read from files, as in `read`.
+        output: A file to save the result in. If it already holds the result for the same data and
+            options, that is loaded instead of being computed again.
+        force: Compute the result in any case, and replace ``output``.
+        progress: ``False`` shows no progress while files are read. A function is called with the
+            stage, the count done and the total.
 
-    >>> import gpufluct as gf
-    >>> rest, task = gf.simulate("fgn(0.6)", 1024, 8), gf.simulate("fgn(0.9)", 1024, 8)
-    >>> bool(gf.compare({"rest": rest, "task": task}).anova_p[0] < 0.01)
-    True
+    Returns:
+        A `Labelled` result with these arrays. A statistic is NaN if a group has too few values.
+
+        - ``value`` and ``flags`` (record, feature): each record's features.
+        - ``label`` and ``note`` (record): its group, and why it lacks a feature if it does.
+        - ``fluctuation`` (record, feature, scale): the curves behind the exponents.
+        - ``count``, ``mean`` and ``std`` (feature, group): a summary of each group.
+        - ``anova_p``, ``welch_p`` and ``holm_p`` (feature): the p-values of one-way ANOVA, which
+          assumes equal variances; of Welch's ANOVA, which does not; and of Welch's with Holm's
+          correction for the number of features. Report ``holm_p``.
+        - ``eta_squared`` and ``cohen_d`` (feature): the effect sizes. Cohen's d needs exactly two
+          groups, and is positive if the second has the higher mean.
+        - ``auc`` (feature): the area under the ROC curve, which is at least ½. With more than two
+          groups it is the mean over pairs.
+        - ``accuracy`` (feature) and ``joint_accuracy`` (no axes): the leave-one-out accuracy of a
+          quadratic discriminant, on each feature and on all of them together.
+        - ``exponent`` (feature): ``"H"``, or ``"α"`` if `infer` took some records for noises and
+          others for walks. It is empty for a feature of EEG.
+        - ``largest_scale`` (feature): the largest scale that all records have, if the fits were
+          cut to it, and otherwise NaN.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> rest, task = gf.simulate("fgn(0.6)", 1024, 8), gf.simulate("fgn(0.9)", 1024, 8)
+        >>> bool(gf.compare({"rest": rest, "task": task}).holm_p[0] < 0.01)
+        True
+
+    References:
+        Gao, Hu and Tung (2011), "Facilitating joint chaos and fractal analysis of biosignals
+        through nonlinear adaptive filtering", PLoS ONE 6(9) e24331, for the features of EEG.
     """
+    options = reading_options(locals(), rate=None)  # here `rate` only converts durations
     if not isinstance(groups, Mapping) or len(groups) < 2:
-        raise ValueError('a comparison needs two groups, such as {"rest": [...], "task": [...]}')
-    chosen = [] if eeg and not as_list(methods) else ESTIMATORS.many(methods)
-    settings = Settings(chosen, scales, fit, kind, integrate, nan_policy, rate)
-    reading = {
-        "column": column,
-        "missing": missing,
-        "separator": separator,
-        "decimal": decimal,
-        "time_column": time_column,
-        "dataset": dataset,
-        "time_axis": time_axis,
-        "rr": rr,
-        "unit": unit,
-        "beats": beats,
-        "clean": clean,
-        "rr_limits": rr_limits,
-        "rr_jump": rr_jump,
-    }
-    with progressing.shown(progress):
-        members = [as_records(given, reading, axis=axis) for given in groups.values()]
-    records = Records.combine(members)
-    labels = [str(label) for label, group in zip(groups, members, strict=True) for _ in group.names]
+        raise ValueError(
+            "a comparison needs at least two groups, such as `groups={'rest': ..., 'task': ...}`"
+        )
+    estimators = [] if eeg and not as_list(methods) else ESTIMATORS.many(methods)
+    settings = Settings(estimators, scales, fit, kind, integrate, nan_policy, rate)
+    with progress_display.shown(progress):
+        by_group = [as_records(group, options, axis=axis) for group in groups.values()]
+    records = Records.combine(by_group)
+    labels = []
+    for label, members in zip(groups, by_group, strict=True):
+        labels += [str(label)] * len(members)
     settings = settings.for_inputs(gather(records))
-    config = {"methods": list(map(str, chosen)), **settings.options(), "eeg": eeg}
+    config = {"methods": list(map(str, estimators)), **settings.options(), "eeg": eeg}
 
     def identity() -> dict[str, Any]:
         longest = max(map(len, records.series))
-        code = settings.estimation(longest).pinned(longest).digests(longest) if chosen else []
+        code = settings.estimation(longest).pinned(longest).digests(longest) if estimators else []
         return {"compare": config, "code": code, "data": records.digest(), "groups": labels}
 
     def compute() -> Labelled:
-        return _compared(records, labels, settings, config)
+        return _compare_records(records, labels, settings, config)
 
-    return kept(compute, identity, output, force, records.paths)
+    return load_or_compute(compute, identity, output, force, records.paths)
 
 
-def _compared(
+def _compare_records(
     records: Records, labels: Sequence[str], settings: Settings, config: Mapping[str, Any]
 ) -> Labelled:
+    """Compute the result of `compare`. ``labels`` names the group of each record."""
     groups = list(dict.fromkeys(labels))
-    member = np.array([groups.index(label) for label in labels])
-    is_fragment = _fragments(records.series, member) & (settings.scales is None)
-    series = [x[:0] if left else x for x, left in zip(records.series, is_fragment, strict=True)]
-    results, largest = _at_common_scales(series, settings) if settings.methods else ([], {})
+    group_index = np.array([groups.index(label) for label in labels])
+    is_fragment = _find_fragments(records.series, group_index) & (settings.scales is None)
+    series = [x[:0] if omit else x for x, omit in zip(records.series, is_fragment, strict=True)]
+    results, cut_at = _estimate_at_common_scales(series, settings)
+
     features, symbols = {}, {}
     for result in results:
-        exponent, symbols[result.method] = comparable(result)
+        exponent, symbol = comparable(result)
         features[result.method] = getattr(result, exponent)
-    status = np.max([np.zeros(len(labels), np.uint8), *(own.status for own in results)], 0)
+        symbols[result.method] = symbol
     if config["eeg"]:
-        of_eeg = eeg_features(already_checked(records.series))._asdict()
-        features |= {f"eeg {name}": values for name, values in of_eeg.items()}
+        eeg = eeg_features(already_checked(records.series))
+        features |= {f"eeg {name}": values for name, values in eeg._asdict().items()}
     values = np.stack(list(features.values()), axis=1).astype(float)
-    samples = [
-        [column[(member == g) & np.isfinite(column)] for g in range(len(groups))]
-        for column in values.T
-    ]
+    flags = np.zeros(values.shape, DTYPE)
+    for column, result in enumerate(results):
+        flags[:, column] = result.flags
+    flags |= np.where(np.isfinite(values), records.flags()[:, None], 0)
 
     out = Labelled("compare", config, device=devices.describe())
     out.add_axis("record", records.names)
     out.add_axis("group", groups)
     out.add_axis("feature", features)
     out.add("record", label=np.array(labels, object))
-    out.add("record feature", value=values)
-    flags = np.zeros(values.shape, DTYPE)
-    for k, result in enumerate(results):
-        flags[:, k] = result.flags
-    flags |= np.where(np.isfinite(values), records.flags()[:, None], 0)
-    out.add("record feature", flags=flags)
+    out.add("record feature", value=values, flags=flags)
     provenance.add_sources(out, records)
     if results:
-        every = concatenate_methods(results)
-        curves = np.full((*values.shape, len(every.scale)), np.nan, np.float32)
-        curves[:, : len(results)] = by_record(every, ["fluctuation"], "scale")["fluctuation"]
-        out.add_axis("scale", every.scale)
+        joined = concatenate_methods(results)
+        curves = np.full((*values.shape, len(joined.scale)), np.nan, np.float32)
+        curves[:, : len(results)] = by_record(joined, ["fluctuation"], "scale")["fluctuation"]
+        out.add_axis("scale", joined.scale)
         out.add("record feature scale", fluctuation=curves)
-    out.add("feature", exponent=np.array([symbols.get(name, "") for name in features], object))
-    out.add(
-        "feature", largest_scale=np.array([largest.get(name, np.nan) for name in features], float)
-    )
-    notes = provenance.status_and_notes(status, np.array(records.problems, object))["note"]
-    notes[is_fragment & (status != Status.OK)] = "too short to share scales with its group"
-    unexplained = (notes == "") & np.isnan(values).any(1)
-    out.add("record", note=np.where(unexplained, "too short, constant or incomplete", notes))
-    with warnings.catch_warnings(action="ignore"):  # a group may be left with no estimate
-        for name, statistic in _SUMMARIES.items():
-            out.add("feature group", **{name: [list(map(statistic, row)) for row in samples]})
-    tests = [
-        [*separation(row), accuracy(column[:, None], member)]
-        for row, column in zip(samples, values.T, strict=True)
-    ]
-    out.add("feature", **dict(zip(_TESTS, np.transpose(tests), strict=True)))
-    welch_p = np.array([welch(row) for row in samples])
-    out.add("feature", welch_p=welch_p, holm_p=holm(welch_p))
-    out.add("", joint_accuracy=accuracy(values, member))
+    exponents = np.array([symbols.get(name, "") for name in features], object)
+    largest_scales = np.array([cut_at.get(name, np.nan) for name in features], float)
+    out.add("feature", exponent=exponents, largest_scale=largest_scales)
+    out.add("record", note=_notes(records, results, values, is_fragment))
+    _add_statistics(out, values, group_index, len(groups))
     return out
 
 
-def _at_common_scales(
+def _estimate_at_common_scales(
     series: list[np.ndarray], settings: Settings
 ) -> tuple[list[Result], dict[str, float]]:
-    """Each method's result, and the largest scale of those whose fits had to be cut short.
+    """Estimate with each method, fitting all series up to the largest scale that each of them has.
 
-    A slope depends on its scales, and the default scales on the length. So all records are fitted
-    up to the largest scale that each of them has.
+    A slope depends on its scales, and the default scales depend on the length. Without the cut,
+    groups of different lengths would seem to differ in their exponent.
+
+    Returns:
+        Each method's result, and the largest common scale of each method whose fit was cut.
     """
-    results, largest = [], {}
+    if not settings.methods:
+        return [], {}
+    results, cut_at = [], {}
     low, high = bounds(settings.fit)
-    first = estimate_all(already_checked(series), settings)
-    for method, result in zip(settings.methods, first.values(), strict=True):
-        reach = np.where(np.isfinite(result.fluctuation), result.scales, 0).max(1)
-        reach = reach[result.status == Status.OK].clip(max=high)
-        if len(reach) and np.ptp(reach):
-            common = dataclasses.replace(settings, methods=[method], fit=(low, reach.min()))
+    uncut = estimate_all(already_checked(series), settings)
+    for method, result in zip(settings.methods, uncut.values(), strict=True):
+        largest = np.where(np.isfinite(result.fluctuation), result.scales, 0).max(1)
+        largest = largest[result.status == Status.OK].clip(max=high)
+        if len(largest) and np.ptp(largest):
+            common = dataclasses.replace(settings, methods=[method], fit=(low, largest.min()))
             (cut,) = estimate_all(already_checked(series), common).values()
-            if not np.array_equal(cut.alpha, result.alpha, equal_nan=True):  # Whittle has no fit
-                largest[result.method], result = reach.min(), cut
+            # Whittle's estimate is not a fit over scales, so the cut leaves it as it was.
+            if not np.array_equal(cut.alpha, result.alpha, equal_nan=True):
+                cut_at[result.method] = largest.min()
+                result = cut
         results.append(result)
-    return results, largest
+    return results, cut_at
 
 
-def _fragments(series: list[np.ndarray], member: np.ndarray) -> np.ndarray:
-    """The records that are so short for their group that they would take most scales from all."""
+def _find_fragments(series: list[np.ndarray], group_index: np.ndarray) -> np.ndarray:
+    """Mark the records that are so short for their group that few common scales would remain."""
     lengths = np.array([np.isfinite(values).sum() for values in series])
-    usual = np.array([np.median(lengths[member == group]) for group in np.unique(member)])
-    return (lengths > 0) & (lengths < _FRAGMENT * usual[member])
+    medians = np.array([np.median(lengths[group_index == k]) for k in np.unique(group_index)])
+    return (lengths > 0) & (lengths < _MIN_RELATIVE_LENGTH * medians[group_index])
+
+
+def _notes(
+    records: Records, results: list[Result], values: np.ndarray, is_fragment: np.ndarray
+) -> np.ndarray:
+    """Return, for each record, why it lacks a feature, or an empty string."""
+    all_ok = np.zeros(len(records), np.uint8)
+    status = np.max([all_ok, *(result.status for result in results)], axis=0)
+    notes = provenance.status_and_notes(status, np.array(records.problems, object))["note"]
+    notes[is_fragment & (status != Status.OK)] = "too short to share scales with its group"
+    is_unexplained = (notes == "") & np.isnan(values).any(1)
+    return np.where(is_unexplained, "too short, constant or incomplete", notes)
+
+
+def _add_statistics(
+    out: Labelled,
+    values: Float[np.ndarray, "record feature"],
+    group_index: np.ndarray,
+    group_count: int,
+) -> None:
+    """Add a summary of each group, and the tests of how well each feature separates the groups."""
+    by_feature = [
+        [column[(group_index == k) & np.isfinite(column)] for k in range(group_count)]
+        for column in values.T
+    ]
+    with warnings.catch_warnings(action="ignore"):  # a group may be left with no estimate
+        for name, statistic in _SUMMARIES.items():
+            summary = [list(map(statistic, groups)) for groups in by_feature]
+            out.add("feature group", **{name: summary})
+    separations = np.transpose([separation(groups) for groups in by_feature])
+    out.add("feature", **dict(zip(Separation._fields, separations, strict=True)))
+    accuracies = np.array([accuracy(column[:, None], group_index) for column in values.T])
+    welch_p = np.array([welch(groups) for groups in by_feature])
+    out.add("feature", accuracy=accuracies, welch_p=welch_p, holm_p=holm(welch_p))
+    out.add("", joint_accuracy=accuracy(values, group_index))

@@ -1,4 +1,8 @@
-"""Features of one series of RR intervals, in ms."""
+"""The classical features of heart rate variability, for one series of RR intervals.
+
+Throughout, ``intervals`` are the times between heartbeats in ms, and ``times`` holds the time in
+seconds of the beat that starts each interval. Where an interval was removed, the times have a gap.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -8,94 +12,138 @@ import numpy as np
 from gpufluct.arguments import number_pair
 
 ENTROPY_SCALES = range(1, 6)
+"""The scales of multiscale entropy: how many successive intervals are averaged."""
+
 BANDS = {"lf": (0.04, 0.15), "hf": (0.15, 0.4)}
-"""A human's, in Hz."""
+"""The low- and high-frequency bands of a human heart, in Hz."""
 
 Bands = Mapping[str, tuple[float, float]]
+"""The lower and the upper edge in Hz of each band, by its name."""
 
-_POSSIBLE = 0.0001, 20
+_MIN_FREQUENCY = 0.0001  # Hz
+_MAX_FREQUENCY = 20
 
-# For a human's bands. They stretch with others.
-_RATE = 4.0
-_SEGMENT = 256.0
-_SHORTEST = 120.0
+# These suit the human bands, and `spectrum` rescales them for others.
+_RESAMPLING_RATE = 4.0  # Hz
+_SEGMENT_SECONDS = 256.0
+_MIN_SECONDS = 120.0
+
+_ENTROPY_TOLERANCE = 0.15  # r, in standard deviations of the intervals
+_MIN_ENTROPY_LENGTH = 10
 
 
 class Spectrum(NamedTuple):
+    """The power spectrum of a series of RR intervals."""
+
     frequency: np.ndarray
+    """Evenly spaced frequencies in Hz, starting at 0."""
     density: np.ndarray
-    """In ms² a hertz."""
-    highest: float
-    """The frequency that the beats can show."""
+    """The power spectral density, in ms²/Hz."""
+    nyquist: float
+    """The highest frequency that the beats can show, which is half the median heart rate."""
 
 
-def band(name: str, given: Any) -> tuple[float, float]:
-    low, high = number_pair(name, given, "{}:{}".format(*BANDS[name]))
-    if not _POSSIBLE[0] <= low < high <= _POSSIBLE[1]:
-        raise ValueError(f"`{name}={given!r}` must lie within {_POSSIBLE[0]} and {_POSSIBLE[1]} Hz")
+def parse_band(name: str, value: Any) -> tuple[float, float]:
+    """Return the edges of the band ``"lf"`` or ``"hf"``, given as a pair or as ``"LOW:HIGH"``.
+
+    ``None`` gives the human band.
+    """
+    if value is None:
+        return BANDS[name]
+    low, high = number_pair(name, value, "{}:{}".format(*BANDS[name]))
+    if not _MIN_FREQUENCY <= low < high <= _MAX_FREQUENCY:
+        raise ValueError(
+            f"`{name}={value!r}` must lie between {_MIN_FREQUENCY} and {_MAX_FREQUENCY} Hz"
+        )
     return low, high
 
 
-def differences(intervals: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Of the intervals that follow each other, with none removed between."""
-    slack = min(0.1, np.median(intervals) / 4000) if len(intervals) else 0
-    return np.diff(intervals)[np.diff(times) < intervals[:-1] / 1000 + slack]
+def successive_differences(intervals: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Return the differences between successive intervals, skipping pairs that span a gap."""
+    # The times may be off by a quarter of a typical interval, but by at most 0.1 s.
+    tolerance = min(0.1, np.median(intervals) / 4000) if len(intervals) else 0
+    is_adjacent = np.diff(times) < intervals[:-1] / 1000 + tolerance
+    return np.diff(intervals)[is_adjacent]
 
 
 def rmssd(intervals: np.ndarray, times: np.ndarray) -> float:
-    steps = differences(intervals, times)
-    return float(np.sqrt(np.mean(steps**2))) if len(steps) else np.nan
+    """Return the root mean square of the successive differences, in ms."""
+    differences = successive_differences(intervals, times)
+    return float(np.sqrt(np.mean(differences**2))) if len(differences) else np.nan
 
 
 def pnn50(intervals: np.ndarray, times: np.ndarray) -> float:
-    """The percentage of the differences that exceed 50 ms. Just 50 does not, however it rounds."""
-    steps = differences(intervals, times)
-    return float(100 * np.mean(np.abs(steps).round(6) > 50)) if len(steps) else np.nan
+    """Return the percentage of the successive differences that exceed 50 ms."""
+    differences = successive_differences(intervals, times)
+    sizes = np.abs(differences).round(6)  # so that rounding error cannot lift 50 above 50
+    return float(100 * np.mean(sizes > 50)) if len(sizes) else np.nan
 
 
 def spectrum(intervals: np.ndarray, times: np.ndarray, bands: Bands = BANDS) -> Spectrum | None:
-    """By Welch's method on a cubic spline at 4 Hz. It needs two minutes."""
+    """Estimate the power spectrum by Welch's method, or return ``None`` if the record is too short.
+
+    The intervals are resampled evenly with a cubic spline. For the human bands the rate is 4 Hz,
+    the segments last 256 s, and the record must last two minutes. A higher top edge raises the
+    rate in proportion, and the two durations are inversely proportional to the lowest edge.
+    """
     from scipy.interpolate import CubicSpline
     from scipy.signal import welch
 
-    rate = _RATE * max(np.max(list(bands.values())) / BANDS["hf"][1], 1)
-    slower = BANDS["lf"][0] / np.min(list(bands.values()))
-    ends, first = np.unique(times + intervals / 1000, return_index=True)
-    if len(ends) < 4 or ends[-1] - ends[0] < _SHORTEST * slower:
+    edges = list(bands.values())
+    rate = _RESAMPLING_RATE * max(np.max(edges) / BANDS["hf"][1], 1)
+    stretch = BANDS["lf"][0] / np.min(edges)
+    end_times, distinct = np.unique(times + intervals / 1000, return_index=True)
+    if len(end_times) < 4 or end_times[-1] - end_times[0] < _MIN_SECONDS * stretch:
         return None
-    values = intervals[first]
-    even = CubicSpline(ends, values)(np.arange(ends[0], ends[-1], 1 / rate))
-    even = even.clip(values.min(), values.max())
-    frequency, density = welch(even, rate, nperseg=min(round(_SEGMENT * slower * rate), len(even)))
-    return Spectrum(frequency, density, 500 / np.median(values))
+    values = intervals[distinct]
+    grid = np.arange(end_times[0], end_times[-1], 1 / rate)
+    resampled = CubicSpline(end_times, values)(grid)
+    resampled = resampled.clip(values.min(), values.max())  # a spline overshoots in a gap
+    segment = min(round(_SEGMENT_SECONDS * stretch * rate), len(resampled))
+    frequency, density = welch(resampled, rate, nperseg=segment)
+    return Spectrum(frequency, density, nyquist=500 / np.median(values))
 
 
-def band_powers(found: Spectrum | None, bands: Bands = BANDS) -> dict[str, float]:
-    """In ms²."""
+def band_powers(spectrum: Spectrum | None, bands: Bands = BANDS) -> dict[str, float]:
+    """Return the power in each band, in ms².
+
+    It is NaN if there is no spectrum, or if the whole band lies above what the beats can show.
+    """
     powers = dict.fromkeys(bands, np.nan)
     for name, (low, high) in bands.items():
-        if found and low < found.highest:
-            inside = (found.frequency >= low) & (found.frequency < high)
-            powers[name] = float(found.density[inside].sum() * found.frequency[1])
+        if spectrum and low < spectrum.nyquist:
+            is_inside = (spectrum.frequency >= low) & (spectrum.frequency < high)
+            bin_width = spectrum.frequency[1]
+            powers[name] = float(spectrum.density[is_inside].sum() * bin_width)
     return powers
 
 
 def multiscale_entropy(intervals: np.ndarray) -> np.ndarray:
-    """Sample entropy (m = 2, r = 0.15 of the series' deviation) of means over 1 to 5 intervals."""
-    from scipy.spatial import KDTree
+    """Return the sample entropy of the means of 1 to 5 successive intervals.
 
+    The templates have m = 2 values. The tolerance r is 0.15 standard deviations of the original
+    intervals, at every scale. A scale with too few means, or with no match, gives NaN.
+    """
     entropies = np.full(len(ENTROPY_SCALES), np.nan)
     for k, scale in enumerate(ENTROPY_SCALES):
-        coarse = intervals[: len(intervals) // scale * scale].reshape(-1, scale).mean(1)
-        if len(coarse) < 10 or not np.ptp(intervals):
+        count = len(intervals) // scale
+        if count < _MIN_ENTROPY_LENGTH or not np.ptp(intervals):
             break
-        templates, matches = np.lib.stride_tricks.sliding_window_view(coarse, 3), []
-        for size in 2, 3:
-            points, repeats = np.unique(templates[:, :size], axis=0, return_counts=True)
-            tree = KDTree(points)
-            near = tree.count_neighbors(
-                tree, 0.15 * intervals.std(ddof=1), np.inf, repeats.astype(float)
-            )
-            matches.append(near - len(templates))
-        entropies[k] = np.log(matches[0] / matches[1]) if matches[1] else np.nan
+        means = intervals[: count * scale].reshape(count, scale).mean(1)
+        templates = np.lib.stride_tricks.sliding_window_view(means, 3)
+        tolerance = _ENTROPY_TOLERANCE * intervals.std(ddof=1)
+        matches_of_two = _count_matches(templates[:, :2], tolerance)
+        matches_of_three = _count_matches(templates, tolerance)
+        if matches_of_three:
+            entropies[k] = np.log(matches_of_two / matches_of_three)
     return entropies
+
+
+def _count_matches(templates: np.ndarray, tolerance: float) -> float:
+    """Count the ordered pairs of different rows that agree within the tolerance in every column."""
+    from scipy.spatial import KDTree
+
+    points, repeats = np.unique(templates, axis=0, return_counts=True)
+    tree = KDTree(points)
+    pairs = tree.count_neighbors(tree, tolerance, p=np.inf, weights=repeats.astype(float))
+    return pairs - len(templates)  # each row also matches itself

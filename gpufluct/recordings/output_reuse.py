@@ -1,4 +1,8 @@
-"""The ``output`` of a function whose work is one piece."""
+"""Save a result to a function's ``output``, or load it from there if it was computed before.
+
+The file stores a fingerprint, which is a hash of the version and of everything that decides the
+result. This serves analyses that run in one piece. Studies and maps resume part by part instead.
+"""
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
@@ -13,16 +17,26 @@ from gpufluct.results.labelled import Labelled
 from gpufluct.version import __version__
 
 Output = str | PathLike[str] | None
+"""The file to save a result in, or ``None`` to save nothing."""
 
 
-def kept(
+def load_or_compute(
     compute: Callable[[], Labelled],
     identity: Callable[[], Mapping[str, Any]],
     output: Output,
     force: bool,
     inputs: Sequence[Path],
 ) -> Labelled:
-    """The result, saved. If the file holds that of the same identity already, it is loaded."""
+    """Load the result from ``output`` if it is already there, or else compute and save it.
+
+    Args:
+        compute: A function that computes the result.
+        identity: A function that returns everything that decides the result. It is called only
+            if there is an ``output``.
+        output: The result's file. With ``None``, the result is only computed.
+        force: Compute the result in any case, and replace the file.
+        inputs: The files that were read, none of which may be overwritten.
+    """
     if output is None:
         return compute()
     path = Path(output).expanduser()

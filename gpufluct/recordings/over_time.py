@@ -18,7 +18,8 @@ from gpufluct.preprocessing.records import Records
 from gpufluct.recordings import smoothness
 from gpufluct.recordings.rolling import lrd_percent
 from gpufluct.recordings.search import Criterion, as_sizes, search_all
-from gpufluct.recordings.timeline import Duration, Sections, Timeline, are_durations
+from gpufluct.recordings.timeline import Duration, Sections, Timeline, are_durations, section_limits
+from gpufluct.recordings.window_estimates import estimate_windows
 from gpufluct.results.concatenation import concatenate_methods
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.types import ESTIMATES
@@ -62,7 +63,7 @@ def over_time(
         search: In place of ``window``, the sizes to try as windows and as steps: a list, or
             ``"FIRST:LAST:STEP"`` in one unit.
         criterion: What ``search`` minimises, ``"variance"`` or ``"rmse"``. See `window_search`.
-        scales: The window sizes at which the fluctuation is measured, as in `estimate`.
+        scales: The scales at which the fluctuation is measured in each window, as in `estimate`.
         axis: The time axis of an array, by number or name.
         fit: ``(low, high)``, to fit only the scales in that range.
         kind: ``"noise"`` gives H = α, and ``"walk"`` gives H = α − 1.
@@ -85,7 +86,8 @@ def over_time(
         >>> gf.over_time({"subject": x}, window=256).hurst.shape
         (1, 1, 4)
     """
-    has_window, sizes = window is not None, [] if search is None else as_sizes(search)
+    sizes = [] if search is None else as_sizes(search)
+    has_window = window is not None
     if (sizes and has_window) or (not has_window and (step is not None or cumulative)):
         raise ValueError("`step` and `cumulative` go with `window`, and `search` takes its place")
     if criterion != "variance" and not sizes:
@@ -93,8 +95,7 @@ def over_time(
     smoothness.check(detrend, methods)
     sections = dict(sections or {})
 
-    section_ends = [end for ends in sections.values() for end in ends]
-    timed = are_durations([window, step, *sizes, *section_ends])
+    timed = are_durations([window, step, *sizes, *section_limits(sections)])
     records = as_records(x, {"rate": rate, "missing": missing}, timed, axis)
     series = [smoothness.detrended(record, detrend) for record in records.items]
     timeline = Timeline.from_records(records, series)
@@ -126,10 +127,10 @@ def _estimate(
         window_bounds = timeline.sliding(size, stride, cumulative)
     shape = len(section_bounds), *window_bounds.shape
     bounds = np.concatenate([section_bounds, np.broadcast_to(window_bounds, shape)], axis=1)
-    estimates = concatenate_methods(timeline.estimate(bounds, settings))
+    estimates = concatenate_methods(estimate_windows(timeline, bounds, settings))
 
     by_method = by_record(estimates, [*ESTIMATES, "flags", "length", "status", "note"], "window")
-    is_within = np.broadcast_to(timeline.holds(bounds), (len(records), bounds.shape[1]))
+    is_within = np.broadcast_to(timeline.contains(bounds), (len(records), bounds.shape[1]))
     is_beyond = ~is_within[:, None] & (by_method["status"] == Status.TOO_SHORT)
     by_method["note"] = np.where(is_beyond, "does not lie within the record", by_method["note"])
     by_window = {

@@ -1,4 +1,8 @@
-"""Exponents over time: in sliding or growing windows, or in named sections."""
+"""Estimate exponents over time: in sliding or growing windows, or in named sections.
+
+A window here is a stretch of a series that gets an exponent of its own. It is much longer than the
+windows of a fluctuation function, whose sizes are called scales.
+"""
 
 from typing import Any
 
@@ -9,7 +13,8 @@ from gpufluct.kernels.fitting.fit import FitRange
 from gpufluct.kernels.scales import Scales
 from gpufluct.preprocessing.containers import Axis
 from gpufluct.preprocessing.inputs import Kind, NanPolicy, gather
-from gpufluct.recordings.timeline import Duration, Sections, Timeline
+from gpufluct.recordings.timeline import Duration, Sections, Timeline, section_limits
+from gpufluct.recordings.window_estimates import estimate_windows
 from gpufluct.results.labels import Labels
 from gpufluct.results.types import Rolling
 from gpufluct.results.variable import Variable
@@ -32,28 +37,62 @@ def rolling(
     rate: float | None = None,
     missing: Any = None,
 ) -> Rolling:
-    """The exponent in each of the ⌊(T − window)/step⌋ + 1 windows of each series.
+    """Estimate the scaling exponent in a window that slides along each series.
+
+    If the longest series lasts T, there are ⌊(T − window)/step⌋ + 1 windows. Each holds the samples
+    whose time is in [start, stop).
 
     Args:
-        x: As in `estimate`, like the arguments after ``cumulative``.
-        window: Samples, or a time such as ``"6min"``, which needs ``times``, ``rate`` or a time
-            coordinate. With ``times``, a plain number is seconds.
-        step: How far the window slides, in the same way. By default it is the window.
-        method: As in `estimate`, so ``"calibrated"`` gives each window an interval.
-        times: Each sample's time in seconds, for all series or for each. It may be uneven.
-        cumulative: Keep each window's start at the record's, so that it grows by ``step``.
+        x: What `read` returned, or series as in `estimate`.
+        window: The size of the window: a number of samples, or a duration such as ``"6min"``. A
+            duration needs ``times``, ``rate`` or a clock in ``x``. Records from `read` that have
+            none of these are taken as RR intervals. With ``times``, a plain number is seconds.
+        step: How far the window moves each time, given like ``window``. The default is its size.
+        method: A method or its specification, as in `estimate`. ``"calibrated"`` and ``"infer"``
+            give each window a confidence interval.
+        times: Each sample's time, in seconds or as a date: one array for all series, or one for
+            each. The times may be unevenly spaced, but must not decrease.
+        cumulative: Keep the window's start at the start of the series, so that it grows by
+            ``step``.
+        scales: The scales at which the fluctuation is measured in each window, as in `estimate`.
+        axis: The time axis of an array, by number or name.
+        fit: ``(low, high)``, to fit only the scales in that range.
+        kind: ``"noise"`` gives H = α, and ``"walk"`` gives H = α − 1.
+        integrate: ``False`` takes the series as the profile, without summing it.
+        nan_policy: What to do with a window that has missing samples, as in `estimate`.
+        rate: Samples per second, in place of ``times``.
+        missing: A value that marks a lost sample, or a list of such values.
 
-    >>> import numpy as np, gpufluct as gf
-    >>> rr = 0.8 + 0.05 * gf.simulate("fgn(hurst=0.9)", length=1200)[0]
-    >>> gf.rolling(rr, "6min", "4min", times=np.cumsum(rr) - rr).start.tolist()
-    [0.0, 240.0, 480.0]
+    Returns:
+        A `Rolling` result. ``hurst``, ``alpha``, ``status`` and ``flags`` have the axes
+        (..., window), where ... stands for the axes of ``x`` other than time. ``fluctuation`` has
+        (..., window, scale). A window that passes the end of a shorter series is NaN, with the
+        status ``TOO_SHORT``.
+
+        ``start`` and ``stop`` are the limits of the windows, in samples or seconds. They have the
+        axis (window), or (..., window) if they differ between series. They are on the scale of
+        numeric ``times``, but count from the first sample for dates and for records from `read`.
+
+    Examples:
+        >>> import numpy as np, gpufluct as gf
+        >>> rr = 0.8 + 0.05 * gf.simulate("fgn(hurst=0.9)", length=1024)[0]
+        >>> gf.rolling(rr, 256).hurst.shape
+        (4,)
+        >>> gf.rolling(rr, "5min", "4min", times=np.cumsum(rr) - rr).start.tolist()
+        [0.0, 240.0, 480.0]
+
+    References:
+        Ko (2015), "Applications of long range dependence characterization in thermal imaging &
+        heart rate variability", thesis, UC Merced.
     """
     step = window if step is None else step
-    line = Timeline.for_spans(gather(x, axis, missing=missing), times, rate, [window, step])
-    bounds = line.sliding(line.span("window", window), line.span("step", step), cumulative)
+    timeline = Timeline.for_spans(gather(x, axis, missing=missing), times, rate, [window, step])
+    size = timeline.span("window", window)
+    stride = timeline.span("step", step)
+    bounds = timeline.sliding(size, stride, cumulative)
     settings = Settings([ESTIMATORS.one(method)], scales, fit, kind, integrate, nan_policy, rate)
     config = {"window": window, "step": step, "cumulative": cumulative}
-    return _over(line, bounds, settings, Labels({"window": len(bounds)}), config)
+    return _estimate(timeline, bounds, settings, Labels({"window": len(bounds)}), config)
 
 
 def sections(
@@ -71,42 +110,103 @@ def sections(
     rate: float | None = None,
     missing: Any = None,
 ) -> Rolling:
-    """The exponent in each section, given like ``{"drive": ("15min", "-15min")}``.
+    """Estimate the scaling exponent in named sections of each series.
 
-    A negative time counts back from the record's end, and ``None`` is that end.
+    Args:
+        x: What `read` returned, or series as in `estimate`.
+        sections: The start and the end of each section by its name, such as
+            ``{"drive": ("15min", "-15min")}``. They are samples or durations, like ``window`` in
+            `rolling`, and count from the start of each series. A negative one counts back from
+            its end, and ``None`` stands for the start or the end itself.
+        method: A method or its specification, as in `estimate`.
+        times: Each sample's time, as in `rolling`.
+        scales: The scales at which the fluctuation is measured in each section, as in `estimate`.
+        axis: The time axis of an array, by number or name.
+        fit: ``(low, high)``, to fit only the scales in that range.
+        kind: ``"noise"`` gives H = α, and ``"walk"`` gives H = α − 1.
+        integrate: ``False`` takes the series as the profile, without summing it.
+        nan_policy: What to do with a section that has missing samples, as in `estimate`.
+        rate: Samples per second, in place of ``times``.
+        missing: A value that marks a lost sample, or a list of such values.
+
+    Returns:
+        A `Rolling` result whose ``window`` axis is labelled with the sections' names. ``hurst``,
+        ``alpha``, ``status`` and ``flags`` have the axes (..., window), where ... stands for the
+        axes of ``x`` other than time. ``fluctuation`` has (..., window, scale), and ``start`` and
+        ``stop`` are as in `rolling`. A section that does not lie within a series is NaN, with the
+        status ``TOO_SHORT``.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> x = gf.simulate("fgn(hurst=0.7)", length=1024)[0]
+        >>> result = gf.sections(x, {"first": (None, 256), "last": (-256, None)})
+        >>> result.start.tolist(), result.hurst.shape
+        ([0, 768], (2,))
     """
-    spans = [end for ends in sections.values() for end in ends]
-    line = Timeline.for_spans(gather(x, axis, missing=missing), times, rate, spans)
+    inputs = gather(x, axis, missing=missing)
+    timeline = Timeline.for_spans(inputs, times, rate, section_limits(sections))
     settings = Settings([ESTIMATORS.one(method)], scales, fit, kind, integrate, nan_policy, rate)
     names = Labels.listed(sections or ["whole"], "window")
-    return _over(line, line.sections(sections), settings, names, {"sections": sections})
+    return _estimate(timeline, timeline.sections(sections), settings, names, {"sections": sections})
 
 
 def lrd_percent(hurst: np.ndarray) -> np.ndarray:
-    """Ko's LRD%: the share of records (axis 0) with H > ½ in all their windows (the last axis)."""
-    known = np.isfinite(hurst).any(-1)
+    """Return the percentage of records that show long-range dependence (LRD) throughout.
+
+    A record counts if H > ½ in every one of its windows that has an estimate. Records with no
+    estimate at all are left out.
+
+    Args:
+        hurst: Exponents with the axes (record, ..., window), such as the ``hurst`` that `rolling`
+            gives for several series. NaN marks a window without an estimate.
+
+    Returns:
+        The percentage, from 0 to 100, or NaN if no record has an estimate. It has the axes between
+        the first and the last of ``hurst``, and so is a single number for (record, window).
+
+    Examples:
+        >>> import numpy as np, gpufluct as gf
+        >>> float(gf.lrd_percent(np.array([[0.6, 0.9], [0.8, 0.4]])))
+        50.0
+
+    References:
+        Ko (2015), "Applications of long range dependence characterization in thermal imaging &
+        heart rate variability", thesis, UC Merced, where it is called LRD%.
+    """
+    has_estimate = np.isfinite(hurst).any(-1)
+    has_memory = has_estimate & ~np.any(hurst <= 0.5, -1)
     with np.errstate(invalid="ignore"):
-        return 100 * np.sum(known & ~np.any(hurst <= 0.5, -1), 0) / known.sum(0)
+        return 100 * np.sum(has_memory, 0) / has_estimate.sum(0)
 
 
-def _over(
-    line: Timeline, bounds: np.ndarray, settings: Settings, windows: Labels, config: dict[str, Any]
+def _estimate(
+    timeline: Timeline,
+    bounds: np.ndarray,
+    settings: Settings,
+    window_labels: Labels,
+    config: dict[str, Any],
 ) -> Rolling:
-    (estimates,) = line.estimate(bounds, settings, windows)
+    """Estimate the windows within ``bounds``, and add to the result where each starts and stops."""
+    (estimates,) = estimate_windows(timeline, bounds, settings, window_labels)
     out = estimates.plain()
-    out.kind, out.dropped = "windows", estimates.dropped
+    out.kind = "windows"
+    out.dropped = estimates.dropped
     out.config |= config
-    is_from_files = line.inputs.records is not None  # whose times count from each record's start
-    ends = bounds + np.where(is_from_files, 0, line.origins)[:, None, None]
-    ends = ends.astype(int) if line.times is None else ends
-    if np.all(ends == ends[0]):
-        out.add("window", start=ends[0, :, 0], stop=ends[0, :, 1])
+
+    is_from_files = timeline.inputs.records is not None  # whose times count from their start
+    edges = bounds + np.where(is_from_files, 0, timeline.origins)[:, None, None]
+    if timeline.times is None:
+        edges = edges.astype(int)
+    if np.all(edges == edges[0]):
+        out.add("window", start=edges[0, :, 0], stop=edges[0, :, 1])
     else:
-        ends = ends.reshape(*estimates.shape, 2)
-        out.add(estimates.dims, start=ends[..., 0], stop=ends[..., 1])
-    has_one_clock = len(line.inputs.clocks) == len(line.durations) == 1
+        edges = edges.reshape(*estimates.shape, 2)
+        out.add(estimates.dims, start=edges[..., 0], stop=edges[..., 1])
+
+    # Label each window with the input's own time coordinate, at the window's first sample.
+    has_one_clock = len(timeline.inputs.clocks) == len(timeline.durations) == 1
     if has_one_clock and not is_from_files and "time" not in out:
-        labels = line.inputs.clocks[0].values
-        firsts = line.samples(0, np.reshape(bounds, (-1, 2))[:, 0])
-        out.coords["time"] = Variable(("window",), labels.take(firsts, mode="clip"))
+        coordinate = timeline.inputs.clocks[0].values
+        first_samples = timeline.sample_indices(0, np.reshape(bounds, (-1, 2))[:, 0])
+        out.coords["time"] = Variable(("window",), coordinate.take(first_samples, mode="clip"))
     return Rolling.from_labelled(out)

@@ -1,4 +1,8 @@
-"""The search for a window and a step (Ko, 2015, section 1.2.2.3)."""
+"""Search for the window and the step that give the steadiest rolling exponents.
+
+This follows Ko (2015), section 1.2.2.3. The *surface* is the criterion for every pair of a window
+and a step, and the *trace* is its minimum over the steps of each window.
+"""
 
 import itertools
 import re
@@ -7,6 +11,7 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
+from jaxtyping import Float
 
 from gpufluct import limits
 from gpufluct.analysis.estimators.settings import ESTIMATORS, EstimatorLike, Settings
@@ -17,13 +22,16 @@ from gpufluct.kernels.scales import Scales
 from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import Axis
 from gpufluct.preprocessing.inputs import Kind, NanPolicy, gather
-from gpufluct.recordings.timeline import Duration, Sections, Timeline
+from gpufluct.recordings.timeline import TOLERANCE, Duration, Sections, Timeline, section_limits
+from gpufluct.recordings.window_estimates import estimate_windows
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.types import Search
 
 Criterion = Literal["variance", "rmse"]
-_CLOSE = 0.1
-_MAX_STEPS = 200
+"""What a search minimises, as `window_search` explains."""
+
+_NEAR_BEST = 0.1  # the share of the trace's range within which a pair is as good as the best
+_MAX_STEPS = 200  # in FIRST:LAST:STEP
 
 
 def window_search(
@@ -43,18 +51,60 @@ def window_search(
     rate: float | None = None,
     missing: Any = None,
 ) -> Search:
-    """Try every window and step among ``sizes`` with step ≤ window, computing each window once.
+    """Choose the window and the step for `rolling` that give the steadiest exponents.
 
-    The criterion is the variance of a record's sliding exponents, or their RMSE against the
-    exponent of the whole record or section. The other arguments are those of `rolling`.
+    Every size is tried as the window, with every size up to it as the step. A window that occurs in
+    several of these pairs is computed once. The choice is the smallest window, and then the
+    smallest step, whose criterion is close to the best: within a tenth of the range of ``trace``.
+
+    Args:
+        x: What `read` returned, or series as in `estimate`.
+        sizes: At least two sizes, each given like ``window`` in `rolling`. They are a list, or text
+            of the form ``"A,B,C"`` or ``"FIRST:LAST:STEP"``, such as ``"1min:10min:1min"``.
+        method: A method or its specification, as in `estimate`.
+        times: Each sample's time, as in `rolling`.
+        criterion: What to minimise, averaged over the series. ``"variance"`` is the variance of a
+            series' rolling exponents. ``"rmse"`` is their root mean square difference from the
+            exponent of the whole series or section.
+        sections: Named parts of the series, as in `sections`, to search separately. The default
+            is the whole series.
+        scales: The scales at which the fluctuation is measured in each window, as in `estimate`.
+        axis: The time axis of an array, by number or name.
+        fit: ``(low, high)``, to fit only the scales in that range.
+        kind: ``"noise"`` gives H = α, and ``"walk"`` gives H = α − 1.
+        integrate: ``False`` takes the series as the profile, without summing it.
+        nan_policy: What to do with a window that has missing samples, as in `estimate`.
+        rate: Samples per second, in place of ``times``.
+        missing: A value that marks a lost sample, or a list of such values.
+
+    Returns:
+        A `Search` result, with all sizes in samples or in seconds. With ``sections``, each array
+        but ``sizes`` has a first axis for the section.
+
+        - ``window`` and ``step`` (no axes): the chosen pair.
+        - ``sizes`` (window): the distinct sizes, in ascending order.
+        - ``surface`` (window, step): the criterion, which is NaN where step > window.
+        - ``trace`` and ``trace_step`` (window): each window's lowest criterion, and the step that
+          gives it.
+
+    Examples:
+        >>> import gpufluct as gf
+        >>> x = gf.simulate("fgn(hurst=0.7)", length=1024, count=4)
+        >>> search = gf.window_search(x, [128, 256])
+        >>> float(search.window), search.surface.shape
+        (256.0, (2, 2))
+
+    References:
+        Ko (2015), "Applications of long range dependence characterization in thermal imaging &
+        heart rate variability", thesis, UC Merced, section 1.2.2.3.
     """
     sizes = as_sizes(sizes)
-    spans = [*sizes, *(end for ends in (sections or {}).values() for end in ends)]
-    line = Timeline.for_spans(gather(x, axis, missing=missing), times, rate, spans)
+    spans = [*sizes, *section_limits(sections)]
+    timeline = Timeline.for_spans(gather(x, axis, missing=missing), times, rate, spans)
     settings = Settings([ESTIMATORS.one(method)], scales, fit, kind, integrate, nan_policy, rate)
-    found = search_all(line, sizes, criterion, sections, settings)
-    found.dropped = frozenset(["method"] if sections else ["method", "section"])
-    return Search.from_labelled(found)
+    result = search_all(timeline, sizes, criterion, sections, settings)
+    result.dropped = frozenset(["method"] if sections else ["method", "section"])
+    return Search.from_labelled(result)
 
 
 def as_sizes(sizes: str | Sequence[Duration]) -> list[Duration]:
@@ -67,68 +117,100 @@ def as_sizes(sizes: str | Sequence[Duration]) -> list[Duration]:
     first, last, step = map(float, match.group(1, 3, 4)) if match else (0, 0, 0)
     if not match or not 0 < step <= last - first <= _MAX_STEPS * step:
         raise ValueError(
-            f"the sizes {sizes} must be FIRST:LAST:STEP in one unit, such as 1min:10min:1min"
+            f"the sizes {sizes} must be FIRST:LAST:STEP in one unit, such as 1min:10min:1min, "
+            f"with 1 to {_MAX_STEPS} steps from FIRST to LAST"
         )
-    count = int((last - first) / step + 1e-9) + 1
-    return [f"{first + k * step:.12g}{match[2]}" for k in range(count)]
+    unit = match[2]
+    count = int((last - first) / step + TOLERANCE) + 1
+    return [f"{first + k * step:.12g}{unit}" for k in range(count)]
 
 
 def search_all(
-    line: Timeline,
-    given: Sequence[Duration],
+    timeline: Timeline,
+    candidates: Sequence[Duration],
     criterion: Criterion,
     sections: Sections | None,
     settings: Settings,
 ) -> Labelled:
+    """Search among the candidate sizes, for every method of the settings and in every section."""
     check_choice("criterion", criterion, Criterion)
-    sizes = np.unique([line.span("sizes", size) for size in given])
+    sizes = np.unique([timeline.span("sizes", size) for size in candidates])
     if len(sizes) < 2:
-        raise ValueError(f"a search needs at least two sizes, not {list(given)}")
+        raise ValueError(f"a search needs at least two different sizes, not {list(candidates)}")
     limits.SEARCH.check(len(sizes))
     pairs = [(w, s) for w, s in itertools.product(range(len(sizes)), repeat=2) if s <= w]
-    longest = line.durations.max(initial=0)
-    limits.WINDOWS.check(sum(max(longest - sizes[w], 0) / sizes[s] for w, s in pairs))
-    tried = [line.sliding(sizes[w], sizes[s]) for w, s in pairs]
-    windows, index = np.unique(np.concatenate(tried), axis=0, return_inverse=True)
-    columns = np.split(index, np.cumsum([len(bounds) for bounds in tried])[:-1])
+    windows, indices_by_pair = _distinct_windows(timeline, [sizes[list(pair)] for pair in pairs])
 
-    whole = line.sections(sections)[:, :, None]  # record, section, window, end
-    bounds = whole[..., :1] + windows
-    bounds = np.where(bounds[..., 1:] <= whole[..., 1:] * (1 + 1e-9), bounds, 0)
+    # These have the axes (record, section, window, 2). An empty window gets no estimate.
+    section_bounds = timeline.sections(sections)[:, :, None]
+    bounds = section_bounds[..., :1] + windows
+    is_in_section = bounds[..., 1:] <= section_bounds[..., 1:] * (1 + TOLERANCE)
+    bounds = np.where(is_in_section, bounds, 0)
     if criterion == "rmse":
-        bounds = np.concatenate([bounds, whole], axis=2)
-    results = line.estimate(bounds.reshape(len(bounds), -1, 2), settings)
-    surface = np.full((len(results), whole.shape[1], len(sizes), len(sizes)), np.nan)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of empty means
-        for result, of_method in zip(results, surface, strict=True):
-            alpha = result.alpha.reshape(-1, *bounds.shape[1:3]).astype(float)
-            for (w, s), own in zip(pairs, columns, strict=True):
-                if criterion == "variance":
-                    value = np.nanvar(alpha[..., own], -1, ddof=1)
-                else:
-                    value = np.sqrt(np.nanmean((alpha[..., own] - alpha[..., -1:]) ** 2, -1))
-                of_method[:, w, s] = np.nanmean(value, 0)
-        methods = [result.method for result in results]
-        config = {"methods": methods, **results[0].config}
-        config |= {"criterion": criterion, "sections": sections or {}}
-        out = Labelled("search", config, device=devices.describe())
-        out.add_axis("method", methods)
-        out.add_axis("section", sections or ["whole"])
+        bounds = np.concatenate([bounds, section_bounds], axis=2)
+    results = estimate_windows(timeline, bounds.reshape(len(bounds), -1, 2), settings)
+
+    methods = [result.method for result in results]
+    config = {"methods": methods, **results[0].config}
+    config |= {"criterion": criterion, "sections": sections or {}}
+    out = Labelled("search", config, device=devices.describe())
+    out.add_axis("method", methods)
+    out.add_axis("section", sections or ["whole"])
+    section_count, window_count = bounds.shape[1:3]
+    surface = np.full((len(methods), section_count, len(sizes), len(sizes)), np.nan)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # about all-NaN slices
+        for result, method_surface in zip(results, surface, strict=True):
+            alpha = result.alpha.reshape(-1, section_count, window_count).astype(float)
+            for (w, s), indices in zip(pairs, indices_by_pair, strict=True):
+                method_surface[:, w, s] = _evaluate(criterion, alpha, indices)
         _add_choice(out, sizes, surface)
-    if (records := line.inputs.records) is not None:
+
+    if (records := timeline.inputs.records) is not None:
         out.add_axis("record", records.names)
         out.add("record", note=np.array(records.problems, object))
         provenance.add_sources(out, records)
-    elif line.inputs.warnings:
-        out.attrs["doubts"] = "\n".join(line.inputs.warnings)
+    elif timeline.inputs.warnings:
+        out.attrs["doubts"] = "\n".join(timeline.inputs.warnings)
     return out
 
 
-def _add_choice(out: Labelled, sizes: np.ndarray, surface: np.ndarray) -> None:
+def _distinct_windows(
+    timeline: Timeline, pairs: list[np.ndarray]
+) -> tuple[Float[np.ndarray, "window 2"], list[np.ndarray]]:
+    """Return the distinct windows of all (size, step) pairs, and the indices of each pair's."""
+    longest = timeline.durations.max(initial=0)
+    limits.WINDOWS.check(sum(max(longest - size, 0) / step for size, step in pairs))
+    by_pair = [timeline.sliding(size, step) for size, step in pairs]
+    windows, indices = np.unique(np.concatenate(by_pair), axis=0, return_inverse=True)
+    ends = np.cumsum([len(bounds) for bounds in by_pair])
+    return windows, np.split(indices, ends[:-1])
+
+
+def _evaluate(
+    criterion: Criterion, alpha: Float[np.ndarray, "record section window"], indices: np.ndarray
+) -> Float[np.ndarray, " section"]:
+    """Return the criterion over the windows at ``indices``, averaged over the records.
+
+    For ``"rmse"``, the last window must be the whole section.
+    """
+    if criterion == "variance":
+        by_record = np.nanvar(alpha[..., indices], -1, ddof=1)
+    else:
+        errors = alpha[..., indices] - alpha[..., -1:]
+        by_record = np.sqrt(np.nanmean(errors**2, -1))
+    return np.nanmean(by_record, 0)
+
+
+def _add_choice(
+    out: Labelled, sizes: np.ndarray, surface: Float[np.ndarray, "method section window step"]
+) -> None:
+    """Add the surface, its trace, and the smallest window and step that come close to the best."""
     trace = np.nanmin(surface, -1)
     best = np.nanmin(trace, -1)
-    good = surface <= (best + _CLOSE * (np.nanmax(trace, -1) - best))[..., None, None]
-    window, step = np.divmod(good.reshape(*best.shape, -1).argmax(-1), len(sizes))
+    threshold = best + _NEAR_BEST * (np.nanmax(trace, -1) - best)
+    is_near_best = surface <= threshold[..., None, None]
+    first_near_best = is_near_best.reshape(*best.shape, -1).argmax(-1)
+    window, step = np.divmod(first_near_best, len(sizes))
     best_steps = sizes[np.nan_to_num(surface, nan=np.inf).argmin(-1)]
     out.add_axis("window", sizes)
     out.add_axis("step", sizes)

@@ -1,49 +1,63 @@
-"""What a result keeps of the intervals themselves and of their spectrum, for its figure."""
+"""Add to a result of `gpufluct.hrv` the curves that its figure shows.
+
+These are the tachogram, which is the RR intervals against time, and its spectrum. Both are reduced
+to a bounded size, so that a long record does not make a large result.
+"""
 
 import math
 
 import numpy as np
+from jaxtyping import Float
 
 from gpufluct.io.series.record import Record
 from gpufluct.recordings.intervals import Bands, Spectrum
 from gpufluct.results.labelled import Labelled
 
-_MOST_POINTS = 4096  # of the plausible intervals, and again of the others
-_FREQUENCIES = 257
-_BEYOND = 1.25  # times the highest band's end
+_MAX_POINTS = 4096  # for the plausible intervals, and as many again for the implausible ones
+_FREQUENCY_COUNT = 257
+_FREQUENCY_MARGIN = 1.25  # the last frequency, as a multiple of the highest band's upper edge
 
 
 def add_intervals(out: Labelled, records: list[Record]) -> None:
-    points = list(map(_points, records))
-    longest = max(max(own.shape[1] for own in points), 1)
-    padded = np.full((3, len(records), longest), np.nan, np.float32)
-    for row, own in enumerate(points):
-        padded[:, row, : own.shape[1]] = own
-    out.add_axis("point", np.arange(longest))
-    out.add("record point", tachogram_time=padded[0], tachogram=padded[1])
-    out.add("record point", tachogram_implausible=(padded[2] > 0).astype(np.uint8))
+    """Add the records' tachograms along a new ``point`` axis, padding shorter ones with NaN."""
+    tachograms = list(map(_tachogram, records))
+    size = max(1, *(points.shape[1] for points in tachograms))
+    padded = np.full((3, len(records), size), np.nan, np.float32)
+    for row, points in enumerate(tachograms):
+        padded[:, row, : points.shape[1]] = points
+    times, intervals, is_implausible = padded
+    out.add_axis("point", np.arange(size))
+    out.add("record point", tachogram_time=times, tachogram=intervals)
+    out.add("record point", tachogram_implausible=(is_implausible > 0).astype(np.uint8))
 
 
 def add_spectra(out: Labelled, spectra: list[Spectrum | None], bands: Bands) -> None:
-    frequency = np.linspace(0, _BEYOND * np.max(list(bands.values())), _FREQUENCIES)
-    densities = np.full((len(spectra), _FREQUENCIES), np.nan, np.float32)
-    for row, own in enumerate(spectra):
-        if own:
-            densities[row] = np.interp(frequency, own.frequency, own.density)
+    """Add the records' spectra, interpolated onto a new ``frequency`` axis that they share."""
+    highest = _FREQUENCY_MARGIN * np.max(list(bands.values()))
+    frequency = np.linspace(0, highest, _FREQUENCY_COUNT)
+    densities = np.full((len(spectra), _FREQUENCY_COUNT), np.nan, np.float32)
+    for row, spectrum in enumerate(spectra):
+        if spectrum:
+            densities[row] = np.interp(frequency, spectrum.frequency, spectrum.density)
     out.add_axis("frequency", frequency)
     out.add("record frequency", spectrum=densities)
 
 
-def _points(record: Record) -> np.ndarray:
-    """The time, the interval, and whether it is implausible. A long record is thinned."""
+def _tachogram(record: Record) -> Float[np.ndarray, "3 point"]:
+    """Return three rows: the time since the first beat, the interval, and 1 if it is implausible.
+
+    The two kinds of interval are thinned separately, so that rare implausible ones all remain.
+    """
     if record.times is None or record.implausible_at is None or record.implausible is None:
         return np.empty((3, 0))
     is_plausible = ~np.isin(record.times, record.implausible_at)
-    kinds = [
-        (record.times[is_plausible], record.values[is_plausible]),
-        (record.implausible_at, record.implausible),
-    ]
-    stacks = [np.stack([*own, np.full(len(own[0]), mark)]) for mark, own in enumerate(kinds)]
-    points = np.hstack([own[:, :: math.ceil(own.shape[1] / _MOST_POINTS) or 1] for own in stacks])
+    plausible = _thinned(record.times[is_plausible], record.values[is_plausible], mark=0)
+    implausible = _thinned(record.implausible_at, record.implausible, mark=1)
+    points = np.hstack([plausible, implausible])
     points[0] -= points[0].min(initial=np.inf)
     return points[:, np.argsort(points[0], kind="stable")]
+
+
+def _thinned(times: np.ndarray, intervals: np.ndarray, mark: int) -> Float[np.ndarray, "3 point"]:
+    stride = max(math.ceil(len(times) / _MAX_POINTS), 1)
+    return np.stack([times, intervals, np.full(len(times), mark)])[:, ::stride]

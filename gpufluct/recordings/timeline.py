@@ -1,88 +1,92 @@
-"""Records with a clock, and estimates over any windows of it."""
+"""Place windows and sections on a batch of series, in samples or in seconds.
+
+A `Timeline` pairs a batch with the times of its samples. It turns the user's *spans* (the size of
+a window, a step, or a limit of a section) into *bounds*: the start and the stop of each window,
+counted from the start of its record. `gpufluct.recordings.window_estimates` then estimates them.
+"""
 
 import dataclasses
 import functools
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from gpufluct import limits
-from gpufluct.analysis.estimators.estimation import Estimates
-from gpufluct.analysis.estimators.settings import Settings
-from gpufluct.engine.batches import Slices
-from gpufluct.flags import DTYPE
-from gpufluct.preprocessing import clock, plausible_intervals, provenance
-from gpufluct.preprocessing.clock import Clock
+from gpufluct.preprocessing import clock
 from gpufluct.preprocessing.inputs import Inputs, gather, is_ragged
 from gpufluct.preprocessing.records import Records
-from gpufluct.results.labels import Labels
-from gpufluct.results.types import Result
 
 Duration = Any
-"""Samples; or, where there are times, seconds, a timedelta or a spelling such as ``"6min"``."""
+"""A number of samples. Where there are times: seconds, a timedelta, or text such as ``"6min"``."""
 
 Sections = Mapping[str, tuple[Duration | None, Duration | None]]
-"""Each section's start and end. ``None`` is the record's own, and a negative one counts back."""
+"""The start and the end of each section, by its name.
+
+``None`` stands for the record's start or end, and a negative value counts back from its end.
+"""
 
 Bounds = Float[np.ndarray, "#record window 2"]
+"""The start and the stop of each window, for each record or once for all of them."""
 
-_SLACK = 1e-9
-
-
-class _Runs(NamedTuple):
-    """The distinct windows of one record, in samples."""
-
-    starts: np.ndarray
-    lengths: np.ndarray
-    which: np.ndarray
-    """For each window, its run, or −1 if it lies outside the record."""
+TOLERANCE = 1e-9
+"""The allowance for rounding error when times are compared or divided."""
 
 
 @dataclasses.dataclass
 class Timeline:
-    """Its arrays have a row for each record, or a single row if all have the same times."""
+    """A batch of series with the times of their samples. Each series is called a record here.
+
+    Its arrays have a row for each record, or a single row if all records have the same times.
+    """
 
     inputs: Inputs
     times: list[np.ndarray] | None
+    """The samples' times in seconds, by row. If it is ``None``, everything counts in samples."""
 
     @classmethod
     def from_times(cls, inputs: Inputs, times: Any = None) -> Self:
-        """``times`` is one array for all series, or one for each."""
+        """Check the times, given as one array for all series or one for each, and attach them."""
         if times is None:
             return cls(inputs, None)
         if is_ragged(times):
             rows = list(map(clock.as_seconds, times))
         else:
             stacked = clock.as_seconds(times)
-            stacked = np.moveaxis(stacked, inputs.axis, -1) if stacked.ndim > 1 else stacked
+            if stacked.ndim > 1:
+                stacked = np.moveaxis(stacked, inputs.axis, -1)
             rows = list(stacked.reshape(-1, stacked.shape[-1]))
         lengths = list(map(len, rows))
         if len(rows) not in (1, len(inputs.lengths)) or np.any(inputs.lengths != lengths):
-            raise ValueError("times must give one time for each sample; check their lengths")
+            raise ValueError("`times` must give one time for each sample; check the lengths")
         if not all(np.isfinite(row).all() and np.all(np.diff(row) >= 0) for row in rows):
-            raise ValueError("times must be finite and must never fall; sort the samples by time")
+            raise ValueError(
+                "the times must be finite and must never decrease; sort the samples by time"
+            )
         return cls(inputs, rows)
 
     @classmethod
     def for_spans(
         cls, inputs: Inputs, times: Any, rate: float | None, spans: Iterable[Any]
     ) -> Self:
-        """Without ``times``, a rate or the input's own clock is used if the spans are durations."""
+        """Return the timeline on which the user's spans are to be measured.
+
+        Explicit ``times`` are always used. Otherwise the timeline counts samples, unless the spans
+        are durations. Its times then come from the rate, or from the input's own clock.
+        """
         clock.check_rate(rate)
         if times is not None and rate is not None:
-            raise ValueError("times and rate both give the times; choose one")
+            raise ValueError("`times` and `rate` both give the times; choose one")
         if inputs.records is not None and times is None and are_durations(spans):
             return cls.from_records(inputs.records.with_options(timed=True, rate=rate))
         if times is not None or not (rate or inputs.clocks) or not are_durations(spans):
             return cls.from_times(inputs, times)
         if rate:
-            lengths = inputs.lengths if inputs.is_ragged else [inputs.longest]
-            return cls(inputs, [np.arange(length) / rate for length in lengths])
-        each = [own.seconds() for own in inputs.clocks]
-        return cls.from_times(inputs, each[0] if len(each) == 1 else each)
+            return cls(inputs, [np.arange(length) / rate for length in _row_lengths(inputs)])
+        rows = [each.seconds() for each in inputs.clocks]
+        return cls.from_times(inputs, rows[0] if len(rows) == 1 else rows)
 
     @classmethod
     def from_records(cls, records: Records, series: list[np.ndarray] | None = None) -> Self:
@@ -100,194 +104,154 @@ class Timeline:
 
     @property
     def unit(self) -> str:
+        """The unit of all sizes and bounds on this timeline: ``"samples"`` or ``"s"``."""
         return "samples" if self.times is None else "s"
 
     @property
     def origins(self) -> Float[np.ndarray, " #record"]:
+        """The time of each record's first sample."""
         if self.times is None:
             return np.zeros(len(self.durations))
         return np.array([row[0] if len(row) else 0.0 for row in self.times])
 
     @functools.cached_property
     def durations(self) -> Float[np.ndarray, " #record"]:
-        """The last sample lasts as long as a usual one."""
+        """The duration of each record. Its last sample is taken to last for the median step."""
         if self.times is None:
-            return np.array(
-                self.inputs.lengths if self.inputs.is_ragged else [self.inputs.longest], float
-            )
+            return np.array(_row_lengths(self.inputs), float)
         return np.array(
             [t[-1] - t[0] + np.median(np.diff(t)) if len(t) > 1 else 0 for t in self.times]
         )
 
-    def in_samples(self, settings: Settings) -> Settings:
-        clocks = tuple(Clock("times", row) for row in self.times or [] if len(row))
-        inputs = dataclasses.replace(self.inputs, clocks=clocks) if clocks else self.inputs
-        return settings.for_inputs(inputs)
+    def span(self, argument: str, value: Duration) -> float:
+        """Return the size of a window or a step in this timeline's unit.
 
-    def span(self, name: str, value: Duration, signed: bool = False) -> float:
-        """A duration in this timeline's unit."""
-        seconds = clock.duration(value)
-        size = _number(value) if seconds is None else seconds
-        if not math.isfinite(size) or not (signed or size > 0):
+        ``argument`` is the name under which the user gave it, for the error message.
+        """
+        subject = f"`{argument}={value!r}`"
+        size = _as_number(value)
+        if not 0 < size < math.inf:
             raise ValueError(
-                f"{name}={value!r} must be a positive number, or a time such as '6min' or '90s'"
+                f"{subject} must be a positive number, or a duration such as '6min' or '90s'"
             )
-        if self.times is None and (seconds is not None or size % 1):
-            raise ValueError(
-                f"{name}={value!r} is no number of samples; for a time, pass the samples' times "
-                "or their rate"
-            )
+        self._check_unit(subject, value)
         return size
 
     def sections(self, sections: Sections | None) -> Bounds:
-        """Named sections, or else the whole record, counted from each record's start."""
-        total = self.durations
-
-        def place(name: str, value: Duration | None, otherwise: Any) -> np.ndarray:
-            at = otherwise if value is None else self.span(name, value, signed=True)
-            return np.where(np.less(at, 0), total + at, at)
-
-        named = (sections or {"whole": (None, None)}).items()
-        bounds = [[place(name, start, 0), place(name, end, total)] for name, (start, end) in named]
+        """Return the bounds of the named sections, or of the whole record if there are none."""
+        bounds = []
+        for name, (start, end) in (sections or {"whole": (None, None)}).items():
+            starts = np.zeros(len(self.durations)) if start is None else self._locate(name, start)
+            stops = self.durations if end is None else self._locate(name, end)
+            bounds.append([starts, stops])
         return np.transpose(bounds, (2, 0, 1))
 
     def sliding(
         self, window: float, step: float, cumulative: bool = False
     ) -> Float[np.ndarray, "window 2"]:
-        """The ⌊(T − window)/step⌋ + 1 windows of the longest record."""
-        longest = self.durations.max(initial=0)
-        count = np.floor((longest - window) / step + _SLACK) + 1
-        unit, samples = self.unit, self.inputs.longest
-        if window * samples < longest:
+        """Return the bounds of the ⌊(T − window)/step⌋ + 1 windows in the longest duration T.
+
+        If ``cumulative`` is true, all of them start at 0.
+        """
+        duration = self.durations.max(initial=0)
+        length = self.inputs.longest
+        count = np.floor((duration - window) / step + TOLERANCE) + 1
+        if window * length < duration:
             raise ValueError(
-                f"a window of {window:g} s is shorter than the {longest / samples:g} s between "
+                f"a window of {window:g} s is shorter than the {duration / length:g} s between "
                 "samples; lengthen it, and check that the times are in seconds"
             )
         if count < 1:
             raise ValueError(
-                f"a window of {window:g} {unit} exceeds the record's {longest:g}; shorten it"
+                f"a window of {window:g} {self.unit} exceeds the longest record's {duration:g} "
+                f"{self.unit}; shorten it"
             )
         limits.WINDOWS.check(count * len(self.inputs.lengths))
         start = np.arange(count) * step
         return np.stack([np.zeros_like(start) if cumulative else start, start + window], axis=-1)
 
-    def holds(self, bounds: np.ndarray) -> Bool[np.ndarray, "#record window"]:
-        """Whether each window lies within each record."""
+    def contains(self, bounds: np.ndarray) -> Bool[np.ndarray, "#record window"]:
+        """Return whether each window lies within each record. An empty window never does."""
         start, stop = bounds[..., 0], bounds[..., 1]
-        return (start >= 0) & (start < stop) & (stop <= self.durations[:, None] * (1 + _SLACK))
+        return (start >= 0) & (start < stop) & (stop <= self.durations[:, None] * (1 + TOLERANCE))
 
-    def samples(self, row: int, places: np.ndarray) -> np.ndarray:
-        """The first sample at or after each place in a record."""
+    def sample_indices(self, row: int, offsets: np.ndarray) -> np.ndarray:
+        """Return the index of the first sample at or after each offset from a record's start."""
         if self.times is None:
-            return places.astype(int)
+            return offsets.astype(int)
         times = self.times[row]
-        return np.searchsorted(times - times[:1], places * (1 - _SLACK))
-
-    def estimate(
-        self, bounds: np.ndarray, settings: Settings, windows: Labels | None = None
-    ) -> list[Result]:
-        """Results of shape batch + (window,). No window of a record is computed twice."""
-        bounds = np.broadcast_to(bounds, (len(self.durations), *bounds.shape[-2:]))
-        held, count = self.holds(bounds), bounds.shape[1]
-        if not held.any():
-            raise ValueError(
-                "no section or window lies within a record, of which the longest lasts "
-                f"{self.durations.max():g} {self.unit}; check their ends"
-            )
-        runs = [self._runs(row, bounds[row], held[row]) for row in range(len(bounds))]
-        records = len(self.inputs.lengths) // len(runs)  # that share each one's runs
-        limits.WINDOW_SAMPLES.check(records * sum(int(own.lengths.sum()) for own in runs))
-        settings = self.in_samples(settings)
-        estimation = settings.estimation(max(int(own.lengths.max(initial=0)) for own in runs))
-        found = estimation.unmeasured(len(self.inputs.lengths) * count, self.inputs.dtype)
-        for rows, block in self.inputs.blocks():
-            own_runs = runs * len(rows) if len(runs) == 1 else [runs[row] for row in rows]
-            slices, where = _slices(block, own_runs)
-            own = estimation.run(Inputs.of_runs(slices).prepared(settings.nan_policy))
-            _scatter(own, where, found, np.asarray(rows)[:, None] * count + np.arange(count))
-        labels = self.inputs.labels + (windows or Labels({"window": count}))
-        results = estimation.results(found, labels, settings.options() | {"unit": self.unit})
-
-        suspects = found.has_jump.reshape(-1, count).any(axis=1)
-        self.inputs = provenance.checked(self.inputs, suspects)
-        flags = self._flags(bounds).reshape(labels.shape)
-        return [
-            provenance.annotated(result, self.inputs, labels.dims[:-1], flags) for result in results
-        ]
+        return np.searchsorted(times - times[:1], offsets * (1 - TOLERANCE))
 
     def count_beats(self, bounds: np.ndarray) -> Int[np.ndarray, "2 record window"]:
         """Count each window's implausible RR intervals, and the intervals that it uses."""
         records = self.inputs.records
         assert records is not None
-        bounds = np.where(self.holds(bounds)[..., None], bounds, 0)
+        bounds = np.where(self.contains(bounds)[..., None], bounds, 0)
         bounds = np.broadcast_to(bounds, (len(records), *bounds.shape[1:]))
         counts = np.zeros((2, *bounds.shape[:2]), int)
-        for row, record in enumerate(records.items):
+        for k, record in enumerate(records.items):
             if record.implausible_at is not None:
-                own_row = row % len(self.durations)  # records may share one row of times
-                places = (record.implausible_at - self.origins[own_row]).clip(0)
-                counts[0, row] = np.diff(np.searchsorted(places, bounds[row]))[:, 0]
-                counts[1, row] = np.diff(self.samples(own_row, bounds[row]))[:, 0]
+                row = k % len(self.durations)  # records may share one row of times
+                offsets = (record.implausible_at - self.origins[row]).clip(0)
+                counts[0, k] = np.diff(np.searchsorted(offsets, bounds[k]))[:, 0]
+                counts[1, k] = np.diff(self.sample_indices(row, bounds[k]))[:, 0]
         return counts
 
-    def _flags(self, bounds: np.ndarray) -> np.ndarray:
-        """Return the flags that the samples raise, by record and window.
+    def _locate(self, section: str, limit: Duration) -> Float[np.ndarray, " #record"]:
+        """Return a section's start or end as an offset from the start of each record."""
+        subject = f"the limit {limit!r} of the section {section!r}"
+        offset = _as_number(limit)
+        if not math.isfinite(offset):
+            raise ValueError(f"{subject} must be a number, or a duration such as '6min' or '-90s'")
+        self._check_unit(subject, limit)
+        return np.where(offset < 0, self.durations + offset, offset)
 
-        A sentinel flags every window of its record. Implausible beats flag only their windows.
-        """
-        records = self.inputs.records
-        flags = self.inputs.flags if records is None else records.sentinel_flags()
-        flags = np.asarray(flags, DTYPE).reshape(-1, 1)
-        if records is not None and records.has_beats:
-            implausible, used = self.count_beats(bounds)
-            flags = flags | plausible_intervals.flags(
-                implausible, used, records.are_cleaned[:, None]
+    def _check_unit(self, subject: str, value: Duration) -> None:
+        """Check that a span is a whole number of samples, unless this timeline has times."""
+        if self.times is not None:
+            return
+        if clock.is_duration(value):
+            raise ValueError(
+                f"{subject} is a duration, but the series have no clock; add `times` or `rate`"
             )
-        return np.broadcast_to(flags, (len(self.inputs.lengths), bounds.shape[1]))
+        if _as_number(value) % 1:
+            raise ValueError(
+                f"{subject} is not a whole number of samples; round it, or add a unit as in '2.5s'"
+            )
 
-    def _runs(self, row: int, bounds: np.ndarray, held: np.ndarray) -> _Runs:
-        radix = self.inputs.longest + 1
-        spans, inverse = np.unique(
-            self.samples(row, bounds[held]) @ [radix, 1], return_inverse=True
-        )
-        which = np.full(len(bounds), -1)
-        which[held] = inverse
-        start, stop = np.divmod(spans, radix)
-        return _Runs(start, stop - start, which)
+
+def section_limits(sections: Sections | None) -> list[Duration | None]:
+    """Return the starts and the ends of all the sections, in one list."""
+    return [limit for start_and_end in (sections or {}).values() for limit in start_and_end]
 
 
 def are_durations(spans: Iterable[Duration | None]) -> bool:
-    """Whether the spans are times rather than samples. 0 and ``None`` go with either."""
-    kinds = {clock.is_duration(span) for span in spans if span is not None and _number(span) != 0}
+    """Return whether the spans are durations rather than plain numbers, and refuse a mixture.
+
+    A plain 0 and ``None`` go with either.
+    """
+    kinds = {clock.is_duration(span) for span in spans if span is not None and _as_float(span) != 0}
     if len(kinds) > 1:
-        raise ValueError("give every window, step and section in samples, or every one as a time")
+        raise ValueError(
+            "samples and durations are mixed; give every window, step and section in samples, or "
+            "every one as a duration"
+        )
     return kinds == {True}
 
 
-def _number(value: Any) -> float:
+def _row_lengths(inputs: Inputs) -> Iterable[int]:
+    """Return the length of each series, or a single length if the batch is one array."""
+    return inputs.lengths if inputs.is_ragged else [inputs.longest]
+
+
+def _as_number(span: Duration) -> float:
+    """Return the seconds of a duration, a plain number as it is, and NaN for anything else."""
+    seconds = clock.duration(span)
+    return _as_float(span) if seconds is None else seconds
+
+
+def _as_float(value: Any) -> float:
     try:
         return float(value)
     except (TypeError, ValueError):
         return math.nan
-
-
-def _slices(block: Inputs, runs: list[_Runs]) -> tuple[Slices, np.ndarray]:
-    """All runs of some records, and the one of each record's each window.
-
-    The first is empty, and stands for every window outside its record.
-    """
-    counts = np.array([len(own.starts) for own in runs])
-    offsets = np.cumsum(block.lengths) - block.lengths
-    starts = np.concatenate([own.starts for own in runs]) + np.repeat(offsets, counts)
-    lengths = np.concatenate([own.lengths for own in runs])
-    which = np.stack([own.which for own in runs])
-    first = 1 + np.cumsum(counts) - counts
-    samples = np.concatenate(block.data) if block.is_ragged else block.data.ravel()
-    slices = Slices(samples, np.append(0, starts), np.append(0, lengths))
-    return slices, np.where(which < 0, 0, first[:, None] + which)
-
-
-def _scatter(source: Estimates, taken: np.ndarray, target: Estimates, places: np.ndarray) -> None:
-    for values, whole in zip(source, target, strict=True):
-        if whole is not None:
-            whole[..., places] = values[..., taken]

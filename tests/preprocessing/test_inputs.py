@@ -77,7 +77,7 @@ def test_a_missing_sample_is_seen_in_a_wide_tile(rng):
 @pytest.mark.parametrize(
     "x", [["a", "b"], np.ones(50, complex), [np.ones((2, 2)), np.ones(3)], 3.0]
 )
-def test_what_is_no_series_is_refused(x):
+def test_input_that_is_not_a_series_is_refused(x):
     with pytest.raises(ValueError, match=r"real numbers|one-dimensional|no axis"):
         gf.estimate(x)
 

@@ -43,7 +43,7 @@ def test_the_axis_that_is_time_is_found(dim, coords, x):
     assert_allclose(found.alpha[0], gf.estimate(x, "dfa", SCALES).alpha)
 
 
-def test_an_axis_that_is_given_wins_and_doubt_is_voiced():
+def test_a_given_axis_wins_and_a_guessed_one_warns():
     field = xr.DataArray(np.zeros((4, 5, 6)), dims=("time", "lat", "lon"))
     assert [gather(field, axis).longest for axis in ("lat", -1, 0)] == [5, 6, 4]
     with pytest.raises(ValueError, match="did you mean 'time'"):
@@ -52,7 +52,7 @@ def test_an_axis_that_is_given_wins_and_doubt_is_voiced():
         gather(field.values, "time")
     with pytest.warns(UserWarning, match="'lon' is taken"):
         gather(field.rename(time="depth"))
-    with pytest.warns(UserWarning, match="'time' does not rise"):
+    with pytest.warns(UserWarning, match="'time' are out of order"):
         gather(field.assign_coords(time=DATES[[0, 2, 1, 3]]))
     with pytest.raises(ValueError, match="both 'a' and 'b' may be time"):
         gather(xr.DataArray(np.zeros((2, 2)), {"a": DATES[:2], "b": DATES[:2]}))
@@ -137,7 +137,7 @@ def test_durations_follow_the_clock(coordinate, rate, x):
 @pytest.mark.parametrize(
     ("index", "arguments", "message"),
     [
-        (None, {}, "pass rate="),
+        (None, {}, "give `rate`"),
         (None, {"rate": 0}, "above 0"),
         (None, {"rate": 1}, "below the 1 s between samples"),
         (None, {"rate": 10, "scales": "2:4s:4"}, "give each size a unit"),

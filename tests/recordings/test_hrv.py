@@ -51,7 +51,7 @@ def test_an_animal_has_its_own_limits_and_bands():
     bands = {"lf": (0.15, 1.5), "hf": "1.5:4"}
     (found,) = gf.hrv(intervals, "dfa", rr_limits="60:250", **bands).to_pandas().itertuples()
     assert (found.lf, found.hf, found.implausible) == pytest.approx((8, 2, 0), rel=0.05)
-    with pytest.raises(ValueError, match="--lf 2:1 must be LOW:HIGH"):
+    with pytest.raises(ValueError, match="`lf='2:1'` must be LOW:HIGH"):
         gf.hrv(intervals, lf="2:1")
 
 

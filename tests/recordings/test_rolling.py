@@ -91,11 +91,11 @@ def test_lrd_percent_needs_every_window_above_a_half():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"window": "6min", "step": 5}, "pass the samples' times"),
-        ({"window": 500, "step": 5}, "exceeds the record's 100"),
-        ({"window": 50, "step": 0}, "step=0 must be a positive"),
+        ({"window": "6min", "step": 5}, "add `times` or `rate`"),
+        ({"window": 500, "step": 5}, "exceeds the longest record's 100"),
+        ({"window": 50, "step": 0}, "`step=0` must be a positive"),
         ({"window": 5, "step": 5, "times": np.arange(99)}, "one time for each sample"),
-        ({"window": 5, "step": 5, "times": -np.arange(100)}, "never fall"),
+        ({"window": 5, "step": 5, "times": -np.arange(100)}, "never decrease"),
     ],
 )
 def test_mistakes(arguments, message):
@@ -133,4 +133,4 @@ def test_the_command_reads_intervals_and_goes_on_past_a_bad_record(beats, cli):
         arrays("s.h5")["surface"][0, 0],
         gf.window_search(x, [60, 120], times=times, scales=SCALES).surface,
     )
-    cli(*common, "--window", "4min", "--slide", "100", fails="every one as a time")
+    cli(*common, "--window", "4min", "--slide", "100", fails="every one as a duration")

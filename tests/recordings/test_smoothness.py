@@ -24,7 +24,7 @@ def test_half_the_power_is_kept_at_0_035_hz_whatever_the_heart_rate(mean):
     assert kept[500:-500].var() / rr.var() == pytest.approx(0.5, abs=0.01)
 
 
-def test_a_slow_swing_no_longer_moves_alpha(rng, cli):
+def test_detrending_keeps_a_slow_swing_from_moving_alpha(rng, cli):
     rr = 800 + 5 * rng.normal(size=1000)
     np.savetxt("rr.txt", rr + 150 * np.sin(np.arange(1000) / 40))
     plain, swinging = (gf.hrv(own, "dfa").to_pandas() for own in (rr, "rr.txt"))
@@ -36,6 +36,6 @@ def test_a_slow_swing_no_longer_moves_alpha(rng, cli):
     scales = ",".join(map(str, range(4, 17)))
     cli("rolling", "rr.txt", "--rr", "--detrend", 500, "--scales", scales, "-o", "rolling.h5")
     assert gf.load("rolling.h5").section_alpha.item() == pytest.approx(found["dfa short"].item())
-    cli("rolling", "rr.txt", "--detrend", 500, fails="add --rr")
+    cli("rolling", "rr.txt", "--detrend", 500, fails="read it with --rr")
     cli("hrv", "rr.txt", "--detrend", -1, fails="above 0")
     cli("hrv", "rr.txt", "--detrend", 500, "-m", "higuchi", fails="run higuchi without it")

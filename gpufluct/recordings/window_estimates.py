@@ -1,0 +1,146 @@
+"""Estimate the exponent in any set of windows on a `Timeline`.
+
+Windows that cover the same samples of a record are computed once. The distinct windows of all
+records run as one batch, as slices of the records' samples, and their estimates are then copied to
+every window that they stand for.
+"""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Int
+
+from gpufluct import limits
+from gpufluct.analysis.estimators.estimation import Estimates
+from gpufluct.analysis.estimators.settings import Settings
+from gpufluct.engine.batches import Slices
+from gpufluct.flags import DTYPE
+from gpufluct.preprocessing import plausible_intervals, provenance
+from gpufluct.preprocessing.clock import Clock
+from gpufluct.preprocessing.inputs import Inputs
+from gpufluct.recordings.timeline import Timeline
+from gpufluct.results.labels import Labels
+from gpufluct.results.types import Result
+
+
+class _DistinctWindows(NamedTuple):
+    """The distinct windows of one record, in samples."""
+
+    starts: np.ndarray
+    lengths: np.ndarray
+    inverse: np.ndarray
+    """The index among these of each requested window, or −1 if it lies outside the record."""
+
+
+def estimate_windows(
+    timeline: Timeline, bounds: np.ndarray, settings: Settings, window_labels: Labels | None = None
+) -> list[Result]:
+    """Estimate every window of every record, with each method of the settings.
+
+    The samples are also checked for sentinels, and ``timeline.inputs`` gains any warnings.
+
+    Args:
+        timeline: The records and their times.
+        bounds: The start and the stop of each window, with the axes (window, 2) or
+            (record, window, 2). A window outside its record gets the status ``TOO_SHORT``.
+        settings: The methods and their options.
+        window_labels: The labels of the ``window`` axis. By default it is only numbered.
+
+    Returns:
+        A result for each method, with the batch's axes followed by ``window``.
+    """
+    inputs = timeline.inputs
+    record_count, row_count = len(inputs.lengths), len(timeline.durations)
+    window_count = bounds.shape[-2]
+    bounds = np.broadcast_to(bounds, (row_count, window_count, 2))
+    is_within = timeline.contains(bounds)
+    if not is_within.any():
+        raise ValueError(
+            "no section or window lies within a record, and the longest record lasts "
+            f"{timeline.durations.max():g} {timeline.unit}; check where they start and end"
+        )
+    by_row = [_find_distinct(timeline, k, bounds[k], is_within[k]) for k in range(row_count)]
+    records_per_row = record_count // row_count
+    limits.WINDOW_SAMPLES.check(records_per_row * sum(int(row.lengths.sum()) for row in by_row))
+
+    settings = _in_samples(settings, timeline)
+    estimation = settings.estimation(max(int(row.lengths.max(initial=0)) for row in by_row))
+    estimates = estimation.unmeasured(record_count * window_count, inputs.dtype)
+    for rows, block in inputs.blocks():
+        by_record = by_row * len(rows) if row_count == 1 else [by_row[row] for row in rows]
+        slices, slice_indices = _as_slices(block, by_record)
+        by_slice = estimation.run(Inputs.of_runs(slices).prepared(settings.nan_policy))
+        positions = np.asarray(rows)[:, None] * window_count + np.arange(window_count)
+        _copy_estimates(by_slice, slice_indices, estimates, positions)
+    labels = inputs.labels + (window_labels or Labels({"window": window_count}))
+    results = estimation.results(estimates, labels, settings.options() | {"unit": timeline.unit})
+
+    suspects = estimates.has_jump.reshape(-1, window_count).any(axis=1)
+    timeline.inputs = provenance.checked(inputs, suspects)
+    flags = _sample_flags(timeline, bounds).reshape(labels.shape)
+    batch_dims = labels.dims[:-1]
+    return [provenance.annotated(result, timeline.inputs, batch_dims, flags) for result in results]
+
+
+def _in_samples(settings: Settings, timeline: Timeline) -> Settings:
+    """Convert any durations in the settings to samples, preferring the timeline's own times."""
+    clocks = tuple(Clock("times", row) for row in timeline.times or [] if len(row))
+    inputs = dataclasses.replace(timeline.inputs, clocks=clocks) if clocks else timeline.inputs
+    return settings.for_inputs(inputs)
+
+
+def _find_distinct(
+    timeline: Timeline, row: int, bounds: np.ndarray, is_within: np.ndarray
+) -> _DistinctWindows:
+    # Each (start, stop) is coded as one integer, which np.unique sorts faster than a pair.
+    radix = timeline.inputs.longest + 1
+    codes = timeline.sample_indices(row, bounds[is_within]) @ [radix, 1]
+    distinct_codes, indices = np.unique(codes, return_inverse=True)
+    inverse = np.full(len(bounds), -1)
+    inverse[is_within] = indices
+    starts, stops = np.divmod(distinct_codes, radix)
+    return _DistinctWindows(starts, stops - starts, inverse)
+
+
+def _as_slices(
+    block: Inputs, by_record: list[_DistinctWindows]
+) -> tuple[Slices, Int[np.ndarray, "record window"]]:
+    """Return the distinct windows of a block of records as slices, and each window's slice.
+
+    Slice 0 is empty, and stands for every window that lies outside its record.
+    """
+    samples = np.concatenate(block.data) if block.is_ragged else block.data.ravel()
+    record_starts = np.cumsum(block.lengths) - block.lengths
+    counts = np.array([len(windows.starts) for windows in by_record])
+    starts = np.concatenate([windows.starts for windows in by_record])
+    starts = starts + np.repeat(record_starts, counts)
+    lengths = np.concatenate([windows.lengths for windows in by_record])
+    slices = Slices(samples, np.append(0, starts), np.append(0, lengths))
+
+    inverse = np.stack([windows.inverse for windows in by_record])
+    first_slices = 1 + np.cumsum(counts) - counts
+    return slices, np.where(inverse < 0, 0, first_slices[:, None] + inverse)
+
+
+def _copy_estimates(
+    source: Estimates, source_indices: np.ndarray, target: Estimates, target_indices: np.ndarray
+) -> None:
+    for source_array, target_array in zip(source, target, strict=True):
+        if target_array is not None:
+            target_array[..., target_indices] = source_array[..., source_indices]
+
+
+def _sample_flags(timeline: Timeline, bounds: np.ndarray) -> np.ndarray:
+    """Return the flags that the samples raise, by record and window.
+
+    A sentinel flags every window of its record. Implausible beats flag only their windows.
+    """
+    inputs = timeline.inputs
+    records = inputs.records
+    flags = inputs.flags if records is None else records.sentinel_flags()
+    flags = np.asarray(flags, DTYPE).reshape(-1, 1)
+    if records is not None and records.has_beats:
+        implausible, used = timeline.count_beats(bounds)
+        flags = flags | plausible_intervals.flags(implausible, used, records.are_cleaned[:, None])
+    return np.broadcast_to(flags, (len(inputs.lengths), bounds.shape[1]))
