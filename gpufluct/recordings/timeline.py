@@ -190,11 +190,17 @@ class Timeline:
         bounds = np.broadcast_to(bounds, (len(records), *bounds.shape[1:]))
         counts = np.zeros((2, *bounds.shape[:2]), int)
         for k, record in enumerate(records.items):
-            if record.implausible_at is not None:
-                row = k % len(self.durations)  # records may share one row of times
+            if record.implausible_at is None:
+                continue
+            row = k % len(self.durations)  # records may share one row of times
+            index_bounds = self.sample_indices(row, bounds[k])
+            if record.times is None:  # then implausible_at holds indices, and not times
+                before = np.searchsorted(record.implausible_at.clip(0), index_bounds)
+            else:
                 offsets = (record.implausible_at - self.origins[row]).clip(0)
-                counts[0, k] = np.diff(np.searchsorted(offsets, bounds[k]))[:, 0]
-                counts[1, k] = np.diff(self.sample_indices(row, bounds[k]))[:, 0]
+                before = np.searchsorted(offsets, bounds[k])
+            counts[0, k] = np.diff(before)[:, 0]
+            counts[1, k] = np.diff(index_bounds)[:, 0]
         return counts
 
     def _locate(self, section: str, limit: Duration) -> Float[np.ndarray, " #record"]:

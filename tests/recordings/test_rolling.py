@@ -81,6 +81,16 @@ def test_the_search_is_its_definition_and_computes_each_window_once(criterion, b
     assert found.window == 60 * (1 + found.trace.argmin())
 
 
+def test_an_implausible_beat_flags_its_own_window_whatever_gives_the_times(beats, tmp_path):
+    rr = beats[0][0] * 1000
+    rr[250] = 400  # after about 200 s
+    np.savetxt(tmp_path / "rr.txt", rr)
+    records = gf.read(tmp_path / "rr.txt", rr=True)
+    for window, times in ("2min", None), ("2min", (np.cumsum(rr) - rr) / 1000), (150, None):
+        flags = gf.rolling(records, window, times=times, scales=SCALES).flags
+        assert np.flatnonzero(flags & gf.Flag.OUTLIERS).tolist() == [1]
+
+
 def test_lrd_percent_needs_every_window_above_a_half():
     assert (
         gf.lrd_percent(np.array([[0.6, 0.9], [0.6, 0.5], [0.7, np.nan], [0.2, 0.9], [np.nan] * 2]))
