@@ -20,6 +20,10 @@ _FAMILIAR = {
 class HideInternalTypes(griffe.Extension):
     """Remove every annotation that has a name which users would not know."""
 
+    def on_attribute_instance(self, *, attr, **_):
+        if str(attr.annotation) == "ClassVar":  # Griffe would take it for a dataclass's field
+            attr.annotation = None
+
     def on_package(self, *, pkg, **_):
         _hide_types(pkg)
 

@@ -118,15 +118,7 @@ def _directive(entry):
         f"      members: {entry.members}\n"
         f"      inherited_members: {entry.members}\n"
     )
-    return text + (_flag_table() if entry.name == "Flag" else _base_class_note(entry.name))
-
-
-def _base_class_note(name):
-    """Name a class's nearest public base. mkdocstrings would name an internal one."""
-    for base in getattr(getattr(gpufluct, name, None), "__mro__", ())[1:]:
-        if getattr(gpufluct, base.__name__, None) is base:
-            return f"\nThis class derives from `{base.__name__}`, and has its attributes too.\n"
-    return ""
+    return text + _flag_table() if entry.name == "Flag" else text
 
 
 def _flag_table():
