@@ -53,9 +53,11 @@ def warnings(result: Store) -> list[str]:
 
 
 def _distinct_texts(result: Store, name: str) -> list[str]:
-    """Collect texts from an array with one for each record, or from the lines of an attribute."""
-    if name in result.arrays:
-        texts = np.ravel(result.read(name)).tolist()
-    else:
-        texts = result.attrs.get(name, "").splitlines()
+    """Collect texts from an array with one for each record, and from the lines of an attribute."""
+    texts = np.ravel(result.read(name)).tolist() if name in result.arrays else []
+    # A record's text joins its sentences with ". ", and the attribute may repeat any of them.
+    joined = ". ".join(["", *texts, ""])
+    texts += [
+        line for line in result.attrs.get(name, "").splitlines() if f". {line}. " not in joined
+    ]
     return list(dict.fromkeys(filter(None, texts)))

@@ -139,6 +139,26 @@ def test_a_refit_in_the_page_is_that_of_the_command(options, frames, opened):
     assert shown == pytest.approx(refitted.alpha[0, 2, 5], abs=0.005)
 
 
+@pytest.mark.parametrize(
+    ("method", "fit"), [("wavelet", None), ("wavelet", "4:8"), ("whittle", None)]
+)
+def test_a_method_that_the_page_cannot_refit_shows_its_stored_slope(method, fit, frames, opened):
+    result = gf.map(frames, method, fit=fit, progress=False)
+    page = opened(result)
+    click_at(page, 2, 5, (6, 8))
+    line = traces(page, "#curve")[0]
+    slope = np.polyfit(np.log10(line["x"]), line["y"], 1)[0]
+    assert slope == pytest.approx(result.alpha[0, 2, 5], abs=1e-4)
+    (in_python,) = curves.at(result.plain(), {"y": 2, "x": 5}).lines
+    assert_allclose([line["x"], line["y"]], in_python, atol=1e-3)
+    assert page.is_disabled("#fit-low")
+
+
+def test_a_surfaces_scales_are_in_pixels(opened):
+    page = opened(gf.load(OLD[0].with_name("surface.h5")))
+    assert page.text_content(".curve .xtitle") == "scale N, pixels"
+
+
 def test_zooming_keeps_clicks_true(mapped, opened):
     page = opened(mapped)
     page.locator("#map > div").evaluate(
@@ -182,6 +202,8 @@ def test_a_study_follows_its_controls(opened):
     assert verdict.startswith("rdfa(lam=2) from N = 16")
     bias, rmse = map(float, re.search("bias (.*), RMSE (.*)", verdict).groups())
     assert_allclose([bias, rmse], [result.bias[1, 1, 2, 1], result.rmse[1, 1, 2, 1]], atol=1e-4)
+    rows = [trace["y"] for trace in traces(page, "#fits")]
+    assert_allclose(rows, np.add.outer([-0.15, 0.15], range(3)))
     page.hover("#rmse")
     page.wait_for_selector("#rmse .hovertext")
     assert "RMSE" in page.text_content("#rmse .hovertext")

@@ -173,6 +173,14 @@ def image_at(image, x, y):
     return values[np.ix_(rows, columns)]
 
 
+def assert_cells_centred(axes, x, y):
+    """Check that the cells of a panel's image are centred on these evenly spaced positions."""
+    (image,) = axes.images
+    for edges, centres in zip(np.reshape(image.get_extent(), (2, 2)), (x, y), strict=True):
+        borders = np.linspace(*sorted(edges), len(centres) + 1)
+        assert_close((borders[:-1] + borders[1:]) / 2, centres)
+
+
 def assert_image(axes, x, y, expected, label=None):
     """Check the one image in a panel, which must fill it, and the label of its colour bar."""
     (image,) = axes.images

@@ -160,7 +160,10 @@ def assert_exponents(axes, result, method):
 @covers("estimate", "Fluctuation")
 def test_multifractal_exponents_and_spectra(draw):
     result = examples.spectra()
-    for k, (_, exponents, spectrum) in enumerate(np.reshape(draw(result).axes, (2, 3))):
+    for k, row in enumerate(np.reshape(draw(result).axes, (2, 3))):
+        assert [axes.get_subplotspec().rowspan.start for axes in row] == [k] * 3
+        assert [axes.get_title() for axes in row] == [result.method[k]] * 3
+        _, exponents, spectrum = row
         assert_exponents(exponents, result, k)
         lines = read.named_lines(spectrum, exponents.get_legend())
         for i, record in enumerate(result.record):
@@ -246,10 +249,11 @@ def test_a_band_covers_only_the_fit_range(draw):
 
 
 def assert_surfaces(axes, result):
-    assert read.labels(axes)[1] == "log₁₀ F"
+    assert read.labels(axes) == ("scale N, pixels", "log₁₀ F")
     lines = read.named_lines(axes)
     for k, curve in enumerate(result.fluctuation[0]):
-        points = lines[f"{k}: α = {result.alpha[0, k]:.3f}"]
+        hurst = result.hurst[0, k]
+        points = lines[f"{k}: H = {hurst:.3f} (slope = 2H = {2 * hurst:.3f})"]
         assert_points(points, result.scale, np.log10(curve))
         (line,) = read.companions(axes, points)
         read.assert_least_squares(line, result.scale, curve)
@@ -260,6 +264,17 @@ def assert_surfaces(axes, result):
 def test_a_surfaces_line_has_twice_the_slope_of_its_h(draw):
     (axes,) = draw(examples.surfaces()).axes
     assert_surfaces(axes, examples.surfaces())
+
+
+@pytest.mark.parametrize(
+    ("kind", "hurst", "text"),
+    [("walk", 0.7, "H = 0.700 (slope = H)"), ("noise", 1.6, "H = 1.600 (slope = H + 1 = 2.600)")],
+)
+@covers("surface", "Fluctuation")
+def test_the_legend_of_heights_says_how_the_slope_gives_h(kind, hurst, text, draw):
+    result = examples.invented("surface", {"record": ["a"]}, {"kind": kind})
+    result.hurst[:] = hurst
+    assert list(read.named_lines(*draw(result).axes)) == [f"a: {text}"]
 
 
 @covers("surface", PANEL)

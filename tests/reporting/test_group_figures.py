@@ -1,7 +1,9 @@
 """What the figures of heart rate variability and of comparisons of groups show."""
 
 import numpy as np
+import pytest
 
+import gpufluct as gf
 from tests.reporting import examples
 from tests.reporting import readback as read
 from tests.reporting.readback import PANEL, assert_close, assert_points, covers
@@ -21,9 +23,8 @@ def assert_boxes(axes, result, feature):
         assert_close(sorted(heights), sorted({near.min(), low, median, high, near.max()}))
 
 
-def assert_tests(axes, name, p, auc):
-    assert axes.get_title().startswith(f"{name}\n")
-    assert axes.get_title().endswith(f"p = {p:.2g}, AUC = {auc:.2f}")
+def assert_tests(axes, name, test, p, auc):
+    assert axes.get_title() == f"{name}\n{test} p = {p:.2g}\nAUC = {auc:.2f}"
 
 
 @covers("compare", "Box plots")
@@ -33,7 +34,7 @@ def test_each_group_has_its_box_and_its_records(draw):
     assert [axes.get_ylabel() for axes in panels] == ["H", "α"]
     for k, axes in enumerate(panels):
         assert_boxes(axes, result, k)
-        assert_tests(axes, result.feature[k], result.holm_p[k], result.auc[k])
+        assert_tests(axes, result.feature[k], "Holm-corrected", result.holm_p[k], result.auc[k])
 
 
 @covers("compare", "Box plots")
@@ -41,7 +42,7 @@ def test_an_old_comparison_shows_its_anova(draw):
     result = examples.saved("compare")
     (axes,) = draw(result).axes
     assert_boxes(axes, result, 0)
-    assert_tests(axes, "dfa", result.anova_p[0], result.auc[0])
+    assert_tests(axes, "dfa", "ANOVA", result.anova_p[0], result.auc[0])
     assert axes.get_ylabel() == "H"
 
 
@@ -49,6 +50,23 @@ def test_an_old_comparison_shows_its_anova(draw):
 def test_boxes_on_a_users_axes(draw):
     result = examples.groups()
     assert_boxes(draw(result.sel(feature="infer")), result, 1)
+
+
+@pytest.mark.parametrize(
+    ("options", "offset"), [({}, 0), ({"kind": "walk"}, 1), ({"integrate": False}, 0)]
+)
+def test_a_compared_records_line_has_its_weighted_slope(options, offset):
+    series = gf.simulate("fgn(0.75)", 1024, 4)
+    series = series.cumsum(1) if options else series
+    result = gf.compare({"a": series[:2], "b": series[2:]}, "wavelet", progress=False, **options)
+    records = result.page().details[-1]
+    for k, hurst in enumerate(result.value[:, 0]):
+        (curve,) = records.curves(k)
+        ((ends, heights),) = curve.lines
+        slope, intercept = np.polyfit(np.log10(ends), heights, 1)
+        assert_close(slope, hurst + offset)
+        assert_close(slope * np.log10(curve.scales).mean() + intercept, curve.values.mean())
+        assert abs(np.polyfit(np.log10(curve.scales), curve.values, 1)[0] - slope) > 1e-4
 
 
 def assert_tachogram(axes, result, i):
@@ -96,6 +114,15 @@ def test_each_readable_record_has_a_row(draw):
         assert_spectrum(row[1], result, i)
         assert_short_and_long_slopes(row[2], result, i)
     assert figure.get_suptitle() == "2 of 3 records"
+
+
+@covers("hrv", "Intervals, spectrum and fluctuation")
+def test_a_hearts_lines_have_the_weighted_slopes_of_a_wavelet(draw):
+    result = gf.hrv(800 + 30 * gf.simulate("fgn(0.75)", 1024), methods="wavelet").plain()
+    values = dict(zip(result.feature, result.value[0], strict=True))
+    _, *lines = read.data_lines(draw(result).axes[2])
+    slopes = [read.power_law(line)[0] for line in lines]
+    assert_close(slopes, [values["wavelet short"], values["wavelet long"]])
 
 
 @covers("hrv", PANEL)

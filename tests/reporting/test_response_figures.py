@@ -1,6 +1,9 @@
 """What the figures of methods' frequency responses show."""
 
+import itertools
+
 import numpy as np
+import pytest
 
 from tests.reporting import examples
 from tests.reporting import readback as read
@@ -50,6 +53,19 @@ def test_responses_resonances_and_distances(draw):
             assert_points(lines[name], scales, values)
 
 
+@pytest.mark.parametrize("count", [5, 7])
+@covers("response", "Frequency responses")
+def test_no_two_pairs_of_methods_look_alike(count, draw):
+    methods = examples.names(count)
+    result = examples.invented("response", {"method": methods, "other": methods})
+    figure = draw(result)
+    lines = read.named_lines(figure.axes[-1], figure.legends[0])
+    for a, b in itertools.combinations(range(count), 2):
+        line = lines[f"{methods[a]} against {methods[b]}"]
+        assert_points(line, result.matrix_scale, result.d[a, b])
+    assert len({line.get_marker() for line in lines.values()}) == min(len(lines), 15)
+
+
 @covers("response", PANEL)
 def test_the_responses_at_one_scale_on_a_users_axes(draw):
     result = examples.responses()
@@ -66,6 +82,8 @@ def test_weighting_matrices_and_their_spectra(draw):
         assert matrix.get_title() == f"{result.method[cell[0]]}, N = {result.matrix_scale[cell[1]]}"
         weights = result.weighting[cell]
         read.assert_image(matrix, result.time, result.lag, weights, "W")
+        read.assert_cells_centred(matrix, result.time, result.lag)
+        read.assert_cells_centred(spectrum, result.u, result.v)
         read.assert_red_is_positive(matrix)
         assert_close(read.colour_bar(matrix).limits[1], np.abs(weights).max())
         assert read.labels(matrix) == ("time, samples", "lag, samples")
@@ -82,5 +100,6 @@ def test_the_wigner_ville_distribution_is_below_its_signal(draw):
     assert_points(*signal.lines, result.sample, result.signal)
     read.assert_image(plane, result.sample, result.signal_frequency, result.wigner_ville, "power")
     assert_close(read.colour_bar(plane).limits, [0, np.quantile(result.wigner_ville, 0.998)])
+    read.assert_cells_centred(plane, result.sample, result.signal_frequency)
     assert signal.get_xlim() == plane.get_xlim()
     assert (signal.get_ylabel(), read.labels(plane)) == ("signal", ("sample", "cycles a sample"))

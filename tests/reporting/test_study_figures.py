@@ -9,7 +9,8 @@ from tests.reporting import examples
 from tests.reporting import readback as read
 from tests.reporting.readback import PANEL, assert_close, assert_points, covers
 
-LENGTH = r"(?:M =|L =|length) "
+LENGTH = "length "
+BARS = "\n(bars: ± 2 standard errors)"
 CELL = rf".+, {LENGTH}\d+"
 BY_LAMBDA = [2, 3, 0]
 """The methods of `examples.study_of_lambda` that have a λ, in ascending order of it."""
@@ -32,18 +33,18 @@ def assert_bias_by_lambda(axes, result, cell):
     assert_close(read.horizontal_rules(axes), [bias[1, 0], 0])
     assert read.rules(axes)[0].get_label() == "dma, fit all"
     assert read.ticks(axes.xaxis) == {"0": 0, "0.5": 0.5, "10": 10}
-    assert read.labels(axes) == ("λ", "bias of α")
+    assert read.labels(axes) == ("λ", "bias of α" + BARS)
     read.assert_in_view(axes, lambdas, bias[BY_LAMBDA])
 
 
 def assert_by_method(axes, result, values, stderr, label):
-    rows = [read.ticks(axes.yaxis)[method] for method in result.method]
+    rows = np.array([read.ticks(axes.yaxis)[method] for method in result.method])
     sets = read.error_bars(axes)
     assert list(sets) == ["fit all", "fit 9:"]
     for fit, (line, bars) in enumerate(sets.values()):
-        assert_points(line, values[:, fit], rows)
+        assert_points(line, values[:, fit], rows + (-0.15, 0.15)[fit])  # apart, within the row
         assert_close(bars[..., 0].T, [(values + sign * stderr)[:, fit] for sign in (-2, 2)])
-    assert axes.get_xlabel() == label
+    assert axes.get_xlabel() == label + BARS
     read.assert_in_view(axes, values, rows)
 
 

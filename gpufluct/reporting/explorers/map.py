@@ -19,7 +19,7 @@ from gpufluct.reporting.explorers import assets
 from gpufluct.reporting.explorers.slopes import slope_offset
 from gpufluct.reporting.formatting import show
 from gpufluct.reporting.kind import Explorer
-from gpufluct.reporting.plotting import models, volume
+from gpufluct.reporting.plotting import curves, models, volume
 from gpufluct.reporting.plotting.plane import Side
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.store import holds_flags
@@ -84,7 +84,7 @@ def _data(result: Labelled) -> dict[str, Any]:
     while _json_size(packed) > MAX_BYTES and count(stride) > 1:
         stride += 1
         packed = _pack_pixels(thinned(stride), sides)
-    fixed_fit = "This estimate is not a slope. To change its range, map again with `fit`."
+    fixed_fit = "This page cannot refit this method. To change its range, map again with `fit`."
     return packed | {
         "stride": stride,
         "shown": count(stride),
@@ -178,14 +178,39 @@ def _pack_method(result: Labelled, order: list[str], with_model: bool) -> dict[s
     if _OVER_TIME in result:
         by_window = result.read(_OVER_TIME, ["window", *dims]).reshape(result.size("window"), -1)
         over_time = packing.curves(by_window, _WINDOW_ROUNDING)
+    offset = slope_offset(method, scales, log_f, alpha, result.fit)
+    model = _pack_model(result, method, scales) if with_model and has_curves else None
+    # The sample that predicts the page's size has no models, but a method with intervals will.
+    draws_band = model is not None if with_model else "low" in names
+    needs_lines = offset is None and not draws_band
     return {
         "overTime": over_time,
         "name": method,
         "scales": scales.tolist(),
         "layers": {name: _pack_layer(name, layers[name]) for name in names},
         "curves": packing.curves(log_f, float(_MAX_SLOPE_ERROR * smallest_gap)),
-        "offset": slope_offset(scales, log_f, alpha, result.fit),
-        "model": _pack_model(result, method, scales) if with_model and has_curves else None,
+        "offset": offset,
+        "model": model,
+        "lines": _pack_lines(result, dims, scales, log_f) if needs_lines else None,
+    }
+
+
+def _pack_lines(
+    result: Labelled, dims: list[str], scales: np.ndarray, log_f: np.ndarray
+) -> dict[str, Any]:
+    """Pack the line of each pixel's stored estimate, for a method that the page cannot refit."""
+    low, high = fit.bounds(result.fit)
+    in_range = (scales >= low) & (scales <= high)
+    stored = (
+        result.read(name, dims).ravel() if name in result else np.nan
+        for name in ("alpha", "intercept", "integrated")
+    )
+    slope, intercept = curves.reported_line(
+        scales[in_range], log_f[in_range].astype(float), *stored
+    )
+    return {
+        "slope": packing.floats(slope, is_exact=False),
+        "intercept": packing.floats(intercept, is_exact=False),
     }
 
 

@@ -11,13 +11,16 @@ _MAX_CHECKED_SERIES = 256
 
 
 def slope_offset(
-    scales: np.ndarray, log_f: np.ndarray, alpha: np.ndarray, fit_range: Any
+    method: str, scales: np.ndarray, log_f: np.ndarray, alpha: np.ndarray, fit_range: Any
 ) -> int | None:
     """Return α minus the slope of ln F, which is 0 or 1.
 
-    Return ``None`` if α is not a plain slope, as with Whittle's method. ``log_f`` has the shape
-    (scale, series), and ``alpha`` has the shape (series,).
+    Return ``None`` if α is not an unweighted slope, as with the wavelet method and Whittle's.
+    ``log_f`` has the shape (scale, series), and ``alpha`` has the shape (series,).
     """
+    # The check below would miss its weights in a fit range of two scales, where they do nothing.
+    if method.partition("(")[0] == "wavelet":
+        return None
     estimated = np.flatnonzero(np.isfinite(alpha))
     if not len(estimated):
         return None

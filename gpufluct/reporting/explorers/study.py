@@ -29,7 +29,8 @@ def _data(result: Labelled) -> dict[str, Any]:
     offsets = np.full(mean_alpha.shape[:3], np.nan)
     for cell in np.ndindex(offsets.shape):
         log_f = result.log_f_mean[cell][:, None]
-        offset = slope_offset(result.scale, log_f, mean_alpha[cell][:1], result.fit[0])
+        method = result.method[cell[2]]
+        offset = slope_offset(method, result.scale, log_f, mean_alpha[cell][:1], result.fit[0])
         offsets[cell] = np.nan if offset is None else offset
     best = sweeps.choice(result, 0)
     return {

@@ -85,16 +85,23 @@ def _notes(result: Labelled) -> list[str]:
 def _curves(result: Labelled, record: int) -> list[Curve]:
     """Return a record's curve for each feature, with a fitted line if the feature is a slope."""
     low, high = fit.bounds(result.config["fit"])
+    is_summed = result.config["integrate"]
+    is_walk = result.config["kind"] == "walk" or not is_summed
+    # Some methods do not sum a walk, and the result does not record which.
+    integrated = np.nan if is_walk and is_summed else is_summed
     curves = []
     for k, name in enumerate(result.feature):
-        values = result.fluctuation[record, k]
-        is_known = values > 0
-        has_model = name.startswith(("infer", "calibrated"))
-        ranges = [] if has_model else [(low, np.fmin(high, result.largest_scale[k]))]
-        label = f"{name}: {result.exponent[k]} = {result.value[record, k]:.3f}"
-        if is_known.any():
-            log_f = np.log10(values[is_known])
-            curves.append(with_lines(label, result.scale[is_known], log_f, ranges))
+        fluctuation = result.fluctuation[record, k]
+        is_known = fluctuation > 0
+        if not is_known.any():
+            continue
+        value = result.value[record, k]
+        has_line = np.isfinite(value) and not name.startswith(("infer", "calibrated"))
+        ranges = [(low, np.fmin(high, result.largest_scale[k]))] if has_line else []
+        alpha = value + 1 if is_walk else value  # a feature that has a line is H
+        label = f"{name}: {result.exponent[k]} = {value:.3f}"
+        points = result.scale[is_known], np.log10(fluctuation[is_known])
+        curves.append(with_lines(label, *points, ranges, [alpha], integrated))
     return curves
 
 
@@ -119,19 +126,19 @@ def _box_plot(axes: drawing.Axes, result: Labelled, feature: int = 0) -> None:
         axes.plot(place + np.linspace(-0.2, 0.2, len(sample)), sample, ".", ms=3, alpha=0.5)
     if "holm_p" in result:
         symbol = result.exponent[feature]
-        p = result.holm_p[feature]
+        test = f"Holm-corrected p = {result.holm_p[feature]:.2g}"
     else:  # a file of 0.2.0
         symbol = "" if name.startswith("eeg") else "H"
-        p = result.anova_p[feature]
+        test = f"ANOVA p = {result.anova_p[feature]:.2g}"
     axes.set_ylabel(symbol or ("log₂ F" if name.endswith("saturation") else "slope"))
-    tests = f"p = {p:.2g}, AUC = {result.auc[feature]:.2f}"
-    axes.set_title(f"{drawing.plain(name, 30)}\n{tests}")
+    axes.set_title(f"{drawing.plain(name, 30)}\n{test}\nAUC = {result.auc[feature]:.2f}")
 
 
 def _findings(result: Labelled) -> Findings:
     sizes = zip(result.group, result.count.max(0), strict=True)
     groups = some([f"{group} ({count})" for group, count in sizes], 6)
     p_values = result.read("holm_p" if "holm_p" in result else "anova_p")
+    test = "Holm-corrected" if "holm_p" in result else "ANOVA"
     found = []
     for k in np.argsort(p_values)[: sentences.MAX_DESCRIBED]:
         means = some([f"{mean:.2f}" for mean in result.mean[k]], 6)
@@ -139,7 +146,7 @@ def _findings(result: Labelled) -> Findings:
         if np.isfinite(p_values[k]):
             found.append(
                 f"By {result.feature[k]}, the value {verb} between the groups: the means are "
-                f"{means}, with p = {p_values[k]:.2g}."
+                f"{means}, with {test} p = {p_values[k]:.2g}."
             )
     return Findings(
         f"The scaling by {some(list(result.feature))}, in the groups {groups}.",

@@ -20,7 +20,8 @@ from gpufluct.results.labelled import Labelled
 if TYPE_CHECKING:
     from gpufluct.reporting.plotting.figure import Figure
 
-_COLUMNS = ["length", "coupling", "coupling_p", "alpha", "alpha_x", "alpha_y", "status", "flags"]
+_COLUMNS = ["length", "coupling", "coupling_p", "alpha", "alpha_x", "alpha_y"]
+_COLUMNS += ["status", "note", "flags"]
 _SCALE_COLUMNS = ["rho", "rho_p", "covariance"]
 _MAX_CURVES = 2000  # in a band
 _GLOSSARY = {

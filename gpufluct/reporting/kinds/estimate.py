@@ -144,8 +144,11 @@ def _figure(result: Labelled) -> "Figure":
             painters.append(_histogram)
     if "q" in result:
         painters += [_exponents, _spectrum]
-    columns = 2
-    figure, grid = drawing.flow(len(result.method) * len(painters), columns, (3.3, 2.6))
+    methods = len(result.method)
+    if methods > 1 and len(painters) == 3:  # in two columns, two methods would share a row
+        figure, grid = drawing.panels(methods, 3, (2.3, 2.2))
+    else:
+        figure, grid = drawing.flow(methods * len(painters), 2, (3.3, 2.6))
     for row, part in zip(grid.reshape(-1, len(painters)), _split_by_method(result), strict=True):
         for axes, paint in zip(row, painters, strict=True):
             paint(axes, part)
@@ -185,7 +188,7 @@ def _fluctuation(axes: Axes, result: Labelled) -> None:
             curve = curves.at(result, dict(zip(dims, place, strict=True)))
             label = f"{drawing.plain(name, 16)}: {curve.verdict}" if name else curve.verdict
             drawing.fitted(axes, curve, label, number)
-    drawing.log_x(axes)
+    drawing.log_x(axes, f"scale N, {'pixels' if result.kind == 'surface' else 'samples'}")
     drawing.legend_below(axes)
     has_band = count <= drawing.MOST_NAMED and "low" in result and axes.collections
     model = ": the model, and its 95% band" if has_band else ""
@@ -215,7 +218,9 @@ def _exponents(axes: Axes, result: Labelled) -> None:
 def _spectrum(axes: Axes, result: Labelled) -> None:
     sample = _thinned(result, _MAX_SPECTRA)
     axes.plot(_by_series(sample, "strength", "q").T, _by_series(sample, "spectrum", "q").T, ".-")
-    axes.set(xlabel="singularity strength", ylabel="spectrum")
+    axes.set(
+        xlabel="singularity strength", ylabel="spectrum", title=drawing.plain(result.method[0])
+    )
 
 
 def _findings(result: Labelled) -> Findings:

@@ -96,10 +96,11 @@ def _curves(result: Labelled, record: int) -> list[Curve]:
         alphas = [values.get(f"{method} {name}", np.nan) for name in ("short", "long")]
         label = f"{method}: α = {alphas[0]:.2f}, {alphas[1]:.2f}".replace("nan", "–")
         ranges = list(itertools.compress(_FIT_RANGES, np.isfinite(alphas)))
+        reported = list(filter(np.isfinite, alphas))
         is_known = fluctuation > 0
         if is_known.any():
-            log_f = np.log10(fluctuation[is_known])
-            curves.append(with_lines(label, result.scale[is_known], log_f, ranges))
+            points = result.scale[is_known], np.log10(fluctuation[is_known])
+            curves.append(with_lines(label, *points, ranges, reported, integrated=True))
     return curves
 
 

@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from gpufluct.reporting.plotting.figure import Figure
 
 _MAX_DRAWN_SCALES = 4
+_MAX_PAIRS_IN_PANEL = 3  # a longer legend goes below the figure, where it hides no curves
+_PAIR_MARKERS = drawing.MARKERS + "X*phd+x"  # enough for the 15 pairs of six methods
+_PAIR_LINE_STYLES = "-", "--", ":", "-."
 _GLOSSARY = {
     "matrix_scale": "The scale N, in samples",
     "other": "The method that the first is compared with",
@@ -67,6 +70,7 @@ def _responses(result: Labelled) -> "Figure":
     labels = {"resonance": "resonance, cycles a sample", "bandwidth": "−3 dB band, cycles a sample"}
     for axes, (name, label) in zip(remaining, labels.items(), strict=False):
         _by_scale(axes, result.scale, dict(zip(methods, result.read(name), strict=True)), label)
+        drawing.legend(axes)
 
     pairs = list(itertools.combinations(range(len(methods)), 2))
     distances = (
@@ -74,11 +78,18 @@ def _responses(result: Labelled) -> "Figure":
         ("lsd2", "matrix_scale", "LSD₂, dB"),
         ("d", "matrix_scale", "D"),
     )
+    line_styles, markers = zip(*itertools.product(_PAIR_LINE_STYLES, _PAIR_MARKERS), strict=True)
     for axes, (name, axis, label) in zip(remaining[2:], distances, strict=False):
         # Pairs are black, because colours stand for single methods in the other panels.
-        axes.set_prop_cycle(color=["k"] * 6, marker=list(drawing.MARKERS[:6]))
+        axes.set_prop_cycle(color=["k"] * len(markers), marker=markers, linestyle=line_styles)
         curves = {f"{methods[a]} against {methods[b]}": result.read(name)[a, b] for a, b in pairs}
         _by_scale(axes, result.read(axis), curves, label)
+        if len(pairs) <= _MAX_PAIRS_IN_PANEL:
+            drawing.legend(axes)
+    if len(pairs) > _MAX_PAIRS_IN_PANEL:
+        handles, names = grid[-1].get_legend_handles_labels()
+        columns = max(int(figure.get_figwidth() // 2.3), 1)
+        figure.legend(handles, names, loc="outside lower center", ncols=columns)
     return figure
 
 
@@ -104,13 +115,19 @@ def _by_scale(axes: Axes, scales: np.ndarray, curves: dict[str, Any], label: str
         drawing.curve(axes, scales, values, "-", label=name)
     drawing.log_x(axes)
     axes.set_ylabel(label)
-    drawing.legend(axes)
+
+
+def _edges(centres: np.ndarray) -> tuple[float, float]:
+    """Return the outer edges of a row of equal cells, given their centres."""
+    half_cell = (centres[1] - centres[0]) / 2 if len(centres) > 1 else 0.5
+    return centres[0] - half_cell, centres[-1] + half_cell
 
 
 def _matrices(result: Labelled) -> "Figure":
     """Draw each method's weighting matrix W and its spectrum, at the middle and the last scale."""
     scales = result.matrix_scale
-    last = len(result.time) - 1
+    matrix_extent = *_edges(result.time), *_edges(result.lag)[::-1]  # lags run downwards
+    spectrum_extent = *_edges(result.u), *_edges(result.v)
     drawn = sorted({len(scales) // 2, len(scales) - 1})
     figure, grid = drawing.panels(len(result.method), 2 * len(drawn), (3.2, 2.2))
     panels = itertools.product(enumerate(result.method), enumerate(drawn))
@@ -118,14 +135,14 @@ def _matrices(result: Labelled) -> "Figure":
         matrix, spectrum = grid[m, 2 * column : 2 * column + 2]
         weights = result.weighting[m, k]
         top = np.abs(weights).max()
-        options = {"vmin": -top, "vmax": top, "aspect": "auto", "extent": (0, last, last, -last)}
+        options = {"vmin": -top, "vmax": top, "aspect": "auto", "extent": matrix_extent}
         drawing.image(matrix, weights, "W", "RdBu_r", **options)
         matrix.set(
             title=f"{method}, N = {scales[k]}", xlabel="time, samples", ylabel="lag, samples"
         )
 
         log_size = np.log10(result.weighting_spectrum[m, k] + 1e-30)
-        options = {"vmin": log_size.max() - 3, "origin": "lower", "extent": (-0.5, 0.5) * 2}
+        options = {"vmin": log_size.max() - 3, "origin": "lower", "extent": spectrum_extent}
         drawing.image(spectrum, log_size, "log₁₀ |FT of W|", **options)
         spectrum.set(xlabel="u", ylabel="v")
     return figure
@@ -135,10 +152,12 @@ def _wigner_ville(result: Labelled) -> "Figure":
     """Draw the signal above its Wigner–Ville distribution."""
     figure, ((signal,), (plane,)) = drawing.panels(2, 1, (3.6, 1.6))
     power = result.wigner_ville
+    samples = _edges(result.sample)
     signal.plot(result.signal, lw=0.7)
-    signal.set(ylabel="signal", xlim=(0, power.shape[1]))
+    signal.set(ylabel="signal", xlim=samples)
     limits = {"vmin": 0, "vmax": np.percentile(power, 99.8)}
-    options = {"origin": "lower", "aspect": "auto", "extent": (0, power.shape[1], 0, 0.5)}
+    extent = *samples, *_edges(result.signal_frequency)
+    options = {"origin": "lower", "aspect": "auto", "extent": extent}
     drawing.image(plane, power, "power", "magma", **limits, **options, interpolation="antialiased")
     plane.set(xlabel="sample", ylabel="cycles a sample")
     return figure

@@ -32,6 +32,8 @@ _MAX_DRAWN_LENGTHS = 4
 _COLOUR_RANGE = 4  # times the lowest RMSE; anything higher has the same colour
 _MAX_METHOD_TICKS = 24
 _MAX_PRINTED_ROWS = 40
+_ROW_SPREAD = 0.6  # the share of a method's row over which its fit ranges are spread
+_BARS = "(bars: ± 2 standard errors)"
 _STATISTICS = ["true_alpha", "bias", "bias_stderr", "std", "rmse", "valid", "coverage", "rejected"]
 _STATISTICS += ["mean_alpha", "median_width", "flagged", "silent_miss", "memory"]
 _GLOSSARY = {
@@ -88,7 +90,7 @@ def _figures(result: Labelled, cells: list[Cell]) -> dict[str, Callable[[], "Fig
         title = "Which λ, from which N" if len(swept(result)) > 1 else "Which method, from which N"
         figures[title] = functools.partial(_choice, result)
     for process, length in cells:
-        title = f"{result.process[process]}, M = {result.length[length]}"
+        title = f"{result.process[process]}, length {result.length[length]}"
         figures[title] = functools.partial(_figure, result, (process, length))
     if "median_width" not in result:
         return figures
@@ -139,7 +141,7 @@ def _bias(axes: Axes, result: Labelled, cell: Cell) -> None:
     draw(axes, result, cell, _colours(result))
     process = drawing.plain(result.process[cell[0]], 32)
     length = result.length[cell[1]]
-    axes.set_title(f"{process}, M = {length}", loc="left")
+    axes.set_title(f"{process}, length {length}", loc="left")
 
 
 def _figure(result: Labelled, cell: Cell) -> "Figure":
@@ -175,7 +177,7 @@ def _choice(result: Labelled) -> "Figure":
     figure, grid = drawing.flow(len(lengths), 2, (3.3, height))
     for axes, length in zip(grid, lengths, strict=True):
         _rmse(axes, result, pooled_rmse(result, length)[compared], compared)
-        title = f"M = {result.length[length]}"
+        title = f"length {result.length[length]}"
         if best := choice(result, length):
             name = result.method[best.method]
             if by_lambda:
@@ -220,7 +222,7 @@ def _bias_by_lambda(axes: Axes, result: Labelled, cell: Cell, colours: list[Any]
         label = f"{result.method[k]}, fit {result.fit[0]}"
         axes.axhline(bias[k, 0], color=colours[k], ls="--", lw=1, label=label)
     axes.axhline(0, color="0.8", lw=0.8, zorder=0)
-    axes.set_ylabel("bias of α")
+    axes.set_ylabel(f"bias of α\n{_BARS}")
     if lam[order[0]] > 0:
         drawing.log_x(axes, "λ")
     else:
@@ -239,11 +241,15 @@ def _bias_by_method(axes: Axes, result: Labelled, cell: Cell, colours: list[Any]
         axes.axvline(0, color="0.8", lw=0.8, zorder=0)
     else:
         bias = result.mean_alpha[cell]
+    fits = len(result.fit)
     for k, fit in enumerate(result.fit):
-        axes.errorbar(bias[:, k], rows, xerr=2 * stderr[:, k], fmt="o", ms=4, label=f"fit {fit}")
+        shift = _ROW_SPREAD * (k - (fits - 1) / 2) / fits
+        style = {"fmt": drawing.MARKERS[k % len(drawing.MARKERS)], "ms": 4, "label": f"fit {fit}"}
+        axes.errorbar(bias[:, k], rows + shift, xerr=2 * stderr[:, k], **style)
     axes.set_yticks(rows, [drawing.plain(method, 26) for method in result.method])
     axes.locator_params(axis="x", nbins=4)
-    axes.set(xlabel="bias of α" if is_known else "mean α", ylim=(len(rows) - 0.5, -0.5))
+    quantity = "bias of α" if is_known else "mean α"
+    axes.set(xlabel=f"{quantity}\n{_BARS}", ylim=(len(rows) - 0.5, -0.5))
 
 
 def _fluctuation(

@@ -46,4 +46,5 @@ KIND = Kind(
     next_step=lambda result: "Look at the curves, and fit only the scales where they are straight.",
     methods=_methods,
     glossary=glossary.input_axes,
+    scale_unit="pixels",
 )

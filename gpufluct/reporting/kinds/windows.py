@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from gpufluct.reporting.plotting.figure import Figure
 
 _COLUMNS = ["time", "start", "stop", "alpha", "hurst", "stderr", "low", "high", "misfit_p"]
-_COLUMNS += ["memory_p", "r2", "status", "flags"]
+_COLUMNS += ["memory_p", "r2", "status", "note", "flags"]
 
 
 def _page(result: Labelled) -> Page:

@@ -4,7 +4,7 @@ The curve is log₁₀ F against the scale N. Its fit is a line with the reporte
 each side of a crossover. A calibrated or inferred estimate has its model's curve and band instead.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,26 +62,74 @@ def at(result: Labelled, place: Mapping[str, int], prefix: str = "") -> Curve:
         sides = [(low, crossover), (crossover, high)]
         return with_lines(curve.verdict, scales, curve.values, sides)._replace(band=band)
     if band is None and in_range.sum() > 1:
-        return curve._replace(lines=[_reported_line(series, scales[in_range], log_f[in_range])])
+        return curve._replace(lines=[_fitted_line(series, scales[in_range], log_f[in_range])])
     return curve
 
 
 def with_lines(
-    verdict: str, scales: np.ndarray, values: np.ndarray, ranges: list[tuple[float, float]]
+    verdict: str,
+    scales: np.ndarray,
+    values: np.ndarray,
+    ranges: Sequence[tuple[float, float]],
+    alphas: Sequence[float] | None = None,
+    integrated: float = np.nan,
 ) -> Curve:
-    """Return a curve with an unweighted least-squares line through each range of scales.
+    """Return a curve with a line through the centre of its points in each range of scales.
 
-    ``values`` is log₁₀ F. A range includes both its ends, and needs two points to get a line.
+    Args:
+        verdict: The estimate as text for a legend.
+        scales: The scales N.
+        values: The value of log₁₀ F at each scale.
+        ranges: The ends of each range, which it includes. It needs two points to get a line.
+        alphas: The α that was reported for each range, which sets the line's slope. By default
+            the lines are unweighted least-squares fits.
+        integrated: Whether F is that of the profile, or NaN if that is not known.
     """
     lines = []
-    for first, last in ranges:
+    for k, (first, last) in enumerate(ranges):
         in_range = (scales >= first) & (scales <= last)
-        if in_range.sum() > 1:
-            line = fit.line(scales[in_range], values[in_range])
-            ends = scales[in_range][[0, -1]]
-            lines.append((ends, line.intercept + line.slope * np.log(ends)))
+        if in_range.sum() < 2:
+            continue
+        points = scales[in_range], values[in_range] * _LN_10
+        if alphas is None:
+            slope, intercept, *_ = fit.line(*points)
+        else:
+            slope, intercept = reported_line(*points, alphas[k], integrated=integrated)
+        lines.append(_segment(scales[in_range], slope, intercept))
     crossover = float(ranges[0][1]) if len(lines) == 2 else None
     return Curve(verdict, scales, values, lines, crossover=crossover)
+
+
+def reported_line(
+    scales: np.ndarray,
+    log_f: np.ndarray,
+    alpha: Any,
+    intercept: Any = np.nan,
+    integrated: Any = np.nan,
+) -> tuple[Any, Any]:
+    """Return the slope and the intercept, in ln F, of the line that shows a reported α.
+
+    For most methods this is the unweighted least-squares line. But the wavelet method weights the
+    scales, and Whittle's does not get α from the curve at all.
+
+    Args:
+        scales: The scales that were fitted.
+        log_f: The values of ln F, of shape (scale,) or (scale, series).
+        alpha: The reported α of each series.
+        intercept: The stored intercept of each series, or NaN. Unless it comes from a weighted
+            fit, the line passes through the centre of the points instead.
+        integrated: Whether F is that of the profile, so that its slope is α and not α − 1. If this
+            is NaN, the one that is nearer to the curve's slope is taken.
+    """
+    unweighted = fit.line(scales, log_f)
+    integrated = np.where(np.isnan(integrated), alpha - unweighted.slope < 0.5, integrated)
+    slope = np.where(integrated, alpha, alpha - 1)
+
+    is_known = np.isfinite(log_f)
+    mean_log_scale = np.log(scales) @ is_known / np.maximum(is_known.sum(0), 1)
+    through_centre = unweighted.intercept + (unweighted.slope - slope) * mean_log_scale
+    is_weighted = np.abs(intercept - unweighted.intercept) > _INTERCEPT_ROUNDING
+    return slope, np.where(is_weighted, intercept, through_centre)
 
 
 class _Series:
@@ -102,6 +150,8 @@ class _Series:
 
 
 def _verdict(series: _Series) -> str:
+    if series.result.kind == "surface":
+        return _surface_verdict(series)
     alpha = series["alpha"]
     text = f"α = {alpha:.3f}"
     if np.isfinite(series["low"]):
@@ -113,6 +163,18 @@ def _verdict(series: _Series) -> str:
         if np.isfinite(series["crossover_p"]):
             text += f" (p = {series['crossover_p']:.2g})"
     return text
+
+
+def _surface_verdict(series: _Series) -> str:
+    """Return an image's H, and how the slope of its curve follows from it."""
+    hurst = series["hurst"]
+    if series.result.config["kind"] == "walk":
+        slope = "H"
+    elif hurst > 1:  # a slope above 2, which marks heights that were taken for a texture
+        slope = f"H + 1 = {hurst + 1:.3f}"
+    else:
+        slope = f"2H = {2 * hurst:.3f}"
+    return f"H = {hurst:.3f} (slope = {slope})"
 
 
 def _model_band(series: _Series, scales: np.ndarray, log_f: np.ndarray) -> Band | None:
@@ -130,28 +192,16 @@ def _model_band(series: _Series, scales: np.ndarray, log_f: np.ndarray) -> Band 
     return Band(*(heights / _LN_10 for heights in model.fitted(log_f, series["alpha"])))
 
 
-def _reported_line(series: _Series, scales: np.ndarray, log_f: np.ndarray) -> Segment:
-    """Return the line that has the reported slope, given ln F at the fitted scales.
+def _fitted_line(series: _Series, scales: np.ndarray, log_f: np.ndarray) -> Segment:
+    """Return the line that shows a series' estimate, given ln F at the fitted scales."""
+    if series.result.kind == "surface":  # its α is derived from the slope in another way
+        slope, intercept, *_ = fit.line(scales, log_f)
+    else:
+        stored = series["alpha"], series["intercept"], series["integrated"]
+        slope, intercept = reported_line(scales, log_f, *stored)
+    return _segment(scales, slope, intercept)
 
-    For most methods this is the unweighted least-squares line. But the wavelet method weights the
-    scales, and Whittle's does not get α from the curve at all.
-    """
-    unweighted = fit.line(scales, log_f)
-    slope = _reported_slope(series, unweighted.slope)
-    intercept = series["intercept"]
-    is_weighted = abs(intercept - unweighted.intercept) > _INTERCEPT_ROUNDING
-    if not is_weighted:
-        # The stored intercept need not belong to this slope, so pass through the points' centre.
-        intercept = log_f.mean() - slope * np.log(scales).mean()
+
+def _segment(scales: np.ndarray, slope: float, intercept: float) -> Segment:
     ends = scales[[0, -1]]
     return ends, (intercept + slope * np.log(ends)) / _LN_10
-
-
-def _reported_slope(series: _Series, unweighted_slope: float) -> float:
-    """Return the slope that α implies: α if F is that of the profile, and α − 1 if not."""
-    if series.result.kind == "surface":  # its α is derived from the slope in another way
-        return unweighted_slope
-    alpha, integrated = series["alpha"], series["integrated"]
-    if np.isnan(integrated):  # not every result records it, so take the nearer slope
-        integrated = alpha - unweighted_slope < 0.5
-    return alpha if integrated else alpha - 1

@@ -24,6 +24,7 @@ for (const method of map.methods) {
   method.layers = { hurst: layers.alpha, ...layers, ...shared };
   method.curves = await unpack(method.curves);
   if (method.overTime) method.layers[OVER_TIME] = await unpack(method.overTime);
+  if (method.lines) method.lines = await unpackAll(method.lines);
   if (method.model) {
     const { logF, penalty, freedom } = method.model;
     Object.assign(method.model, await unpackAll({ logF, penalty, freedom }));
@@ -52,7 +53,7 @@ function layerValues(name) {
   };
 }
 
-/** Return an evenly spread sample of the finite values colourSample `count`, in ascending order. */
+/** Return an evenly spread sample of the finite values among `count`, in ascending order. */
 function sampled(count, valueAt) {
   const every = Math.ceil(count / 20000);
   return Float64Array.from(range(Math.ceil(count / every)), (k) => valueAt(k * every)).filter(isKnown).sort();
@@ -188,7 +189,10 @@ function drawPixel() {
 
   const [first, last] = fitEnds();
   const ends = [scales[first], scales[last]];
-  const line = fitLine(logScales, (scale) => logF(pixel, scale), first, last);
+  const stored = method().lines; // present if an unweighted fit would not give this method's slope
+  const line = stored
+    ? { slope: stored.slope[pixel], intercept: stored.intercept[pixel] }
+    : fitLine(logScales, (scale) => logF(pixel, scale), first, last);
   const hasNumber = isKnown(value("alpha"));
   const band = method().model && hasNumber ? modelBand(pixel, value("alpha")) : null;
   const lines = band || !hasNumber ? [] : [[ends, ends.map((end) => (line.intercept + line.slope * Math.log(end)) / Math.LN10)]];

@@ -47,6 +47,7 @@ function drawBiases(method, first) {
   const traces = study.fit.map((name, fit) => ({
     ...points,
     name: `fit ${label(name)}`,
+    y: methodIndices.map((k) => k + (0.6 * (fit - (study.fit.length - 1) / 2)) / study.fit.length), // side by side in the method's row
     x: inChosenCell(trueAlpha() === null ? "mean_alpha" : "bias").map((byFit) => byFit[fit]),
     error_x: { array: inChosenCell("bias_stderr").map((byFit) => 2 * byFit[fit]), width: 0 },
     marker: { color: colour(fit), symbol: fit, size: 7 },
@@ -77,7 +78,7 @@ function redraw() {
   const mean = meanAlpha(method, first);
   const facts = { "mean α": mean, bias: mean - (trueAlpha() ?? NaN), RMSE: inChosenCell("rmse_from_scale")[method][first] };
   let where = `from N = ${study.scales[first]}`;
-  if (inChosenCell("offset")[method] === null) { // α is not a slope, so it cannot be refitted here
+  if (inChosenCell("offset")[method] === null) { // α is not an unweighted slope, so it cannot be refitted here
     const stored = (name) => study[name] && inChosenCell(name)[method][0];
     Object.assign(facts, { "mean α": stored("mean_alpha"), bias: stored("bias"), RMSE: stored("rmse"), coverage: stored("coverage") });
     where = `in the fit range ${study.fit[0]}`;
