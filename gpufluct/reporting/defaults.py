@@ -47,4 +47,4 @@ def _figure(table: Table, names: list[str]) -> "Figure":
 
 def _plot_column(axes: drawing.Axes, table: Table, name: str) -> None:
     axes.plot(table.columns[name], ".")
-    axes.set(xlabel="row of the table", ylabel=drawing.plain(name))
+    axes.set(xlabel="row of the table", ylabel=drawing.as_label(name))

@@ -38,7 +38,7 @@ def long_form(
 
     def row_curves(row: int) -> list[curves.Curve]:
         position = map(int, np.unravel_index(row, list(map(result.size, dims))))
-        return [curves.at(result, dict(zip(dims, position, strict=True)), prefix)]
+        return [curves.from_result(result, dict(zip(dims, position, strict=True)), prefix)]
 
     return Table(title, columns, row_curves)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from gpufluct.io import files
 from gpufluct.messages import for_display, printable
-from gpufluct.reporting.formatting import show as show
+from gpufluct.reporting.formatting import show
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.labels import levels
 from gpufluct.status import Status

@@ -116,7 +116,7 @@ def test_an_interval_and_its_model_are_those_of_python(method, mapped, opened):
     settle(page)
     facts, one = click_at(page, 3, 3, (6, 8)), mapped[method, 3, 3]
     assert facts["interval of H"] == f"{one.low:.4f} to {one.high:.4f}"
-    band = curves.at(mapped.plain(), {"method": method, "y": 3, "x": 3}).band
+    band = curves.from_result(mapped.plain(), {"method": method, "y": 3, "x": 3}).band
     low, high, centre, _ = (trace["y"] for trace in traces(page, "#curve"))
     assert_allclose([centre, low, high], band, atol=2e-3)
     assert page.is_disabled("#fit-low")
@@ -149,7 +149,7 @@ def test_a_method_that_the_page_cannot_refit_shows_its_stored_slope(method, fit,
     line = traces(page, "#curve")[0]
     slope = np.polyfit(np.log10(line["x"]), line["y"], 1)[0]
     assert slope == pytest.approx(result.alpha[0, 2, 5], abs=1e-4)
-    (in_python,) = curves.at(result.plain(), {"y": 2, "x": 5}).lines
+    (in_python,) = curves.from_result(result.plain(), {"y": 2, "x": 5}).lines
     assert_allclose([line["x"], line["y"]], in_python, atol=1e-3)
     assert page.is_disabled("#fit-low")
 

@@ -143,6 +143,6 @@ def test_long_names_of_a_volume_stay_inside_its_figures(title, rng):
 @pytest.mark.parametrize("method", ["infer", "calibrated"])
 def test_a_models_band_holds_the_curves_of_its_process(method):
     result = gf.estimate(gf.simulate("fgn(0.75)", 1024, 100), method).plain()
-    shown = [curves.at(result, {"record": k}) for k in range(100)]
+    shown = [curves.from_result(result, {"record": k}) for k in range(100)]
     inside = [(own.band.low < own.values) & (own.values < own.band.high) for own in shown]
     assert 0.93 < np.mean(inside) < 0.995  # the fit has drawn the band towards the points

@@ -217,7 +217,7 @@ def _pack_lines(
 def _pack_model(result: Labelled, method: str, scales: np.ndarray) -> dict[str, Any] | None:
     """Pack the model's expected curves, if the method fits a model."""
     length = int(result.attrs["stop"] - result.attrs["skip"])
-    model = models.of(method, scales, length)
+    model = models.for_method(method, scales, length)
     if model is None:
         return None
     return {

@@ -75,7 +75,7 @@ def _hint(table: Table) -> str:
 
 def _curve_as_json(curve: Curve) -> dict[str, Any]:
     return {
-        "verdict": curve.verdict,
+        "summary": curve.summary,
         "scales": curve.scales.tolist(),
         "values": packing.listed(curve.values),
         "lines": packing.listed(curve.lines),

@@ -118,7 +118,7 @@ def _box_plot(axes: drawing.Axes, result: Labelled, feature: int = 0) -> None:
     column = result.value[:, feature]
     name = result.feature[feature]
     samples = [column[(result.label == group) & np.isfinite(column)] for group in result.group]
-    ticks = [drawing.plain(group, 12) for group in result.group]
+    ticks = [drawing.as_label(group, 12) for group in result.group]
     axes.boxplot(
         samples, tick_labels=ticks, showfliers=False, widths=0.6, medianprops={"color": "k"}
     )
@@ -131,7 +131,7 @@ def _box_plot(axes: drawing.Axes, result: Labelled, feature: int = 0) -> None:
         symbol = "" if name.startswith("eeg") else "H"
         test = f"ANOVA p = {result.anova_p[feature]:.2g}"
     axes.set_ylabel(symbol or ("log₂ F" if name.endswith("saturation") else "slope"))
-    axes.set_title(f"{drawing.plain(name, 30)}\n{test}\nAUC = {result.auc[feature]:.2f}")
+    axes.set_title(f"{drawing.as_label(name, 30)}\n{test}\nAUC = {result.auc[feature]:.2f}")
 
 
 def _findings(result: Labelled) -> Findings:

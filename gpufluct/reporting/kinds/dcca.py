@@ -89,14 +89,14 @@ def _rho_by_scale(axes: drawing.Axes, result: Labelled) -> None:
     """Draw a curve for each pair, or a band if there are too many pairs to name."""
     rows = np.flatnonzero(_distinct_pairs(result))
     rho = result.rho.reshape(-1, len(result.scale))
-    title = drawing.plain(result.method[0])
-    if len(rows) > drawing.MOST_NAMED:
+    title = drawing.as_label(result.method[0])
+    if len(rows) > drawing.MAX_LEGEND_ENTRIES:
         sample = rows[:: len(rows) // _MAX_CURVES + 1]
         drawing.band(axes, result.scale, rho[sample], f"{len(rows):,} pairs")
     else:
         names = estimate.series_names(result, estimate.batch_dims(result))
         for row, marker in zip(rows, itertools.cycle(drawing.MARKERS), strict=False):
-            label = drawing.plain(names[row], 24)
+            label = drawing.as_label(names[row], 24)
             (line,) = axes.plot(
                 result.scale, rho[row], marker=marker, mfc="white", ms=3, label=label
             )

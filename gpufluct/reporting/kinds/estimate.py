@@ -132,7 +132,7 @@ def _map(axes: Axes, result: Labelled, sides: list[str]) -> None:
         name, label = comparable(result) if "hurst" in result else ("width", "spectrum's width")
     values = result.read(name).reshape(tuple(map(result.size, sides)))
     Plane.from_result(result, *sides).draw(axes, values, label)
-    axes.set_title(drawing.plain(result.method[0]))
+    axes.set_title(drawing.as_label(result.method[0]))
 
 
 def _figure(result: Labelled) -> "Figure":
@@ -140,7 +140,7 @@ def _figure(result: Labelled) -> "Figure":
     painters = []
     if "alpha" in result:
         painters.append(_fluctuation)
-        if _series_count(result) > drawing.MOST_NAMED:
+        if _series_count(result) > drawing.MAX_LEGEND_ENTRIES:
             painters.append(_histogram)
     if "q" in result:
         painters += [_exponents, _spectrum]
@@ -177,7 +177,7 @@ def _fluctuation(axes: Axes, result: Labelled) -> None:
     """Draw each series' curve with its fit, or a band if there are too many series to name."""
     dims = batch_dims(result)
     count = _series_count(result)
-    if count > drawing.MOST_NAMED:
+    if count > drawing.MAX_LEGEND_ENTRIES:
         values = _by_series(_thinned(result, _MAX_CURVES), "fluctuation", "scale")
         log_f = np.log10(np.where(values > 0, values, np.nan), dtype=float)
         drawing.band(axes, result.scale, log_f, f"{count:,} series")
@@ -185,14 +185,14 @@ def _fluctuation(axes: Axes, result: Labelled) -> None:
         names = series_names(result, dims)
         for number, place in enumerate(np.ndindex(*map(result.size, dims))):
             name = names[number]
-            curve = curves.at(result, dict(zip(dims, place, strict=True)))
-            label = f"{drawing.plain(name, 16)}: {curve.verdict}" if name else curve.verdict
+            curve = curves.from_result(result, dict(zip(dims, place, strict=True)))
+            label = f"{drawing.as_label(name, 16)}: {curve.summary}" if name else curve.summary
             drawing.fitted(axes, curve, label, number)
     drawing.log_x(axes, f"scale N, {'pixels' if result.kind == 'surface' else 'samples'}")
     drawing.legend_below(axes)
-    has_band = count <= drawing.MOST_NAMED and "low" in result and axes.collections
+    has_band = count <= drawing.MAX_LEGEND_ENTRIES and "low" in result and axes.collections
     model = ": the model, and its 95% band" if has_band else ""
-    axes.set(ylabel="log₁₀ F", title=drawing.plain(result.method[0]) + model)
+    axes.set(ylabel="log₁₀ F", title=drawing.as_label(result.method[0]) + model)
 
 
 def _histogram(axes: Axes, result: Labelled) -> None:
@@ -208,18 +208,18 @@ def _histogram(axes: Axes, result: Labelled) -> None:
 
 def _exponents(axes: Axes, result: Labelled) -> None:
     sample = _thinned(result, _MAX_SPECTRA)
-    names = [drawing.plain(name, 30) for name in series_names(sample, batch_dims(sample))]
+    names = [drawing.as_label(name, 30) for name in series_names(sample, batch_dims(sample))]
     for name, h in zip(names, _by_series(sample, "h", "q"), strict=False):
         axes.plot(result.q, h, ".-", label=name)
     drawing.legend(axes)
-    axes.set(xlabel="q", ylabel="h(q)", title=drawing.plain(result.method[0]))
+    axes.set(xlabel="q", ylabel="h(q)", title=drawing.as_label(result.method[0]))
 
 
 def _spectrum(axes: Axes, result: Labelled) -> None:
     sample = _thinned(result, _MAX_SPECTRA)
     axes.plot(_by_series(sample, "strength", "q").T, _by_series(sample, "spectrum", "q").T, ".-")
     axes.set(
-        xlabel="singularity strength", ylabel="spectrum", title=drawing.plain(result.method[0])
+        xlabel="singularity strength", ylabel="spectrum", title=drawing.as_label(result.method[0])
     )
 
 

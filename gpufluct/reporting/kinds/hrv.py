@@ -119,7 +119,7 @@ def _records(result: Labelled) -> "Figure":
 
 def _fluctuation(axes: drawing.Axes, result: Labelled, record: int) -> None:
     for number, curve in enumerate(_curves(result, record)):
-        drawing.fitted(axes, curve, drawing.plain(curve.verdict, 30), number)
+        drawing.fitted(axes, curve, drawing.as_label(curve.summary, 30), number)
     drawing.log_x(axes, "scale N, beats")
     axes.margins(y=0.15)
     drawing.legend(axes, loc="lower right", handletextpad=0, borderaxespad=0)
@@ -140,7 +140,7 @@ def _tachogram(axes: drawing.Axes, result: Labelled, record: int) -> None:
         axes.plot(*points, "x", color=drawing.colour(1), label=label)
         axes.margins(y=0.2)
         drawing.legend(axes, loc="upper right", borderaxespad=0)
-    title = drawing.plain(result.record[record], 30)
+    title = drawing.as_label(result.record[record], 30)
     axes.set(xlabel=f"time, {unit}", ylabel="RR interval, ms", title=title)
 
 
@@ -178,7 +178,7 @@ def _features(result: Labelled) -> "Figure":
             level = (values - result.difference[:, k])[np.isfinite(values)][0]
             axes.axvline(level, color=drawing.colour(1), lw=1, label="reference")
         is_first = axes.get_subplotspec().is_first_col()
-        labels = [drawing.plain(name, 18) if is_first else "" for name in names]
+        labels = [drawing.as_label(name, 18) if is_first else "" for name in names]
         if len(names) <= _MAX_NAMED_RECORDS:
             axes.set_yticks(range(len(names)), labels)
         feature = result.feature[k]

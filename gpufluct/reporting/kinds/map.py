@@ -117,7 +117,7 @@ def _frame_size(result: Labelled) -> str:
 
 def _view(result: Labelled) -> Plane | volume.Line | volume.Slices:
     """Return the object that draws a frame, whether that has one, two or more axes."""
-    return volume.view_of(result, _sides(result))
+    return volume.choose_view(result, _sides(result))
 
 
 def _format_place(*labels: Any) -> str:
@@ -170,7 +170,7 @@ def _hurst(axes: drawing.Axes, result: Labelled, method: int = 0) -> None:
     exponent, symbol = comparable(result)
     _view(result).draw(axes, result.read(exponent)[method], symbol)
     span = f"frames {result.attrs['skip']}–{result.attrs['stop'] - 1}"
-    axes.set_title(f"{drawing.plain(result.method[method], 30)}, {span}")
+    axes.set_title(f"{drawing.as_label(result.method[method], 30)}, {span}")
 
 
 def _exponents(result: Labelled) -> "Figure":
@@ -191,7 +191,7 @@ def _moments(result: Labelled) -> "Figure":
         spans = {"_whole": f"whole record, {spans['']}", "": f"steady state, frames {skip}–{last}"}
         exponent, symbol = comparable(result)
         for k, method in enumerate(result.method):
-            rows.append((exponent, f"{symbol} by {drawing.plain(method)}", "viridis", k))
+            rows.append((exponent, f"{symbol} by {drawing.as_label(method)}", "viridis", k))
     figure, grid = drawing.flow(len(rows) * len(spans), 2, view.panel_size)
     for axes, (row, suffix) in zip(grid, itertools.product(rows, spans), strict=True):
         name, label, colours, index = row
@@ -209,7 +209,7 @@ def _spread(result: Labelled) -> "Figure":
     for k, (histogram, axes) in enumerate(grid):
         image = result.read(exponent)[k]
         ranked = np.argsort(image, axis=None)[: np.isfinite(image).sum()]
-        histogram.set(title=drawing.plain(result.method[k]), xlabel=symbol, ylabel="pixels")
+        histogram.set(title=drawing.as_label(result.method[k]), xlabel=symbol, ylabel="pixels")
         if not len(ranked):
             drawing.blank(axes, "no pixel has an estimate")
             continue
@@ -220,9 +220,9 @@ def _spread(result: Labelled) -> "Figure":
             index = np.unravel_index(pick, image.shape)
             place = _format_place(*(labels[i] for labels, i in zip(coords, index, strict=True)))
             gap = "\n" if len(place) > _MAX_INLINE_PLACE else " "
-            label = f"{name}: {symbol} = {image[index]:.3f}{gap}at {drawing.plain(place, 26)}"
+            label = f"{name}: {symbol} = {image[index]:.3f}{gap}at {drawing.as_label(place, 26)}"
             pixel = dict(zip(["method", *_sides(result)], map(int, [k, *index]), strict=True))
-            drawing.fitted(axes, curves.at(result, pixel), label, number)
+            drawing.fitted(axes, curves.from_result(result, pixel), label, number)
         drawing.log_x(axes)
         drawing.legend(axes, loc="upper left")
         axes.set_ylabel("log₁₀ F")
@@ -248,7 +248,7 @@ def _health(result: Labelled) -> "Figure":
     faults.set_title("faulty pixels, over the mean image")
     name = "misfit_p" if "misfit_p" in result and np.isfinite(result.misfit_p[0]).any() else "r2"
     view.draw(quality, result.read(name)[0], name)
-    quality.set_title(f"how well one power law fits, by {drawing.plain(result.method[0])}")
+    quality.set_title(f"how well one power law fits, by {drawing.as_label(result.method[0])}")
     view.backdrop(flagged, result.flags.any(0), cmap="Oranges", vmin=0, vmax=1.5)
     flagged.set_title(f"pixels with a flag: {result.flags.any(0).sum():,}")
     return figure

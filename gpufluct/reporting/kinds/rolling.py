@@ -116,12 +116,12 @@ def _over_time(axes: drawing.Axes, result: Labelled, record: int) -> None:
     axes.axhline(0.5, color="0.8", lw=0.8, zorder=0)
     middles = (starts + stops) / (2 * unit_size)
     for name, *point in zip(section_names, middles, levels[0], strict=False):
-        axes.annotate(drawing.plain(name, 16), point, ha="center", va="bottom")
+        axes.annotate(drawing.as_label(name, 16), point, ha="center", va="bottom")
     axes.margins(y=0.15)
     x_label = "time"
     if "window" in result:
         x_label = f"{'end' if is_cumulative else 'middle'} of the window"
-    title = drawing.plain(result.record[record], 36)
+    title = drawing.as_label(result.record[record], 36)
     axes.set(title=title, xlabel=f"{x_label}, {unit}", ylabel=symbol)
 
 

@@ -85,7 +85,9 @@ def _surface(axes: drawing.Axes, result: Labelled, cell: tuple[int, ...]) -> Non
     labels = [f"{size / unit_size:g}" for size in sizes]
     axes.set_xticks(ticks, labels)
     axes.set_yticks(ticks, labels)
-    title = f"{drawing.plain(result.method[cell[0]])}, {drawing.plain(result.section[cell[1]])}"
+    title = (
+        f"{drawing.as_label(result.method[cell[0]])}, {drawing.as_label(result.section[cell[1]])}"
+    )
     axes.set(xlabel=f"window, {unit}", ylabel=f"step, {unit}", title=title)
 
 

@@ -139,7 +139,7 @@ def _bias(axes: Axes, result: Labelled, cell: Cell) -> None:
     by_lambda = len(swept(result)) > 1 and np.isfinite(result.true_alpha[cell[0]])
     draw = _bias_by_lambda if by_lambda else _bias_by_method
     draw(axes, result, cell, _colours(result))
-    process = drawing.plain(result.process[cell[0]], 32)
+    process = drawing.as_label(result.process[cell[0]], 32)
     length = result.length[cell[1]]
     axes.set_title(f"{process}, length {length}", loc="left")
 
@@ -182,12 +182,12 @@ def _choice(result: Labelled) -> "Figure":
             name = result.method[best.method]
             if by_lambda:
                 name = f"λ = {lambdas(result)[best.method]:g}"
-            title += f": {drawing.plain(name, 20)} from N = {best.scale}, RMSE {best.rmse:.3f}"
+            title += f": {drawing.as_label(name, 20)} from N = {best.scale}, RMSE {best.rmse:.3f}"
         axes.set_title(title)
         if 1 < len(known) <= len(drawing.MARKERS):
             _mark_best_by_process(axes, result, known, length)
     if len(known) > 1:
-        labels = [drawing.plain(name, 24) for name in result.process[known]]
+        labels = [drawing.as_label(name, 24) for name in result.process[known]]
         legend = [f"least over all {len(known)} processes", *labels]
         legend_columns = int(figure.get_figwidth() // 1.7)
         handles = grid[0].get_lines()
@@ -246,7 +246,7 @@ def _bias_by_method(axes: Axes, result: Labelled, cell: Cell, colours: list[Any]
         shift = _ROW_SPREAD * (k - (fits - 1) / 2) / fits
         style = {"fmt": drawing.MARKERS[k % len(drawing.MARKERS)], "ms": 4, "label": f"fit {fit}"}
         axes.errorbar(bias[:, k], rows + shift, xerr=2 * stderr[:, k], **style)
-    axes.set_yticks(rows, [drawing.plain(method, 26) for method in result.method])
+    axes.set_yticks(rows, [drawing.as_label(method, 26) for method in result.method])
     axes.locator_params(axis="x", nbins=4)
     quantity = "bias of α" if is_known else "mean α"
     axes.set(xlabel=f"{quantity}\n{_BARS}", ylim=(len(rows) - 0.5, -0.5))
@@ -293,7 +293,7 @@ def _rmse(axes: Axes, result: Labelled, rmse: np.ndarray, methods: np.ndarray) -
     by_lambda = np.isfinite(lam).all()
     labels = [f"{value:g}" for value in lam] if by_lambda else result.method[methods]
     rows = range(0, len(rmse), math.ceil(len(rmse) / _MAX_METHOD_TICKS))
-    axes.set_yticks(rows, [drawing.plain(labels[row], 18) for row in rows])
+    axes.set_yticks(rows, [drawing.as_label(labels[row], 18) for row in rows])
     ticks = range(0, len(scales), math.ceil(len(scales) / 7))
     axes.set_xticks(ticks, scales[ticks])
     axes.set(xlabel="smallest scale N of the fit, samples", ylabel="λ" if by_lambda else "")

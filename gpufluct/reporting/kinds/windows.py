@@ -51,17 +51,17 @@ def _over_time(axes: drawing.Axes, result: Labelled) -> None:
     exponent, symbol = comparable(result)
     x = _set_up_x_axis(axes, result, by_series("start"), by_series("stop"))
     values = by_series(exponent)
-    if len(values) > drawing.MOST_NAMED:
+    if len(values) > drawing.MAX_LEGEND_ENTRIES:
         drawing.band(axes, x[0], values, f"{len(values):,} series")
     else:
         for row, name in enumerate(series_names(result, dims[:-1])):
-            (line,) = axes.plot(x[row], values[row], ".-", label=drawing.plain(name))
+            (line,) = axes.plot(x[row], values[row], ".-", label=drawing.as_label(name))
             if "low" in result:
                 offset = values[row] - by_series("hurst")[row]  # the interval is of H
                 interval = by_series("low")[row] + offset, by_series("high")[row] + offset
                 axes.fill_between(x[row], *interval, color=line.get_color(), alpha=0.2, lw=0)
     axes.axhline(0.5, color="0.8", lw=0.8, zorder=0)
-    axes.set(ylabel=symbol, title=drawing.plain(result.method[0]))
+    axes.set(ylabel=symbol, title=drawing.as_label(result.method[0]))
     drawing.legend(axes)
 
 
@@ -71,7 +71,7 @@ def _set_up_x_axis(
     """Label the x axis, and return the position along it of each series' windows."""
     if result.config.get("sections"):
         ticks = np.arange(result.size("window"))
-        axes.set_xticks(ticks, [drawing.plain(name, 16) for name in result.window])
+        axes.set_xticks(ticks, [drawing.as_label(name, 16) for name in result.window])
         return np.broadcast_to(ticks, start.shape)
     cumulative = result.config.get("cumulative")
     if "time" in result and result.time.dtype.kind == "M" and not cumulative:

@@ -36,7 +36,7 @@ def figure(result: Labelled) -> "Figure":
     for axes, (name, axis_label) in zip(grid, _AXIS_LABELS.items(), strict=True):
         values = result.read(name)  # (process, length, method, fit)
         for (j, length), k in itertools.product(enumerate(result.length), methods_with_intervals):
-            label = f"{drawing.plain(result.method[k])}, length {length}"
+            label = f"{drawing.as_label(result.method[k])}, length {length}"
             marker = _LENGTH_MARKERS[j % len(_LENGTH_MARKERS)]
             axes.plot(values[:, j, k, 0], rows, marker, label=label)
         is_leftmost = axes.get_subplotspec().is_first_col()
@@ -52,4 +52,4 @@ def figure(result: Labelled) -> "Figure":
 def _short_name(process: str) -> str:
     """Shorten a process's specification by dropping "contaminated(process=…)" and "hurst="."""
     inner = re.sub(r"^contaminated\(process=(.*)\)$", r"\1", process)
-    return drawing.plain(inner.replace("hurst=", ""), 42)
+    return drawing.as_label(inner.replace("hurst=", ""), 42)

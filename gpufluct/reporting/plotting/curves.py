@@ -24,7 +24,7 @@ _INTERCEPT_ROUNDING = 1e-5  # in ln F; curves and intercepts may be stored in si
 class Curve(NamedTuple):
     """A fluctuation curve with its fit. All heights are in log₁₀ F."""
 
-    verdict: str
+    summary: str
     """The estimate as text for a legend, such as ``α = 0.712 (0.65 to 0.78)``."""
     scales: np.ndarray
     """The scales at which F is positive, in samples."""
@@ -38,7 +38,7 @@ class Curve(NamedTuple):
     """The scale that separates the two lines, if there are two."""
 
 
-def at(result: Labelled, place: Mapping[str, int], prefix: str = "") -> Curve:
+def from_result(result: Labelled, place: Mapping[str, int], prefix: str = "") -> Curve:
     """Return the curve and the fit of one series in a result.
 
     Args:
@@ -57,17 +57,17 @@ def at(result: Labelled, place: Mapping[str, int], prefix: str = "") -> Curve:
     low, high = fit.bounds(result.config.get("fit"))
     in_range = (scales >= low) & (scales <= high)
     band = _model_band(series, scales, np.where(in_range, log_f, np.nan))
-    curve = Curve(_verdict(series), scales, log_f / _LN_10, [], band)
+    curve = Curve(_summary(series), scales, log_f / _LN_10, [], band)
     if np.isfinite(crossover := series["crossover_scale"]):
         sides = [(low, crossover), (crossover, high)]
-        return with_lines(curve.verdict, scales, curve.values, sides)._replace(band=band)
+        return with_lines(curve.summary, scales, curve.values, sides)._replace(band=band)
     if band is None and in_range.sum() > 1:
         return curve._replace(lines=[_fitted_line(series, scales[in_range], log_f[in_range])])
     return curve
 
 
 def with_lines(
-    verdict: str,
+    summary: str,
     scales: np.ndarray,
     values: np.ndarray,
     ranges: Sequence[tuple[float, float]],
@@ -77,7 +77,7 @@ def with_lines(
     """Return a curve with a line through the centre of its points in each range of scales.
 
     Args:
-        verdict: The estimate as text for a legend.
+        summary: The estimate as text for a legend.
         scales: The scales N.
         values: The value of log₁₀ F at each scale.
         ranges: The ends of each range, which it includes. It needs two points to get a line.
@@ -97,7 +97,7 @@ def with_lines(
             slope, intercept = reported_line(*points, alphas[k], integrated=integrated)
         lines.append(_segment(scales[in_range], slope, intercept))
     crossover = float(ranges[0][1]) if len(lines) == 2 else None
-    return Curve(verdict, scales, values, lines, crossover=crossover)
+    return Curve(summary, scales, values, lines, crossover=crossover)
 
 
 def reported_line(
@@ -149,9 +149,9 @@ class _Series:
         return np.squeeze(part.values)[()]
 
 
-def _verdict(series: _Series) -> str:
+def _summary(series: _Series) -> str:
     if series.result.kind == "surface":
-        return _surface_verdict(series)
+        return _surface_summary(series)
     alpha = series["alpha"]
     text = f"α = {alpha:.3f}"
     if np.isfinite(series["low"]):
@@ -165,7 +165,7 @@ def _verdict(series: _Series) -> str:
     return text
 
 
-def _surface_verdict(series: _Series) -> str:
+def _surface_summary(series: _Series) -> str:
     """Return an image's H, and how the slope of its curve follows from it."""
     hurst = series["hurst"]
     if series.result.config["kind"] == "walk":
@@ -186,7 +186,7 @@ def _model_band(series: _Series, scales: np.ndarray, log_f: np.ndarray) -> Band 
     length = attrs["stop"] - attrs["skip"] if is_map else series["length"]
     if not np.isfinite(length):
         return None
-    model = models.of(series.method, scales, int(length))
+    model = models.for_method(series.method, scales, int(length))
     if model is None:
         return None
     return Band(*(heights / _LN_10 for heights in model.fitted(log_f, series["alpha"])))

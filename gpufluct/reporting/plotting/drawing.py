@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpufluct.messages import printable
+from gpufluct.reporting.formatting import show
 from gpufluct.reporting.plotting.curves import Curve
 from gpufluct.reporting.plotting.style import COLOURS as COLOURS
 from gpufluct.reporting.plotting.style import ONE_COLUMN, TICK_LABEL_SIZE, requested_width
 from gpufluct.reporting.plotting.style import TWO_COLUMNS as TWO_COLUMNS
 from gpufluct.reporting.plotting.style import styled as styled
-from gpufluct.reporting.table import show
 
 if TYPE_CHECKING:
     from gpufluct.reporting.plotting.figure import Figure
@@ -29,7 +29,7 @@ Size = tuple[float, float]
 MARKERS = "osD^v<>P"
 """The Matplotlib markers that tell curves apart without colour."""
 
-MOST_NAMED = 14
+MAX_LEGEND_ENTRIES = 14
 """The maximum number of entries in a legend."""
 
 _DEFAULT_PANEL_SIZE = 2.3, 2.1
@@ -91,7 +91,7 @@ def _new_figure(count: int, across: int, size: Size) -> tuple["Figure", Axes]:
     return figure, grid[:count]
 
 
-def plain(text: Any, max_length: int = 40) -> str:
+def as_label(text: Any, max_length: int = 40) -> str:
     """Return a user's text or value as a label that Matplotlib shows literally.
 
     A long label keeps its end, and dollar signs are escaped so that they do not start a formula.
@@ -148,8 +148,8 @@ def band(axes: Axes, x: np.ndarray, curves: np.ndarray, label: str, **options: A
 
 
 def legend(axes: Axes, **options: Any) -> None:
-    """Add a legend, unless it would be empty or have more than `MOST_NAMED` entries."""
-    if 0 < _count_legend_entries(axes) <= MOST_NAMED:
+    """Add a legend, unless it would be empty or have more than `MAX_LEGEND_ENTRIES` entries."""
+    if 0 < _count_legend_entries(axes) <= MAX_LEGEND_ENTRIES:
         axes.legend(**options)
 
 
@@ -164,7 +164,7 @@ def legend_below(axes: Axes) -> None:
         legend(axes, fontsize="x-small")
         return
     count = _count_legend_entries(axes)
-    if count <= MOST_NAMED and axes.get_subplotspec().is_first_col():  # once for each row
+    if count <= MAX_LEGEND_ENTRIES and axes.get_subplotspec().is_first_col():  # once for each row
         axes.figure.set_figheight(axes.figure.get_figheight() + _LEGEND_ROW_HEIGHT * count)
     legend(axes, loc="upper center", bbox_to_anchor=(0.42, -0.2), handletextpad=0.2)
 
@@ -227,7 +227,7 @@ def image(
     bar_axes.tick_params(which="both", labelsize=axes.xaxis.get_tick_params().get("labelsize"))
 
 
-def span(values: np.ndarray) -> dict[str, float]:
+def colour_limits(values: np.ndarray) -> dict[str, float]:
     """Return colour limits, ``vmin`` and ``vmax``, that a few extreme values do not stretch.
 
     They are the percentiles 0.5 and 99.5, but lie no further from the middle 80% of the values

@@ -24,9 +24,9 @@ def over_time(result: Labelled) -> "Figure":
     """
     exponent, symbol = comparable(result)
     sides = result.arrays["mean"].dims
-    view = volume.view_of(result, sides)
+    view = volume.choose_view(result, sides)
     first_method = result.take({"method": slice(1)})
-    method = drawing.plain(result.method[0], 30)
+    method = drawing.as_label(result.method[0], 30)
     window_length = result.attrs["window"]
 
     spread = np.linspace(0, len(result.window) - 1, _MAX_WINDOWS_SHOWN).round().astype(int)
@@ -51,13 +51,13 @@ def over_time(result: Labelled) -> "Figure":
 
 def coupling(result: Labelled) -> "Figure":
     """Draw each method's map of the coupling, in full and then only where it is significant."""
-    view = volume.view_of(result, result.arrays["mean"].dims)
+    view = volume.choose_view(result, result.arrays["mean"].dims)
     figure, grid = drawing.flow(2 * len(result.method), 2, view.panel_size)
     for k, (full_panel, significant_panel) in enumerate(grid.reshape(-1, 2)):
         values = result.coupling[k]
         both_signs = np.stack([values, -values])  # centres the colour scale on zero
         view.draw(full_panel, values, "coupling", "RdBu_r", among=both_signs)
-        full_panel.set_title(f"{drawing.plain(result.method[k], 30)}: the mean of ρ")
+        full_panel.set_title(f"{drawing.as_label(result.method[k], 30)}: the mean of ρ")
         significant = np.where(result.coupling_p[k] < _SIGNIFICANCE, values, np.nan)
         view.draw(significant_panel, significant, "coupling", "RdBu_r", among=both_signs)
         significant_panel.set_title("where p < 0.05 (5% pass by chance)")

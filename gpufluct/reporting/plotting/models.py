@@ -83,7 +83,7 @@ class Model(NamedTuple):
         return Band(centre, low, high)
 
 
-def of(method: str, scales: np.ndarray, length: int) -> Model | None:
+def for_method(method: str, scales: np.ndarray, length: int) -> Model | None:
     """Return the model of the estimator that ``method`` specifies, for series of this length.
 
     Return ``None`` if the estimator has no model, if it uses a process or method that the user

@@ -66,11 +66,11 @@ class Side:
 
     def label(self, axis: Any) -> None:
         """Set the label and the ticks of a Matplotlib x or y axis."""
-        axis.set_label_text(drawing.plain(self.title))
+        axis.set_label_text(drawing.as_label(self.title))
         if not self.to_scale:
             values = self.coordinate.values
             ticks = range(0, len(values), len(values) // _MAX_TICKS + 1)
-            axis.set_ticks(ticks, [drawing.plain(values[tick], 12) for tick in ticks])
+            axis.set_ticks(ticks, [drawing.as_label(values[tick], 12) for tick in ticks])
         elif self._has_integers:
             axis.get_major_locator().set_params(integer=True)
 
@@ -121,7 +121,7 @@ class Plane:
             among: The values that set the colour limits, so that several panels can share them.
                 The default is ``values``.
         """
-        limits = drawing.span(values if among is None else among)
+        limits = drawing.colour_limits(values if among is None else among)
         drawing.image(axes, self._as_image(values), label, colours, **limits, **self.options)
         self.label(axes)
 

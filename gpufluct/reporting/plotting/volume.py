@@ -28,7 +28,7 @@ _VERTICAL_NAMES = "y", "lat", "latitude"
 _HORIZONTAL_NAMES = "x", "lon", "longitude"
 
 
-def view_of(result: Labelled, sides: tuple[str, ...]) -> "Plane | Line | Slices":
+def choose_view(result: Labelled, sides: tuple[str, ...]) -> "Plane | Line | Slices":
     """Return the view that suits a map whose spatial axes are named ``sides``."""
     if len(sides) == 1:
         return Line(Side(sides[0], result.coords[sides[0]]))
@@ -161,7 +161,7 @@ class Slices:
         among: np.ndarray | None = None,
     ) -> None:
         """Draw the slices of ``values`` with one colour bar. See `Plane.draw` for the arguments."""
-        limits = drawing.span(values if among is None else among)
+        limits = drawing.colour_limits(values if among is None else among)
         palette = drawing.palette(colours)
         *others, (last_image, last_extent) = self._images(values)
         for image, extent in others:
@@ -171,7 +171,7 @@ class Slices:
 
     def backdrop(self, axes: Axes, values: np.ndarray, **options: Any) -> None:
         """Draw the slices with no colour bar. ``options`` are passed to ``imshow``."""
-        options = drawing.span(values.astype(float)) | options
+        options = drawing.colour_limits(values.astype(float)) | options
         for image, extent in self._images(values):
             axes.imshow(image, extent=extent, interpolation="nearest", **options)
         self._label(axes)
@@ -221,7 +221,7 @@ class Slices:
         row_pitch, column_pitch = self._pitch
         gap = row_pitch - self.slice_shape[0]
         axes.set(xlim=(0, self.across * column_pitch), ylim=(self._down * row_pitch - gap, -gap))
-        caption = "\n".join(drawing.plain(line, _CAPTION_WIDTH) for line in self.caption)
+        caption = "\n".join(drawing.as_label(line, _CAPTION_WIDTH) for line in self.caption)
         axes.set(xticks=[], yticks=[], xlabel=caption, frame_on=False)
 
 
@@ -230,6 +230,6 @@ def _slice_names(result: Labelled, dims: list[str], indices: np.ndarray) -> list
     positions = np.unravel_index(indices, [result.size(dim) for dim in dims])
     labels_by_dim = [result.read(dim)[at] for dim, at in zip(dims, positions, strict=True)]
     return [
-        ", ".join(drawing.plain(label, 10) for label in labels)
+        ", ".join(drawing.as_label(label, 10) for label in labels)
         for labels in zip(*labels_by_dim, strict=True)
     ]

@@ -198,7 +198,7 @@ function drawPixel() {
   const lines = band || !hasNumber ? [] : [[ends, ends.map((end) => (line.intercept + line.slope * Math.log(end)) / Math.LN10)]];
   const values = scales.map((_, scale) => logF(pixel, scale) / Math.LN10);
   const shade = { type: "rect", x0: ends[0], x1: ends[1], yref: "paper", y0: 0, y1: 1, layer: "below", fillcolor: "#f3f5f8", line: { width: 0 } };
-  plotCurves(byId("curve"), [{ verdict: method().name, scales, values, lines, band }], { shapes: [shade] });
+  plotCurves(byId("curve"), [{ summary: method().name, scales, values, lines, band }], { shapes: [shade] });
 
   if (map.windows) drawHistory(pixel);
 

@@ -76,7 +76,7 @@ function plotCurves(target, curves, layout = {}) {
       y: curve.values,
       mode: "markers",
       marker: { color, size: 6, symbol: number },
-      name: label(curve.verdict),
+      name: label(curve.summary),
       hovertemplate: "N = %{x}<br>log₁₀ F = %{y:.3f}<extra></extra>",
     };
     return [...fits, points];
