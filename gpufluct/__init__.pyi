@@ -56,6 +56,7 @@ from .methods import Method as Method
 from .methods import Wavelet as Wavelet
 from .methods import Whittle as Whittle
 from .preprocessing.frames import Frames as Frames
+from .preprocessing.prepare import prepare as prepare
 from .preprocessing.read import read as read
 from .preprocessing.records import Records as Records
 from .processes import ARFIMA as ARFIMA

@@ -113,6 +113,11 @@ class Flag(enum.IntFlag):
         "The covariance changes sign over the fitted scales, or may be due to chance, so its "
         "exponent means nothing. Report ρ, or fit the scales at which ρ is far from 0.",
     )
+    FILTER_REACH = (
+        1 << 20,
+        "The fit includes scales within the reach of the envelope's filter, which imitates memory "
+        "even in white noise. Leave out `scales` and `fit`, or start them above that reach.",
+    )
 
     def __str__(self) -> str:
         return ", ".join(str(flag.name).lower().replace("_", " ") for flag in self)

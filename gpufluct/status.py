@@ -19,6 +19,7 @@ class Status(enum.IntEnum):
         SATURATED: The series is a pixel at the limit of the sensor's range.
         UNREADABLE: The series is a record whose file could not be read.
         MASKED: The series is a pixel outside the mask.
+        NOT_POSITIVE: The logarithm was asked for, and the series has a sample that is not positive.
 
     Examples:
         >>> import gpufluct as gf
@@ -35,6 +36,7 @@ class Status(enum.IntEnum):
     SATURATED = 4
     UNREADABLE = 5
     MASKED = 6
+    NOT_POSITIVE = 7
 
     def __str__(self) -> str:
         return self.name.lower().replace("_", " ")

@@ -1,7 +1,7 @@
 """Estimate H without bias, and with a confidence interval, for series of a known model."""
 
 import typing
-from typing import Any
+from typing import Any, Unpack
 
 from gpufluct.analysis.estimate import estimate
 from gpufluct.analysis.estimators.calibrated import Calibrated, Model
@@ -10,6 +10,7 @@ from gpufluct.kernels.scales import Scales
 from gpufluct.methods import MethodLike
 from gpufluct.preprocessing.containers import Axis
 from gpufluct.preprocessing.inputs import NanPolicy
+from gpufluct.preprocessing.preparation import Options
 from gpufluct.results.types import CalibratedResult
 
 
@@ -26,6 +27,7 @@ def calibrated(
     rate: float | None = None,
     season: Any = None,
     missing: Any = None,
+    **preparation: Unpack[Options],
 ) -> CalibratedResult:
     """Estimate H without bias, with a confidence interval and a test of the model.
 
@@ -52,6 +54,8 @@ def calibrated(
         rate: Samples per second, for converting durations, as in `estimate`.
         season: The period of a known cycle to remove, as in `estimate`.
         missing: The value or values that mark a lost sample, as in `estimate`.
+        **preparation: The further steps that `prepare` describes: ``by``, ``censor``, ``log``,
+            ``confounds``, ``confound_columns`` and ``envelope``.
 
     Returns:
         A `CalibratedResult`, which has the fields that `estimate` returns and four more, each with
@@ -76,5 +80,6 @@ def calibrated(
         rate=rate,
         season=season,
         missing=missing,
+        **preparation,
     )
     return typing.cast(CalibratedResult, result)

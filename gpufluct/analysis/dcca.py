@@ -5,7 +5,7 @@ This file deals with missing samples in between, and labels the result.
 """
 
 import dataclasses
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -22,8 +22,10 @@ from gpufluct.methods import DFA, MethodLike, detrender
 from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import Axis
 from gpufluct.preprocessing.inputs import Inputs, Kind, NanPolicy, gather
+from gpufluct.preprocessing.preparation import Options
 from gpufluct.results.labels import Labels
 from gpufluct.results.types import CrossCorrelation
+from gpufluct.status import Status
 
 _MAX_TESTABLE_GAPS = 0.02  # as a share of the samples
 
@@ -43,6 +45,7 @@ def dcca(
     season: Any = None,
     test: bool = True,
     missing: Any = None,
+    **preparation: Unpack[Options],
 ) -> CrossCorrelation:
     """Measure how two series move together at each scale, once both are detrended.
 
@@ -76,6 +79,8 @@ def dcca(
             are simulated once for each length and pair of exponents, which takes about a minute at
             10⁶ samples.
         missing: The value or values that mark a lost sample in either input, as in `estimate`.
+        **preparation: The further steps that `prepare` describes: ``by``, ``censor``, ``log``,
+            ``confounds``, ``confound_columns`` and ``envelope``.
 
     Returns:
         A `CrossCorrelation`. Its batch has the broadcast shape of the two batches, or the shape
@@ -96,10 +101,14 @@ def dcca(
         0.5
     """
     chosen = detrender(method, "cross-correlation")
-    settings = Settings([chosen], scales, fit, kind, integrate, nan_policy, rate, season)
-    first, second = dcca_inputs.gather_both(x, y, axis, nan_policy, missing)
+    settings = Settings(
+        [chosen], scales, fit, kind, integrate, nan_policy, rate, season, preparation
+    )
+    first, second = dcca_inputs.gather_both(x, y, axis, nan_policy, missing, preparation.get("by"))
     settings = settings.for_inputs(first if first.clocks else second)
+    first, second, settings = _prepare_both(first, second, settings)
     pairs = Pairs(settings.estimation(first.longest))
+    reach_flag = pairs.estimation.reach_flags().item()
 
     is_all_pairs = y is None
     if is_all_pairs:
@@ -110,6 +119,7 @@ def dcca(
         measured = paired(pairs, first, second, settings)
 
     arrays = measured.found._asdict()
+    arrays["flags"][arrays["status"] == Status.OK] |= reach_flag
     if test:
         arrays["rho_p"], arrays["coupling_p"] = pairs.tested(measured)
     config = settings.options() | {"test": test}
@@ -122,6 +132,17 @@ def dcca(
         return _annotate_all_pairs(result, first)
     result = _annotate_side(result, labels, first, measured.has_jump[0])
     return _annotate_side(result, labels, second, measured.has_jump[1])
+
+
+def _prepare_both(x: Inputs, y: Inputs, settings: Settings) -> tuple[Inputs, Inputs, Settings]:
+    """Prepare both inputs alike. They share their times, so one's clock serves the other."""
+    if y is x:
+        x, settings = settings.prepare(x)
+        return x, x, settings
+    timed = x if x.clocks else y
+    x, settings = settings.prepare(x, clock_of=None if x.clocks else timed)
+    y, _ = settings.prepare(y, clock_of=None if y.clocks else timed)
+    return x, y, settings
 
 
 def paired(pairs: Pairs, x: Inputs, y: Inputs, settings: Settings) -> Paired:
@@ -151,8 +172,8 @@ def paired(pairs: Pairs, x: Inputs, y: Inputs, settings: Settings) -> Paired:
             # engine cuts them into matching calls.
             x = dataclasses.replace(x, data=list(x.series))
             y = dataclasses.replace(y, data=list(y.series))
-    x = x.prepared(policy, settings.season)
-    y = y.prepared(policy, settings.season)
+    x = x.with_policy(policy)
+    y = y.with_policy(policy)
     coupled, has_jump = pairs.measure(x, y)
 
     # Lines across the same gaps couple any two series, and so do the jumps where walks are joined.
@@ -173,10 +194,9 @@ def _measure_all_pairs(pairs: Pairs, x: Inputs, settings: Settings) -> Paired:
     if windows_overlap or (settings.nan_policy != "propagate" and _has_gaps(x)):
         return paired(pairs, gather(series[:, None]), gather(series[None]), settings)
 
-    deseasoned, _ = gather(series).prepared("propagate", settings.season).ready(range(len(series)))
     count = len(series) ** 2
     return Paired(
-        pairs.measure_all(deseasoned.array.astype(x.dtype)),
+        pairs.measure_all(series.astype(x.dtype)),
         lengths=np.full(count, x.longest),
         is_untestable=np.zeros(count, bool),
         has_jump=np.ones((2, count), bool),  # not measured here, so any series may have one

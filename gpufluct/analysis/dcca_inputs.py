@@ -25,23 +25,26 @@ _NEEDS_TWO = "a cross-correlation needs two series; name more columns or files"
 
 
 def gather_both(
-    x: Any, y: Any, axis: Axis, nan_policy: NanPolicy, missing: Any
+    x: Any, y: Any, axis: Axis, nan_policy: NanPolicy, missing: Any, by: Any
 ) -> tuple[Inputs, Inputs]:
     """Return the arguments ``x`` and ``y`` of `gpufluct.dcca` as two checked batches.
 
     If ``y`` is ``None``, both batches are the same object. If it is the name of a record of ``x``,
     the second batch is that record, and the first holds the others.
     """
-    _check_pandas_times(x, y)
+    if by is None:
+        _check_pandas_times(x, y)
     x, y = _broadcast_data_arrays(x, y)
-    first = _as_signals(gather(x, axis, nan_policy, missing))
+    first = _as_signals(gather(x, axis, nan_policy, missing, by))
     if y is None:
         second = first
     elif isinstance(y, str):
         first, second = _split_off_reference(first, y)
     else:
         y_axis = None if _is_single_series(y) else axis
-        second = _as_signals(gather(y, y_axis, nan_policy, missing))
+        second = _as_signals(
+            gather(y, y_axis, nan_policy, missing, None if _is_single_series(y) else by)
+        )
 
     _check_records(first, second)
     if y is not None:

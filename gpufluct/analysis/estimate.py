@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from gpufluct.analysis.estimators.settings import ESTIMATORS, EstimatorLike, Settings
 from gpufluct.kernels.fitting.fit import FitRange
@@ -10,6 +10,7 @@ from gpufluct.kernels.scales import Scales
 from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import Axis
 from gpufluct.preprocessing.inputs import Inputs, Kind, NanPolicy, gather
+from gpufluct.preprocessing.preparation import Options
 from gpufluct.results.concatenation import concatenate_methods
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.types import Result
@@ -34,6 +35,7 @@ def estimate(
     rate: float | None = None,
     season: Any = None,
     missing: Any = None,
+    **preparation: Unpack[Options],
 ) -> Result:
     """Estimate the scaling exponent α and the Hurst exponent H of every series in ``x``.
 
@@ -67,10 +69,13 @@ def estimate(
             ``"raise"`` raises ``ValueError``.
         rate: Samples per second, for converting durations. By default it comes from the time
             coordinate of ``x``.
-        season: The period of a known cycle, in samples or as a duration such as ``"1d"``. Each
-            series' mean at each phase of the cycle is subtracted first.
+        season: The period of a known cycle, in samples or as a duration such as ``"1d"`` or
+            ``"1y"``. Each series' mean at each phase of the cycle is subtracted first. The phase
+            comes from the clock if there is one.
         missing: A value that marks a lost sample, such as -9999, or a list of such values. Those
             samples are treated as missing, according to ``nan_policy``.
+        **preparation: The further steps that `prepare` describes: ``by``, ``censor``, ``log``,
+            ``confounds``, ``confound_columns`` and ``envelope``.
 
     Returns:
         A `Result`. ``alpha``, ``hurst``, ``intercept``, ``r2``, ``status``, ``flags`` and
@@ -88,8 +93,11 @@ def estimate(
         0.7
     """
     methods = [ESTIMATORS.one(method)]
-    settings = Settings(methods, scales, fit, kind, integrate, nan_policy, rate, season)
-    (result,) = estimate_all(gather(x, axis, missing=missing), settings).values()
+    settings = Settings(
+        methods, scales, fit, kind, integrate, nan_policy, rate, season, preparation
+    )
+    inputs = gather(x, axis, missing=missing, by=preparation.get("by"))
+    (result,) = estimate_all(inputs, settings).values()
     return result
 
 
@@ -149,6 +157,31 @@ class Results(dict[str, Result]):
         """
         return self.joined().to_pandas(full)
 
+    def to_text(self) -> str:
+        """Format the results of all the methods as a command prints them.
+
+        Returns:
+            The tables and notes, as one string.
+        """
+        return self.joined().to_text()
+
+    def to_csv(self, path: str | PathLike[str], force: bool = False) -> None:
+        """Write the results of all the methods as one CSV table.
+
+        Args:
+            path: The file to write.
+            force: Whether to replace the file if it exists.
+        """
+        self.joined().to_csv(path, force)
+
+    def to_json(self) -> str:
+        """Format the results of all the methods as JSON.
+
+        Returns:
+            A JSON list with an object for each series and method.
+        """
+        return self.joined().to_json()
+
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the results of all the methods in one figure.
 
@@ -189,6 +222,7 @@ def sweep(
     rate: float | None = None,
     season: Any = None,
     missing: Any = None,
+    **preparation: Unpack[Options],
 ) -> Results:
     """Estimate the scaling exponents of every series in ``x`` by several methods.
 
@@ -208,6 +242,8 @@ def sweep(
         rate: Samples per second, for converting durations, as in `estimate`.
         season: The period of a known cycle to remove, as in `estimate`.
         missing: The value or values that mark a lost sample, as in `estimate`.
+        **preparation: The further steps that `prepare` describes: ``by``, ``censor``, ``log``,
+            ``confounds``, ``confound_columns`` and ``envelope``.
 
     Returns:
         A dict from each method's specification to its `Result`, whose fields and shapes are as in
@@ -220,14 +256,15 @@ def sweep(
         >>> list(gf.sweep(x, ["dfa", "rdfa(lam=[0.5, 1])"], [4, 8, 16]))
         ['dfa', 'rdfa(lam=0.5)', 'rdfa(lam=1)']
     """
-    settings = Settings(methods, scales, fit, kind, integrate, nan_policy, rate, season)
-    return estimate_all(gather(x, axis, missing=missing), settings)
+    settings = Settings(
+        methods, scales, fit, kind, integrate, nan_policy, rate, season, preparation
+    )
+    return estimate_all(gather(x, axis, missing=missing, by=preparation.get("by")), settings)
 
 
 def estimate_all(inputs: Inputs, settings: Settings) -> Results:
     """Run every method of the settings on a batch. This is the body of `estimate` and `sweep`."""
-    settings = settings.for_inputs(inputs)
-    inputs = inputs.prepared(settings.nan_policy, settings.season)
+    inputs, settings = settings.prepare(inputs)
     estimation = settings.estimation(inputs.longest)
     estimates = estimation.run(inputs)
     inputs = provenance.checked(inputs, suspects=estimates.has_jump)

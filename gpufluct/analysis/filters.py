@@ -9,7 +9,7 @@ suspected sentinel gives only a warning.
 import dataclasses
 import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import jax.numpy as jnp
 import numpy as np
@@ -23,15 +23,23 @@ from gpufluct.kernels.primitives import polynomials
 from gpufluct.kernels.primitives.base import ScaleGrid, with_length
 from gpufluct.kernels.primitives.series import Series
 from gpufluct.methods import AFA, Detrender, MethodLike, detrender
-from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import Axis
-from gpufluct.preprocessing.inputs import Inputs, gather
+from gpufluct.preprocessing.inputs import Inputs, already_checked, gather
+from gpufluct.preprocessing.preparation import AllOptions
+from gpufluct.preprocessing.prepare import gather_prepared
 from gpufluct.theory import operators
 
 _EEG_SCALES = 2 ** np.arange(2, 10) + 1  # 5, 9, 17, 33, 65, 129, 257 and 513
 
 
-def trend(x: Any, method: MethodLike, scale: int, *, axis: Axis | Sequence[Axis] = None) -> Any:
+def trend(
+    x: Any,
+    method: MethodLike,
+    scale: int,
+    *,
+    axis: Axis | Sequence[Axis] = None,
+    **preparation: Unpack[AllOptions],
+) -> Any:
     """Smooth each series, by returning the trend that a detrender fits to it at one scale.
 
     The trend is that of ``x`` itself, and not of its running sum. Where the method gives no trend,
@@ -44,6 +52,8 @@ def trend(x: Any, method: MethodLike, scale: int, *, axis: Axis | Sequence[Axis]
         scale: The window size N, in samples.
         axis: The time axis, as in `estimate`. Several axes are filtered in turn, so ``(0, 1)``
             smooths an image.
+        **preparation: The steps that `prepare` describes: ``by``, ``missing``, ``censor``, ``log``,
+            ``season``, ``confounds``, ``confound_columns``, ``envelope`` and ``rate``.
 
     Returns:
         An array with the shape of ``x``, or a list of arrays if the series differ in length. The
@@ -61,8 +71,9 @@ def trend(x: Any, method: MethodLike, scale: int, *, axis: Axis | Sequence[Axis]
         nonlinear adaptive filtering. PLoS ONE 6(9), e24331.
     """
     chosen = detrender(method, "a trend")
-    first, *others = (gather(x, along) for along in as_list(axis))
-    provenance.checked(first, takes_missing=False)
+    first_axis, *other_axes = as_list(axis)
+    first = gather_prepared(x, first_axis, preparation)
+    others = [gather(x, along) for along in other_axes]
     filtered = _trends(first, chosen, scale)
     for other in others:
         filtered = _trends(gather(filtered, other.axis), chosen, scale)
@@ -70,7 +81,12 @@ def trend(x: Any, method: MethodLike, scale: int, *, axis: Axis | Sequence[Axis]
 
 
 def bands(
-    x: Any, scales: scaling.Scales, method: MethodLike = "afa(order=2)", *, axis: Axis = None
+    x: Any,
+    scales: scaling.Scales,
+    method: MethodLike = "afa(order=2)",
+    *,
+    axis: Axis = None,
+    **preparation: Unpack[AllOptions],
 ) -> np.ndarray:
     """Split each series into bands of frequency, which add up to the series.
 
@@ -84,6 +100,8 @@ def bands(
             range such as ``"5:129:6"``.
         method: The detrender, as in `trend`.
         axis: The time axis, as in `estimate`.
+        **preparation: The steps that `prepare` describes: ``by``, ``missing``, ``censor``, ``log``,
+            ``season``, ``confounds``, ``confound_columns``, ``envelope`` and ``rate``.
 
     Returns:
         An array of shape (band, *x.shape), from the fastest band to the slowest. There is one more
@@ -101,7 +119,7 @@ def bands(
         nonlinear adaptive filtering. PLoS ONE 6(9), e24331.
     """
     chosen = detrender(method, "a trend")
-    inputs = _gather_checked(x, axis).with_failures_filled()
+    inputs = gather_prepared(x, axis, preparation, same_length=True)
     if inputs.is_ragged:
         raise ValueError("`gf.bands` needs series of one length; pass them one at a time")
     sizes = scaling.resolve(scales, chosen, inputs.longest)
@@ -124,7 +142,9 @@ class Denoised(NamedTuple):
     scale: np.ndarray
 
 
-def denoise(x: Any, order: int = 3, *, axis: Axis = None) -> Denoised:
+def denoise(
+    x: Any, order: int = 3, *, axis: Axis = None, **preparation: Unpack[AllOptions]
+) -> Denoised:
     """Remove noise from each series with the adaptive filter, and choose its window automatically.
 
     The window is the one among AFA's default scales that generalised cross-validation favours.
@@ -135,6 +155,8 @@ def denoise(x: Any, order: int = 3, *, axis: Axis = None) -> Denoised:
             gives a warning.
         order: The degree of the polynomial that is fitted in each window.
         axis: The time axis, as in `estimate`.
+        **preparation: The steps that `prepare` describes: ``by``, ``missing``, ``censor``, ``log``,
+            ``season``, ``confounds``, ``confound_columns``, ``envelope`` and ``rate``.
 
     Returns:
         A named tuple. ``signal`` holds the denoised series, with the shape of ``x``, and is NaN for
@@ -153,7 +175,7 @@ def denoise(x: Any, order: int = 3, *, axis: Axis = None) -> Denoised:
         nonlinear adaptive filtering. PLoS ONE 6(9), e24331.
     """
     method = AFA(order)
-    inputs = _gather_checked(x, axis).with_failures_filled()
+    inputs = gather_prepared(x, axis, preparation, same_length=True)
     if inputs.is_ragged:
         raise ValueError("`gf.denoise` needs series of one length; pass them one at a time")
     series = inputs.array
@@ -161,7 +183,7 @@ def denoise(x: Any, order: int = 3, *, axis: Axis = None) -> Denoised:
 
     # Generalised cross-validation minimises the RMS residual, which is F without integration,
     # divided by the degrees of freedom that the trend leaves.
-    result = estimate(inputs, method, integrate=False)
+    result = estimate(already_checked(series), method, integrate=False)
     used = np.array([_degrees_of_freedom(method, n, length) for n in result.scales.tolist()])
     best_scale = result.scales[np.argmin(result.fluctuation / (length - used), -1)]
 
@@ -187,7 +209,9 @@ class EEGFeatures(NamedTuple):
     saturation: np.ndarray
 
 
-def eeg_features(x: Any, order: int = 1, *, axis: Axis = None) -> EEGFeatures:
+def eeg_features(
+    x: Any, order: int = 1, *, axis: Axis = None, **preparation: Unpack[AllOptions]
+) -> EEGFeatures:
     """Compute the three features by which Gao, Hu and Tung classify EEG.
 
     They describe the curve F(N) that AFA gives without integration. The windows are fixed numbers
@@ -198,6 +222,8 @@ def eeg_features(x: Any, order: int = 1, *, axis: Axis = None) -> EEGFeatures:
             window of 513 samples. A suspected sentinel gives a warning.
         order: The degree of the polynomial that is fitted in each window.
         axis: The time axis, as in `estimate`.
+        **preparation: The steps that `prepare` describes: ``by``, ``missing``, ``censor``, ``log``,
+            ``season``, ``confounds``, ``confound_columns``, ``envelope`` and ``rate``.
 
     Returns:
         A named tuple of three arrays, each with the shape of ``x`` without its time axis. ``short``
@@ -215,7 +241,9 @@ def eeg_features(x: Any, order: int = 1, *, axis: Axis = None) -> EEGFeatures:
         Gao, Hu and Tung (2011). Facilitating joint chaos and fractal analysis of biosignals through
         nonlinear adaptive filtering. PLoS ONE 6(9), e24331.
     """
-    result = estimate(_gather_checked(x, axis), AFA(order), _EEG_SCALES, integrate=False)
+    result = estimate(
+        gather_prepared(x, axis, preparation), AFA(order), _EEG_SCALES, integrate=False
+    )
     curves = np.moveaxis(result.fluctuation, -1, 0)
     log_f = np.log(np.where(np.isfinite(result.alpha), curves, np.nan), dtype=float)
     return EEGFeatures(
@@ -223,11 +251,6 @@ def eeg_features(x: Any, order: int = 1, *, axis: Axis = None) -> EEGFeatures:
         long=fit.line(_EEG_SCALES[2:5], log_f[2:5]).slope,
         saturation=log_f[5:].mean(0) / np.log(2),
     )
-
-
-def _gather_checked(x: Any, axis: Axis) -> Inputs:
-    """Return the input as a batch, and warn of any suspected sentinels."""
-    return provenance.checked(gather(x, axis), takes_missing=False)
 
 
 def _degrees_of_freedom(method: Detrender, scale: int, length: int) -> float:

@@ -1,7 +1,7 @@
 """Estimate α and H with a confidence interval, for data that a sensor has measured."""
 
 import typing
-from typing import Any
+from typing import Any, Unpack
 
 from gpufluct.analysis.estimate import estimate
 from gpufluct.analysis.estimators.inferred import Infer
@@ -9,6 +9,7 @@ from gpufluct.kernels.fitting.fit import FitRange
 from gpufluct.kernels.scales import Scales
 from gpufluct.preprocessing.containers import Axis
 from gpufluct.preprocessing.inputs import Kind, NanPolicy
+from gpufluct.preprocessing.preparation import Options
 from gpufluct.results.types import Inferred
 
 
@@ -24,6 +25,7 @@ def infer(
     rate: float | None = None,
     season: Any = None,
     missing: Any = None,
+    **preparation: Unpack[Options],
 ) -> Inferred:
     """Estimate α and H, with an interval that allows for a sensor's filtering, noise and drift.
 
@@ -49,6 +51,8 @@ def infer(
         rate: Samples per second, for converting durations, as in `estimate`.
         season: The period of a known cycle to remove, as in `estimate`.
         missing: The value or values that mark a lost sample, as in `estimate`.
+        **preparation: The further steps that `prepare` describes: ``by``, ``censor``, ``log``,
+            ``confounds``, ``confound_columns`` and ``envelope``.
 
     Returns:
         An `Inferred`, which has the fields that `estimate` returns and five more, each with the
@@ -75,5 +79,6 @@ def infer(
         rate=rate,
         season=season,
         missing=missing,
+        **preparation,
     )
     return typing.cast(Inferred, result)

@@ -9,7 +9,7 @@ from each series' mean and autocovariance, as in section 4.1 of Blons et al.
 import dataclasses
 import warnings
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import jax.numpy as jnp
 import numpy as np
@@ -20,15 +20,21 @@ from gpufluct.arguments import check_whole
 from gpufluct.engine import run
 from gpufluct.kernels.primitives.ops import clock, keep, take
 from gpufluct.kernels.primitives.series import Series
-from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import Axis
-from gpufluct.preprocessing.inputs import gather
+from gpufluct.preprocessing.preparation import AllOptions
+from gpufluct.preprocessing.prepare import gather_prepared
 
 _TAPERED_SHARE = 0.05  # of the series' length, at each end
 
 
 def kl_increment(
-    x: Any, reference: Any, *, order: int = 32, symmetric: bool = False, axis: Axis = None
+    x: Any,
+    reference: Any,
+    *,
+    order: int = 32,
+    symmetric: bool = False,
+    axis: Axis = None,
+    **preparation: Unpack[AllOptions],
 ) -> Any:
     """Estimate how much each further sample adds to the KL divergence of ``x`` from a reference.
 
@@ -47,6 +53,8 @@ def kl_increment(
         order: The largest k, which is the largest lag of the autocovariances. It is from 4 to 1024.
         symmetric: Whether to return Jeffreys' increment, which is the mean of both directions.
         axis: The time axis of both inputs, as in `estimate`.
+        **preparation: The steps that `prepare` describes: ``by``, ``missing``, ``censor``, ``log``,
+            ``season``, ``confounds``, ``confound_columns``, ``envelope`` and ``rate``.
 
     Returns:
         The increment in nats, with the broadcast shape of the two batches. It is NaN, with a
@@ -64,8 +72,8 @@ def kl_increment(
         characterize experiment-induced stress. Section 4.1.
     """
     check_whole("order", order, 4, 1024)
-    first = _Statistics.from_series(x, order, axis)
-    second = _Statistics.from_series(reference, order, axis)
+    first = _Statistics.from_series(x, order, axis, preparation)
+    second = _Statistics.from_series(reference, order, axis, preparation)
     with np.errstate(all="ignore"):
         increments = _increments(first, second)
         if symmetric:
@@ -96,8 +104,8 @@ class _Statistics(NamedTuple):
     length: np.ndarray
 
     @classmethod
-    def from_series(cls, x: Any, order: int, axis: Axis) -> "_Statistics":
-        inputs = provenance.checked(gather(x, axis), takes_missing=False)
+    def from_series(cls, x: Any, order: int, axis: Axis, preparation: AllOptions) -> "_Statistics":
+        inputs = gather_prepared(x, axis, preparation)
         min_length = 4 * order
         if inputs.longest < min_length:
             raise ValueError(

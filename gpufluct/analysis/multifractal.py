@@ -4,7 +4,8 @@
 against surrogates, and labels the result.
 """
 
-from typing import Any, Literal
+import dataclasses
+from typing import Any, Literal, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +24,7 @@ from gpufluct.methods import MethodLike, detrender
 from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import Axis
 from gpufluct.preprocessing.inputs import Kind, NanPolicy, gather
+from gpufluct.preprocessing.preparation import Options
 from gpufluct.results.types import Multifractal
 
 Form = Literal["windows", "samples"]
@@ -48,6 +50,7 @@ def multifractal(
     surrogates: int = 0,
     seed: Seed = 0,
     missing: Any = None,
+    **preparation: Unpack[Options],
 ) -> Multifractal:
     """Estimate the generalised Hurst exponents h(q), and the singularity spectrum, of each series.
 
@@ -81,6 +84,8 @@ def multifractal(
         seed: The seed of the surrogates: a whole number, a NumPy generator, or ``None`` for a fresh
             one.
         missing: The value or values that mark a lost sample, as in `estimate`.
+        **preparation: The further steps that `prepare` describes: ``by``, ``censor``, ``log``,
+            ``confounds``, ``confound_columns`` and ``envelope``.
 
     Returns:
         A `Multifractal`. ``q`` holds the orders, ascending. ``h``, ``tau`` (q·h − 1), ``strength``
@@ -109,16 +114,19 @@ def multifractal(
             f"not {len(orders)}; add more, or leave out `surrogates`"
         )
     chosen = detrender(method, "multifractal analysis")
-    inputs = gather(x, axis, missing=missing)
-    settings = Settings([chosen], scales, fit, kind, integrate, nan_policy, rate, season)
-    settings = settings.for_inputs(inputs)
-    inputs = inputs.prepared(nan_policy, settings.season)
+    inputs = gather(x, axis, missing=missing, by=preparation.get("by"))
+    settings = Settings(
+        [chosen], scales, fit, kind, integrate, nan_policy, rate, season, preparation
+    )
+    inputs, settings = settings.prepare(inputs)
 
-    (request,) = settings.estimation(inputs.longest).requests
+    estimation = settings.estimation(inputs.longest)
+    (request,) = estimation.requests
     kernel = Moments(chosen, request.task.integrate, by_sample=form == "samples")
     analysis = Spectra(request, kernel, orders, fitting.bounds(settings.fit))
     exponents = analysis.run(inputs)
     inputs = provenance.checked(inputs, suspects=exponents.has_jump)
+    inputs = dataclasses.replace(inputs, flags=inputs.flags | estimation.reach_flags().item())
     tau, strength, width = analysis.spectrum(exponents)
 
     seed = whole_seed(seed)

@@ -6,7 +6,7 @@ nonlinearity. `processes/surrogates.py` makes one surrogate, and this file appli
 
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
 import jax
 import numpy as np
@@ -17,9 +17,10 @@ from gpufluct import progress
 from gpufluct.arguments import Seed, check_choice, check_whole, whole_seed
 from gpufluct.engine import devices, memory, run, tiling
 from gpufluct.engine.threads import all_in_threads
-from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import Axis
 from gpufluct.preprocessing.inputs import Inputs, gather
+from gpufluct.preprocessing.preparation import AllOptions
+from gpufluct.preprocessing.prepare import gather_prepared
 from gpufluct.processes import surrogates as makers
 
 Surrogate = Literal["shuffle", "iaaft"]
@@ -29,7 +30,13 @@ _MIN_LENGTH = 3
 
 
 def surrogates(
-    x: Any, kind: Surrogate = "shuffle", count: int = 1, seed: Seed = 0, *, axis: Axis = None
+    x: Any,
+    kind: Surrogate = "shuffle",
+    count: int = 1,
+    seed: Seed = 0,
+    *,
+    axis: Axis = None,
+    **preparation: Unpack[AllOptions],
 ) -> Any:
     """Draw random surrogates of each series, which keep its values but change their order.
 
@@ -42,6 +49,8 @@ def surrogates(
         count: The number of surrogates of each series.
         seed: A whole number, a NumPy generator, or ``None`` for a fresh seed.
         axis: The time axis, as in `estimate`.
+        **preparation: The steps that `prepare` describes: ``by``, ``missing``, ``censor``, ``log``,
+            ``season``, ``confounds``, ``confound_columns``, ``envelope`` and ``rate``.
 
     Returns:
         An array of shape (count, *x.shape). If the series differ in length, it is a list with an
@@ -61,7 +70,7 @@ def surrogates(
     check_choice("kind", kind, Surrogate)
     check_whole("count", count, 1)
     seed = whole_seed(seed)
-    inputs = provenance.checked(gather(x, axis), takes_missing=False)
+    inputs = gather_prepared(x, axis, preparation)
     if inputs.is_ragged:
         return [
             _draw(kind, series[None], [position], count, seed, inputs.dtype)[:, 0]
@@ -117,7 +126,7 @@ def _groups_of_equal_length(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield groups of series, as their positions in the batch and a (series, time) array.
 
-    The options ``season`` and ``nan_policy`` are applied first. A group has at most
+    The ``nan_policy`` is applied first. A group has at most
     ``max_samples`` samples, unless it is a single series.
     """
     for positions, block in inputs.blocks():

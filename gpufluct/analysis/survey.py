@@ -1,7 +1,7 @@
 """Several methods and analyses on the same records, as one table."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from gpufluct.kernels.scales import Scales
 from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import Axis
 from gpufluct.preprocessing.inputs import Inputs, Kind, NanPolicy, gather
+from gpufluct.preprocessing.preparation import Options
 from gpufluct.preprocessing.provenance import by_record
 from gpufluct.preprocessing.read import as_records
 from gpufluct.results.concatenation import concatenate_methods
@@ -53,6 +54,7 @@ def survey(
     q: Any = None,
     surrogates: int = 0,
     crossover: float | str | None = None,
+    **preparation: Unpack[Options],
 ) -> Labelled:
     """Estimate exponents of named records by several methods, as ``gpufluct estimate`` does.
 
@@ -79,6 +81,8 @@ def survey(
         q: The orders of a multifractal analysis to add, as numbers or as ``"FIRST:LAST:COUNT"``.
         surrogates: With ``q``, how many surrogates to test the spectrum's width against.
         crossover: Also fit two power laws that meet at this scale. ``"auto"`` finds the scale.
+        **preparation: The further steps that `prepare` describes: ``by``, ``censor``, ``log``,
+            ``confounds``, ``confound_columns`` and ``envelope``.
 
     Returns:
         A `Labelled` result. ``alpha``, ``hurst``, ``status``, ``flags`` and ``note`` have the axes
@@ -102,14 +106,15 @@ def survey(
             f"`q` needs a detrending method such as dfa; run {with_interval[0]} separately"
         )
 
-    records = as_records(x, {} if missing is None else {"missing": missing}, axis=axis)
-    inputs = gather(records)
-    settings = Settings(methods, scales, fit, kind, integrate, nan_policy, rate, season)
-    settings = settings.for_inputs(inputs)
+    settings = Settings(
+        methods, scales, fit, kind, integrate, nan_policy, rate, season, preparation
+    )
+    records = as_records(x, {"missing": missing, "by": preparation.get("by")}, axis=axis)
+    inputs, settings = settings.prepare(gather(records))
     results = estimate_all(inputs, settings)
     estimates = results.joined()
 
-    config = {"methods": list(results), **settings.options()}
+    config = {"methods": list(results), **settings.options(), **inputs.steps}
     config |= {"q": orders, "crossover": crossover, "surrogates": surrogates}
     out = Labelled("estimate", config, device=devices.describe())
     for dim in "record", "method", "scale":

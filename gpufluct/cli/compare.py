@@ -39,6 +39,12 @@ def command(
     kind: options.Kind = "noise",
     integrate: options.Integrate = True,
     nan_policy: options.NanPolicy = "propagate",
+    censor: options.Censor = None,
+    log: options.Log = False,
+    season: options.Season = None,
+    confounds: options.Confounds = None,
+    confound_columns: options.ConfoundColumns = None,
+    envelope: options.Envelope = None,
     column: options.Column = None,
     missing: options.Missing = None,
     separator: options.Separator = None,
@@ -79,7 +85,9 @@ def command(
     """
     by_label = _parse_groups(groups)
     files = [path for paths in by_label.values() for path in paths]
-    outputs = gpufluct.Outputs(output, csv, force, inputs=files)
+    outputs = gpufluct.Outputs(
+        output, csv, force, inputs=[*files, *options.preparation_files(context)]
+    )
     keywords = options.for_reading(context) | options.for_analysis(context, "groups", "methods")
     with terminal.working(device):
         result = gpufluct.compare(by_label, methods or ([] if eeg else ["dfa"]), **keywords)

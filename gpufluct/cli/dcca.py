@@ -39,7 +39,12 @@ def command(
     kind: options.Kind = "noise",
     integrate: options.Integrate = True,
     nan_policy: options.NanPolicy = "propagate",
+    censor: options.Censor = None,
+    log: options.Log = False,
     season: options.Season = None,
+    confounds: options.Confounds = None,
+    confound_columns: options.ConfoundColumns = None,
+    envelope: options.Envelope = None,
     test: Annotated[
         bool,
         options.method(
@@ -80,7 +85,9 @@ def command(
     reference_files = [reference_file] if reference_file and reference_file.is_file() else []
     reading = options.for_reading(context)
     reading.update(column=column or "all", keep_ecg=True)
-    outputs = gpufluct.Outputs(output, csv, force, inputs=[*files, *reference_files])
+    outputs = gpufluct.Outputs(
+        output, csv, force, inputs=[*files, *reference_files, *options.preparation_files(context)]
+    )
     with terminal.working(device):
         records = gpufluct.read(files, **reading)
         partner: Any = reference

@@ -22,7 +22,12 @@ def command(
     kind: options.Kind = "noise",
     integrate: options.Integrate = True,
     nan_policy: options.NanPolicy = "propagate",
+    censor: options.Censor = None,
+    log: options.Log = False,
     season: options.Season = None,
+    confounds: options.Confounds = None,
+    confound_columns: options.ConfoundColumns = None,
+    envelope: options.Envelope = None,
     calibrated: options.Calibrated = False,
     model: options.Model = None,
     level: options.Level = None,
@@ -81,7 +86,9 @@ def command(
     It prints a row for each series and method, with the scaling exponent α, the Hurst exponent H,
     and a flag on any number that is in doubt. A file that cannot be read gets a row that says why.
     """
-    outputs = gpufluct.Outputs(output, csv, force, inputs=files)
+    outputs = gpufluct.Outputs(
+        output, csv, force, inputs=[*files, *options.preparation_files(context)]
+    )
     with terminal.working(device):
         records = gpufluct.read(files, **options.for_reading(context))
         result = gpufluct.survey(records, **options.for_analysis(context, "files"))

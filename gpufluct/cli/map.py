@@ -34,8 +34,13 @@ def command(
     kind: options.Kind = "noise",
     integrate: options.Integrate = True,
     nan_policy: options.NanPolicy = "propagate",
-    rate: options.Rate = None,
+    censor: options.Censor = None,
+    log: options.Log = False,
     season: options.Season = None,
+    confounds: options.Confounds = None,
+    confound_columns: options.ConfoundColumns = None,
+    envelope: options.Envelope = None,
+    rate: options.Rate = None,
     calibrated: options.Calibrated = False,
     model: options.Model = None,
     level: options.Level = None,
@@ -145,9 +150,8 @@ def command(
     the maps as HDF5, and draws a PNG of the same name. If it is interrupted, repeat the command to
     resume it.
     """
-    keywords = {
-        name: value for name, value in context.params.items() if name not in _PASSED_SEPARATELY
-    }
+    given = options.values(context)
+    keywords = {name: value for name, value in given.items() if name not in _PASSED_SEPARATELY}
     with terminal.working(device, timed=not dry_run) as progress:
         result = gpufluct.map(frames, methods, output, figure=True, progress=progress, **keywords)
     if dry_run:

@@ -4,6 +4,7 @@ Each is a type annotation from which Typer builds the option. A command's parame
 name as the keyword of the Python function that it is passed to.
 """
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -25,6 +26,7 @@ def panel(title: str) -> Callable[..., Any]:
 
 
 method = panel("Method")
+preparing = panel("Preparation (in this order)")
 reading = panel("Input")
 heartbeats = panel("Heartbeats")
 writing = panel("Output")
@@ -88,14 +90,6 @@ NanPolicy = Annotated[
         "straight lines, and raise stops with an error.",
     ),
 ]
-Season = Annotated[
-    str | None,
-    method(
-        metavar="PERIOD",
-        help="Remove a known cycle first, by subtracting the mean at each of its phases. Give its "
-        "period in samples or as a duration, such as 12 or 1d.",
-    ),
-]
 Calibrated = Annotated[
     bool,
     method(
@@ -119,6 +113,56 @@ Level = Annotated[
         metavar="PROBABILITY",
         help="The confidence level of the interval from --calibrated or --method infer. The "
         "default is 0.95.",
+    ),
+]
+
+# How to prepare the samples, in the order in which that is done
+
+Censor = Annotated[
+    str | None,
+    preparing(
+        metavar="POSITIONS|FILE",
+        help="Leave these samples or frames out of every series. Count from 0, as in "
+        "50,51,200:210, where a range excludes its end. A file may list them instead.",
+    ),
+]
+Log = Annotated[
+    bool,
+    preparing(
+        "--log", help="Analyse the logarithm of each series, as is usual for prices that grow."
+    ),
+]
+Season = Annotated[
+    str | None,
+    preparing(
+        metavar="PERIOD",
+        help="Remove a known cycle, by subtracting the mean at each of its phases. Give its period "
+        "in samples or as a duration, such as 12, 1d or 1y. The phase comes from the file's dates "
+        "or times if it has any.",
+    ),
+]
+Confounds = Annotated[
+    Path | None,
+    preparing(
+        metavar="FILE",
+        help="Regress the columns of this table, such as head motion, out of every series. It "
+        "needs one row for each sample or frame.",
+    ),
+]
+ConfoundColumns = Annotated[
+    list[str] | None,
+    preparing(
+        metavar="NAMES",
+        help="Which columns of --confounds to use, by name, by number from 1, or by a quoted "
+        "pattern, as in 'trans_?,rot_?,csf'. The default is all of them.",
+    ),
+]
+Envelope = Annotated[
+    str | None,
+    preparing(
+        metavar="LOW:HIGH",
+        help="Analyse the amplitude envelope of this band in Hz, such as 8:13 for the alpha rhythm "
+        "of an EEG. The default scales then start above the reach of the filter.",
     ),
 ]
 
@@ -347,17 +391,23 @@ _READING_OPTIONS = (
 _COMMAND_LINE_ONLY = "output", "csv", "force", "device", "as_json"
 
 
-def _values(context: Context) -> dict[str, Any]:
+def values(context: Context) -> dict[str, Any]:
     """Return the parsed options, with ``None`` for a repeatable option that was not given."""
     return {name: None if value == () else value for name, value in context.params.items()}
 
 
+def preparation_files(context: Context) -> list[Path]:
+    """Return the files that --confounds and --censor name, so that no output replaces them."""
+    names = filter(None, map(context.params.get, ("confounds", "censor")))
+    return [Path(name) for name in names if os.path.isfile(name)]  # noqa: PTH113 (it may be too long for a path)
+
+
 def for_reading(context: Context) -> dict[str, Any]:
     """Return the options of the running command that `gpufluct.read` takes."""
-    return {name: value for name, value in _values(context).items() if name in _READING_OPTIONS}
+    return {name: value for name, value in values(context).items() if name in _READING_OPTIONS}
 
 
 def for_analysis(context: Context, *passed_separately: str) -> dict[str, Any]:
     """Return the options of the running command that concern neither reading nor writing."""
     others = {*_READING_OPTIONS, *_COMMAND_LINE_ONLY, *passed_separately}
-    return {name: value for name, value in _values(context).items() if name not in others}
+    return {name: value for name, value in values(context).items() if name not in others}

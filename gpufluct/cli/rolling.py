@@ -73,6 +73,12 @@ def command(
     kind: options.Kind = "noise",
     integrate: options.Integrate = True,
     nan_policy: options.NanPolicy = "propagate",
+    censor: options.Censor = None,
+    log: options.Log = False,
+    season: options.Season = None,
+    confounds: options.Confounds = None,
+    confound_columns: options.ConfoundColumns = None,
+    envelope: options.Envelope = None,
     column: options.Column = None,
     missing: options.Missing = None,
     separator: options.Separator = None,
@@ -104,7 +110,9 @@ def command(
     """
     sections = dict(map(_parse_section, section or []))
     analysis = options.for_analysis(context, "files", "methods", "section")
-    outputs = gpufluct.Outputs(output, csv, force, inputs=files)
+    outputs = gpufluct.Outputs(
+        output, csv, force, inputs=[*files, *options.preparation_files(context)]
+    )
     with terminal.working(device):
         records = gpufluct.read(files, **options.for_reading(context))
         result = gpufluct.over_time(records, methods or "dfa", sections=sections, **analysis)

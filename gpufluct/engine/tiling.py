@@ -1,6 +1,6 @@
 """Choose how many series go to a device at once, and the sizes to which series are padded.
 
-A *call* is the group of series that one device gets at once. It is cut into *tiles*, the (time, series)
+A *call* is a group of series that a device gets at once. It is cut into *tiles*, the (time, series)
 arrays that kernels work on, and each series in a tile is a *lane*. A CPU computes one tile after
 another, each small enough for its cache. A GPU computes a stack of tiles at once, in several
 *turns* if the methods need much memory. Every new shape costs a compilation, so counts and sizes

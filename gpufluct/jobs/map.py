@@ -54,6 +54,11 @@ def map(
     window: Any = None,
     step: Any = None,
     reference: Any = None,
+    censor: Any = None,
+    log: bool = False,
+    confounds: Any = None,
+    confound_columns: Any = None,
+    envelope: Any = None,
 ) -> Any:
     """Map the Hurst exponent, mean and variance of every pixel of a recording.
 
@@ -121,6 +126,13 @@ def map(
         step: How far the window moves each time. The default is the size of the window.
         reference: Also map each pixel's coupling to a reference, as `gf.dcca` measures it. Give a
             pixel of the whole frame as `(y, x)`, or an array or a file with one sample per frame.
+        censor: The frames to leave out of every pixel, counted from the recording's first as 0, as
+            in `gf.prepare`.
+        log: Analyse the logarithm of each pixel, as in `gf.prepare`.
+        confounds: Columns to regress out of every pixel, with one row for each frame of the whole
+            recording, as in `gf.prepare`.
+        confound_columns: Which columns of `confounds` to use, as in `gf.prepare`.
+        envelope: `(low, high)` in Hz, to analyse the envelope of that band, as in `gf.prepare`.
 
     Returns:
         A `Labelled` result, in which (y, x) stands for the axes of a frame. `hurst`, `alpha`,
@@ -173,6 +185,11 @@ def map(
         window=window,
         step=step,
         reference=reference,
+        censor=censor,
+        log=log,
+        confounds=confounds,
+        confound_columns=confound_columns,
+        envelope=envelope,
     )
     return launch(
         job,

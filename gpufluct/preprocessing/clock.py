@@ -168,22 +168,6 @@ def in_samples(sizes: Any, rate: float) -> Any:
     return ":".join(map(str, samples + items[2:])) if is_range else samples
 
 
-def cycle_in_samples(period: Any, rate: float) -> Any:
-    """Convert the argument ``season`` to samples if it is a duration.
-
-    The duration must be nearly a whole number of samples, or the cycle would slip out of phase.
-    """
-    if (seconds := duration(period)) is None:
-        return period
-    samples = seconds * rate
-    if abs(samples - round(samples)) > _CYCLE_TOLERANCE:
-        raise ValueError(
-            f"`season={period!r}` is {samples:.2f} samples; give a multiple of it that is a whole "
-            "number of samples"
-        )
-    return round(samples)
-
-
 def _with_fixed_unit(dates: np.ndarray) -> np.ndarray:
     """Return dates in seconds or a finer unit, since months and years have no fixed length."""
     return dates.astype(np.result_type(dates.dtype, "M8[s]"))

@@ -3,13 +3,13 @@
 `gather` returns `Inputs`, which holds all the series of one call with their labels. The *batch
 axes* are those of the input other than time, and a series' *position* or *row* is its index when
 they are flattened. An input too large for memory is read in *blocks* of whole series. `Inputs`
-removes any season and gaps from each block, and groups its series by size for the engine.
+treats the gaps in each block, and groups its series by size for the engine.
 """
 
 import dataclasses
 import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -23,9 +23,10 @@ from gpufluct.io.arrays.blocks import Blocks, is_large
 from gpufluct.io.arrays.numeric import numeric
 from gpufluct.io.missing import as_codes, blank
 from gpufluct.methods import Method
-from gpufluct.preprocessing import gaps_and_seasons
+from gpufluct.preprocessing import gaps, long_tables
 from gpufluct.preprocessing.clock import Clock
 from gpufluct.preprocessing.containers import Axis, unpack
+from gpufluct.preprocessing.preparation import Preparer
 from gpufluct.preprocessing.records import Records
 from gpufluct.reporting.kinds.estimate import series_names
 from gpufluct.results.labelled import Labelled
@@ -62,8 +63,12 @@ class Inputs:
     """The time coordinates: one for all series, one for each, or none."""
     nan_policy: NanPolicy = "propagate"
     """The treatment of missing samples that is still to be applied."""
-    season: int | None = None
-    """The length in samples of a cycle that is still to be removed."""
+    steps: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    """The steps of preparation that apply to the samples, as a result's ``config`` records them."""
+    preparer: Preparer | None = None
+    """What applies those steps to `Blocks` as they are read. Other data have had them already."""
+    is_not_positive: np.ndarray | None = None
+    """Whether each series has no logarithm. For `Blocks`, it is filled in as they are read."""
     missing: tuple[float, ...] = ()
     """The codes for lost samples. They are already NaN, except in `Blocks` yet to be read."""
     records: Records | None = None
@@ -109,7 +114,7 @@ class Inputs:
     def array(self) -> np.ndarray:
         """The samples as one array in memory, with time last. The batch must not be ragged."""
         if isinstance(self.data, Blocks):
-            return np.moveaxis(blank(self.data.read(()), self.missing), self.axis, -1)
+            return self._finish_reading(self.data.read(()), slice(None))
         return self.data
 
     def names(self, rows: Sequence[int] | None = None) -> list[str]:
@@ -132,14 +137,26 @@ class Inputs:
             return self
         return gather(self.records.filled(), nan_policy=self.nan_policy)
 
-    def prepared(self, nan_policy: NanPolicy, season: int | None = None) -> "Inputs":
-        """Return the batch with a treatment of gaps and a season, which `ready` later applies."""
+    @property
+    def reach(self) -> int:
+        """The scale below which an envelope's filter imitates memory, or 0 if there is none."""
+        return self.steps.get("envelope_reach", 0)
+
+    def with_policy(self, nan_policy: NanPolicy) -> "Inputs":
+        """Return the batch with a treatment of gaps, which `ready` later applies."""
         check_choice("nan_policy", nan_policy, NanPolicy)
-        if (nan_policy, season) == (self.nan_policy, self.season):
+        if nan_policy == self.nan_policy:
             return self
-        if season is not None:
-            gaps_and_seasons.check_season(season, self.longest)
-        return dataclasses.replace(self, nan_policy=nan_policy, season=season)
+        return dataclasses.replace(self, nan_policy=nan_policy)
+
+    def _finish_reading(self, block: np.ndarray, rows: Any) -> np.ndarray:
+        """Return a block of `Blocks` with time last, with its codes as NaN, and prepared."""
+        block = np.moveaxis(blank(block, self.missing), self.axis, -1)
+        if self.preparer is None:
+            return block
+        assert self.is_not_positive is not None
+        block, self.is_not_positive[rows] = self.preparer.apply(block)
+        return block
 
     def blocks(self, wanted: np.ndarray | None = None) -> Iterator[tuple[Rows, "Inputs"]]:
         """Yield parts of the batch that fit in memory, each with the positions of its series.
@@ -167,7 +184,7 @@ class Inputs:
             report("Computing", 0, len(boxes))
             blocks = in_threads(source.read, boxes, threads=1)
             for done, (box, block) in enumerate(zip(boxes, blocks, strict=True), 1):
-                block = np.moveaxis(blank(block, self.missing), axis, -1)
+                block = self._finish_reading(block, rows_in(box))
                 labels = Labels.numbered(block.shape[:-1])
                 yield rows_in(box), dataclasses.replace(self, data=block, labels=labels)
                 report("Computing", done, len(boxes))
@@ -195,7 +212,7 @@ class Inputs:
                 yield (rows if block is self else np.asarray(positions)[rows]), batch
 
     def ready(self, positions: Rows) -> tuple["Inputs", Sequence[int]]:
-        """Remove the season from a block that is in memory, and then apply its ``nan_policy``.
+        """Apply to a block that is in memory its ``nan_policy``.
 
         Args:
             positions: Each series' position in the whole batch, by which an error names it.
@@ -203,16 +220,11 @@ class Inputs:
         Returns:
             The treated block, and the indices within it of the series whose gaps were treated.
         """
-        if self.season is None and self.nan_policy == "propagate":
+        if self.nan_policy == "propagate":
             return self, ()
-        data = self.data
-        rows_with_gaps: Sequence[int] = ()
-        if self.season:
-            data = gaps_and_seasons.without_season(data, self.season)
-        if self.nan_policy != "propagate":
-            numbers = positions if self.shape else None
-            data, rows_with_gaps = gaps_and_seasons.without_gaps(data, self.nan_policy, numbers)
-        treated = dataclasses.replace(self, data=data, nan_policy="propagate", season=None)
+        numbers = positions if self.shape else None
+        data, rows_with_gaps = gaps.without_gaps(self.data, self.nan_policy, numbers)
+        treated = dataclasses.replace(self, data=data, nan_policy="propagate")
         return treated, rows_with_gaps
 
     def _array_batches(
@@ -245,20 +257,27 @@ class Inputs:
 
 
 def gather(
-    x: Any, axis: Axis = None, nan_policy: NanPolicy = "propagate", missing: Any = None
+    x: Any,
+    axis: Axis = None,
+    nan_policy: NanPolicy = "propagate",
+    missing: Any = None,
+    by: Any = None,
 ) -> Inputs:
     """Return any input as a labelled batch. The input itself is never modified.
 
     Args:
         x: An array, a container, or what `gpufluct.read` returned. If it is `Inputs` already, it
-            is only given the ``nan_policy``, and no season.
+            is only given the ``nan_policy``.
         axis: The time axis, by number or name.
+        by: The columns by which a long table is split into series.
         nan_policy: What is to be done with missing samples when the batch is run.
         missing: A value that marks a lost sample, or a list of such values. They become NaN.
     """
     if isinstance(x, Inputs):
-        return x.prepared(nan_policy)
+        return x.with_policy(nan_policy)
     check_choice("nan_policy", nan_policy, NanPolicy)
+    if by is not None:
+        x, axis = long_tables.split(x, by), None
     codes = tuple(as_codes(missing))
     unpacked = unpack(x, axis, missing=codes)
     data: Any

@@ -36,13 +36,18 @@ _NOTES = {
     Status.CONSTANT: "nothing is left after detrending",
     Status.MISSING: "try `nan_policy='omit'` or `nan_policy='interpolate'`",
     Status.TOO_SHORT: "too few samples for these scales",
+    Status.NOT_POSITIVE: "a sample is not positive, and has no logarithm",
 }
 _MAX_WARNINGS = 3
 _SAMPLES_AT_ONCE = 2**18  # so that the screen's passes over them stay in the cache
 
 
 def checked(
-    inputs: Inputs, suspects: np.ndarray | None = None, takes_missing: bool = True
+    inputs: Inputs,
+    suspects: np.ndarray | None = None,
+    takes_missing: bool = True,
+    is_logged: bool = False,
+    censored: np.ndarray | None = None,
 ) -> Inputs:
     """Look for sentinels and stray ends, warn of them, and return the inputs with their flags.
 
@@ -51,6 +56,8 @@ def checked(
         suspects: A mask of the series in which the measuring kernel found a very large step. Only
             those are examined. By default all are.
         takes_missing: Whether the warning may advise the argument ``missing``.
+        is_logged: Whether the logarithm of the samples will be analysed.
+        censored: The positions of samples that will be left out, and so need no check.
     """
     if inputs.is_checked:
         return inputs
@@ -61,6 +68,10 @@ def checked(
     flags = np.full(len(suspects), inputs.flags, DTYPE)
     by_value: dict[str, list[tuple[int, Finding]]] = {}
     for row, series in _candidates(inputs, suspects):
+        if censored is not None:
+            series = np.where(np.isin(np.arange(len(series)), censored), np.nan, series).astype(
+                inputs.dtype
+            )
         for finding in sample_checks.examine(series):
             flags[row] |= DTYPE(Flag.SENTINEL)
             key = finding.value if finding.occurrences else "stray end"
@@ -87,7 +98,9 @@ def annotated(
         flags: Flags to use in place of the batch's, which broadcast against the result's.
     """
     records = inputs.records
-    if records is None and not (inputs.warnings or inputs.missing or np.any(inputs.flags)):
+    if records is None and not (
+        inputs.warnings or inputs.missing or inputs.steps or np.any(inputs.flags)
+    ):
         return result
     dims = inputs.labels.dims if dims is None else tuple(dims)
     plain, result_dims = result.plain(), result.variable("status").dims
@@ -97,6 +110,10 @@ def annotated(
         return Variable(dims, by_series).over(result_dims)
 
     status = result.read("status")
+    if inputs.is_not_positive is not None:
+        status = np.where(spread(inputs.is_not_positive), np.uint8(Status.NOT_POSITIVE), status)
+        plain.add(result_dims, status=status)
+    plain.config |= inputs.steps
     if flags is None:
         flags = spread(np.asarray(inputs.flags, DTYPE))
     plain.add(result_dims, flags=result.read("flags") | np.where(status == Status.OK, flags, 0))

@@ -155,7 +155,7 @@ def as_records(
         timed: Whether each record needs the time of every sample.
         axis: The time axis, if ``given`` is an array.
     """
-    options = options or {}
+    options = {name: value for name, value in (options or {}).items() if value is not None}
     given = combined(given)
     if isinstance(given, Frames):
         given = given.as_records()
@@ -167,7 +167,7 @@ def as_records(
             return _read_files(reading.files(names), reader, timed, report)
     if isinstance(given, Mapping) and any(map(_as_paths, given.values())):
         raise ValueError("a dict must hold series; list the files, or read each with `gf.read`")
-    inputs = gather(given, axis)
+    inputs = gather(given, axis, by=options.get("by"))
     sources = (Source.from_record(record, reader, timed) for record in _in_memory(inputs))
     return Records(sources).announced(already_given=inputs.warnings)
 

@@ -7,7 +7,7 @@ statistics that compare the groups' values are in `gpufluct.recordings.separatio
 import dataclasses
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from jaxtyping import Float
@@ -23,7 +23,8 @@ from gpufluct.kernels.fitting.fit import FitRange, bounds
 from gpufluct.kernels.scales import Scales
 from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import Axis
-from gpufluct.preprocessing.inputs import Kind, NanPolicy, already_checked, gather
+from gpufluct.preprocessing.inputs import Inputs, Kind, NanPolicy, already_checked, gather
+from gpufluct.preprocessing.preparation import OptionsWithSeason
 from gpufluct.preprocessing.provenance import by_record
 from gpufluct.preprocessing.read import as_records
 from gpufluct.preprocessing.reader import Beats, Unit
@@ -69,6 +70,7 @@ def compare(
     output: Output = None,
     force: bool = False,
     progress: bool | Progress = True,
+    **preparation: Unpack[OptionsWithSeason],
 ) -> Labelled:
     """Test whether the Hurst exponent differs between groups of records.
 
@@ -111,6 +113,8 @@ def compare(
         force: Compute the result in any case, and replace ``output``.
         progress: ``False`` shows no progress while files are read. A function is called with the
             stage, the count done and the total.
+        **preparation: The further steps that `prepare` describes: ``by``, ``censor``, ``log``,
+            ``season``, ``confounds``, ``confound_columns`` and ``envelope``.
 
     Returns:
         A `Labelled` result with these arrays. A statistic is NaN if a group has too few values.
@@ -143,42 +147,57 @@ def compare(
         Gao, Hu and Tung (2011), "Facilitating joint chaos and fractal analysis of biosignals
         through nonlinear adaptive filtering", PLoS ONE 6(9) e24331, for the features of EEG.
     """
-    options = reading_options(locals(), rate=None)  # here `rate` only converts durations
+    options = reading_options(
+        locals(), rate=None, by=preparation.get("by")
+    )  # `rate` is for durations
     if not isinstance(groups, Mapping) or len(groups) < 2:
         raise ValueError(
             "a comparison needs at least two groups, such as `groups={'rest': ..., 'task': ...}`"
         )
     estimators = [] if eeg and not as_list(methods) else ESTIMATORS.many(methods)
-    settings = Settings(estimators, scales, fit, kind, integrate, nan_policy, rate)
+    settings = Settings(
+        estimators, scales, fit, kind, integrate, nan_policy, rate, preparation=preparation
+    )
     with progress_display.shown(progress):
         by_group = [as_records(group, options, axis=axis) for group in groups.values()]
     records = Records.combine(by_group)
     labels = []
     for label, members in zip(groups, by_group, strict=True):
         labels += [str(label)] * len(members)
-    settings = settings.for_inputs(gather(records))
-    config = {"methods": list(map(str, estimators)), **settings.options(), "eeg": eeg}
+    inputs, settings = settings.prepare(gather(records))
+    config = {
+        "methods": list(map(str, estimators)),
+        **settings.options(),
+        **inputs.steps,
+        "eeg": eeg,
+    }
 
     def identity() -> dict[str, Any]:
-        longest = max(map(len, records.series))
+        longest = inputs.longest
         code = settings.estimation(longest).pinned(longest).digests(longest) if estimators else []
-        return {"compare": config, "code": code, "data": records.digest(), "groups": labels}
+        data = [records.digest(), settings.steps.digest()]
+        return {"compare": config, "code": code, "data": data, "groups": labels}
 
     def compute() -> Labelled:
-        return _compare_records(records, labels, settings, config)
+        return _compare_records(records, inputs, labels, settings, config)
 
     return load_or_compute(compute, identity, output, force, records.paths)
 
 
 def _compare_records(
-    records: Records, labels: Sequence[str], settings: Settings, config: Mapping[str, Any]
+    records: Records,
+    inputs: Inputs,
+    labels: Sequence[str],
+    settings: Settings,
+    config: Mapping[str, Any],
 ) -> Labelled:
     """Compute the result of `compare`. ``labels`` names the group of each record."""
     groups = list(dict.fromkeys(labels))
     group_index = np.array([groups.index(label) for label in labels])
-    is_fragment = _find_fragments(records.series, group_index) & (settings.scales is None)
-    series = [x[:0] if omit else x for x, omit in zip(records.series, is_fragment, strict=True)]
-    results, cut_at = _estimate_at_common_scales(series, settings)
+    is_fragment = _find_fragments(list(inputs.series), group_index) & (settings.scales is None)
+    series = [x[:0] if omit else x for x, omit in zip(inputs.series, is_fragment, strict=True)]
+    already_prepared = dataclasses.replace(settings, preparation={})
+    results, cut_at = _estimate_at_common_scales(series, already_prepared)
 
     features, symbols = {}, {}
     for result in results:
@@ -186,13 +205,13 @@ def _compare_records(
         features[result.method] = getattr(result, exponent)
         symbols[result.method] = symbol
     if config["eeg"]:
-        eeg = eeg_features(already_checked(records.series))
+        eeg = eeg_features(already_checked(list(inputs.series)))
         features |= {f"eeg {name}": values for name, values in eeg._asdict().items()}
     values = np.stack(list(features.values()), axis=1).astype(float)
     flags = np.zeros(values.shape, DTYPE)
     for column, result in enumerate(results):
         flags[:, column] = result.flags
-    flags |= np.where(np.isfinite(values), records.flags()[:, None], 0)
+    flags |= np.where(np.isfinite(values), inputs.flags[:, None], 0)
 
     out = Labelled("compare", config, device=devices.describe())
     out.add_axis("record", records.names)

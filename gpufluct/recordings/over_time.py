@@ -1,7 +1,7 @@
 """Exponents of named records in windows and sections, by several methods, as one result."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from gpufluct.kernels.scales import Scales
 from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import Axis
 from gpufluct.preprocessing.inputs import Kind, NanPolicy
+from gpufluct.preprocessing.preparation import OptionsWithSeason
 from gpufluct.preprocessing.provenance import by_record
 from gpufluct.preprocessing.read import as_records
 from gpufluct.preprocessing.records import Records
@@ -45,6 +46,7 @@ def over_time(
     rate: float | None = None,
     missing: Any = None,
     detrend: float | None = None,
+    **preparation: Unpack[OptionsWithSeason],
 ) -> Labelled:
     """Follow the exponents of named records over time, as ``gpufluct rolling`` does.
 
@@ -72,6 +74,9 @@ def over_time(
         rate: Samples per second, if the records have no clock.
         missing: A value that marks a lost sample, or a list of such values.
         detrend: λ of smoothness priors, such as 500, to remove a slow trend from RR intervals.
+        **preparation: The further steps that `prepare` describes: ``by``, ``censor``, ``log``,
+            ``season``, ``confounds``, ``confound_columns`` and ``envelope``. Each is applied to the
+            whole record, before it is cut into windows.
 
     Returns:
         A `Labelled` result. ``section_hurst`` has the axes (record, method, section), and with a
@@ -96,10 +101,14 @@ def over_time(
     sections = dict(sections or {})
 
     timed = are_durations([window, step, *sizes, *section_limits(sections)])
-    records = as_records(x, {"rate": rate, "missing": missing}, timed, axis)
+    records = as_records(
+        x, {"rate": rate, "missing": missing, "by": preparation.get("by")}, timed, axis
+    )
     series = [smoothness.detrended(record, detrend) for record in records.items]
     timeline = Timeline.from_records(records, series)
-    settings = Settings(methods, scales, fit, kind, integrate, nan_policy, records.rate)
+    settings = Settings(
+        methods, scales, fit, kind, integrate, nan_policy, records.rate, preparation=preparation
+    )
     if sizes:
         out = search_all(timeline, sizes, criterion, sections, settings)
     else:

@@ -4,7 +4,7 @@ A window here is a stretch of a series that gets an exponent of its own. It is m
 windows of a fluctuation function, whose sizes are called scales.
 """
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from gpufluct.kernels.fitting.fit import FitRange
 from gpufluct.kernels.scales import Scales
 from gpufluct.preprocessing.containers import Axis
 from gpufluct.preprocessing.inputs import Kind, NanPolicy, gather
+from gpufluct.preprocessing.preparation import OptionsWithSeason
 from gpufluct.recordings.timeline import Duration, Sections, Timeline, section_limits
 from gpufluct.recordings.window_estimates import estimate_windows
 from gpufluct.results.labels import Labels
@@ -36,6 +37,7 @@ def rolling(
     nan_policy: NanPolicy = "propagate",
     rate: float | None = None,
     missing: Any = None,
+    **preparation: Unpack[OptionsWithSeason],
 ) -> Rolling:
     """Estimate the scaling exponent in a window that slides along each series.
 
@@ -62,6 +64,9 @@ def rolling(
         nan_policy: What to do with a window that has missing samples, as in `estimate`.
         rate: Samples per second, in place of ``times``.
         missing: A value that marks a lost sample, or a list of such values.
+        **preparation: The further steps that `prepare` describes: ``by``, ``censor``, ``log``,
+            ``season``, ``confounds``, ``confound_columns`` and ``envelope``. Each is applied to the
+            whole record, before it is cut into windows.
 
     Returns:
         A `Rolling` result. ``hurst``, ``alpha``, ``status`` and ``flags`` have the axes
@@ -86,11 +91,22 @@ def rolling(
         heart rate variability", thesis, UC Merced.
     """
     step = window if step is None else step
-    timeline = Timeline.for_spans(gather(x, axis, missing=missing), times, rate, [window, step])
+    timeline = Timeline.for_spans(
+        gather(x, axis, missing=missing, by=preparation.get("by")), times, rate, [window, step]
+    )
     size = timeline.span("window", window)
     stride = timeline.span("step", step)
     bounds = timeline.sliding(size, stride, cumulative)
-    settings = Settings([ESTIMATORS.one(method)], scales, fit, kind, integrate, nan_policy, rate)
+    settings = Settings(
+        [ESTIMATORS.one(method)],
+        scales,
+        fit,
+        kind,
+        integrate,
+        nan_policy,
+        rate,
+        preparation=preparation,
+    )
     config = {"window": window, "step": step, "cumulative": cumulative}
     return _estimate(timeline, bounds, settings, Labels({"window": len(bounds)}), config)
 
@@ -109,6 +125,7 @@ def sections(
     nan_policy: NanPolicy = "propagate",
     rate: float | None = None,
     missing: Any = None,
+    **preparation: Unpack[OptionsWithSeason],
 ) -> Rolling:
     """Estimate the scaling exponent in named sections of each series.
 
@@ -128,6 +145,9 @@ def sections(
         nan_policy: What to do with a section that has missing samples, as in `estimate`.
         rate: Samples per second, in place of ``times``.
         missing: A value that marks a lost sample, or a list of such values.
+        **preparation: The further steps that `prepare` describes: ``by``, ``censor``, ``log``,
+            ``season``, ``confounds``, ``confound_columns`` and ``envelope``. Each is applied to the
+            whole record, before it is cut into windows.
 
     Returns:
         A `Rolling` result whose ``window`` axis is labelled with the sections' names. ``hurst``,
@@ -143,9 +163,18 @@ def sections(
         >>> result.start.tolist(), result.hurst.shape
         ([0, 768], (2,))
     """
-    inputs = gather(x, axis, missing=missing)
+    inputs = gather(x, axis, missing=missing, by=preparation.get("by"))
     timeline = Timeline.for_spans(inputs, times, rate, section_limits(sections))
-    settings = Settings([ESTIMATORS.one(method)], scales, fit, kind, integrate, nan_policy, rate)
+    settings = Settings(
+        [ESTIMATORS.one(method)],
+        scales,
+        fit,
+        kind,
+        integrate,
+        nan_policy,
+        rate,
+        preparation=preparation,
+    )
     names = Labels.listed(sections or ["whole"], "window")
     return _estimate(timeline, timeline.sections(sections), settings, names, {"sections": sections})
 

@@ -8,7 +8,7 @@ import itertools
 import re
 import warnings
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
 import numpy as np
 from jaxtyping import Float
@@ -22,6 +22,7 @@ from gpufluct.kernels.scales import Scales
 from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import Axis
 from gpufluct.preprocessing.inputs import Kind, NanPolicy, gather
+from gpufluct.preprocessing.preparation import OptionsWithSeason
 from gpufluct.recordings.timeline import TOLERANCE, Duration, Sections, Timeline, section_limits
 from gpufluct.recordings.window_estimates import estimate_windows
 from gpufluct.results.labelled import Labelled
@@ -50,6 +51,7 @@ def window_search(
     nan_policy: NanPolicy = "propagate",
     rate: float | None = None,
     missing: Any = None,
+    **preparation: Unpack[OptionsWithSeason],
 ) -> Search:
     """Choose the window and the step for `rolling` that give the steadiest exponents.
 
@@ -76,6 +78,9 @@ def window_search(
         nan_policy: What to do with a window that has missing samples, as in `estimate`.
         rate: Samples per second, in place of ``times``.
         missing: A value that marks a lost sample, or a list of such values.
+        **preparation: The further steps that `prepare` describes: ``by``, ``censor``, ``log``,
+            ``season``, ``confounds``, ``confound_columns`` and ``envelope``. Each is applied to the
+            whole record, before it is cut into windows.
 
     Returns:
         A `Search` result, with all sizes in samples or in seconds. With ``sections``, each array
@@ -100,8 +105,19 @@ def window_search(
     """
     sizes = as_sizes(sizes)
     spans = [*sizes, *section_limits(sections)]
-    timeline = Timeline.for_spans(gather(x, axis, missing=missing), times, rate, spans)
-    settings = Settings([ESTIMATORS.one(method)], scales, fit, kind, integrate, nan_policy, rate)
+    timeline = Timeline.for_spans(
+        gather(x, axis, missing=missing, by=preparation.get("by")), times, rate, spans
+    )
+    settings = Settings(
+        [ESTIMATORS.one(method)],
+        scales,
+        fit,
+        kind,
+        integrate,
+        nan_policy,
+        rate,
+        preparation=preparation,
+    )
     result = search_all(timeline, sizes, criterion, sections, settings)
     result.dropped = frozenset(["method"] if sections else ["method", "section"])
     return Search.from_labelled(result)

@@ -60,17 +60,23 @@ def estimate_windows(
             "no section or window lies within a record, and the longest record lasts "
             f"{timeline.durations.max():g} {timeline.unit}; check where they start and end"
         )
-    by_row = [_find_distinct(timeline, k, bounds[k], is_within[k]) for k in range(row_count)]
+    settings = _in_samples(settings, timeline)
+    inputs, settings = settings.prepare(inputs, None if inputs.clocks else _timed(timeline))
+    censored = np.array(
+        inputs.steps.get("censor", []) if settings.nan_policy != "interpolate" else []
+    )
+    by_row = [
+        _find_distinct(timeline, k, bounds[k], is_within[k], censored) for k in range(row_count)
+    ]
     records_per_row = record_count // row_count
     limits.WINDOW_SAMPLES.check(records_per_row * sum(int(row.lengths.sum()) for row in by_row))
 
-    settings = _in_samples(settings, timeline)
     estimation = settings.estimation(max(int(row.lengths.max(initial=0)) for row in by_row))
     estimates = estimation.unmeasured(record_count * window_count, inputs.dtype)
     for rows, block in inputs.blocks():
         by_record = by_row * len(rows) if row_count == 1 else [by_row[row] for row in rows]
         slices, slice_indices = _as_slices(block, by_record)
-        by_slice = estimation.run(Inputs.of_runs(slices).prepared(settings.nan_policy))
+        by_slice = estimation.run(Inputs.of_runs(slices).with_policy(settings.nan_policy))
         positions = np.asarray(rows)[:, None] * window_count + np.arange(window_count)
         _copy_estimates(by_slice, slice_indices, estimates, positions)
     labels = inputs.labels + (window_labels or Labels({"window": window_count}))
@@ -85,17 +91,24 @@ def estimate_windows(
 
 def _in_samples(settings: Settings, timeline: Timeline) -> Settings:
     """Convert any durations in the settings to samples, preferring the timeline's own times."""
+    return settings.for_inputs(_timed(timeline))
+
+
+def _timed(timeline: Timeline) -> Inputs:
+    """Return the timeline's inputs with its times as their clocks, if it has any."""
     clocks = tuple(Clock("times", row) for row in timeline.times or [] if len(row))
-    inputs = dataclasses.replace(timeline.inputs, clocks=clocks) if clocks else timeline.inputs
-    return settings.for_inputs(inputs)
+    return dataclasses.replace(timeline.inputs, clocks=clocks) if clocks else timeline.inputs
 
 
 def _find_distinct(
-    timeline: Timeline, row: int, bounds: np.ndarray, is_within: np.ndarray
+    timeline: Timeline, row: int, bounds: np.ndarray, is_within: np.ndarray, censored: np.ndarray
 ) -> _DistinctWindows:
+    """Return a record's windows as slices of what is left once ``censored`` samples are cut out."""
+    ends = timeline.sample_indices(row, bounds[is_within])
+    ends = ends - np.searchsorted(censored, ends)
     # Each (start, stop) is coded as one integer, which np.unique sorts faster than a pair.
     radix = timeline.inputs.longest + 1
-    codes = timeline.sample_indices(row, bounds[is_within]) @ [radix, 1]
+    codes = ends @ [radix, 1]
     distinct_codes, indices = np.unique(codes, return_inverse=True)
     inverse = np.full(len(bounds), -1)
     inverse[is_within] = indices

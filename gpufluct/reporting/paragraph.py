@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from gpufluct.io import words
 from gpufluct.kernels.fitting import fit
 from gpufluct.results.labelled import Labelled
 from gpufluct.status import Status
@@ -124,6 +125,40 @@ def rr_preparation(config: Mapping[str, Any]) -> list[str]:
     return sentences
 
 
+def preparation_steps(config: Mapping[str, Any]) -> list[str]:
+    """Say which steps of `gpufluct.prepare` were applied, in their order."""
+    sentences = []
+    if codes := config.get("missing"):
+        listed = " or ".join(code if isinstance(code, str) else f"{code:g}" for code in codes)
+        sentences.append(f"Samples equal to {listed} were taken as missing.")
+    if censored := config.get("censor"):
+        count = words.counted(len(censored), "time point")
+        sentences.append(
+            f"{count} of every series {'was' if len(censored) == 1 else 'were'} censored."
+        )
+    if config.get("log"):
+        sentences.append("The natural logarithm of each series was analysed.")
+    if season := config.get("season"):
+        period = {"1y": "one year"}.get(
+            season, season if isinstance(season, str) else f"{season} samples"
+        )
+        source = config.get("season_phase", "position")
+        phase = (
+            "" if source == "position" else f", with each sample's phase taken from the {source}"
+        )
+        sentences.append(f"The mean cycle of {period} was removed first{phase}.")
+    if names := config.get("confound_columns"):
+        listed = "" if all(map(str.isdecimal, names)) else f" ({words.some(names, 12)})"
+        count = words.counted(len(names), "confound")
+        sentences.append(f"A constant and {count}{listed} were regressed out by least squares.")
+    if band := config.get("envelope"):
+        sentences.append(
+            f"The amplitude envelope of the band from {band[0]:g} to {band[1]:g} Hz was analysed, "
+            "from a zero-phase fourth-order Butterworth filter and the Hilbert transform."
+        )
+    return sentences
+
+
 def _name(specification: str) -> str:
     return specification.partition("(")[0]
 
@@ -210,11 +245,11 @@ def _confidence_level(result: Labelled, methods: list[str]) -> str:
 
 def _preparation(result: Labelled) -> list[str]:
     config = result.config
-    sentences = [_NAN_POLICIES.get(config.get("nan_policy", ""), "")]
-    if config.get("season"):
-        sentences.append(f"The mean cycle of {config['season']} samples was removed first.")
+    sentences = []
     if config.get("common_mode"):
         sentences.append("The mean of each frame was removed first.")
+    sentences += preparation_steps(config)
+    sentences.append(_NAN_POLICIES.get(config.get("nan_policy", ""), ""))
     if config.get("integrate") is False:
         sentences.append("The series were not summed first.")
     if config.get("kind") == "walk":

@@ -69,7 +69,7 @@ def test_a_repeat_works_after_the_disk_filled_at_the_picture(command, cli, monke
     with monkeypatch.context() as patch:
         patch.setattr(Page, "save_picture", full)
         assert invoke([*command.split(), "-o", "out.h5"]) == 1
-    assert "repeat the command" in capsys.readouterr().err
+    assert "try again" in capsys.readouterr().err
     cli(*command.split(), "-o", "out.h5")
     assert Path("out.png").exists()
     cli(*command.split(), "-o", "out.h5", fails="exists")

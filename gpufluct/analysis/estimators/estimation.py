@@ -33,7 +33,8 @@ from gpufluct.kernels.fitting import fit as fitting
 from gpufluct.kernels.fitting.exponents import FitRules, FittedExponents, fit_exponents
 from gpufluct.kernels.measure import Measure, Measured
 from gpufluct.kernels.primitives.base import Lengths, cast, pytree, static
-from gpufluct.kernels.scales import Scales
+from gpufluct.kernels.scales import Scales, TooShortError
+from gpufluct.methods import Whittle
 from gpufluct.preprocessing.inputs import Inputs, Kind, Rows
 from gpufluct.results.labels import Labels
 from gpufluct.results.types import Result
@@ -47,6 +48,7 @@ MOMENTS = "mean", "variance", "highest", "share_at_highest"
 _RESULT_COPIES = 2  # labelling the results makes a second copy of them
 _MEMORY_ADVICE = "use fewer series, windows, methods or scales at once, or use `gf.map`"
 
+_MIN_SCALES_ABOVE_REACH = 4
 Cell = tuple[int, int]
 """The index of a fit range, and the index of a task."""
 
@@ -88,12 +90,14 @@ class Estimation:
         requests: The curve that each estimator needs.
         fits: The fit ranges. Each is applied to every estimator.
         moments: Whether also to compute the statistics that `MOMENTS` names.
+        reach: The scale below which the series' filter imitates memory, or 0 if they had none.
     """
 
     estimators: tuple[Estimator, ...]
     requests: tuple[Request, ...]
     fits: tuple[Bounds, ...]
     moments: bool = False
+    reach: int = 0
 
     @classmethod
     def for_length(
@@ -105,12 +109,29 @@ class Estimation:
         kind: Kind = "noise",
         integrate: bool = True,
         moments: bool = False,
+        reach: int = 0,
     ) -> Self:
         """Build an estimation with one fit range, for series of at most ``length`` samples."""
         requests = [
             _request(estimator, scales, length, fit, kind, integrate) for estimator in chosen
         ]
-        return cls(tuple(chosen), tuple(requests), (fitting.bounds(fit),), moments)
+        low, high = fitting.bounds(fit)
+        asks_for_small_scales = 0 < low < reach or high <= reach
+        if reach and scales is None and not asks_for_small_scales:
+            above = [_scales_above(reach, request, length) for request in requests]
+            pairs = zip(chosen, above, strict=True)
+            requests = [_request(each, own, length, fit, kind, integrate) for each, own in pairs]
+        return cls(tuple(chosen), tuple(requests), ((low, high),), moments, reach)
+
+    def reach_flags(self) -> UInt32[np.ndarray, "fit task"]:
+        """Return the flag of each estimate whose fit begins within the filter's reach."""
+        is_within = np.zeros((len(self.fits), len(self.requests)), bool)
+        for fit, task in np.ndindex(is_within.shape if self.reach else (0, 0)):
+            method, scales = self.requests[task].task.method, self.requests[task].task.scales
+            fitted = np.array(scales)[fitting.select(np.array(scales), self.fits[fit])]
+            uses_all_frequencies = isinstance(method, Whittle)
+            is_within[fit, task] = uses_all_frequencies or fitted.min() < self.reach
+        return flagging.raised({Flag.FILTER_REACH: is_within})
 
     @functools.cached_property
     def names(self) -> tuple[str, ...]:
@@ -160,6 +181,8 @@ class Estimation:
         if is_interpolated.any():
             needs_flag = is_interpolated & (estimates.status == Status.OK)
             estimates.flags[needs_flag] |= flagging.DTYPE(Flag.INTERPOLATED)
+        if self.reach:
+            estimates.flags[:] |= self.reach_flags()[..., None] * (estimates.status == Status.OK)
         return estimates
 
     def batches(
@@ -310,6 +333,18 @@ def kept(plan: FitPlan, measured: Measured, length: Lengths) -> Estimates:
         moments=measured.moments,
         has_jump=measured.has_jump,
     )
+
+
+def _scales_above(reach: int, request: Request, length: int) -> tuple[int, ...]:
+    """Return those of a method's default scales that a filter does not reach."""
+    scales = tuple(scale for scale in request.task.scales if scale >= reach)
+    if len(scales) < _MIN_SCALES_ABOVE_REACH:
+        raise TooShortError(
+            f"the envelope's filter imitates memory up to {reach:,} samples, which leaves "
+            f"{request.task.method} too few scales in {length:,} samples; use a longer series or "
+            "window, or a wider band"
+        )
+    return scales
 
 
 def _request(estimator: Estimator, *arguments: Any) -> Request:

@@ -5,7 +5,8 @@
 """
 
 import dataclasses
-from collections.abc import Sequence
+import functools
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from gpufluct.analysis.estimators.calibrated import Calibrated, Model
@@ -16,9 +17,10 @@ from gpufluct.arguments import as_list
 from gpufluct.kernels.fitting import fit as fitting
 from gpufluct.kernels.scales import Scales
 from gpufluct.methods import METHODS, Method, MethodLike
-from gpufluct.preprocessing import clock
+from gpufluct.preprocessing import clock, prepare
 from gpufluct.preprocessing.clock import Clock
 from gpufluct.preprocessing.inputs import Inputs, Kind, NanPolicy
+from gpufluct.preprocessing.preparation import Preparation
 from gpufluct.specs import Registry
 
 ESTIMATORS: Registry[Any] = Registry(
@@ -83,8 +85,8 @@ def as_calibrated(
 class Settings:
     """The arguments that `gpufluct.sweep` shares with the analyses that are built on it.
 
-    `gpufluct.estimate` describes each of them. ``scales``, ``fit`` and ``season`` may hold
-    durations until `in_samples` or `for_inputs` has converted them.
+    `gpufluct.estimate` describes each of them. ``scales`` and ``fit`` may hold durations until
+    `in_samples` or `for_inputs` has converted them.
     """
 
     methods: Any = ("dfa",)
@@ -95,19 +97,39 @@ class Settings:
     nan_policy: NanPolicy = "propagate"
     rate: float | None = None
     season: Any = None
+    preparation: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    """The further keywords that `gpufluct.prepare` describes."""
+    reach: int = 0
+    """The reach of an envelope's filter in samples, which `prepare` finds."""
+
+    @functools.cached_property
+    def steps(self) -> Preparation:
+        """The steps of preparation that were asked for."""
+        if self.season is None and not self.preparation:
+            return Preparation()
+        return Preparation.from_options({"season": self.season, **self.preparation})
+
+    def prepare(self, inputs: Inputs, clock_of: Inputs | None = None) -> tuple[Inputs, "Settings"]:
+        """Return a batch after the steps of preparation, and the settings in samples for it.
+
+        ``clock_of`` is another batch, whose clock serves if the two were sampled together.
+        """
+        settings = self.for_inputs(clock_of or inputs)
+        inputs = inputs.with_policy(self.nan_policy)
+        inputs = prepare.apply(self.steps, inputs, settings.rate, clock_of)
+        if inputs.reach:
+            settings = dataclasses.replace(settings, reach=inputs.reach)
+        return inputs, settings
 
     def in_samples(self, clocks: Sequence[Clock] = ()) -> "Settings":
         """Return the settings with durations in samples, by ``rate`` or else by the clocks."""
         clock.check_rate(self.rate)
-        if isinstance(self.season, str) and self.season.isdecimal():
-            return dataclasses.replace(self, season=int(self.season)).in_samples(clocks)
-        if not any(map(clock.has_durations, [self.scales, self.fit, [self.season]])):
+        if not any(map(clock.has_durations, [self.scales, self.fit])):
             return self
         rate = self.rate or clock.rate_of(clocks)
         scales = clock.in_samples(self.scales, rate)
         fit = clock.in_samples(self.fit, rate)
-        season = clock.cycle_in_samples(self.season, rate)
-        return dataclasses.replace(self, scales=scales, fit=fit, rate=rate, season=season)
+        return dataclasses.replace(self, scales=scales, fit=fit, rate=rate)
 
     def for_inputs(self, inputs: Inputs) -> "Settings":
         """Return the settings with durations in samples, by ``rate`` or else by a batch's rate."""
@@ -119,12 +141,13 @@ class Settings:
         """Check the settings against the longest series' length, and build their estimation."""
         chosen = estimators(self.methods)
         return Estimation.for_length(
-            chosen, length, self.scales, self.fit, self.kind, self.integrate, moments
+            chosen, length, self.scales, self.fit, self.kind, self.integrate, moments, self.reach
         )
 
     def options(self) -> dict[str, Any]:
-        """Return every setting except the methods, as a result's ``config`` records them."""
-        options = {name: value for name, value in vars(self).items() if name != "methods"}
+        """Return the settings that every result's ``config`` records, whatever their values."""
+        names = "scales", "fit", "kind", "integrate", "nan_policy", "rate", "season"
+        options = {name: getattr(self, name) for name in names}
         if isinstance(self.scales, range):
             options["scales"] = list(self.scales)
         return options

@@ -31,6 +31,7 @@ from gpufluct.jobs.base import PART_SAMPLES, Allocate, Job, Merge, Part, Sizes
 from gpufluct.jobs.maps import frames, merging, metadata, moments, sensor
 from gpufluct.jobs.maps.frames import Pixels
 from gpufluct.jobs.maps.pixels import PixelReader
+from gpufluct.jobs.maps.preparing import PixelPreparer
 from gpufluct.jobs.maps.reference import Reference
 from gpufluct.jobs.maps.region import Region
 from gpufluct.jobs.maps.sizes import map_sizes
@@ -38,8 +39,8 @@ from gpufluct.jobs.maps.source import ArrayRecording
 from gpufluct.jobs.maps.windows import Windows
 from gpufluct.kernels.scales import TooShortError
 from gpufluct.preprocessing.clock import Clock
-from gpufluct.preprocessing.gaps_and_seasons import check_season
 from gpufluct.preprocessing.inputs import NanPolicy, gather
+from gpufluct.preprocessing.preparation import Preparation
 from gpufluct.progress import Progress
 from gpufluct.results import file
 from gpufluct.results.concatenation import concatenate_methods
@@ -47,7 +48,8 @@ from gpufluct.results.labelled import Labelled
 from gpufluct.status import Status
 
 _MAX_UNANNOUNCED_PARTS = 8  # a longer job says what it reads before it starts
-_FIELDS_THAT_MAY_BE_ARRAYS = "mask", "reference"
+_FIELDS_THAT_MAY_BE_ARRAYS = "mask", "reference", "confounds"
+_STEPS = "censor", "log", "confounds", "confound_columns", "envelope"
 _ARRAY_PLACEHOLDER = "an array"  # stands for such an array in the configuration
 _BYTES_PER_SAMPLE = 4
 
@@ -79,6 +81,12 @@ class Map(Job):
     step: str | None = None
     reference: Any = None
     """A pixel such as "3,5", a path or an array."""
+    censor: list[int] | None = None
+    log: bool = False
+    confounds: Any = None
+    """A path or an array."""
+    confound_columns: Any = None
+    envelope: list[float] | None = None
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> Self:
@@ -87,7 +95,9 @@ class Map(Job):
                 "this map was given an array; to finish it, repeat the call in Python that began it"
             )
         fields = dict(config)
-        settings = {name: fields.pop(name) for name in vars(Settings()) if name in fields}
+        settings = {
+            name: fields.pop(name) for name in ["methods", *Settings().options()] if name in fields
+        }
         recording = Recording(**fields.pop("recording"))
         return cls(recording, Settings(**settings), **fields)
 
@@ -132,6 +142,11 @@ class Map(Job):
         if times and times.in_seconds:
             clocks = (Clock(times.name, times.values[: self._stop]),)
         self.settings = self.settings.in_samples(clocks)
+        steps = {name: getattr(self, name) for name in _STEPS} | {"season": self.settings.season}
+        self._preparer = PixelPreparer(
+            Preparation.from_options(steps), self._source, self._stop, clocks, self.settings
+        )
+        self.settings = dataclasses.replace(self.settings, reach=self._preparer.reach)
         if self.step is not None and self.window is None:
             raise ValueError("`step` goes with `window`; add that")
         self._windows = None
@@ -139,8 +154,6 @@ class Map(Job):
         if self.window is not None:
             self._windows = Windows.from_options(self.window, self.step, self.settings, clocks)
             self._window_bytes = self._windows.bytes_per_pixel(self._steady_length)
-        if self.settings.season is not None:
-            check_season(self.settings.season, self._steady_length)
         try:
             self._estimation(self._steady_length)
         except TooShortError as error:
@@ -204,8 +217,7 @@ class Map(Job):
 
     def inputs(self) -> list[Path]:
         paths = list(self._source.sources)
-        if isinstance(self.mask, str):
-            paths.append(Path(self.mask))
+        paths += [Path(name) for name in (self.mask, self.confounds) if isinstance(name, str)]
         if self._reference:
             paths += self._reference.files
         return [path.absolute() for path in paths]
@@ -213,6 +225,7 @@ class Map(Job):
     def digests(self, progress: Progress) -> list[str]:
         code_digests = self._estimation(self._steady_length).digests(self._steady_length)
         arrays = hashlib.sha256(self._pixels.inside.tobytes())
+        arrays.update(self._preparer.digest().encode())
         if self._reference:
             arrays.update(self._reference.external_bytes())
         return [*code_digests, self.recording.digest(progress), arrays.hexdigest()]
@@ -231,7 +244,9 @@ class Map(Job):
             self._estimation(self._stop)
             steady = self._estimation(self._steady_length)
             if self._reference:
-                self._reference.prepare(slice(self._skipped, self._stop), steady, self.settings)
+                self._reference.prepare(
+                    slice(self._skipped, self._stop), steady, self.settings, self._preparer
+                )
             yield
 
     def load(self, part: int) -> tuple[Pixels, int]:
@@ -245,22 +260,26 @@ class Map(Job):
         steady_raw = raw[self._skipped :]
         steady = corrected[self._skipped :]
 
-        arrays = self._analyse(steady_raw, steady, keep_curves=True)
+        prepared, is_not_positive = self._preparer.apply(steady)
+        arrays = self._analyse(steady_raw, prepared, is_not_positive, keep_curves=True)
         sentinel, has_sentinel = sensor.sentinel(steady_raw, arrays["variance"])
         has_estimate = arrays["status"] == Status.OK
         arrays["flags"] = arrays["flags"] | raised({Flag.SENTINEL: has_sentinel & has_estimate})
         arrays["frame_sums"] = np.stack(frames.FrameSums.from_pixels(self._sample(steady_raw)))
         if self._windows:
-            arrays |= self._windows.analyse(steady, self.settings, self._pixels.part_size)
-            arrays["window"] = self._skipped + np.array(self._windows.starts(len(steady)))
+            starts = self._windows.starts(len(steady))
+            spans = self._preparer.spans(starts, self._windows.size, len(steady))
+            arrays |= self._windows.analyse(prepared, spans, self.settings, self._pixels.part_size)
+            arrays["window"] = self._skipped + np.array(starts)
             arrays["frames_in_window"] = np.array(self._windows.size)
         if self._reference:
-            arrays |= self._reference.analyse(steady, arrays["scale"], self._common_mode)
+            arrays |= self._reference.analyse(prepared, arrays["scale"], self._common_mode)
         if self._skipped:
-            with_warm_up = self._analyse(raw, corrected, keep_curves=False)
+            with_warm_up = self._analyse(raw, *self._preparer.apply(corrected), keep_curves=False)
             arrays |= {f"{name}_whole": values for name, values in with_warm_up.items()}
         if part == 0:
             arrays |= metadata.pack(self._source, self._pixels.region)
+            arrays["preparation"] = np.array(json.dumps(self._preparer.config(len(steady))))
         box = self._pixels.boxes[part]
         return arrays | {
             "method": np.array(self._estimation(self._stop).labels),
@@ -287,7 +306,7 @@ class Map(Job):
 
     def _estimation(self, length: int) -> Estimation:
         if length not in self._estimations:
-            estimation = self.settings.estimation(length, moments=True)
+            estimation = self.settings.estimation(self._preparer.length_after(length), moments=True)
             self._estimations[length] = estimation.pinned(length)
         return self._estimations[length]
 
@@ -298,21 +317,26 @@ class Map(Job):
         chosen = np.random.default_rng(0).choice(available, count, replace=False)
         return pixels[:, np.sort(chosen)]
 
-    def _analyse(self, raw: Pixels, corrected: Pixels, keep_curves: bool) -> dict[str, np.ndarray]:
-        """Return the exponents of the ``corrected`` pixels, and the moments of the ``raw`` ones.
+    def _analyse(
+        self, raw: Pixels, prepared: Pixels, is_not_positive: np.ndarray, keep_curves: bool
+    ) -> dict[str, np.ndarray]:
+        """Return the exponents of the ``prepared`` pixels, and the moments of the ``raw`` ones.
 
-        The two differ only if the common mode was subtracted.
+        The two differ if the common mode was subtracted, or any step of preparation applied.
         """
         nan_policy = self.settings.nan_policy
-        inputs = gather(corrected, 0).prepared(nan_policy, self.settings.season)
-        estimation = self._estimation(len(corrected))
+        inputs = gather(prepared, 0, nan_policy)
+        estimation = self._estimation(len(raw))
         estimates = estimation.run(inputs, self._pixels.part_size)
         result = concatenate_methods(estimation.results(estimates, inputs.labels, {}))
         names = [*estimation.names, "status", "flags"]
         if keep_curves:
             names += ["fluctuation", "scale"]
         arrays = {name: result.read(name) for name in names}
-        is_altered = self.common_mode or self.settings.season
+        arrays["status"] = np.where(
+            is_not_positive, np.uint8(Status.NOT_POSITIVE), arrays["status"]
+        )
+        is_altered = self.common_mode or self._preparer.has_steps
         raw_moments = (
             moments.measure(gather(raw, 0, nan_policy)) if is_altered else estimates.moments
         )

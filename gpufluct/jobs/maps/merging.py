@@ -6,6 +6,7 @@ scales or windows, are written straight to the result's file.
 """
 
 import itertools
+import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -33,6 +34,7 @@ def assemble(config: Mapping[str, Any], parts: Iterator[Part], allocate: Allocat
     first = next(parts)
     skip, stop = first["frames"]
     labels, attrs = metadata.unpack(first)
+    config = {**config, **json.loads(str(first["preparation"]))}
     result = Labelled("map", config, skip=skip, stop=stop, **attrs)
     result.add_axis("method", first["method"])
     result.add_labels(labels)

@@ -18,7 +18,9 @@ from gpufluct.jobs.maps.reference import is_pixel
 from gpufluct.jobs.maps.source import as_recording
 from gpufluct.kernels.fitting.fit import FitRange
 from gpufluct.kernels.scales import Scales
+from gpufluct.preprocessing import envelopes
 from gpufluct.preprocessing.clock import duration
+from gpufluct.preprocessing.confounds import read_censor
 from gpufluct.preprocessing.containers import Axis
 from gpufluct.preprocessing.frames import Frames
 from gpufluct.preprocessing.inputs import Kind, NanPolicy
@@ -59,6 +61,11 @@ def plan_map(
     window: Any = None,
     step: Any = None,
     reference: Any = None,
+    censor: Any = None,
+    log: bool = False,
+    confounds: Any = None,
+    confound_columns: Any = None,
+    envelope: Any = None,
 ) -> Map:
     """Return the checked map, without running it. The arguments are described in `gf.map`."""
     if demo == (source is not None):
@@ -98,6 +105,11 @@ def plan_map(
         window=_span_as_text(window),
         step=_span_as_text(step),
         reference=_normalize_reference(reference),
+        censor=None if censor is None else read_censor(censor).tolist(),
+        log=bool(log),
+        confounds=_absolute(confounds) if isinstance(confounds, str | PathLike) else confounds,
+        confound_columns=confound_columns,
+        envelope=None if envelope is None else list(envelopes.parse(envelope)),
     )
 
 

@@ -21,6 +21,7 @@ from gpufluct.io.arrays.stack import Stack
 from gpufluct.io.missing import blank, sentinels
 from gpufluct.jobs.maps import frames
 from gpufluct.jobs.maps.frames import ByFrame, Pixels
+from gpufluct.jobs.maps.preparing import PixelPreparer
 from gpufluct.kernels.method import Detrender
 from gpufluct.preprocessing.clock import Clock
 from gpufluct.preprocessing.inputs import gather
@@ -78,7 +79,9 @@ class Reference:
         """Return an external series' samples, for the job's fingerprint. A pixel gives none."""
         return b"" if self._pixel else self._series.samples.tobytes()
 
-    def prepare(self, steady: slice, estimation: Estimation, settings: Settings) -> None:
+    def prepare(
+        self, steady: slice, estimation: Estimation, settings: Settings, preparer: PixelPreparer
+    ) -> None:
         """Read the reference if it is a pixel, and check that it has an exponent itself.
 
         ``steady`` selects the frames that are analysed, and ``estimation`` is for their length.
@@ -88,7 +91,10 @@ class Reference:
         self._steady = steady
         self._estimation = estimation
         self._settings = settings
-        inputs = gather(self._series.samples[steady]).prepared(settings.nan_policy, settings.season)
+        self._preparer = preparer
+        inputs = gather(
+            self._prepared(self._series.samples[steady]), nan_policy=settings.nan_policy
+        )
         status = Status(estimation.run(inputs).status.max())
         if status != Status.OK:
             raise ValueError(
@@ -102,7 +108,7 @@ class Reference:
         """Return the coupling of each pixel to the reference.
 
         Args:
-            pixels: One part's pixels, over the steady frames.
+            pixels: One part's pixels over the steady frames, after any steps of preparation.
             scales: The scales of all the map's methods together.
             common_mode: The common mode over all frames, if it was subtracted from the pixels. It
                 is then subtracted from a reference pixel too, but not from an external series.
@@ -116,7 +122,7 @@ class Reference:
         if self._pixel and common_mode is not None:
             samples = frames.subtract_common_mode(samples[:, None], common_mode[self._steady])[:, 0]
         x = gather(pixels, 0)
-        y = gather(_convert_without_offset(samples, precision(pixels.dtype)))
+        y = gather(_convert_without_offset(self._prepared(samples), precision(pixels.dtype)))
 
         estimation = self._estimation
         by_method = []
@@ -141,6 +147,13 @@ class Reference:
             )
         arrays = {name: np.stack([method[name] for method in by_method]) for name in by_method[0]}
         return arrays | {"reference_highest": np.array(highest, float)}
+
+    def _prepared(self, samples: np.ndarray) -> np.ndarray:
+        """Apply to the reference the steps of preparation that the pixels get."""
+        prepared, is_not_positive = self._preparer.apply(samples[:, None])
+        if is_not_positive.any():
+            raise ValueError("`log=True` applies to the reference too, which must be positive")
+        return prepared[:, 0]
 
     def _read_pixel(self, pixel: Sequence[int]) -> _Series:
         box = [slice(index, index + 1) for index in pixel]

@@ -67,16 +67,16 @@ class Windows(NamedTuple):
         """Return an upper estimate of the size of one pixel's results in all the windows."""
         return len(self.starts(length)) * len(self.estimation.requests) * _MAX_BYTES_PER_ESTIMATE
 
-    def analyse(self, pixels: Pixels, settings: Settings, part_size: int) -> dict[str, np.ndarray]:
+    def analyse(
+        self, pixels: Pixels, spans: Sequence[slice], settings: Settings, part_size: int
+    ) -> dict[str, np.ndarray]:
         """Return the estimates, status and flags of each window, over (method, window, pixel).
 
-        Any seasonal cycle is estimated from the whole series, and removed before it is cut.
+        ``pixels`` have been prepared as whole series, and ``spans`` are the windows within them.
         """
-        whole = gather(pixels, 0).prepared("propagate", settings.season)
-        series = whole.ready(range(pixels.shape[1]))[0].array
         by_window = []
-        for start in self.starts(len(pixels)):
-            inputs = gather(series[:, start : start + self.size], nan_policy=settings.nan_policy)
+        for span in spans:
+            inputs = gather(pixels[span], 0, settings.nan_policy)
             estimates = self.estimation.run(inputs, part_size)
             by_name = dict(zip(self.estimation.names, estimates.values, strict=True))
             stored = {name: by_name[name] for name in _STORED_ESTIMATES if name in by_name}

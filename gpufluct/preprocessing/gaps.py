@@ -1,17 +1,10 @@
-"""Prepare samples for measurement: deal with missing samples, and remove a known cycle.
+"""Apply a ``nan_policy`` to series that have missing samples. This ends their preparation."""
 
-The data are either one array whose last axis is time, or a list of series. They are not modified.
-"""
-
-import math
 from typing import Any
 
 import numpy as np
 
-from gpufluct.arguments import check_whole
 from gpufluct.engine.batches import precision
-
-_MIN_CYCLES = 3
 
 
 def without_gaps(data: Any, policy: str, positions: Any) -> tuple[Any, list[int]]:
@@ -56,38 +49,3 @@ def without_gaps(data: Any, policy: str, positions: Any) -> tuple[Any, list[int]
     if is_array and policy == "interpolate":
         return np.stack(repaired).reshape(data.shape), rows_with_gaps
     return repaired, rows_with_gaps
-
-
-def check_season(season: Any, longest: int) -> None:
-    """Check that ``season`` is a whole number of samples, and fits often enough in ``longest``."""
-    check_whole("season", season, 2)
-    if longest < _MIN_CYCLES * season:
-        raise ValueError(
-            f"`season={season}` needs {_MIN_CYCLES} whole cycles, but the series has only "
-            f"{longest} samples; check that it is the length of one cycle in samples"
-        )
-
-
-def without_season(data: Any, season: int) -> Any:
-    """Subtract from each series its mean at each phase of a cycle of ``season`` samples.
-
-    Missing samples stay missing. A series with fewer than three cycles becomes all NaN.
-    """
-    if not isinstance(data, np.ndarray):
-        return [without_season(series, season) for series in data]
-    *batch, length = data.shape
-    dtype = precision(data.dtype)
-    if length < _MIN_CYCLES * season:
-        return np.full(data.shape, np.nan, dtype)
-    cycles = math.ceil(length / season)
-    folded = np.full((*batch, cycles * season), np.nan, dtype)
-    folded[..., :length] = data
-    folded = folded.reshape(*batch, cycles, season)
-    is_known = np.isfinite(folded)
-    # Subtracting one of each phase's own samples first leaves a pure cycle at exactly 0. It is
-    # then recognised as constant, where the mean alone would leave rounding errors.
-    folded -= np.max(folded, axis=-2, where=is_known, initial=-np.inf, keepdims=True)
-    with np.errstate(invalid="ignore"):
-        sums = folded.sum(-2, float, where=is_known, keepdims=True)
-        folded -= sums / is_known.sum(-2, keepdims=True)
-    return folded.reshape(*batch, -1)[..., :length]

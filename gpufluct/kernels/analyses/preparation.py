@@ -1,0 +1,128 @@
+"""The arithmetic of preparing series: logarithms, seasons, confounds and envelopes.
+
+`apply` works on a (time, series) array in NumPy or in JAX, so a single short series needs no
+compilation and a map runs on the device, with the same code. A missing sample is NaN. It takes no
+part in any mean or regression, and is NaN again in the output.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+_ROUNDING = 32  # a residual below this many rounding errors of the series is nothing
+_RIDGE = 1e-10  # keeps a regression solvable where gaps hide a whole confound
+
+
+class Cycle(NamedTuple):
+    """The phase of each sample within a season."""
+
+    phase: Int[Any, " time"]
+    members: Int[Any, "phase cycle"]
+    """The samples at each phase. A row is filled up with the length of the series."""
+
+
+class Band(NamedTuple):
+    """A band-pass filter that gives the analytic signal, for a series that is padded first."""
+
+    gain: Float[Any, " frequency"]
+    """The gain at each frequency of the padded series. Negative frequencies have none."""
+    mirrored: Int[Any, " padded"]
+    """The sample that each position of the padded series reflects."""
+    pivot: Int[Any, " padded"]
+    """The first or last sample, about which it is reflected; or, within the series, itself."""
+    unpadded: Int[Any, " time"]
+    """The positions of the series within the padded one."""
+
+
+class Steps(NamedTuple):
+    """What to do to series of one length. A step that is ``None`` is left out."""
+
+    is_kept: Bool[Any, " time"]
+    """False at the samples that are censored."""
+    cycle: Cycle | None = None
+    basis: Float[Any, "time confound"] | None = None
+    """The confounds and a constant, orthonormal over the kept samples and 0 at the others."""
+    band: Band | None = None
+
+
+def apply(
+    xp: Any, steps: Steps, x: Float[Any, "time series"], log: bool, has_gaps: bool
+) -> tuple[Any, Any, Any]:
+    """Prepare series, in the order: censor, logarithm, season, confounds, envelope.
+
+    Args:
+        xp: ``numpy`` or ``jax.numpy``.
+        steps: The steps, with their arrays in the precision to work in.
+        x: The samples, as floats.
+        log: Whether to take the logarithm.
+        has_gaps: Whether any sample that is not censored may be missing. Without gaps, all series
+            share one regression, which is several times faster.
+
+    Returns:
+        The prepared samples; for each series whether it has a sample that has no logarithm, in
+        which case it is all NaN; and whether it is complete. If one is not, and ``has_gaps`` was
+        false, its prepared samples are wrong.
+    """
+    is_kept = steps.is_kept[:, None]
+    is_not_positive = xp.zeros(x.shape[1], bool)
+    if log:
+        is_not_positive = (is_kept & (x <= 0)).any(axis=0)
+        x = xp.log(xp.where(x <= 0, 1, x))
+    is_known = is_kept & xp.isfinite(x) if has_gaps else is_kept
+    count = xp.maximum(is_known.sum(axis=0), 1).astype(x.dtype)
+    mean = _weighted_sum(xp, x, is_known) / count
+
+    removes_something = steps.cycle is not None or steps.basis is not None
+    if removes_something or steps.band is not None:
+        x = xp.where(is_known, x - mean, 0)
+        size = xp.abs(x).max(axis=0)
+    if steps.cycle is not None:
+        x = without_cycle(xp, steps.cycle, x, is_known)
+    if steps.basis is not None:
+        x = _without_confounds(xp, steps.basis, x, is_known if has_gaps else None)
+    if removes_something:  # what is left of a pure cycle must count as constant, and not as noise
+        x = xp.where(xp.abs(x).max(axis=0) > _ROUNDING * xp.finfo(x.dtype).eps * size, x, 0)
+    if steps.band is not None:
+        x = _envelope(xp, steps.band, x)
+    return xp.where(is_known & ~is_not_positive, x, np.nan), is_not_positive, xp.isfinite(mean)
+
+
+def without_cycle(xp: Any, cycle: Cycle, x: Any, is_known: Any) -> Any:
+    """Subtract from each sample the mean of its phase. Unknown samples must be 0, and stay 0."""
+
+    def by_phase(values: Any) -> Any:
+        return xp.pad(values, [(0, 1), (0, 0)])[cycle.members].sum(axis=1)
+
+    means = by_phase(x) / xp.maximum(by_phase(is_known.astype(x.dtype)), 1)
+    return xp.where(is_known, x - means[cycle.phase], 0)
+
+
+def _weighted_sum(xp: Any, x: Any, is_known: Any) -> Any:
+    """Sum the known samples of each series, as a matrix product, which XLA does quickly."""
+    return xp.ones(len(x), x.dtype) @ xp.where(is_known, x, 0)
+
+
+def _without_confounds(xp: Any, basis: Any, x: Any, is_known: Any | None) -> Any:
+    """Return the residuals of least squares, over each series' known samples if those differ."""
+    coefficients = basis.T @ x
+    if is_known is None:
+        return x - basis @ coefficients
+    wide = basis.astype(float)
+    count = wide.shape[1]
+    products = (wide[:, :, None] * wide[:, None, :]).reshape(len(wide), -1)
+    gram = (is_known.T.astype(float) @ products).reshape(-1, count, count) + _RIDGE * xp.eye(count)
+    solved = xp.linalg.solve(gram, (x.T.astype(float) @ wide)[:, :, None])[:, :, 0]
+    return xp.where(is_known, x - (wide @ solved.T).astype(x.dtype), 0)
+
+
+def _envelope(xp: Any, band: Band, x: Any) -> Any:
+    """Return the magnitude of the analytic signal in a band.
+
+    The series is extended at each end by its point reflection, which continues its level and its
+    slope, so that a drift does not ring in the filter.
+    """
+    padded = (2 * x[band.pivot] - x[band.mirrored]).T
+    spectrum = xp.fft.rfft(padded) * band.gain
+    analytic = xp.fft.ifft(spectrum, n=padded.shape[1])
+    return xp.abs(analytic).T[band.unpadded].astype(x.dtype)
