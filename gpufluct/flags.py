@@ -113,6 +113,11 @@ class Flag(enum.IntFlag):
         "The covariance changes sign over the fitted scales, or may be due to chance, so its "
         "exponent means nothing. Report ρ, or fit the scales at which ρ is far from 0.",
     )
+    SEVERAL_SERIES = (
+        1 << 16,
+        "The table seems to hold several series, which were joined into one. Name the column that "
+        "tells them apart with `by`.",
+    )
     FILTER_REACH = (
         1 << 20,
         "The fit includes scales within the reach of the envelope's filter, which imitates memory "

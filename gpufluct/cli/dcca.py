@@ -67,6 +67,10 @@ def command(
     decimal: options.Decimal = None,
     time_column: options.TimeColumn = None,
     dataset: options.Dataset = None,
+    by: options.By = None,
+    skip_lines: options.SkipLines = 0,
+    unstack: options.Unstack = False,
+    date_order: options.DateOrder = None,
     time_axis: options.TimeAxis = None,
     rate: options.Rate = None,
     output: options.MaybeOutput = None,
@@ -92,8 +96,19 @@ def command(
         records = gpufluct.read(files, **reading)
         partner: Any = reference
         if reference_files:
-            reading.update(column=None, dataset=None, time_axis=None)
-            partner = gpufluct.read(reference_files, **reading)
+            reading.update(column=None, dataset=None, time_axis=None, by=None, skip_lines=0)
+            partner = _read_reference(reference_files, reading)
         analysis = options.for_analysis(context, "files", "reference")
         result = gpufluct.dcca(records, partner, **analysis)
     terminal.deliver(result, outputs)
+
+
+def _read_reference(files: list[Path], reading: dict[str, Any]) -> Any:
+    """Read the reference's file, which may be a plain series even if the others are unstacked."""
+    try:
+        return gpufluct.read(files, **reading)
+    except ValueError:
+        if not reading["unstack"]:
+            raise
+        plain: dict[str, Any] = reading | {"unstack": False}
+        return gpufluct.read(files, **plain)

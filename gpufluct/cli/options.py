@@ -187,11 +187,12 @@ Column = Annotated[
     ),
 ]
 Missing = Annotated[
-    list[float] | None,
+    list[str] | None,
     reading(
         metavar="VALUE",
-        help="A value that marks a lost sample, such as -9999. Such samples count as missing, so "
-        "add --nan-policy omit to get an estimate from the rest. Repeat the option for several.",
+        help="A value that marks a lost sample, such as -9999, or a word that does so in a table, "
+        "such as M. Such samples count as missing, so add --nan-policy omit to get an estimate "
+        "from the rest. Repeat the option for several.",
     ),
 ]
 Rate = Annotated[
@@ -228,7 +229,38 @@ Dataset = Annotated[
     str | None,
     reading(
         metavar="NAME",
-        help="Which array, worksheet or TIFF series to read, if the file holds several.",
+        help="Which array, worksheet, table or TIFF series to read, if the file holds several. A "
+        "worksheet or a table may be given by its number, counted from 1.",
+    ),
+]
+By = Annotated[
+    list[str] | None,
+    reading(
+        metavar="COLUMN",
+        help="Split a long table into one series for each value of this column, such as subject. "
+        "Repeat the option to split by several columns.",
+    ),
+]
+SkipLines = Annotated[
+    int,
+    reading(
+        metavar="COUNT", help="Leave out this many lines at the top of a text file or a worksheet."
+    ),
+]
+Unstack = Annotated[
+    bool,
+    reading(
+        "--unstack",
+        help="Read a table with a row for each year and a column for each month as one monthly "
+        "series.",
+    ),
+]
+DateOrder = Annotated[
+    Literal["day-first", "month-first", "year-first"] | None,
+    reading(
+        metavar="ORDER",
+        help="How to read a date such as 01/02/2024: day-first, month-first or year-first. By "
+        "default it is detected.",
     ),
 ]
 TimeAxis = Annotated[
@@ -386,6 +418,7 @@ Shard = Annotated[
 
 _READING_OPTIONS = (
     *("column", "missing", "separator", "decimal", "time_column", "dataset", "time_axis", "rate"),
+    *("by", "skip_lines", "unstack", "date_order"),
     *("rr", "keep_ecg", "unit", "beats", "clean", "rr_limits", "rr_jump"),
 )
 _COMMAND_LINE_ONLY = "output", "csv", "force", "device", "as_json"

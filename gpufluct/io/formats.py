@@ -125,6 +125,7 @@ class Format:
 ARRAY_OPTIONS = "dataset", "time_axis"
 """The options of every format of named arrays."""
 
+_TEXT_OPTIONS = "dataset", "by", "skip_lines", "unstack"
 _SERIES_OF_ARRAYS = Reader("gpufluct.io.series.arrays:read_container", *ARRAY_OPTIONS)
 _ROWS_AS_FRAMES = Reader(
     "gpufluct.io.frames:open_rows_as_frames", "shape", "columns", "separator", "decimal"
@@ -145,7 +146,7 @@ TEXT = register(
     Format(
         "a text file",
         ".csv .txt .tsv .dat .asc .rr .ibi",
-        series=Reader("gpufluct.io.series.tables:read"),
+        series=Reader("gpufluct.io.series.tables:read", *_TEXT_OPTIONS),
         frames=_ROWS_AS_FRAMES,
         frame_files=Reader("gpufluct.io.frames:open_text_files", "separator", "decimal"),
         folder_group=ONE_FRAME_EACH,
@@ -158,7 +159,7 @@ WORKBOOK = register(
     Format(
         "an Excel workbook",
         ".xlsx .xlsm",
-        series=Reader("gpufluct.io.series.tables:read", "dataset"),
+        series=Reader("gpufluct.io.series.tables:read", *_TEXT_OPTIONS),
         frames=_ROWS_AS_FRAMES,
         in_frame_folders=False,
     )
@@ -168,7 +169,7 @@ PARQUET = register(
         "a Parquet table",
         ".parquet .pq",
         rb"PAR1\x15",
-        series=Reader("gpufluct.io.series.parquet:read"),
+        series=Reader("gpufluct.io.series.parquet:read", "by", "unstack"),
     )
 )
 

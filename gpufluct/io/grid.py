@@ -1,11 +1,13 @@
 """A table of named columns of numbers, from any kind of file, and the search for a column in it."""
 
+import copy
 import dataclasses
 import re
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from gpufluct.io import words
 from gpufluct.io.timing import Times
 from gpufluct.messages import suggest, warn
 
@@ -26,6 +28,8 @@ class NumericTable:
     """The numbers, of shape (row, column), with NaN for a cell that is empty or not a number."""
     headers: list[list[str]]
     """The lines above the numbers, each split into cells."""
+    taken: list[str] = dataclasses.field(default_factory=list, kw_only=True)
+    """Phrases about which part of the file this is, for its description."""
     skipped: list[str] = dataclasses.field(default_factory=list, kw_only=True)
     """Phrases about what else the file holds, for its description."""
     warnings: list[str] = dataclasses.field(default_factory=list, kw_only=True)
@@ -34,6 +38,14 @@ class NumericTable:
     """The unit that stands beside every number of a column, such as ``$``, by column."""
     stamps: dict[int, Times] | None = dataclasses.field(default=None, init=False)
     """The columns of `texts` that hold dates or times. It is ``None`` until they are parsed."""
+    date_order: str | None = dataclasses.field(default=None, init=False)
+    """The order of the fields of a date, such as ``"day-first"``, if the user gave it."""
+    unsure_dates: dict[int, tuple[str, bool]] = dataclasses.field(default_factory=dict, init=False)
+    """A message for each column of ambiguous dates, and whether the rows' order depends on it."""
+    seams: tuple[int, ...] = dataclasses.field(default=(), kw_only=True)
+    """The lines of a text file at which the header was repeated."""
+    origins: np.ndarray | None = dataclasses.field(default=None, init=False)
+    """The index of each row in the whole table, if this is a part of one."""
 
     @property
     def aliases(self) -> list[list[str]]:
@@ -53,6 +65,27 @@ class NumericTable:
         """Return the cells of each column that may hold dates or times of day, by column."""
         return {}
 
+    def labels(self, column: int) -> np.ndarray:
+        """Return the cells of a column as an array of ``str`` objects, empty where one is blank."""
+        distinct, index = np.unique(self.values[:, column], return_inverse=True)
+        texts = ["" if np.isnan(value) else f"{value:.15g}" for value in distinct]
+        return np.array(texts, object)[index]
+
+    def take(self, rows: np.ndarray) -> Self:
+        """Return a table of the rows at these indices, without the warnings about the whole."""
+        part = copy.copy(self)
+        part.values = self.values[rows]
+        part.origins = rows if self.origins is None else self.origins[rows]
+        part.stamps = None
+        part.warnings = []
+        return part
+
+    def take_all(self) -> Self:
+        """Return the same table, with its own list of warnings, which starts empty."""
+        whole = copy.copy(self)
+        whole.warnings = []
+        return whole
+
     def numbers(self, columns: slice | list[int]) -> np.ndarray:
         """Return some columns. A subclass raises an error if they contain stray text."""
         return self.values[:, columns]
@@ -68,9 +101,14 @@ class NumericTable:
         """Name some columns for a message, such as ``column 1 (Date) with 2 (Time)``."""
         return "column " + " with ".join(label(self.names, k) for k in columns)
 
+    def listed(self, columns: list[int], max_count: int = 3) -> str:
+        """List some columns for a message, such as ``columns 2 (x), 3 (y)``."""
+        labels = words.some([label(self.names, k) for k in columns], max_count)
+        return f"column {labels}" if len(columns) == 1 else f"columns {labels}"
+
     def place(self, row: int) -> str:
         """Say where a row is in the file, such as ``row 3``."""
-        return f"row {row + 1}"
+        return f"row {(row if self.origins is None else self.origins[row]) + 1}"
 
     def fault(self, row: int, problem: str) -> ValueError:
         """Return an error that names the file and the row of a problem."""

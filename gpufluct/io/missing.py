@@ -1,5 +1,6 @@
 """Sentinels: values such as -9999 that a file or an array uses in place of a lost sample."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,16 +20,38 @@ _MIN_OTHER_SAMPLES = 8
 _FAR = 8.0  # standard deviations from the median, or usual steps from the neighbouring sample
 _FAR_IF_RARE = 20.0  # applies if the value occurs once or twice, or the rest takes few values
 _MAX_SENTINELS = 3
+_MAX_HEADER_VALUES = 10
+_UNIX_RANGE = 9e8, 2.2e9
 
 
 def as_codes(missing: Any) -> list[float]:
-    """Return the argument ``missing``, which is ``None``, a number or several, as a list."""
-    if missing is None:
-        return []
-    codes = [code.item() if isinstance(code, np.generic) else code for code in as_list(missing)]
-    if not all(isinstance(code, int | float) for code in codes):
-        raise ValueError(f"`missing={missing!r}` must be a number such as -9999, or a list of them")
-    return codes
+    """Return the numbers in the argument ``missing``, which may also hold words."""
+    return [mark for mark in as_marks(missing) if not isinstance(mark, str)]
+
+
+def as_words(missing: Any) -> frozenset[str]:
+    """Return the words in the argument ``missing``, in lower case."""
+    return frozenset(mark.lower() for mark in as_marks(missing) if isinstance(mark, str))
+
+
+def as_marks(missing: Any) -> list[Any]:
+    """Return ``missing`` as a list of numbers and words. Text such as "-9999" is a number."""
+    marks = []
+    for mark in [] if missing is None else as_list(missing):
+        mark = mark.item() if isinstance(mark, np.generic) else mark
+        if isinstance(mark, str):
+            try:
+                mark = float(mark.replace("−", "-"))
+            except ValueError:
+                mark = mark.strip()
+        is_list = isinstance(mark, str) and re.fullmatch(r"[-\d.]*\d([, ]+[-\d.]+)+", mark)
+        if is_list or not isinstance(mark, int | float | str):
+            raise ValueError(
+                f"`missing={missing!r}` must be a number such as -9999 or -99.9, a word such as "
+                "M, or several that are given one by one"
+            )
+        marks.append(mark)
+    return marks
 
 
 def blank(values: np.ndarray, missing: Sequence[float]) -> np.ndarray:
@@ -78,6 +101,27 @@ def stray_end(series: np.ndarray) -> float | None:
         reach = _FAR * (high - low)
         ends = (end for end in known[[0, -1]] if reach and not low - reach < end < high + reach)
         return next(ends, None)
+
+
+def stray_start(series: np.ndarray) -> int:
+    """Return how many of the first values seem to be a header, as they lie far outside the rest.
+
+    A whole number after a Unix time is counted too, since it is usually the rate.
+    """
+    head, rest = series[:_MAX_HEADER_VALUES], series[_MAX_HEADER_VALUES:-2]
+    rest = rest[np.isfinite(rest)]
+    if len(rest) < 3 * _MIN_OTHER_SAMPLES:
+        return 0
+    low, high = float(rest.min()), float(rest.max())
+    reach = _FAR * (high - low)
+    is_far = (head < low - reach) | (head > high + reach)
+    if not reach or not is_far[0] or is_code(head[0]):
+        return 0
+    count = int(np.flatnonzero(is_far)[-1]) + 1
+    if count == 1 and _UNIX_RANGE[0] < head[0] < _UNIX_RANGE[1] and head[1] > 0:
+        is_outside = not low <= head[1] <= high
+        count += bool(head[1] % 1 == 0 and (is_outside or np.mean(rest % 1 == 0) < 0.5))
+    return count
 
 
 def as_text(value: float, dtype: np.dtype) -> str:

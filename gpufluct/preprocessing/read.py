@@ -15,6 +15,7 @@ from gpufluct.io import recording as recordings
 from gpufluct.io.arrays.stack import ALL
 from gpufluct.io.recording import Recording
 from gpufluct.io.series import reading
+from gpufluct.io.series.calendar import DateOrder
 from gpufluct.io.series.record import Record
 from gpufluct.preprocessing.containers import Axis, combined
 from gpufluct.preprocessing.frames import Frames
@@ -34,7 +35,11 @@ def read(
     separator: str | None = None,
     decimal: str | None = None,
     time_column: int | str | None = None,
-    dataset: str | None = None,
+    dataset: int | str | None = None,
+    by: Any = None,
+    skip_lines: int = 0,
+    unstack: bool = False,
+    date_order: DateOrder | None = None,
     time_axis: Axis = None,
     rate: float | None = None,
     rr: bool = False,
@@ -59,14 +64,22 @@ def read(
         path: A file, a folder, a glob, or a list of them. ``"-"`` is standard input.
         column: The column or signal to read: its name, its number counted from 1, a list of
             those, or ``"all"``. It is needed only if a file has several columns of data.
-        missing: A value that marks a lost sample, such as -9999, or a list of such values. Those
-            samples become NaN.
+        missing: A value that marks a lost sample, such as -9999, a word that does so in a
+            table, such as ``"M"``, or a list of them. Those samples become NaN.
         separator: What separates the cells of a text table: ``"comma"``, ``"semicolon"``,
             ``"tab"``, ``"space"`` or ``"bar"``. By default it is detected.
         decimal: The decimal mark, ``"point"`` or ``"comma"``. By default it is detected.
         time_column: The column of dates or times, or ``"none"`` to ignore any such column. By
             default it is detected.
-        dataset: Which array, worksheet or TIFF series to read, if a file holds several.
+        dataset: Which array, worksheet, table or TIFF series to read, if a file holds several. A
+            worksheet or a table may be given by its number, counted from 1.
+        by: The column whose labels split a long table into series, such as ``"subject"``, or a
+            list of columns. Each label gives a record, which has its own clock.
+        skip_lines: The number of lines to leave out at the top of a text file or a worksheet.
+        unstack: Read a table with a row for each year and a column for each month as one monthly
+            series.
+        date_order: How to read a date such as 01/02/2024: ``"day-first"``, ``"month-first"`` or
+            ``"year-first"``. By default it is detected.
         time_axis: The axis of an array along which time runs, by name or by number from 0.
         rate: Samples per second, if the file has no times. With ``rr`` it is the rate of an ECG.
         rr: Return the intervals between heartbeats, in ms. The file may hold those intervals,
@@ -108,8 +121,23 @@ def read(
     names = _as_paths(path)
     if not names:
         raise ValueError(f"`path` must be a file, a folder or a list of them, not {path!r:.60}")
+    dataset = None if dataset is None else str(dataset)
     table_options = column, missing, separator, decimal, time_column, dataset, time_axis
-    reader = Reader(*table_options, rate, rr, keep_ecg, unit, beats, clean, rr_limits, rr_jump)
+    reader = Reader(
+        *table_options,
+        rate,
+        rr,
+        keep_ecg,
+        unit,
+        beats,
+        clean,
+        rr_limits,
+        rr_jump,
+        by=by,
+        skip_lines=skip_lines,
+        unstack=unstack,
+        date_order=date_order,
+    )
     recording = Recording(
         source=str(names[0]),
         dataset=dataset,
@@ -122,7 +150,8 @@ def read(
         plane=None if plane is None else str(plane),
     )
     asks_for_frames = any(option is not None for option in (channel, plane, shape, columns))
-    may_be_frames = len(names) == 1 and not (column or time_column or reader.seeks_beats)
+    asks_for_series = column or time_column or reader.selection.by or skip_lines or unstack
+    may_be_frames = len(names) == 1 and not (asks_for_series or reader.seeks_beats)
     if asks_for_frames and not may_be_frames:
         raise ValueError(
             "`channel`, `plane`, `shape` and `columns` describe one recording of frames; give one "

@@ -13,10 +13,11 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from gpufluct.arguments import as_axis, as_list, check_choice
+from gpufluct.arguments import as_axis, as_list, check_choice, check_whole
 from gpufluct.io import missing as missing_values
 from gpufluct.io.series import beats as heartbeats
 from gpufluct.io.series import reading
+from gpufluct.io.series.calendar import DateOrder
 from gpufluct.io.series.record import Record, Selection
 from gpufluct.io.text.dialect import Dialect
 from gpufluct.preprocessing import plausible_intervals, sample_checks
@@ -38,7 +39,7 @@ class Reader:
     separator: str | None = None
     decimal: str | None = None
     time_column: Any = None
-    dataset: str | None = None
+    dataset: int | str | None = None
     time_axis: int | str | None = None
     rate: float | None = None
     rr: bool = False
@@ -48,12 +49,19 @@ class Reader:
     clean: bool = False
     rr_limits: Any = None
     rr_jump: float | None = None
+    by: Any = None
+    skip_lines: int = 0
+    unstack: bool = False
+    date_order: DateOrder | None = None
 
     def __post_init__(self) -> None:
         check_rate(self.rate)
         check_choice("beats", self.beats, Beats)
         if self.unit is not None:
             check_choice("unit", self.unit, Unit)
+        if self.date_order is not None:
+            check_choice("date_order", self.date_order, DateOrder)
+        check_whole("skip_lines", self.skip_lines, 0)
         _ = self.selection, self.limits  # which check the other options
 
     @functools.cached_property
@@ -64,9 +72,14 @@ class Reader:
             missing_values.as_codes(self.missing),
             Dialect.named(self.separator, self.decimal),
             None if self.time_column is None else str(self.time_column),
-            self.dataset,
+            None if self.dataset is None else str(self.dataset),
             as_axis(self.time_axis),
             self.seeks_beats,
+            by=[] if self.by is None else [str(name) for name in as_list(self.by)],
+            skip_lines=self.skip_lines,
+            unstack=self.unstack,
+            date_order=self.date_order,
+            missing_words=missing_values.as_words(self.missing),
         )
 
     @functools.cached_property
@@ -94,8 +107,8 @@ class Reader:
             if value is not None and (np.ndim(value) or value != defaults[name])
         }
         if "missing" in changes:
-            added = missing_values.as_codes(changes["missing"])
-            changes["missing"] = [*self.selection.missing, *added]
+            added = missing_values.as_marks(changes["missing"])
+            changes["missing"] = [*missing_values.as_marks(self.missing), *added]
         return dataclasses.replace(self, **changes)
 
     def chooses_like(self, other: "Reader") -> bool:
@@ -125,7 +138,7 @@ class Reader:
         elif timed and not self._has_times(record):
             record = self._as_intervals(_noting_lack_of_times(record))
         else:
-            record = _noting_sentinels(record)
+            record = _noting_header(_noting_sentinels(record))
             return self._with_times(record) if timed else record
         record = plausible_intervals.checked(record, self.limits, self.clean, timed)
         return _checked_order(record) if timed else record.changed(times=None)
@@ -172,8 +185,19 @@ def _noting_lack_of_times(record: Record) -> Record:
 
 def _noting_sentinels(record: Record) -> Record:
     for finding in sample_checks.examine(record.values):
-        record = record.changed(warning=finding.warning(record.name), has_sentinel=True)
+        if finding.occurrences or not record.header_lines:  # which has a warning of its own
+            record = record.changed(warning=finding.warning(record.name), has_sentinel=True)
     return record
+
+
+def _noting_header(record: Record) -> Record:
+    if not (count := record.header_lines):
+        return record
+    return record.changed(
+        warning=f"{record.name} begins with {record.values[0]:.12g}, far from its other values; "
+        f"if a header runs to line {count}, add `skip_lines={count}`",
+        has_sentinel=True,
+    )
 
 
 def _clock_in_seconds(record: Record) -> np.ndarray:

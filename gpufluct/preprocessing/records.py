@@ -62,11 +62,15 @@ class Source:
         takes_other = now_seeks_beats and may_have_other_signal
         if self.path and (takes_other or not reader.chooses_like(self.reader)):
             return self.from_file(self.path, reader, timed)
+        if reader.selection.by != self.reader.selection.by:
+            raise ValueError(
+                f"`by` splits a whole table, and {self.name} is not one; pass `by` to `gf.read`"
+            )
         return self._interpreted(reader, timed) if self.raw else self
 
     def split(self) -> list["Source"]:
         """Return a source for each record."""
-        if self.problem:
+        if self.problem or len(self.records) == 1:
             return [self]
         pairs = zip(self.raw, self.records, strict=True)
         return [Source(record.name, self.reader, [raw], [record]) for raw, record in pairs]
@@ -118,7 +122,7 @@ class Records(FileData):
 
     @property
     def names(self) -> list[str]:
-        """Each record's name: its file, followed by its column if the file gave several."""
+        """Each record's name: its file, and then its label and its column if there are several."""
         return [record.name for record in self.items]
 
     @property
@@ -202,10 +206,10 @@ class Records(FileData):
         return Unpacked(records.series, -1, labels, tuple(records.clocks()), records=records)
 
     def position(self, key: Any) -> int:
-        """Return the position of a record that is given by position, name or column name."""
+        """Return the position of a record that is given by position, name, label or column."""
         if not isinstance(key, str):
             return range(len(self))[key]
-        found = [k for k, name in enumerate(self.names) if key in (name, name.rpartition(":")[2])]
+        found = [k for k, name in enumerate(self.names) if f":{name}".endswith(f":{key}")]
         if len(found) != 1:
             raise KeyError(f"{key!r} must name exactly one of {words.some(self.names, 8)}")
         return found[0]
@@ -303,8 +307,13 @@ class Records(FileData):
         return np.array([0 if each is None else len(each) for each in places])
 
     def sentinel_flags(self) -> np.ndarray:
-        """Return the flag of each record that seems to hold a code for lost samples."""
-        return raised({Flag.SENTINEL: np.array([record.has_sentinel for record in self.items])})
+        """Return the flags that hold for every part of a record, such as that for a sentinel."""
+        return raised(
+            {
+                Flag.SENTINEL: np.array([record.has_sentinel for record in self.items]),
+                Flag.SEVERAL_SERIES: np.array([record.joins_series for record in self.items]),
+            }
+        )
 
     def flags(self) -> np.ndarray:
         """Return all the flags that reading raises, for each whole record."""

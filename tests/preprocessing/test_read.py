@@ -193,7 +193,7 @@ def test_mistakes_name_their_fix(table):
     for call, message in [
         (lambda: gf.read(table), "`column`"),
         (lambda: gf.read([1, 2]), "`path` must be a file"),
-        (lambda: gf.read(table, column="a", missing="none"), "`missing='none'` must be a number"),
+        (lambda: gf.read(table, column="a", missing="1,2"), "`missing='1,2'` must be a number"),
         (lambda: gf.read(table, column="a", shape=(1, 3)), "one recording of frames"),
         (lambda: gf.estimate(table), "`gf.read`"),
         (lambda: gf.estimate(gf.read(table, column="a"), axis=0), "`time_axis`"),

@@ -39,19 +39,17 @@ def choose(
     """
     if wanted:
         return None if wanted.lower() == "none" else _clock_in_column(table, table.find(wanted))
-    candidates = [clock for clock in _candidates(table) if not set(clock.columns) & set(data)]
-    candidates = [clock for clock in candidates if clock.times.steps.any()]
+    usable = [clock for clock in candidates(table) if not set(clock.columns) & set(data)]
+    usable = [clock for clock in usable if clock.times.steps.any()]
     orderly = [
-        clock for clock in candidates if not clock.times.is_scattered or _sorts_evenly(clock.times)
+        clock for clock in usable if not clock.times.is_scattered or _sorts_evenly(clock.times)
     ]
-    dated = [clock for clock in candidates if clock.times.is_dated]  # which rules out lap times
-    candidates = orderly or dated
+    dated = [clock for clock in usable if clock.times.is_dated]  # which rules out lap times
+    usable = orderly or dated
     # Prefer a clock that advances on most rows to one that repeats, such as a date.
-    fine = (clock for clock in candidates if np.mean(clock.times.steps != 0) > 0.5)
+    fine = (clock for clock in usable if np.mean(clock.times.steps != 0) > 0.5)
     coarse = (
-        clock
-        for clock in candidates
-        if clock.columns[0] in calendar.stamps(table) or any(table.names)
+        clock for clock in usable if clock.columns[0] in calendar.stamps(table) or any(table.names)
     )
     return next(itertools.chain(fine, coarse), None)
 
@@ -59,7 +57,7 @@ def choose(
 def timing_columns(table: NumericTable) -> set[int]:
     """Return the columns that are clocks or counters, whether or not one of them is used."""
     names = list(map(grid.key, table.names))
-    columns = {k for clock in _candidates(table) for k in clock.columns}
+    columns = {k for clock in candidates(table) for k in clock.columns}
     for k in table.numeric():
         steps = _steps(table.values[:, k])
         is_named = _TIME.fullmatch(names[k]) or _COUNTER.fullmatch(names[k])
@@ -73,6 +71,11 @@ def is_timing_name(name: str) -> bool:
     """Return whether a column's name is that of a clock or a counter."""
     key = grid.key(name)
     return bool(_TIME.fullmatch(key) or _COUNTER.fullmatch(key) or MENTIONS_TIME.search(key))
+
+
+def is_counter_name(name: str) -> bool:
+    """Return whether a column's name is that of a counter of rows."""
+    return bool(_COUNTER.fullmatch(grid.key(name)))
 
 
 def unparsed_time_columns(table: NumericTable) -> list[int]:
@@ -100,7 +103,7 @@ def _clock_in_column(table: NumericTable, column: int) -> ColumnClock:
     return ColumnClock(Times(table.called(column), seconds), (column,))
 
 
-def _candidates(table: NumericTable) -> Iterator[ColumnClock]:
+def candidates(table: NumericTable) -> Iterator[ColumnClock]:
     """Yield every possible clock, the most certain first."""
     yield from calendar.date_clocks(table)
     named, others = [], []

@@ -2,6 +2,7 @@
 
 import dataclasses
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 import polars as pl
@@ -21,6 +22,27 @@ class _ParquetTable(NumericTable):
     """Those columns as strings, by their index."""
     parsed: dict[int, cells.Cells]
     """The same columns parsed like a text file's cells, since numbers may be stored as text."""
+    frame: pl.DataFrame
+    """The columns as they are stored, since a float cannot hold every long identifier."""
+
+    def labels(self, column: int) -> np.ndarray:
+        if column in self.strings:
+            return self.strings[column].str.strip_chars().to_numpy()
+        stored = self.frame.to_series(column)
+        if stored.dtype.is_integer() or stored.dtype == pl.Boolean:
+            return stored.cast(pl.String).fill_null("").to_numpy()
+        return super().labels(column)
+
+    def take(self, rows: np.ndarray) -> Self:
+        part = super().take(rows)
+        part.frame = self.frame[rows]
+        part.strings = {k: text.gather(rows) for k, text in self.strings.items()}
+        part.parsed = {}
+        for k, column in self.parsed.items():
+            garbled = column.garbled[rows]
+            nearly = np.minimum(column.nearly, garbled.sum(0))
+            part.parsed[k] = column._replace(garbled=garbled, nearly=nearly)
+        return part
 
     def numeric(self) -> list[int]:
         nearly_numeric = {
@@ -37,17 +59,19 @@ class _ParquetTable(NumericTable):
                 row = int(self.parsed[k].garbled.argmax())
                 cell = self.strings[k][row][:40]
                 raise self.fault(
-                    row, f"{cell!r} in column {k + 1} is not a number like the others; correct it"
+                    row,
+                    f"{cell!r} in column {k + 1} is not a number like the others; correct it, "
+                    f"or add `missing={cell!r}` if it marks a lost sample",
                 )
         return self.values[:, columns]
 
 
 def read(path: Path, selection: Selection) -> list[Record]:
     """Return one record for each selected column."""
-    return records(_read_table(path, selection.dialect.decimal), selection)
+    return records(_read_table(path, selection), selection)
 
 
-def _read_table(path: Path, decimal: str | None) -> NumericTable:
+def _read_table(path: Path, selection: Selection) -> NumericTable:
     with formats.reading(path, formats.PARQUET), path.open("rb") as file:
         frame = pl.read_parquet(file)
     limits.check_loaded(str(path), frame.shape)
@@ -64,8 +88,11 @@ def _read_table(path: Path, decimal: str | None) -> NumericTable:
             is_time = column.dtype.is_temporal()
             text = column.dt.to_string() if is_time else column.cast(pl.String)
             strings[k] = text.fill_null("").str.replace_all(table.CELL, " ")
-            parsed[k] = cells.parse(str(path), strings[k], table.CELL, decimal or ".")
+            decimal = selection.dialect.decimal or "."
+            parsed[k] = cells.parse(
+                str(path), strings[k], table.CELL, decimal, selection.missing_words
+            )
             values[:, k] = parsed[k].values[:, 0]
             units[k] = parsed[k].units.get(0, "")
     names = ["index" if name.startswith("__index_level_") else name for name in frame.columns]
-    return _ParquetTable(str(path), values, [names], strings, parsed, units=units)
+    return _ParquetTable(str(path), values, [names], strings, parsed, frame, units=units)

@@ -29,8 +29,10 @@ def read(path: Path, selection: Selection, normal_only: bool = False) -> list[Re
     """
     entry = formats.TEXT if path == STDIN else formats.detect(path)
     accepted = entry.series.options if entry.series else ()
-    for option in "dataset", "time_axis":
-        if getattr(selection, option) is not None and option not in accepted:
+    for option in "dataset", "time_axis", "by", "skip_lines", "unstack":
+        value = getattr(selection, option)
+        is_given = value is not None if option == "time_axis" else bool(value)
+        if is_given and option not in accepted:
             raise ValueError(
                 f"`{option}` does not apply to {path}, which is {entry.name}; leave it out"
             )

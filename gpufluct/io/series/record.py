@@ -33,6 +33,10 @@ class Record:
     """The warnings that arose while the series was read and prepared."""
     has_sentinel: bool = False
     """Whether the values seem to contain a sentinel, which is a code for a lost sample."""
+    joins_series: bool = False
+    """Whether the values seem to be several series of a long table, joined into one."""
+    header_lines: int = 0
+    """The number of lines to skip, if the first values seem to be part of the file's header."""
     implausible_at: np.ndarray | None = None
     """The times of the implausible intervals, or their indices if there are no `times`.
 
@@ -63,11 +67,21 @@ class Selection:
     time_column: str | None = None
     """The column that holds the times, or ``none`` to use none. By default it is detected."""
     dataset: str | None = None
-    """The array to read from a file of several, or the sheet of a workbook."""
+    """The array to read from a file of several, the sheet of a workbook, or a table's number."""
     time_axis: int | str | None = None
     """The number or the name of an array's time axis."""
     for_beats: bool = False
     """Whether heartbeats are wanted, so that an ECG or a column of beat times is preferred."""
+    by: Sequence[str] = ()
+    """The columns whose labels split a long table into series, by name or by number from 1."""
+    skip_lines: int = 0
+    """The number of lines to leave out at the top of a text file or a sheet."""
+    unstack: bool = False
+    """Whether the table has a row for each year and a column for each month."""
+    date_order: str | None = None
+    """The order of the fields of a date, such as ``day-first``. By default it is detected."""
+    missing_words: frozenset[str] = frozenset()
+    """The words that stand for a lost sample, in lower case."""
 
     @property
     def takes_all(self) -> bool:

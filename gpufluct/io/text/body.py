@@ -10,6 +10,7 @@ line, instead of being dropped silently as a header or a footer.
 
 import collections
 import dataclasses
+import itertools
 import re
 import statistics
 from typing import NamedTuple, Self
@@ -31,6 +32,10 @@ _NUMBER_OR_INFINITY = re.compile(rf"{NUMBER.pattern}|[-+]?inf(inity)?", re.IGNOR
 _ORDINARY_ROW_START = re.compile(r'"?[-+.]?\d(?!\S*\s+MSG\b)')
 _EYELINK_EVENTS = {"MSG", "INPUT", "BUTTON", "START", "END", "SAMPLES", "EVENTS", "PUPIL"}
 _EYELINK_EVENTS |= {edge + event for edge in "SE" for event in ("FIX", "SACC", "BLINK")}
+_SUMMARY = re.compile(
+    r"mean|av(era)?ge?|sum|total|median|min|max|sd|std|var|count|n$|mittel|moyenne|gesamt", re.I
+)
+_MIN_RUN = 5  # rows with the same word that are data, whatever their numbers are
 _MAX_CELLS = 64  # the cells of a line that are examined
 _NEIGHBOURS = 20  # the lines on each side with which an uncertain line is compared
 _MARGIN_PER_RANGE = 2  # how far a number may lie outside its neighbours' range, in such ranges
@@ -56,9 +61,17 @@ class Body(NamedTuple):
     """Whether the line before `start` has numbers like those in the rows below it."""
 
 
-def find(lines: list[str], sample: list[str], dialect: Dialect) -> Body:
-    """Locate the data among a file's non-empty lines, given a sample of typical rows."""
-    pattern = _RowPattern.from_sample(sample, dialect)
+def find(
+    lines: list[str],
+    sample: list[str],
+    dialect: Dialect,
+    missing_words: frozenset[str] = frozenset(),
+) -> Body:
+    """Locate the data among a file's non-empty lines, given a sample of typical rows.
+
+    ``missing_words`` are the user's marks of a missing value, in lower case.
+    """
+    pattern = _RowPattern.from_sample(sample, dialect, missing_words)
     start = _first_data_line(lines, pattern)
     stop = len(lines)
     while stop > start and not pattern.is_data(lines[stop - 1]):
@@ -67,6 +80,9 @@ def find(lines: list[str], sample: list[str], dialect: Dialect) -> Body:
         if pattern.is_damaged_row(lines, stop - 1, below_header=False):
             break
         stop -= 1  # a footer
+    if start < stop:
+        start -= pattern.count_rows_with_words(lines, range(start - 1, -1, -1))
+        stop += pattern.count_rows_with_words(lines, range(stop, len(lines)))
     while 0 < start < stop:
         below_header = pattern.is_below_header(lines, start - 1)
         if not pattern.is_damaged_row(lines, start - 1, below_header):
@@ -118,9 +134,15 @@ class _RowPattern:
     """The unit of each column of numbers, by column index. It is empty for plain numbers."""
     stamped: set[int]
     """The indices of the columns of time stamps."""
+    starts_with_clock: bool
+    """Whether the first column holds time stamps, or numbers that mostly run one way."""
+    missing_words: frozenset[str]
+    """The user's marks of a missing value, in lower case."""
 
     @classmethod
-    def from_sample(cls, sample: list[str], dialect: Dialect) -> Self:
+    def from_sample(
+        cls, sample: list[str], dialect: Dialect, missing_words: frozenset[str]
+    ) -> Self:
         rows = [_leading_cells(line, dialect) for line in sample]
         cell_units: dict[int, list[str]] = collections.defaultdict(list)
         stamp_counts: collections.Counter[int] = collections.Counter()
@@ -141,7 +163,8 @@ class _RowPattern:
         }
         stamped = {k for k, count in stamp_counts.items() if 2 * count > len(sample)}
         width = statistics.mode([len(row) for row in rows])
-        return cls(dialect, width, numeric, stamped)
+        starts_with_clock = 0 in stamped or _runs_one_way([row[0] for row in rows])
+        return cls(dialect, width, numeric, stamped, starts_with_clock, missing_words)
 
     def cells(self, line: str) -> list[str]:
         return _leading_cells(line, self.dialect)
@@ -176,6 +199,70 @@ class _RowPattern:
         is_missing_row = not word_count and (has_letters or has_stamp)
         starts_with_spreadsheet_error = line.lstrip().startswith("#")
         return value_count > word_count or is_missing_row or starts_with_spreadsheet_error
+
+    def count_rows_with_words(self, lines: list[str], outwards: range) -> int:
+        """Count the lines next to the data that are rows too, although some cells hold words.
+
+        A column that starts late or ends early may be filled with a word such as ``M``, and the
+        other columns need those rows. ``outwards`` gives the lines' indices, the nearest first.
+        """
+        run = list(itertools.takewhile(lambda k: self._may_be_row(lines, k), outwards))
+        if not run:
+            return 0
+        is_below_header = outwards.step < 0 and self.is_below_header(lines, run[-1])
+        edge = run[0] - outwards.step
+        nearby = lines[max(edge - _NEIGHBOURS, 0) : edge + _NEIGHBOURS]
+        others = [*(lines[k] for k in run), *(set(nearby) - {lines[k] for k in run})]
+        word_counts = collections.Counter(
+            word for line in others for word in self._words(self.cells(line))
+        )
+        stamp_shapes = self._stamp_shapes(self.cells(lines[edge]))
+
+        def is_row(index: int) -> bool:
+            row = self.cells(lines[index])
+            words = self._words(row)
+            has_number = any(map(NUMBER.fullmatch, row))
+            recurs = all(word_counts[word] > 1 for word in words)
+            if self.stamped:
+                has_stamp = self._stamp_shapes(row) == stamp_shapes
+                return has_stamp and (has_number or recurs or is_below_header)
+            if not words or (recurs and (is_below_header or len(run) >= _MIN_RUN)):
+                return True
+            is_one_mark = len(words) > 1 and len({word for _, word in words}) == 1
+            if is_one_mark and has_number:  # names would differ
+                return True
+            if self.starts_with_clock:
+                return self._is_valid_first_cell(row[0]) and (is_below_header or recurs)
+            may_be_title = outwards.step < 0 and not is_below_header and not recurs
+            if may_be_title or _SUMMARY.match(row[0]):
+                return False
+            return recurs or self.fits_neighbours(lines, index, strict=True)
+
+        return len(list(itertools.takewhile(is_row, run)))
+
+    def _may_be_row(self, lines: list[str], index: int) -> bool:
+        """Return whether a line is as wide as a row, and has a number, a time or only marks."""
+        row = self.cells(lines[index])
+        if len(row) != self.width or COMMENT.match(lines[index]):
+            return False
+        cells = {cell.lower() for k, cell in enumerate(row) if k in self.numeric}
+        is_marked = cells & self.missing_words and not self._words(row)
+        if is_marked and (index or self.width == 1):  # a first line of T may be a name
+            return True
+        return any(map(NUMBER.fullmatch, row)) or any(
+            STAMP.match(row[k]) for k in self.stamped if k < len(row)
+        )
+
+    def _words(self, row: list[str]) -> list[tuple[int, str]]:
+        """Return the columns of numbers in which a row has a word, each with that word."""
+        cells = ((k, cell.lower()) for k, cell in enumerate(row) if k in self.numeric)
+        marks = MISSING | self.missing_words
+        return [(k, cell) for k, cell in cells if cell not in marks and not self.is_value(cell, k)]
+
+    def _stamp_shapes(self, row: list[str]) -> list[str]:
+        """Return the punctuation of a row's time stamps, such as ``0-0-0`` for a date."""
+        stamps = (row[k] for k in sorted(self.stamped) if k < len(row))
+        return [re.sub(r"\w+", "0", stamp) for stamp in stamps]
 
     def starts_like_row(self, line: str) -> bool:
         """Return whether a line starts with a digit or a valid first cell, whatever follows."""
@@ -231,10 +318,12 @@ class _RowPattern:
             return False
         if first.split()[0] in _EYELINK_EVENTS or row[1:2] == ["MSG"]:
             return True
-        if self._is_valid_first_cell(first):
+        if self._is_valid_first_cell(first) or first.lower() in self.missing_words:
             return False
         if len(row) != self.width:
             return not units.resembles_number(first) and bool(re.match(r"\D|\S+\s", first))
+        if not self.starts_with_clock:  # the word stands for one sample, and the rest are good
+            return False
         if not first.isalpha() or not any(map(NUMBER.fullmatch, row[1:])):
             return False
         return not self.fits_neighbours(lines, index, strict=False)
@@ -283,6 +372,15 @@ class _RowPattern:
                 match = re.search(r"-?\d*\.?\d+(e-?\d+)?", digits.replace(",", "."))
                 numbers[k] = float(match[0]) if match else 0.0
         return numbers
+
+
+def _runs_one_way(cells: list[str]) -> bool:
+    """Return whether the numbers among some cells nearly always rise, or nearly always fall."""
+    matches = (re.match(r"-?\d+([.,]\d+)?", cell) for cell in cells)
+    numbers = [float(match[0].replace(",", ".")) for match in matches if match]
+    rises = sum(a < b for a, b in itertools.pairwise(numbers))
+    falls = sum(a > b for a, b in itertools.pairwise(numbers))
+    return 10 * min(rises, falls) < max(rises, falls)
 
 
 def _is_mistyped_number(cell: str) -> bool:

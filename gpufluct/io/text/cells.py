@@ -25,8 +25,18 @@ class Cells(NamedTuple):
     units: dict[int, str]
 
 
-def parse(name: str, lines: list[str] | pl.Series, separator: str, decimal: str) -> Cells:
-    """Split rows of data into cells and convert them. ``name`` names the file in errors."""
+def parse(
+    name: str,
+    lines: list[str] | pl.Series,
+    separator: str,
+    decimal: str,
+    missing_words: frozenset[str] = frozenset(),
+) -> Cells:
+    """Split rows of data into cells and convert them.
+
+    ``name`` names the file in errors. ``missing_words`` are further marks of a missing value, in
+    lower case.
+    """
     if not len(lines):
         raise ValueError(f"{name} holds no table of numbers; check `separator`")
     rows = pl.Series(lines).str.split(separator)
@@ -51,7 +61,7 @@ def parse(name: str, lines: list[str] | pl.Series, separator: str, decimal: str)
         values.flat[indices] = _parse_formatted(text, decimal)
         non_empty.flat[indices] = (text != "").to_numpy()
 
-        is_missing = text.str.to_lowercase().is_in(list(MISSING)).to_numpy()
+        is_missing = text.str.to_lowercase().is_in(list(MISSING | missing_words)).to_numpy()
         is_unread = np.isnan(values.flat[indices]) & ~is_missing
         indices, text = indices[is_unread], text.filter(is_unread)
         garbled.flat[indices] = True

@@ -54,14 +54,19 @@ def _decompress(name: str, stream: io.BufferedIOBase) -> bytes:
     return output.getvalue()
 
 
-def split(name: str, text: str) -> tuple[list[str], list[int], dict[int, int]]:
+def split(name: str, text: str, skip: int = 0) -> tuple[list[str], list[int], dict[int, int]]:
     """Split text into its non-empty lines. Lines that a quoted cell spans are joined into one.
+
+    The first ``skip`` lines are left out, whether or not they are empty.
 
     Returns:
         The lines; their line numbers in the file, counted from 1; and a dict from the number of
         each joined line to how many further lines it absorbed.
     """
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    if skip and not any(map(str.strip, lines[skip:])):
+        raise ValueError(f"{name} has nothing below line {skip:,}; lower `skip_lines`")
+    lines[:skip] = [""] * skip
     continuations = _join_quoted_lines(name, lines) if '"' in text else {}
     # A CSV writer writes "" to distinguish a row of one empty cell from an empty line.
     numbers = [

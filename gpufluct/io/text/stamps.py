@@ -1,7 +1,7 @@
 """Convert a column of dates or times of day, in any common format, to seconds.
 
 The time of day is split from the end of each cell, and the rest is read as a date. The order of
-the year, month and day is chosen for the column as a whole.
+the year, month and day is the same for the whole column, and `series.calendar` chooses it.
 """
 
 import re
@@ -44,10 +44,11 @@ _CENTURY_PIVOT = 69  # two-digit years from this one on are in the 1900s, as in 
 _HOUR = 3600.0
 
 
-def parse(name: str, cells: pl.Series) -> Times | None:
+def parse(name: str, cells: pl.Series) -> dict[str, Times]:
     """Parse a column of text as times, with NaN for each cell that is not in the usual format.
 
-    Returns None unless more than half of the cells can be read. ``name`` names the column.
+    Returns the times for each order of the fields, such as ``"dmy"``, in which more than half of
+    the cells can be read. Times without a date have the order ``""``. ``name`` names the column.
     """
     text = cells.str.strip_chars().str.to_lowercase()
     # Rewrite compact stamps such as 20240102T103000, and East Asian dates, with separators.
@@ -58,24 +59,28 @@ def parse(name: str, cells: pl.Series) -> Times | None:
     dates = text.str.replace(_TIME_OF_DAY, "${year}")
     dates = dates.str.replace(_WEEKDAY, "").str.strip_chars(" ,.")
     if 2 * (dates == "").sum() > len(dates):
-        return _undated_times(name, time_fields, seconds)
+        times = _undated_times(name, time_fields, seconds)
+        return {"": times} if times else {}
     elapsed_days = _to_floats(dates.str.extract(r"^(\d+) days?$"))  # as pandas writes a timedelta
     if 2 * np.isfinite(elapsed_days).sum() > len(dates):
-        return Times(name, DAY * elapsed_days + seconds)
+        return {"": Times(name, DAY * elapsed_days + seconds)}
 
     # Many rows may share a date, so each distinct date is parsed only once.
     dates = dates.fill_null("")
     distinct = dates.unique(maintain_order=True)
     date_index = dates.replace_strict(distinct, pl.int_range(len(distinct), eager=True)).to_numpy()
-    candidates = [
-        Times(name, DAY * days[date_index] + np.nan_to_num(seconds), is_dated=True)
-        for days in _days_in_each_order(distinct)
-    ]
-    # For 01/02/2024, prefer the order that reads the most cells, and then the most even steps.
-    best = min(
-        candidates, key=lambda times: (np.isnan(times.values).sum(), times.disorder), default=None
-    )
-    return best if best and 2 * np.isfinite(best.values).sum() > len(cells) else None
+    return {
+        order: Times(name, DAY * days[date_index] + np.nan_to_num(seconds), is_dated=True)
+        for order, days in _days_in_each_order(distinct).items()
+        if 2 * np.isfinite(days[date_index]).sum() > len(cells)
+    }
+
+
+def month_number(cell: str) -> float:
+    """Return the month from 1 to 12 that a number or a lower-case name stands for, or NaN."""
+    if re.fullmatch("[0-9]{1,2}", cell):
+        return float(cell)
+    return _MONTH_BY_PREFIX.get(cell[:4], _MONTH_BY_PREFIX.get(cell[:3], np.nan))
 
 
 def _to_floats(cells: pl.Series) -> np.ndarray:
@@ -128,7 +133,7 @@ def _undated_times(name: str, fields: pl.DataFrame, seconds: np.ndarray) -> Time
     return Times(name, seconds)
 
 
-def _days_in_each_order(dates: pl.Series) -> list[np.ndarray]:
+def _days_in_each_order(dates: pl.Series) -> dict[str, np.ndarray]:
     """Return the days since 1970 for each possible order of the year, month and day."""
     # Rewrite 20240102, 2nd, 2024Q1, Q1-2024 and 2024M01 as plain fields.
     dates = dates.str.replace(r"^(\d{4})(\d\d)(\d\d)$", "$1-$2-$3")
@@ -139,7 +144,7 @@ def _days_in_each_order(dates: pl.Series) -> list[np.ndarray]:
     dates = dates.str.replace(r"^(\d{4})m(\d\d?)$", "$1-$2")
     columns = dates.str.extract_groups(_DATE_FIELDS).struct.unnest().get_columns()
     field_count = 3 if 2 * columns[2].count() >= columns[0].count() else 2
-    candidates = []
+    candidates = {}
     for order in _FIELD_ORDERS[field_count]:
         fields = dict(zip(order, columns, strict=False))
         # Without a day, a two-digit year is accepted only beside the name of a month.
@@ -149,7 +154,7 @@ def _days_in_each_order(dates: pl.Series) -> list[np.ndarray]:
             day = _to_floats(fields["d"].str.extract(r"^(\d\d?)$"))
         else:
             day = np.ones(len(year))
-        candidates.append(days_since_1970(year, _month_numbers(fields["m"]), day))
+        candidates[order] = days_since_1970(year, _month_numbers(fields["m"]), day)
     return candidates
 
 
@@ -162,9 +167,4 @@ def _full_years(cells: pl.Series, allow_two_digits: bool) -> np.ndarray:
 
 
 def _month_numbers(cells: pl.Series) -> np.ndarray:
-    def month_number(cell: str) -> float:
-        if re.fullmatch("[0-9]{1,2}", cell):
-            return float(cell)
-        return _MONTH_BY_PREFIX.get(cell[:4], _MONTH_BY_PREFIX.get(cell[:3], np.nan))
-
     return np.array([month_number(cell) for cell in cells.fill_null("")], float)

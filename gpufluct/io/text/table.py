@@ -9,13 +9,13 @@ import functools
 import math
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
 from gpufluct.io import formats, words
 from gpufluct.io.grid import NumericTable
-from gpufluct.io.text import body, units, workbook
+from gpufluct.io.text import body, sections, units, workbook
 from gpufluct.io.text import dialect as dialects
 from gpufluct.io.text import lines as text_lines
 from gpufluct.io.text.decoding import decode
@@ -32,7 +32,19 @@ _TIME_COLUMN_NAME = re.compile(r"(date|time|timestamp)\b.*", re.IGNORECASE)
 _SAMPLE_LINES = 400  # the lines from which the dialect is detected
 _SAMPLE_LINES_IF_WIDE = 24
 _WIDE_LINE_CHARACTERS = 500
+_MAX_HEADER_ROWS = 30  # the first rows, among which text may be the rest of a header
 _MAX_IRREGULAR_FRACTION = 0.05  # if more rows differ in width, the table is simply ragged
+
+
+class Options(NamedTuple):
+    """The user's options for a table of series. A table that holds a frame has none."""
+
+    dataset: str | None = None
+    """A table's number or title. In a workbook it is a sheet, or ``SHEET:TABLE``."""
+    skip_lines: int = 0
+    """The number of lines at the top to leave out."""
+    missing_words: frozenset[str] = frozenset()
+    """Further marks of a missing value, in lower case."""
 
 
 @dataclasses.dataclass
@@ -57,6 +69,10 @@ class Table(NumericTable):
     """The separator in `lines`, which is either the file's or `CELL`."""
     ends_within_line: bool
     """Whether the file lacks a final line break, and so may have been cut short."""
+    has_options: bool = False
+    """Whether the table was read with `Options`, which its errors may then advise."""
+    other_sheets: str = ""
+    """A sentence for errors, which names a workbook's other sheets."""
 
     @functools.cached_property
     def aliases(self) -> list[list[str]]:
@@ -86,6 +102,19 @@ class Table(NumericTable):
         """Return the text of each cell in a row."""
         return [cell.strip() for cell in self.lines[row].split(self.separator)]
 
+    def labels(self, column: int) -> np.ndarray:
+        return self._column_text(column).fill_null("").str.strip_chars().to_numpy()
+
+    def take(self, rows: np.ndarray) -> Self:
+        _ = self.aliases  # which depend on the whole table, and are copied with it
+        part = super().take(rows)
+        part.garbled = self.garbled[rows]
+        part.widths = self.widths[rows]
+        part.nearly = np.minimum(self.nearly, part.garbled.sum(0))
+        part.lines = [self.lines[row] for row in rows.tolist()]
+        part.line_numbers = [self.line_numbers[row] for row in rows.tolist()]
+        return part
+
     def place(self, row: int) -> str:
         return f"line {self.line_numbers[row]}"
 
@@ -97,17 +126,20 @@ class Table(NumericTable):
 
     def texts(self) -> "dict[int, polars.Series]":
         """Return the cells of each column that seems to hold dates or times, by column index."""
-        import polars
-
         text_columns = np.flatnonzero(2 * self.garbled.sum(0) > len(self.values)).tolist()
         stamp_columns = {}
         for k in text_columns:
             rows = np.flatnonzero(self.garbled[:, k])
             middle_cell = self.cells(rows[len(rows) // 2])[k]
             if body.STAMP.match(middle_cell):
-                cells = polars.Series(self.lines).str.split(self.separator)
-                stamp_columns[k] = cells.list.get(k, null_on_oob=True)
+                stamp_columns[k] = self._column_text(k)
         return stamp_columns
+
+    def _column_text(self, column: int) -> "polars.Series":
+        import polars
+
+        cells = polars.Series(self.lines).str.split(self.separator)
+        return cells.list.get(column, null_on_oob=True)
 
     def numbers(self, columns: slice | list[int]) -> np.ndarray:
         """Return the values in some columns, or raise an error about their first garbled cell."""
@@ -190,43 +222,82 @@ class Table(NumericTable):
             return self.fault(row, f"{subject} is not in {unit} like the other cells; convert it")
         is_number_in_another_dialect = NUMBER.fullmatch(units.without_unit(cell) if unit else cell)
         fix = "check `decimal`" if is_number_in_another_dialect else "correct or empty that cell"
+        if self.has_options and not is_number_in_another_dialect:
+            fix = self._advice_on_text(row, column) or fix
         return self.fault(row, f"{subject} is not a number; {fix}")
 
+    def _advice_on_text(self, row: int, column: int) -> str:
+        """Advise an option for a garbled cell that may be part of a header, or a missing value."""
+        cell = self.cells(row)[column]
+        fixes = []
+        is_text = self.garbled.any(1) & np.isnan(self.values).all(1)
+        top = np.flatnonzero(is_text[: min(_MAX_HEADER_ROWS, len(is_text) // 2)])
+        is_at_top = len(top) and row <= top[-1] and self.origins is None
+        recurs = np.count_nonzero(self.labels(column) == cell) > 1
+        if is_at_top and not recurs and not any(map(body.STAMP.match, self.cells(top[-1]))):
+            has_names = 1 < self.garbled[top[-1]].sum() == np.median(self.widths)
+            count = self.line_numbers[top[-1]] - int(has_names)
+            fixes.append(f"if the first {count} lines are a header, add `skip_lines={count}`")
+        has_numbers = not np.isnan(self.values[:, column]).all()
+        if has_numbers and len(cell) <= 20 and (recurs or not re.search(r"\d", cell)):
+            fixes.append(f"if it marks a lost sample, add `missing={cell!r}`")
+        return "; ".join([*fixes, "otherwise correct or empty that cell"]) if fixes else ""
 
-def read(path: Path, dialect: Dialect = Dialect(), sheet: str | None = None) -> Table:  # noqa: B008
+
+def read(path: Path, dialect: Dialect = Dialect(), options: Options | None = None) -> Table:  # noqa: B008
     """Read a table from a text file or a workbook.
 
     Args:
         path: The file, or ``-`` for standard input.
         dialect: The separator and the decimal mark. Whichever is None is detected.
-        sheet: The name of a workbook's sheet. The default is the first that is not empty.
+        options: The options for a table of series. Without them, the text is taken as one table.
     """
-    if path.suffix.lower() in formats.suffixes(formats.WORKBOOK):
-        text, other_sheets = workbook.read_sheet(path, sheet)
-        table = parse(str(path), text, dialect._replace(separator="\t"))
-        if other_sheets:
-            names = words.some(other_sheets)
-            table.skipped.append(f"the sheets {names} (choose one with `dataset`)")
-        return table
-    name, data = text_lines.content(path)
-    return parse(name, decode(data, name), dialect)
+    if path.suffix.lower() not in formats.suffixes(formats.WORKBOOK):
+        name, data = text_lines.content(path)
+        return parse(name, decode(data, name), dialect, options)
+    # Excel allows no colon in the name of a sheet.
+    wanted_sheet, _, wanted_table = ((options and options.dataset) or "").partition(":")
+    sheet = workbook.read_sheet(path, wanted_sheet or None)
+    options = options and options._replace(dataset=wanted_table or None)
+    table = parse(str(path), sheet.text, dialect._replace(separator="\t"), options, sheet.name)
+    if sheet.others:
+        names = words.some(sheet.others)
+        table.taken.append(f"sheet {sheet.name}")
+        table.skipped.append(f"the sheets {names} (choose one with `dataset`)")
+        table.other_sheets = f"This is the sheet {sheet.name}; `dataset` chooses among {names}"
+    return table
 
 
-def parse(name: str, text: str, requested: Dialect) -> Table:
+def parse(
+    name: str, text: str, requested: Dialect, options: Options | None = None, sheet: str = ""
+) -> Table:
     """Parse text as a table, detecting whatever ``requested`` leaves as None.
 
-    ``name`` names the file in errors and in the table.
+    ``name`` names the file in errors and in the table, and ``sheet`` its sheet if it has any.
     """
     from gpufluct.io.text import cells  # Polars is slow to import, and binary files do not need it
 
-    lines, line_numbers, continuations = text_lines.split(name, text)
+    dataset, skip_lines, missing_words = options or Options()
+    lines, line_numbers, continuations = text_lines.split(name, text, skip_lines)
+    choice = sections.Choice()
+    if options:
+        choice = sections.choose(name, lines, line_numbers, dataset, sheet and f"{sheet}:")
+    if choice.indices is not None:
+        lines = [lines[k] for k in choice.indices]
+        line_numbers = [line_numbers[k] for k in choice.indices]
     dialect, sample = _detect_dialect(name, lines, requested)
     separator = str(dialect.separator)
-    extent = body.find(lines, sample, dialect)
+    extent = body.find(lines, sample, dialect, missing_words)
     headers = [split(line.lstrip("#% "), separator) for line in lines[: extent.start]]
     uncommented = [k for k in range(extent.start, extent.stop) if not body.COMMENT.match(lines[k])]
     skipped = _describe_skipped(extent, line_numbers)
-    warnings = _warnings_of_lost_rows(extent, uncommented, line_numbers, continuations)
+    if skip_lines:
+        skipped.insert(0, f"the first {words.counted(skip_lines, 'line')}")
+    skipped += filter(None, [choice.skipped])
+    warnings = _warnings_of_lost_rows(
+        extent, uncommented, line_numbers, continuations, choice.seams
+    )
+    warnings += filter(None, [choice.warning])
     events = set(extent.events)
     data_indices = [k for k in uncommented if k not in events] if events else uncommented
     lines = [lines[k] for k in data_indices]
@@ -246,7 +317,7 @@ def parse(name: str, text: str, requested: Dialect) -> Table:
     return Table(
         name,
         headers=headers,
-        **cells.parse(name, lines, separator, str(dialect.decimal))._asdict(),
+        **cells.parse(name, lines, separator, str(dialect.decimal), missing_words)._asdict(),
         lines=lines,
         line_numbers=line_numbers,
         dialect=dialect,
@@ -254,6 +325,8 @@ def parse(name: str, text: str, requested: Dialect) -> Table:
         ends_within_line=not text.endswith(("\n", "\r")),
         skipped=skipped,
         warnings=warnings,
+        seams=choice.seams,
+        has_options=options is not None,
     )
 
 
@@ -297,12 +370,17 @@ def _describe_skipped(extent: body.Body, line_numbers: list[int]) -> list[str]:
 
 
 def _warnings_of_lost_rows(
-    extent: body.Body, indices: list[int], line_numbers: list[int], continuations: dict[int, int]
+    extent: body.Body,
+    indices: list[int],
+    line_numbers: list[int],
+    continuations: dict[int, int],
+    seams: tuple[int, ...],
 ) -> list[str]:
     """Return warnings about skipped lines that may stand for samples.
 
     ``indices`` selects the rows and events from ``line_numbers``. ``continuations`` gives the extra
-    lines that each multi-line row takes, as `lines.split` returns them.
+    lines that each multi-line row takes, as `lines.split` returns them. ``seams`` are the lines
+    of repeated headers, which stand for no sample.
     """
     warnings = []
     if extent.header_may_be_data:
@@ -316,6 +394,7 @@ def _warnings_of_lost_rows(
         steps -= np.array([continuations.get(number, 0) for number in row_numbers[:-1]], int)
     # Comparing with the smallest step lets a double-spaced file pass.
     gaps = np.flatnonzero(steps > steps.min()) if len(steps) else steps
+    gaps = np.setdiff1d(gaps, np.searchsorted(row_numbers, seams) - 1) if seams else gaps
     if len(gaps):
         warnings.append(
             f"empty rows or comments were skipped in {words.counted(len(gaps), 'place')}, from "

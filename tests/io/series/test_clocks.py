@@ -77,7 +77,7 @@ def test_rows_out_of_order_are_sorted_unless_that_would_mix_series(read, rng):
         assert "were sorted" in record.warnings[0]
     two = read(np.tile(dates("D")[:30], 2))
     assert_array_equal(two.values, X)
-    assert "runs back in 1 place, first at line 32" in two.warnings[0]
+    assert "runs back in 1 place, first at line 32" in two.warnings[-1]
     backwards = slice(None, None, -1)
     assert_array_equal(read(dates("D"), backwards, time_column="none").values, X[::-1])
     assert_array_equal(read({"index": range(60)}, backwards, column="x").values, X[::-1])

@@ -101,9 +101,7 @@ def test_numbers_at_the_ends_that_are_not_samples(read):
     dated = [f"2024-01-{k:02},{x}" for k, x in enumerate(X, 1)]
     assert read([",1", *dated, ",9678"]).values.tolist() == X
     assert_array_equal(read(["x", '""', *map(str, X)]).values, [np.nan, *X])
-    assert (
-        "begins or ends with 1600000000" in read(["1600000000", "4", *map(str, X * 3)]).warnings[0]
-    )
+    assert "`skip_lines=2`" in read(["1600000000", "4", *map(str, X * 3)]).warnings[0]
     logger = ["TOA5,CR1000", "TIMESTAMP,AirT", "TS,Deg C", *dated]
     assert "column 2 (AirT)" in str(read(logger).description)
 
@@ -161,5 +159,5 @@ def test_compressed_text(suffix, library, tmp_path, series, monkeypatch):
 def test_a_huge_line_is_refused_before_it_is_split(read, monkeypatch):
     monkeypatch.setattr(limits, "LINE_BYTES", 100)
     assert len(read(list(map(str, X * 20))).values) == 240
-    with pytest.raises(ValueError, match=r"has a line of over .* one sample a line"):
+    with pytest.raises(ValueError, match=r"has a line of over .* one sample per line"):
         read(["x", " ".join(map(str, X * 20))])

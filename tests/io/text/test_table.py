@@ -88,7 +88,7 @@ def test_unusual_files(text, expected, read):
     [
         ("1,812\n2,790\n3,801\n", [], "`decimal='comma'` or `separator='comma'`"),
         ("1\t812\n2\t1,012\n3\t801\n", [], "for decimals or for thousands"),
-        ("a,b\n3,1\n1,2\n2,0\n", [], r"2 columns of data: 1 \(a\), 2 \(b\); choose with --column"),
+        ("a,b\n3,1\n1,2\n2,0\n", [], r"2 columns of data: 1 \(a\), 2 \(b\); choose with `column`"),
         ("0.0\n0.1\n0.2\n", [], "looks like a time or an index"),
         ("t,x\n0,3\n\n1,1O.5\n2,2\n3,1\n", [], "line 4: '1O.5' in column 2 is not a number"),
         ("t,x\n0,1O.55\n1,1\n2,2\n3,1\n", [], "line 2: '1O.55' in column 2 is not a number"),
