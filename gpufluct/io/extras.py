@@ -5,6 +5,8 @@ from typing import Any
 
 _EXTRAS = {
     "physio": ["wfdb", "sleepecg", "edfio"],
+    "eeg": ["mne", "pymatreader"],
+    "fit": ["fitdecode"],
     "nifti": ["nibabel"],
     "video": ["av"],
     "climate": ["zarr", "netCDF4"],

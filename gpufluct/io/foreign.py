@@ -38,14 +38,15 @@ _BY_FIRST_BYTES = {
     rb"TDSm": ("a LabVIEW TDMS file", f"open it with npTDMS, and {_AS_CSV}"),
     rb"ABF[ 2].{0,3}\0": ("an Axon ABF recording", f"open it with pyabf, {_AS_NPY}"),
     rb"XDF:[\x01\x04\x08]": ("an XDF recording", f"open it with pyxdf, {_AS_NPY}"),
-    rb".{8}\.FIT": ("a Garmin FIT activity", "export its RR intervals as text, as with fitparse"),
-    rb"Brain ?Vision Data Exchange": ("a BrainVision recording", _AS_EDF),
+    rb"Brain ?Vision Data Exchange": (
+        "a lone part of a BrainVision recording",
+        "give its .vhdr file",
+    ),
 }
 """The name of each format and the advice for it, by a regular expression for its first bytes."""
 _BY_SUFFIX = {
-    ".fif": ("a FIF recording", _AS_EDF),
-    ".eeg": ("an EEG recorder's native file", _AS_EDF),
-    ".fdt": ("an EEGLAB recording", _AS_EDF),
+    ".eeg": ("an EEG recorder's native file", f"give its .vhdr file, or {_AS_EDF}"),
+    ".fdt": ("a lone part of an EEGLAB dataset", "give its .set file"),
     ".cnt": ("a CNT recording", _AS_EDF),
     ".gdf": ("a GDF recording", _AS_EDF),
     ".acq": ("a BIOPAC recording", "convert it with bioread's acq2txt"),

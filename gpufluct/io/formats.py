@@ -85,7 +85,16 @@ class Format:
 
     By default, a mask is the array that has the shape of a frame, or else the file's one frame.
     """
+    companions: Reader | None = None
+    """A function that lists the other files which reading a file touches: ``(path) -> list``.
 
+    They are never overwritten, and are not read again as files by themselves.
+    """
+    companion_suffixes: str = ""
+    """The suffixes of companions that stand for the main file of the same name, if it exists."""
+
+    prefers_frames: bool = False
+    """Whether a file is by nature a recording, although it can be read as series too."""
     in_frame_folders: bool = True
     """Whether a folder or a glob of such files can be one recording."""
     folder_group: str = ""
@@ -110,6 +119,12 @@ class Format:
             self.headers = self.headers or self.arrays
         if self.frames and self.in_frame_folders and not self.frame_files:
             self.frame_files = Reader("gpufluct.io.frames:open_single_frames", *self.frames.options)
+
+    def main_file(self, path: Path) -> Path | None:
+        """Return the file of this format that ``path`` is a companion of, judging by its name."""
+        if path.suffix.lower() not in self.companion_suffixes.split():
+            return None
+        return next(filter(Path.is_file, map(path.with_suffix, self.suffixes.split())), None)
 
     @property
     def holds_series(self) -> bool:
@@ -211,6 +226,42 @@ BDF = register(
         suffix_is_ambiguous=True,
     )
 )
+EEGLAB = register(
+    Format(
+        "an EEGLAB dataset",
+        ".set",
+        series=Reader("gpufluct.io.series.eeg:read_eeglab"),
+        companions=Reader("gpufluct.io.series.eeg:eeglab_companions"),
+        companion_suffixes=".fdt",
+    )
+)
+BRAINVISION = register(
+    Format(
+        "a BrainVision recording",
+        ".vhdr",
+        series=Reader("gpufluct.io.series.eeg:read_brainvision"),
+        companions=Reader("gpufluct.io.series.eeg:brainvision_companions"),
+        companion_suffixes=".eeg .vmrk .dat",
+    )
+)
+FIF = register(
+    Format(
+        "a FIF recording",
+        ".fif",
+        series=Reader("gpufluct.io.series.eeg:read_fif"),
+        companions=Reader("gpufluct.io.series.eeg:fif_companions"),
+        may_be_compressed=True,
+    )
+)
+FIT = register(
+    Format(
+        "a Garmin FIT activity",
+        ".fit",
+        rb"[\x0c\x0e].{7}\.FIT",
+        series=Reader("gpufluct.io.series.garmin:read"),
+        may_be_foreign=True,
+    )
+)
 
 # Images and video
 TIFF = register(
@@ -248,6 +299,32 @@ NIFTI = register(
         frames=Reader("gpufluct.io.arrays.nifti:open_stack"),
         frame_files=Reader("gpufluct.io.frames:open_nifti_files"),
         mask=Reader("gpufluct.io.arrays.nifti:read_mask"),
+        may_be_compressed=True,
+        suffix_is_ambiguous=True,
+    )
+)
+CIFTI = register(
+    Format(
+        "a CIFTI file",
+        ".dtseries.nii .ptseries.nii",
+        rb"\x1c\x02\0\0n\+2.{497}[\xb8-\xff]\x0b",  # NIfTI-2 with an intent code from 3000
+        series=Reader("gpufluct.io.series.surfaces:read"),
+        frames=Reader("gpufluct.io.arrays.surfaces:open_stack"),
+        mask=Reader("gpufluct.io.arrays.surfaces:read_mask"),
+        prefers_frames=True,
+        in_frame_folders=False,
+    )
+)
+GIFTI = register(
+    Format(
+        "a GIFTI file",
+        ".gii",
+        series=Reader("gpufluct.io.series.surfaces:read"),
+        frames=Reader("gpufluct.io.arrays.surfaces:open_stack"),
+        mask=Reader("gpufluct.io.arrays.surfaces:read_mask"),
+        companions=Reader("gpufluct.io.arrays.surfaces:companions"),
+        prefers_frames=True,
+        in_frame_folders=False,
         may_be_compressed=True,
     )
 )
@@ -337,9 +414,30 @@ def suffixes(*entries: Format) -> frozenset[str]:
 
 
 def suffix(path: Path) -> str:
-    """Return a path's suffix in lower case, ignoring a final .gz, .bz2 or .xz."""
-    last = path.suffix.lower()
-    return Path(path.stem).suffix.lower() if last in _COMPRESSED_SUFFIXES else last
+    """Return a path's suffix in lower case, ignoring a final .gz, .bz2 or .xz.
+
+    A double suffix that the table lists, such as .dtseries.nii, counts as one.
+    """
+    endings = [ending.lower() for ending in path.suffixes]
+    if endings and endings[-1] in _COMPRESSED_SUFFIXES:
+        endings.pop()
+    double = "".join(endings[-2:])
+    is_listed = len(endings) > 1 and any(double in entry.suffixes.split() for entry in FORMATS)
+    return double if is_listed else "".join(endings[-1:])
+
+
+def main_file(path: Path) -> Path:
+    """Return the file that a companion stands for, such as the .set of a .fdt, or else ``path``."""
+    return next(filter(None, (entry.main_file(path) for entry in FORMATS)), path)
+
+
+def companions(path: Path) -> list[Path]:
+    """Return the other files that reading a file touches."""
+    main = main_file(path)
+    lister = by_suffix(main).companions
+    if lister is None or not main.is_file():
+        return []
+    return [other for other in [main, *lister(main)] if other != path]
 
 
 def is_zarr(path: Path) -> bool:
@@ -367,6 +465,8 @@ def detect(path: Path) -> Format:
         return entry
     if path.suffix.lower() == ".dat" and path.with_suffix(".hea").exists():
         return WFDB
+    if (main := main_file(path)) != path:
+        return by_suffix(main)
     if path.suffix.lower() in _COMPRESSED_SUFFIXES and not entry.may_be_compressed:
         raise ValueError(f"{path} is {entry.name}, compressed; unpack it first, as with gunzip")
     with path.open("rb") as file:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpufluct.io import formats, limits
+from gpufluct.io.arrays import nifti, surfaces
 from gpufluct.io.arrays.numeric import numeric
 from gpufluct.io.arrays.stack import ALL, Stack
 from gpufluct.io.arrays.stored import Container
@@ -15,13 +16,17 @@ def inside(mask: Any, stack: Stack) -> np.ndarray:
     """Return a boolean array of the shape of a frame, true where the mask is neither 0 nor NaN.
 
     Args:
-        mask: The name of a file, or an array. Axes that are named like the stack's may be in any
+        mask: The name of a file, an image of nibabel's, or an array. Axes that are named like the stack's may be in any
             order, and axes of length 1 are ignored.
         stack: The recording that the mask applies to.
     """
     shape = stack.shape[1:]
     if isinstance(mask, str):
         values = _read(Path(mask), stack)
+    elif nifti.is_image(mask):
+        values = nifti.placed_mask(numeric(mask.dataobj), nifti.geometry(mask), "the mask", stack)
+    elif surfaces.is_image(mask):
+        values = surfaces.values_of(mask, "the mask")
     else:
         has_same_dims = set(getattr(mask, "dims", ())) == set(stack.dims)
         values = numeric(mask.transpose(*stack.dims) if has_same_dims else mask)

@@ -145,7 +145,7 @@ def _holds_frames(source: Path, dataset: str | None) -> bool:
             return False
     path = paths[0]
     entry = formats.detect(path)
-    if not entry.holds_series:
+    if entry.prefers_frames or not entry.holds_series:
         return True
     is_pipe = not (path.is_file() or path.is_dir())
     if not entry.headers or is_pipe:

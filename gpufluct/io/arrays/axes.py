@@ -24,6 +24,11 @@ class Coordinate(NamedTuple):
 Coordinates = Mapping[Any, tuple[tuple[str, ...], Any, Mapping[str, Any]]]
 
 
+def even_times(count: int, step: float) -> Coordinate:
+    """Return the coordinate of an axis named "time", whose samples are ``step`` seconds apart."""
+    return Coordinate(("time",), np.arange(count) * step, {"units": "s"})
+
+
 def timeliness(name: Any, values: np.ndarray | None, attrs: Mapping[str, Any]) -> int:
     """Rank the evidence that a coordinate is time, from 0 (none) to 6 (it is named "time")."""
     first = values.flat[0] if values is not None and values.size else None

@@ -18,6 +18,8 @@ from typing import Any, Self
 import numpy as np
 
 from gpufluct.io import files
+from gpufluct.io.arrays import attributes
+from gpufluct.io.arrays.lazy import chunks_of
 from gpufluct.io.arrays.numeric import numeric
 from gpufluct.io.arrays.stack import Box, Stack, time_first
 from gpufluct.progress import Progress
@@ -54,8 +56,11 @@ class Blocks:
     @classmethod
     def from_array(cls, array: Any) -> Self:
         """Wrap an array. One sample is read, to find its type."""
-        corner = numeric(array[(slice(1),) * len(array.shape)])
-        return cls(array, corner.dtype, chunks_of(array))
+        array = attributes.decoded(array)
+        dtype = numeric(array[(slice(1),) * len(array.shape)]).dtype
+        if np.ma.isMaskedArray(getattr(array, "_meta", None)):  # dask may mask only some chunks
+            dtype = np.result_type(dtype, np.float32)
+        return cls(array, dtype, chunks_of(array))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -64,6 +69,8 @@ class Blocks:
     def read(self, box: Box) -> np.ndarray:
         """Return the samples in a box, as real numbers in memory."""
         block = numeric(self.array[box])
+        if block.dtype.kind != "f" and self.dtype.kind == "f":
+            block = block.astype(self.dtype)
         mapped = _shared_map(block)
         return block if mapped is None else _copy_from_map(block, mapped)
 
@@ -186,16 +193,6 @@ class BlockStack(Stack):
     def _as_stored(self, by_axis: Sequence[Any]) -> tuple[Any, ...]:
         """Reorder one item per axis from the stack's order to the array's."""
         return tuple(by_axis[k] for k in np.argsort(self._axes))
-
-
-def chunks_of(array: Any) -> tuple[int, ...]:
-    """Return the shape of an array's chunks, which is all ones if it has none."""
-    if chunks := getattr(array, "chunks", None):
-        return tuple(int(np.max(along)) for along in chunks)  # dask lists every chunk's size
-    if hasattr(array, "encoding") and not getattr(array, "_in_memory", False):
-        in_file = array.encoding.get("preferred_chunks", {})  # xarray, without dask
-        return tuple(int(np.max(in_file.get(dim, 1))) for dim in array.dims)
-    return (1,) * len(array.shape)
 
 
 def _shared_map(array: Any) -> mmap.mmap | None:

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from gpufluct.io.arrays.blocks import chunks_of
+from gpufluct.io.arrays.lazy import LazyArray, chunks_of, computed
 from gpufluct.io.arrays.stack import Box
 
 _PACKING = "scale_factor", "add_offset", "_Unsigned"
 FILLS = "_FillValue", "missing_value"
-_RANGES = "valid_range", "valid_min", "valid_max"
+RANGES = "valid_range", "valid_min", "valid_max"
+NAMES = *_PACKING, *FILLS, *RANGES
+"""The attributes that `decoded` applies."""
 _DEFAULT_FILLS = {  # what NetCDF leaves where nothing was written; bytes have none
     "i2": -32767,
     "u2": 65535,
@@ -28,12 +30,12 @@ def decoded(array: Any, attrs: Mapping[str, Any], is_netcdf: bool) -> Any:
 
     With ``is_netcdf``, NetCDF's default fill values count as missing too.
     """
-    if is_netcdf or any(name in attrs for name in (*_PACKING, *FILLS, *_RANGES)):
+    if is_netcdf or any(name in attrs for name in NAMES):
         return _Decoded(array, attrs, is_netcdf)
     return array
 
 
-class _Decoded:
+class _Decoded(LazyArray):
     """An array that is unpacked and masked as it is read.
 
     xarray does the unpacking. It ignores valid ranges and default fill values, so the masking is
@@ -44,7 +46,9 @@ class _Decoded:
         self._array = array
         self.shape = tuple(array.shape)
         self.chunks = chunks_of(array)
-        self._stored_dtype = stored = np.dtype(array.dtype).newbyteorder("=")
+        stored = np.dtype(array.dtype).newbyteorder("=")
+        self.dtype = stored
+        """The type of the samples as they are stored."""
         self._packing = {name: np.ravel(attrs[name])[0] for name in _PACKING[:2] if name in attrs}
         is_unsigned = str(attrs.get("_Unsigned")).lower() == "true" and stored.kind == "i"
         self._raw_dtype = np.dtype(f"u{stored.itemsize}") if is_unsigned else stored
@@ -63,17 +67,15 @@ class _Decoded:
         self._lows = [self._comparable(value) for value in low]
         self._highs = [self._comparable(value) for value in high]
 
-    def __getitem__(self, box: Box) -> np.ndarray:
-        raw = (
-            np.asarray(self._array[box])
-            .astype(self._stored_dtype, copy=False)
-            .view(self._raw_dtype)
-        )
+    def _read(self, box: Box) -> np.ndarray:
+        block = computed(self._array[box])
+        raw = np.asarray(block).astype(self.dtype, copy=False).view(self._raw_dtype)
         values = self._unpacked(raw) if self._packing else raw
-        if not (self._fills or self._lows or self._highs):
+        masks = [np.ma.getmaskarray(block)] if np.ma.isMaskedArray(block) else []
+        if not (masks or self._fills or self._lows or self._highs):
             return values
         ranged = values if self._is_range_unpacked else raw
-        masks = [raw == fill for fill in self._fills]
+        masks += [raw == fill for fill in self._fills]
         masks += [ranged < low for low in self._lows] + [ranged > high for high in self._highs]
         values = values.astype(np.result_type(values.dtype, np.float32), copy=False)
         lost = np.logical_or.reduce(masks)
@@ -88,11 +90,11 @@ class _Decoded:
 
     def _comparable(self, value: Any) -> Any:
         """Convert an attribute's value so that it compares correctly with the raw samples."""
-        if self._stored_dtype.kind == "f":
+        if self.dtype.kind == "f":
             with np.errstate(over="ignore"):
-                return self._stored_dtype.type(value)
-        if self._raw_dtype != self._stored_dtype and value.dtype.kind == "i" and value < 0:
-            return int(value) + 2 ** (8 * self._stored_dtype.itemsize)
+                return self.dtype.type(value)
+        if self._raw_dtype != self.dtype and value.dtype.kind == "i" and value < 0:
+            return int(value) + 2 ** (8 * self.dtype.itemsize)
         return value
 
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from gpufluct.io import extras, formats
-from gpufluct.io.arrays import axes, cf
+from gpufluct.io.arrays import attributes, axes, cf
 from gpufluct.io.arrays.axes import Coordinate
-from gpufluct.io.arrays.blocks import chunks_of
+from gpufluct.io.arrays.lazy import chunks_of
 from gpufluct.io.arrays.stack import ALL, Box
 from gpufluct.io.arrays.stored import Container, Stored
 from gpufluct.io.arrays.views import OneFrame
@@ -170,6 +170,6 @@ def _bare_zarr(path: Path) -> Container:
 
     def open_array(name: str) -> Stored:
         array = arrays[name]
-        return Stored(cf.decoded(array, dict(array.attrs), is_netcdf=False), _dims(array))
+        return Stored(attributes.decoded(array), _dims(array))
 
     return Container(path, shapes, open_array)

@@ -1,5 +1,6 @@
 """Read NIfTI images, with nibabel."""
 
+import dataclasses
 from pathlib import Path
 from typing import Any
 
@@ -7,9 +8,12 @@ import numpy as np
 
 from gpufluct.io import extras, formats
 from gpufluct.io.arrays import npy
+from gpufluct.io.arrays.axes import even_times
+from gpufluct.io.arrays.lazy import LazyArray, is_instance
 from gpufluct.io.arrays.stack import Box, Stack
 from gpufluct.io.arrays.stored import Stored
-from gpufluct.io.timing import Times, seconds_in
+from gpufluct.io.formats import Format
+from gpufluct.io.timing import seconds_in
 
 DIMS = "x", "y", "z", "time", "u", "v", "w"
 """The names of a NIfTI image's axes, in order."""
@@ -18,41 +22,71 @@ _TIME_AXIS = DIMS.index("time")
 _AFFINE_ATOL = 1e-3
 
 
+def is_image(x: Any) -> bool:
+    """Return whether ``x`` is one of nibabel's images of voxels, in any format."""
+    return is_instance(x, "nibabel.spatialimages", "SpatialImage")
+
+
 def open_stack(path: Path) -> Stack:
     """Open a series of volumes as a recording, timed by the step in its header."""
     image = _open_image(path)
+    stored = from_image(image, str(path))
+    times = stored.times(_TIME_AXIS)
+    values = _Voxels(path, image)
+    stored = dataclasses.replace(stored, values=values, streams_along=len(image.shape) - 1)
+    times = times and dataclasses.replace(times, name="its header")
+    return stored.as_stack(str(path), [path], _TIME_AXIS, times)
+
+
+def from_image(image: Any, name: str) -> Stored:
+    """Return a series of volumes with its axes, times and `geometry`. ``name`` is for messages."""
     if len(image.shape) <= _TIME_AXIS:
         raise ValueError(
-            f"{path} is one volume, of shape {image.shape}; give a series of them, or their folder"
+            f"{name} is one volume, of shape {image.shape}; give a series of them, or their folder"
         )
-    axis_count = len(image.shape)
-    values = _Voxels(path, image)
-    stored = Stored(values, DIMS[:axis_count], attrs=geometry(image), streams_along=axis_count - 1)
-    step = float(image.header.get_zooms()[_TIME_AXIS])
-    _, unit = image.header.get_xyzt_units()
+    header = image.header
+    step = float(header.get_zooms()[_TIME_AXIS])
+    unit = header.get_xyzt_units()[1] if hasattr(header, "get_xyzt_units") else ""
     seconds_per_unit = seconds_in("us" if unit == "usec" else unit)
-    times = None
+    coords = {}
     if seconds_per_unit and step > 0:
-        times = Times("its header", np.arange(image.shape[_TIME_AXIS]) * step * seconds_per_unit)
-    return stored.as_stack(str(path), [path], _TIME_AXIS, times)
+        coords["time"] = even_times(image.shape[_TIME_AXIS], step * seconds_per_unit)
+    values = samples(image, name, formats.NIFTI, chunks=image.shape[:_TIME_AXIS])
+    return Stored(values, DIMS[: len(image.shape)], coords, geometry(image))
+
+
+def samples(image: Any, name: str, entry: Format, chunks: tuple[int, ...] = ()) -> Any:
+    """Return an image's array, which stays on disk if it is there.
+
+    ``chunks`` gives the first sides of the pieces in which the file is best read.
+    """
+    if isinstance(image.dataobj, np.ndarray):
+        return image.dataobj
+    return _OnDisk(image.dataobj, name, entry, chunks)
 
 
 def volume(path: Path) -> tuple[np.ndarray, dict[str, Any]]:
     """Return the voxels and the `geometry` of a file that holds one volume."""
     image = _open_image(path)
-    if any(seconds_per_unit > 1 for seconds_per_unit in image.shape[_TIME_AXIS:]):
+    if any(size > 1 for size in image.shape[_TIME_AXIS:]):
         raise ValueError(f"{path} holds a series of volumes, where one is expected; give it alone")
     values = _Voxels(path, image)[(slice(None),) * len(image.shape)]
     return values.reshape(image.shape[:_TIME_AXIS]), geometry(image)
 
 
 def read_mask(path: Path, stack: Stack) -> np.ndarray:
-    """Return one volume as a mask, after checking that it lies where the stack's volumes do."""
-    values, mask_geometry = volume(path)
+    """Return the one volume in a file as a mask, after checking where it lies."""
+    return placed_mask(*volume(path), str(path), stack)
+
+
+def placed_mask(
+    values: np.ndarray, mask_geometry: dict[str, Any], name: str, stack: Stack
+) -> np.ndarray:
+    """Return a mask's voxels, after checking that they lie where the stack's volumes do."""
     is_comparable = "affine" in stack.about.attrs and values.shape == stack.shape[1:]
     if is_comparable and not lie_alike(mask_geometry, stack.about.attrs):
         raise ValueError(
-            f"{path} has a different affine from {stack.name}, so its voxels lie elsewhere; "
+            f"{name} has a different affine from {stack.name}, so its voxels lie elsewhere; "
             "resample it, as with nibabel.processing.resample_from_to"
         )
     return values
@@ -61,8 +95,11 @@ def read_mask(path: Path, stack: Stack) -> np.ndarray:
 def geometry(image: Any) -> dict[str, Any]:
     """Return the fields of an image's header that place its voxels in space."""
     header = image.header
+    affine = header.get_best_affine() if image.affine is None else image.affine
+    if not hasattr(header, "get_qform"):  # another format, such as MGH
+        header = library().Nifti1Image(np.zeros((1, 1, 1)), affine).header
     return {
-        "affine": image.affine.ravel().tolist(),
+        "affine": affine.ravel().tolist(),
         "sform_code": int(header["sform_code"]),
         "qform": header.get_qform().ravel().tolist(),
         "qform_code": int(header["qform_code"]),
@@ -85,7 +122,7 @@ def _open_image(path: Path) -> Any:
     with formats.reading(path, formats.NIFTI):
         image = nibabel.load(path, mmap=False, keep_file_open=True)
         if not isinstance(image, nibabel.Nifti1Image):
-            raise ValueError("it is CIFTI; split it into volumes with wb_command -cifti-separate")
+            raise ValueError("it is CIFTI; unpack it, and name it .dtseries.nii")
     npy.check_real(str(path), image.get_data_dtype())
     return image
 
@@ -100,3 +137,17 @@ class _Voxels:
         """Read whole volumes, so that a compressed file is unpacked once, from start to end."""
         with formats.reading(self._path, formats.NIFTI):
             return np.asarray(self._image.dataobj[..., box[-1]])[box[:-1]]
+
+
+class _OnDisk(LazyArray):
+    """One of nibabel's proxies for an array in a file."""
+
+    def __init__(self, proxy: Any, name: str, entry: Format, chunks: tuple[int, ...]) -> None:
+        self._proxy, self._name, self._entry = proxy, name, entry
+        self.shape = tuple(proxy.shape)
+        self.dtype = np.dtype(proxy.dtype)
+        self.chunks = chunks + (1,) * (self.ndim - len(chunks))
+
+    def _read(self, box: Box) -> np.ndarray:
+        with formats.reading(self._name, self._entry):
+            return np.asarray(self._proxy[box])

@@ -107,6 +107,26 @@ class Container(NamedTuple):
     warnings: Sequence[str] = ()
     """The warnings about the file as a whole."""
 
+    @property
+    def eeglab_structs(self) -> list[str]:
+        """The prefix of the fields of each EEGLAB dataset in a MATLAB file, such as ``EEG.``."""
+        prefixes = [name.removesuffix("srate") for name in self.shapes if name.endswith("srate")]
+        return [
+            prefix
+            for prefix in prefixes
+            if all(prefix + field in self.shapes for field in ("nbchan", "pnts", "trials"))
+        ]
+
+    def eeglab_samples(self) -> str:
+        """Return the name of the (channel, time) array of a file's only EEGLAB dataset."""
+        names = [f"{prefix}data" for prefix in self.eeglab_structs]
+        if len(names) > 1 or len(self.shapes.get(names[0], ())) != 2:
+            raise ValueError(
+                f"{self.path} holds EEGLAB data; save each dataset as a .set file for "
+                f"`gf.estimate`, or name one array with `dataset`, such as {names[0]}"
+            )
+        return names[0]
+
     def find(self, dataset: str) -> str | None:
         """Return the name that `open` takes for a user's ``dataset``, or ``None`` if absent."""
         known = {name: name for name in self.shapes} | dict(self.aliases)
@@ -141,6 +161,8 @@ class Container(NamedTuple):
         """Return the name of the array to map, and any warnings about that choice."""
         if dataset is not None:
             return self.require(dataset), []
+        if self.eeglab_structs:
+            return self.eeglab_samples(), []
         multi_axis = {name: shape for name, shape in self.shapes.items() if len(shape) > 1}
         three_axes = [name for name, shape in multi_axis.items() if len(shape) == 3]
         more_axes = [name for name, shape in multi_axis.items() if len(shape) > 3]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpufluct.io.arrays.blocks import chunks_of
+from gpufluct.io.arrays.lazy import chunks_of
 from gpufluct.io.arrays.stack import Box
 
 _MANY_PIECES = 64

@@ -10,7 +10,7 @@ from gpufluct.io import formats, limits, words
 from gpufluct.io.arrays import containers, npy
 from gpufluct.io.arrays.stored import Container, Stored
 from gpufluct.io.grid import NumericTable, find
-from gpufluct.io.series import columns
+from gpufluct.io.series import columns, eeg
 from gpufluct.io.series.record import Record, Selection
 from gpufluct.io.words import Description
 
@@ -23,7 +23,7 @@ _SHORT_LENGTH = 128  # samples; a longer axis is then more likely time
 def read_npy(path: Path, selection: Selection) -> list[Record]:
     """Return the series in a .npy file."""
     stored = Stored(npy.load(path))
-    return _records(str(path), stored, selection, Description(str(path), []), is_matlab=False)
+    return from_stored(str(path), stored, selection, Description(str(path), []))
 
 
 def read_container(path: Path, selection: Selection) -> list[Record]:
@@ -35,6 +35,10 @@ def read_container(path: Path, selection: Selection) -> list[Record]:
     arrays = {name: shape for name, shape in container.shapes.items() if math.prod(shape) > 1}
     if selection.dataset is not None:
         chosen = container.require(selection.dataset)
+    elif container.eeglab_structs in ([""], ["EEG."], ["EEG/"]) and selection.time_axis is None:
+        return eeg.read_eeglab(path, selection)
+    elif container.eeglab_structs:  # its other fields, such as its times, are not samples
+        chosen = container.eeglab_samples()
     elif (table := _as_table(container, arrays, selection)) is not None:
         return columns.records(table, selection)
     else:
@@ -50,7 +54,7 @@ def read_container(path: Path, selection: Selection) -> list[Record]:
         str(path), [f"the array {chosen}{in_units}"], container.describe_others(chosen)
     )
     is_matlab = formats.detect(path) is formats.MATLAB
-    records = _records(str(path), stored, selection, description, is_matlab)
+    records = from_stored(str(path), stored, selection, description, is_matlab)
     if selection.dataset is None:
         for warning in container.warnings:
             records[0] = records[0].changed(warning=f"{path}: {warning}")
@@ -88,8 +92,12 @@ def _as_table(
     return table
 
 
-def _records(
-    name: str, stored: Stored, selection: Selection, description: Description, is_matlab: bool
+def from_stored(
+    name: str,
+    stored: Stored,
+    selection: Selection,
+    description: Description,
+    is_matlab: bool = False,
 ) -> list[Record]:
     """Return the selected series of one array, sorted by its times if it has any."""
     shape = stored.values.shape

@@ -16,7 +16,7 @@ _WFDB_SUFFIXES = formats.suffixes(*_WFDB_FORMATS) | {".dat"}
 
 def files(sources: Sequence[Path]) -> list[Path]:
     """Return every file of series that these names, folders and globs stand for."""
-    return [path for source in sources for path in _expand(source)]
+    return _without_companions([path for source in sources for path in _expand(source)])
 
 
 def read(path: Path, selection: Selection, normal_only: bool = False) -> list[Record]:
@@ -51,12 +51,13 @@ def read(path: Path, selection: Selection, normal_only: bool = False) -> list[Re
 def everything_read(paths: Sequence[Path]) -> list[Path]:
     """Return every file that reading these paths touches.
 
-    That includes the headers and signal files of a WFDB record, and ``/dev/stdin`` for ``-``.
+    That includes the files of a WFDB record, other formats' companions, and ``/dev/stdin`` for ``-``.
     """
     touched = [Path("/dev/stdin") if path == STDIN else path for path in paths]
     for path in paths:
         if path.suffix.lower() in _WFDB_SUFFIXES and (header := path.with_suffix(".hea")).is_file():
             touched += signals.record_files(header)
+        touched += formats.companions(path)
     return touched
 
 
@@ -70,6 +71,26 @@ def _expand(source: Path) -> list[Path]:
     # Files of named arrays are a last resort: results are HDF5, and often lie beside the data.
     paths = [path for path in paths if not formats.by_suffix(path).arrays] or paths
     return _one_file_per_wfdb_record(paths)
+
+
+def _without_companions(paths: list[Path]) -> list[Path]:
+    """Drop the files that are read as part of another of these, such as the .eeg of a .vhdr."""
+    if len(paths) < 2:
+        return paths
+    mains = set(paths)
+    kept = []
+    for path in paths:
+        main = formats.main_file(path)
+        if main == path or main not in mains:
+            kept.append(path)
+            mains.add(main)
+    parts = {
+        part.resolve()
+        for path in kept
+        for part in formats.companions(path)
+        if formats.main_file(part) == part
+    }
+    return [path for path in kept if not parts or path.resolve() not in parts]
 
 
 def _one_file_per_wfdb_record(paths: list[Path]) -> list[Path]:

@@ -5,7 +5,7 @@ WFDB records and their annotations are read with the wfdb library, and EDF and B
 
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,6 +29,7 @@ class Signal(NamedTuple):
     """The samples of one signal, with their rate in Hz and their physical unit."""
 
     values: np.ndarray
+    """The samples, of shape (time,) or (epoch, time)."""
     rate: float
     unit: str
 
@@ -149,52 +150,73 @@ def _records(
         selection: Which signals the user wants.
         ecgs: The indices of the signals that count as ECGs.
     """
-    chosen = _choose_signals(name, names, selection, ecgs)
-    signals = list(map(read, chosen))
+    chosen = choose(name, names, selection, ecgs)
+    return as_records(name, names, chosen, list(map(read, chosen)), ecgs)
+
+
+def as_records(
+    name: str, names: list[str], chosen: list[int], signals: list[Signal], ecgs: list[int]
+) -> list[Record]:
+    """Return a record for each of the ``chosen`` signals, or for each of their epochs."""
 
     def listed(indices: list[int]) -> str:
         noun = "signal" if len(indices) == 1 else "signals"
         return f"{noun} {words.some([grid.label(names, k) for k in indices])}"
 
-    sizes = dict.fromkeys(
-        f"{len(signal.values):,} samples at {signal.rate:g} Hz" for signal in signals
-    )
+    def size(signal: Signal) -> str:
+        *epochs, length = signal.values.shape
+        in_epochs = f"{words.counted(epochs[0], 'epoch')} of " if epochs else ""
+        return f"{in_epochs}{length:,} samples at {signal.rate:g} Hz"
+
+    sizes = dict.fromkeys(map(size, signals))
     unit = f" in {signals[0].unit}" if len(chosen) == 1 and signals[0].unit else ""
     others = [k for k in range(len(names)) if k not in chosen]
     taken = [listed(chosen) + unit, " or ".join(sizes)]
     description = Description(name, taken, [listed(others)] if others else [])
     labels = [name] if len(chosen) == 1 else [f"{name}:{names[k] or k + 1}" for k in chosen]
-    kind = "ecg" if set(chosen) <= set(ecgs) else "signal"
+    kind: Any = "ecg" if set(chosen) <= set(ecgs) else "signal"
     return [
-        Record(label, signal.values, kind=kind, rate=signal.rate, description=description)  # type: ignore[arg-type]
+        Record(
+            f"{label}{list(epoch) or ''}",
+            signal.values[epoch],
+            kind=kind,
+            rate=signal.rate,
+            description=description,
+        )
         for label, signal in zip(labels, signals, strict=True)
+        for epoch in np.ndindex(signal.values.shape[:-1])
     ]
 
 
-def _choose_signals(
-    name: str, names: list[str], selection: Selection, ecgs: list[int]
+def choose(
+    name: str,
+    names: list[str],
+    selection: Selection,
+    ecgs: list[int],
+    stimuli: Collection[int] = (),
 ) -> list[int]:
-    """Return the indices of the signals to read."""
-    if not names:
+    """Return the indices of the signals to read. The ``stimuli`` are read only if named."""
+    usable = [k for k in range(len(names)) if k not in stimuli]
+    if not usable:
         raise ValueError(f"{name} has no signals")
     if selection.takes_all:
-        return ecgs if selection.for_beats and ecgs else list(range(len(names)))
+        return ecgs if selection.for_beats and ecgs else usable
     if selection.columns:
         return [grid.find(name, [names], len(names), wanted) for wanted in selection.columns]
     if ecgs:  # lead II shows the R peak best
         return [next((k for k in ecgs if re.search("e[ck]g|ii", names[k].lower())), ecgs[0])]
-    listed = words.some([grid.label(names, k) for k in range(len(names))], 8)
-    if selection.for_beats and (len(names) > 1 or _NOT_ECG.search(names[0].lower())):
+    listed = words.some([grid.label(names, k) for k in usable], 8)
+    if selection.for_beats and (len(usable) > 1 or _NOT_ECG.search(names[usable[0]].lower())):
         raise ValueError(
             f"{name} has no signal named as an ECG, only {listed}; to search one for beats "
             "anyway, name it with `column`"
         )
-    if len(names) > 1:
+    if len(usable) > 1:
         raise ValueError(
-            f"{name} has {len(names)} signals: {listed}; choose with `column`, or take them all "
+            f"{name} has {len(usable)} signals: {listed}; choose with `column`, or take them all "
             "with `column='all'`"
         )
-    return [0]
+    return usable
 
 
 def _call_wfdb(function: str, path: Path, **options: Any) -> Any:
