@@ -9,6 +9,7 @@ import numpy as np
 from gpufluct import forks
 from gpufluct.analysis.estimators.request import Request
 from gpufluct.engine.batches import precision
+from gpufluct.io.arrays.numeric import unmasked
 from gpufluct.kernels import program
 from gpufluct.kernels.method import Direct
 from gpufluct.kernels.primitives.base import cast
@@ -54,7 +55,7 @@ def fluctuation(
     """
     forks.check()
     unpacked = unpack(x, axis)
-    x = jnp.moveaxis(jnp.asarray(unpacked.values), unpacked.axis, 0)
+    x = jnp.moveaxis(jnp.asarray(unmasked(unpacked.values)), unpacked.axis, 0)
     x = x.astype(jax.dtypes.canonicalize_dtype(precision(x.dtype)))
     task = Request.make(METHODS.one(method), scales, len(x), integrate=integrate).task
     plan = cast(program.build([task], len(x)), x.dtype)

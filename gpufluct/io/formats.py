@@ -375,6 +375,7 @@ MATLAB = register(
         rb"MATLAB \d\.\d MAT-file",
         arrays=Reader("gpufluct.io.arrays.containers:matlab_container"),
         headers=Reader("gpufluct.io.arrays.containers:matlab_headers"),
+        companions=EEGLAB.companions,  # it may hold an EEGLAB dataset
         in_frame_folders=False,
     )
 )

@@ -16,8 +16,8 @@ def inside(mask: Any, stack: Stack) -> np.ndarray:
     """Return a boolean array of the shape of a frame, true where the mask is neither 0 nor NaN.
 
     Args:
-        mask: The name of a file, an image of nibabel's, or an array. Axes that are named like the stack's may be in any
-            order, and axes of length 1 are ignored.
+        mask: The name of a file, an image of nibabel's, or an array. Axes that are named like
+            the stack's may be in any order, and axes of length 1 are ignored.
         stack: The recording that the mask applies to.
     """
     shape = stack.shape[1:]

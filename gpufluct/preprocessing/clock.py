@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import itertools
 import math
 import numbers
 import re
@@ -10,6 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpufluct.io.arrays import cf_time
+from gpufluct.io.arrays.axes import Coordinate
 from gpufluct.io.timing import SECONDS, Times, seconds_in
 
 _DURATION = re.compile(rf"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*({'|'.join(SECONDS)})\s*")
@@ -25,6 +28,13 @@ class Clock(NamedTuple):
     """Dates, timedeltas or plain numbers."""
     units: str = ""
     """The unit of plain numbers, such as ``"ms"`` or ``"days since 1990-01-01"``."""
+    calendar: str = ""
+    """The CF calendar of plain numbers that count from a date, by default the standard one."""
+
+    @classmethod
+    def from_times(cls, times: Times) -> "Clock":
+        """Return a file's clock in this form. `as_times` gives its dates and calendar back."""
+        return cls(times.name, times.values, **times.cf_attrs)
 
     def seconds(self) -> np.ndarray:
         """Return the times in seconds, counting dates from the first one.
@@ -32,10 +42,13 @@ class Clock(NamedTuple):
         Floating-point numbers without a unit are taken as seconds. Integers without a unit are
         refused, because they may only number the samples.
         """
-        if self.values.dtype.kind not in "iuf":
-            return as_seconds(self.values)
+        kind = self.values.dtype.kind
         unit = self.units.lower().partition(" ")[0]
         seconds_per_unit = seconds_in(unit)
+        if kind != "M" and seconds_per_unit is None and (times := self._dated()):
+            return times.values - times.values[:1]
+        if kind not in "iuf":
+            return as_seconds(self.values)
         if seconds_per_unit is None and (unit or self.values.dtype.kind != "f"):
             raise ValueError(
                 f"the unit of the coordinate {self.name!r} is unknown; to use durations, give "
@@ -46,13 +59,25 @@ class Clock(NamedTuple):
     def as_times(self) -> Times | None:
         """Return the clock in the form that files' clocks have, unless it holds no times."""
         name, kind = repr(self.name), self.values.dtype.kind
-        if kind == "M":
-            since_1970 = _with_fixed_unit(self.values) - np.datetime64(0, "s")
-            return Times(name, since_1970 / np.timedelta64(1, "s"), is_dated=True)
+        if times := self._dated():
+            return times
         try:
             return Times(name, self.seconds())
         except (ValueError, TypeError):
             return Times(name, self.values.astype(float), False) if kind in "iuf" else None
+
+    def _dated(self) -> Times | None:
+        """Return the times in their own calendar, or ``None`` if they are not dates."""
+        name, values = repr(self.name), self.values
+        if values.dtype == object:
+            if any(hasattr(value, "calendar") for value in values):
+                return cf_time.from_cftime(name, values)
+            values = _as_datetime64(values)
+        if values.dtype.kind != "M" and " since " not in self.units.lower():
+            return None
+        attrs = {"units": self.units, "calendar": self.calendar}
+        times = cf_time.times(name, Coordinate((self.name,), values, attrs))
+        return times if times and times.is_dated else None
 
     def warnings(self) -> list[str]:
         """Return what is wrong with the clock: disorder, gaps, or repeated or missing times."""
@@ -84,6 +109,26 @@ class Clock(NamedTuple):
                 "samples; resample the series, or give `rate` in samples per second"
             )
         return float(1 / mean_step)
+
+
+def _as_datetime64(objects: np.ndarray) -> np.ndarray:
+    """Convert Python's dates and pandas' periods, and return any other objects unchanged.
+
+    Time zones become UTC, unless all the dates have one local time of day. Daily and monthly data
+    thus keep their local dates.
+    """
+    objects_or_starts = [getattr(value, "start_time", value) for value in objects]
+    is_known = np.array([value is not None and value == value for value in objects_or_starts], bool)
+    dates: list[Any] = list(itertools.compress(objects_or_starts, is_known))
+    if not dates or not all(isinstance(date, datetime.date) for date in dates):
+        return objects
+    if all(getattr(date, "tzinfo", None) for date in dates):
+        if len({date.time() for date in dates}) > 1:
+            dates = [date.astimezone(datetime.UTC) for date in dates]
+        dates = [date.replace(tzinfo=None) for date in dates]
+    converted = np.full(len(objects), np.datetime64("NaT", "us"))
+    converted[is_known] = dates
+    return converted
 
 
 def rate_of(clocks: Sequence[Clock]) -> float:

@@ -1,8 +1,8 @@
 """Take a user's container apart into its samples, its time axis, its labels and its clock.
 
-A container is an array, a list or a dict of series, an object of pandas, polars, xarray, Zarr or
-h5py, or what `gpufluct.read` returned. None of those libraries is imported here, because one that
-is not loaded yet cannot have made the container.
+A container is an array, a list or a dict of series, an object of pandas, polars, xarray, Zarr,
+h5py, netCDF4, MNE or nibabel, or what `gpufluct.read` returned. None of those libraries is imported
+here, because one that is not loaded yet cannot have made the container.
 """
 
 import abc
@@ -16,7 +16,9 @@ from typing import Any
 import numpy as np
 
 from gpufluct.flags import Flag
-from gpufluct.io.arrays import axes
+from gpufluct.io.arrays import attributes, axes, cf, objects
+from gpufluct.io.arrays.lazy import LazyArray, is_instance
+from gpufluct.io.arrays.numeric import numeric
 from gpufluct.messages import suggest, warn
 from gpufluct.preprocessing.clock import Clock
 from gpufluct.results.labels import RECORD, Labels, coordinate, with_levels
@@ -47,6 +49,8 @@ class Unpacked:
     """The flags that hold for every series."""
     records: Any = None
     """The `Records` that the samples belong to, if they were read from files."""
+    attrs: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    """The geometry of an image, which a map keeps."""
 
 
 class FileData(abc.ABC):
@@ -73,7 +77,9 @@ def combined(x: Any) -> Any:
     return x
 
 
-def unpack(x: Any, axis: Axis, default: int = -1, missing: Sequence[float] = ()) -> Unpacked:
+def unpack(
+    x: Any, axis: Axis, default: int = -1, missing: Sequence[float] = (), quiet: bool = False
+) -> Unpacked:
     """Take any input apart, and warn of any faults of its clock.
 
     Args:
@@ -82,32 +88,39 @@ def unpack(x: Any, axis: Axis, default: int = -1, missing: Sequence[float] = ())
         default: The time axis to use if neither the caller nor the container gives one.
         missing: Codes for lost samples. They are only passed on to records, whose warnings
             depend on them.
+        quiet: Whether to leave it to the caller to issue a container's warnings.
     """
     x = combined(x)
     if isinstance(x, FileData):
         return x.unpack(axis, missing)
     unpacked = _from_container(x, axis, default)
-    if not unpacked.clocks:
+    if not (unpacked.clocks or unpacked.warnings):
         return unpacked
     faults = dict.fromkeys(text for clock in unpacked.clocks for text in clock.warnings())
-    warnings = tuple(faults)[:_MAX_WARNINGS]
-    for text in warnings:
+    warnings = unpacked.warnings + tuple(faults)[:_MAX_WARNINGS]
+    for text in () if quiet else warnings:
         warn(text)
     return dataclasses.replace(unpacked, warnings=warnings)
 
 
 def _from_container(x: Any, axis: Axis, default: int) -> Unpacked:
-    if isinstance(x, np.ndarray | list | tuple):
+    if isinstance(x, np.ndarray):
         return Unpacked(x, _unnamed_axis(axis, default))
-    if _is(x, "xarray", "Dataset"):
+    if stored := objects.labelled(x):
+        coords = {name: Variable(*coord) for name, coord in stored.coords.items()}
+        unpacked = _from_named_axes(stored.values, stored.dims, coords, axis, default)
+        return dataclasses.replace(unpacked, warnings=tuple(stored.warnings), attrs=stored.attrs)
+    if isinstance(x, list | tuple):
+        return _from_list(x, _unnamed_axis(axis, default))
+    if is_instance(x, "xarray", "Dataset"):
         return _from_data_array(_as_data_array(x), axis, default)
-    if _is(x, "xarray", "DataArray"):
+    if is_instance(x, "xarray", "DataArray"):
         return _from_data_array(x, axis, default)
-    if _is(x, "pandas", "Series"):
+    if is_instance(x, "pandas", "Series"):
         return _from_series(x, axis)
-    if _is(x, "pandas", "DataFrame") or _is(x, "polars", "DataFrame"):
+    if is_instance(x, "pandas", "DataFrame") or is_instance(x, "polars", "DataFrame"):
         return _from_data_frame(x, axis)
-    if _is(x, "polars", "LazyFrame"):
+    if is_instance(x, "polars", "LazyFrame"):
         return _from_data_frame(x.collect(), axis)
     if isinstance(x, Mapping):
         return _from_mapping(x, axis)
@@ -120,9 +133,29 @@ def _from_container(x: Any, axis: Axis, default: int) -> Unpacked:
     return Unpacked(x, _unnamed_axis(axis, default))
 
 
-def _is(x: Any, library: str, name: str) -> bool:
-    """Return whether ``x`` is an instance of a library's class, without importing the library."""
-    return library in sys.modules and isinstance(x, getattr(sys.modules[library], name, ()))
+def _from_list(x: Sequence[Any], axis: int) -> Unpacked:
+    """Unpack a list. Nested lists of series that differ in length become one flat list."""
+    shape, series = [len(x)], x
+    while series and isinstance(series[0], list | tuple) and _holds_series(series[0]):
+        size = len(series[0])
+        if not all(isinstance(group, list | tuple) and len(group) == size for group in series):
+            raise ValueError(
+                "the inner lists hold different numbers of series; pass one flat list, or to "
+                "compare groups of series use `gf.compare`"
+            )
+        shape.append(size)
+        series = [item for group in series for item in group]
+    if len(shape) == 1 or axis not in (-1, len(shape)) or len(set(map(_size, series))) == 1:
+        return Unpacked(x, axis)
+    return Unpacked(series, -1, Labels.numbered(shape))
+
+
+def _holds_series(items: Sequence[Any]) -> bool:
+    return bool(items) and (isinstance(items[0], list | tuple) or np.ndim(items[0]) > 0)
+
+
+def _size(series: Any) -> int:
+    return len(series) if isinstance(series, list | tuple) else np.size(series)
 
 
 def _unnamed_axis(axis: Axis, default: int) -> int:
@@ -165,8 +198,9 @@ def _from_named_axes(
     time_dim = dims[position]
     clocks: tuple[Clock, ...] = ()
     if (name := axes.time_coordinate(time_dim, coords)) is not None:
-        units = str(coords[name].attrs.get("units", ""))
-        clocks = (Clock(str(name), coords[name].values, units),)
+        _, times, attrs = coords[name]
+        units, calendar = (str(attrs.get(key, "")) for key in ("units", "calendar"))
+        clocks = (Clock(str(name), times, units, calendar),)
 
     all_sizes = zip(dims, values.shape, strict=True)
     batch_sizes = {_storable(dim): size for dim, size in all_sizes if dim != time_dim}
@@ -180,10 +214,19 @@ def _from_named_axes(
 
 def _from_data_array(x: Any, axis: Axis, default: int) -> Unpacked:
     coords = {
-        name: Variable(coord.dims, coordinate(coord.values), coord.attrs)
+        name: Variable(coord.dims, _coordinate_values(coord), coord.attrs)
         for name, coord in x.coords.items()
     }
     return _from_named_axes(x.variable, x.dims, coords, axis, default)
+
+
+def _coordinate_values(coord: Any) -> np.ndarray:
+    """Return the values of one of xarray's coordinates, decoded if its attributes change them."""
+    values = coord.values
+    if values.dtype.kind in "iuf" and not coord.attrs.keys().isdisjoint(cf.FILLS_AND_PACKING):
+        decoded = numeric(coord.variable)
+        values = values if np.array_equal(decoded, values) else decoded
+    return coordinate(values)
 
 
 def _as_data_array(dataset: Any) -> Any:
@@ -197,36 +240,51 @@ def _as_data_array(dataset: Any) -> Any:
     names = [name for name in names if dataset[name].ndim == max_ndim] or names
     if len({frozenset(dataset[name].dims) for name in names}) != 1:
         raise ValueError(f"the dataset's variables {names} differ in their axes; pass one of them")
-    return dataset[names[0]] if len(names) == 1 else dataset[names].to_dataarray()
+    if len(names) == 1:
+        return dataset[names[0]]
+    return dataset[names].map(_decoded, keep_attrs=False).to_dataarray()
+
+
+def _decoded(array: Any) -> Any:
+    """Apply a DataArray's fill values and packing, which would be lost when it joins others."""
+    decoded = attributes.decoded(array.variable)
+    if not isinstance(decoded, LazyArray):
+        return array
+    if array.chunks is None:
+        return array.copy(data=numeric(decoded))
+    from_array = sys.modules["dask.array"].from_array
+    meta = decoded[(slice(1),) * array.ndim]
+    return array.copy(data=from_array(decoded, array.chunks, name=False, meta=meta))
 
 
 def _stored_dims(x: Any) -> list[str]:
-    """Return the axis names of a Zarr array, an HDF5 dataset or an xarray Variable.
+    """Return the axis names of a Zarr array or an xarray Variable.
 
     An unnamed axis is called ``dim_K``. The list is empty if no axis has a name.
     """
     names: Any = ()
-    if _is(x, "zarr", "Array"):
+    if is_instance(x, "zarr", "Array"):
         names = getattr(getattr(x, "metadata", None), "dimension_names", None)
         names = names or x.attrs.get("_ARRAY_DIMENSIONS", ())
-    elif _is(x, "h5py", "Dataset"):
-        names = list(map(_hdf5_dim_name, x.dims))
-    elif _is(x, "xarray", "Variable"):
+    elif is_instance(x, "xarray", "Variable"):
         names = x.dims
     if not any(names):
         return []
     return [name or f"dim_{axis}" for axis, name in enumerate(names)]
 
 
-def _hdf5_dim_name(dim: Any) -> str:
-    """Return the label of an HDF5 dimension, or else the name of its first dimension scale."""
-    scale_names = (scale.name.rpartition("/")[2] for scale in dim.values())
-    return dim.label or next(scale_names, "")
-
-
 def _as_array(index: Any) -> np.ndarray:
-    """Return a pandas index or a column of a data frame as an array. Time zones become UTC."""
-    index = index.to_timestamp() if _is(index, "pandas", "PeriodIndex") else index
+    """Return a pandas index or a column of a data frame as an array.
+
+    Time zones become UTC, except that daily and monthly data keep their local dates.
+    """
+    dtype = getattr(index, "dtype", None)
+    if is_instance(dtype, "pandas", "DatetimeTZDtype"):
+        dates = sys.modules["pandas"].DatetimeIndex(index)
+        local = dates.tz_localize(None)
+        index = local if (local - local.normalize()).nunique() == 1 else dates.tz_convert(None)
+    elif is_instance(dtype, "pandas", "PeriodDtype"):
+        index = sys.modules["pandas"].PeriodIndex(index).to_timestamp()
     return np.asarray(getattr(index, "values", index))
 
 
@@ -238,7 +296,7 @@ def _clocks_in(index: Any) -> tuple[Clock, ...]:
 
 def _index_labels(index: Any) -> Labels:
     """Return the labels of a pandas index, with all its levels, or of a list of column names."""
-    if not _is(index, "pandas", "Index"):
+    if not is_instance(index, "pandas", "Index"):
         return Labels.listed(index)
     if index.nlevels == 1:
         return Labels.listed(index, _storable(index.name or RECORD))

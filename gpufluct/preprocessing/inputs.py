@@ -290,7 +290,7 @@ def gather(
         if any(series.ndim != 1 for series in data):
             raise ValueError("series of unequal length must each be one-dimensional")
         dtype = precision(*{series.dtype for series in data})
-        shape = [len(data)]
+        shape = list(unpacked.labels.shape) if unpacked.labels else [len(data)]
         longest = max(map(len, data))
     else:
         if is_large(unpacked.values):

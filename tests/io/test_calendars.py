@@ -1,7 +1,12 @@
 """A file's clock gives dates in the file's own calendar."""
 
+import datetime
+
 import cftime
+import h5py
+import netCDF4
 import numpy as np
+import pandas
 import pytest
 import xarray
 
@@ -10,6 +15,8 @@ from gpufluct.io.arrays import cf_time
 from gpufluct.io.arrays.axes import Coordinate
 from gpufluct.io.recording import Recording
 from gpufluct.io.timing import Times
+from gpufluct.preprocessing.clock import Clock
+from gpufluct.preprocessing.containers import unpack
 
 CALENDARS = ["standard", "proleptic_gregorian", "365_day", "all_leap", "360_day", "julian"]
 
@@ -89,3 +96,40 @@ def test_series_keep_their_calendar(tmp_path, names):
     save(tmp_path / "a.nc", days[::-1], "360_day", names, sides=())
     times = gf.read(tmp_path / "a.nc", column="all").items[0].clock
     assert listed(times) == expected(days, "days since 1850-01-01", "360_day")
+
+
+@pytest.mark.parametrize("calendar", ["standard", "noleap", "360_day"])
+def test_containers_keep_their_calendar(tmp_path, calendar):
+    days, path = np.arange(800), tmp_path / "a.nc"
+    save(path, days, calendar)
+    with (
+        netCDF4.Dataset("a", memory=path.read_bytes()) as netcdf,
+        h5py.File(path) as hdf5,
+        xarray.open_dataset(path, engine="h5netcdf") as decoded,
+        xarray.open_dataset(path, engine="h5netcdf", decode_cf=False) as undecoded,
+    ):
+        for x in netcdf["tas"], hdf5["tas"], decoded, undecoded:
+            (found,) = unpack(x, None).clocks
+            assert found.rate() == pytest.approx(1 / 86400)
+            for times in found.as_times(), Clock.from_times(found.as_times()).as_times():
+                assert listed(times) == expected(days, "days since 1850-01-01", calendar)
+
+
+def test_periods_and_python_dates_are_dated():
+    periods = pandas.period_range("1999-01", periods=30, freq="M")
+    local = periods.to_timestamp().tz_localize("Europe/London")
+    dates = [datetime.date(1999 + k // 12, k % 12 + 1, 1) for k in range(30)]
+    x = np.arange(30.0)
+    for container in [
+        pandas.Series(x, periods),
+        pandas.Series(x, local),
+        pandas.Series(x, dates),
+        pandas.Series(x, pandas.Index(local.to_pydatetime(), dtype=object)),
+        pandas.DataFrame({"when": periods, "x": x}),
+        xarray.DataArray(x, {"time": periods}),
+        xarray.DataArray(x, {"time": ("time", x, {"units": "months since 1999-01-01"})}),
+    ]:
+        (found,) = unpack(container, None).clocks
+        assert listed(found.as_times()) == [(date.year, date.month, 1, 0) for date in dates]
+        assert found.rate() == pytest.approx(1 / 30.4 / 86400, rel=0.01)
+    assert Clock("t", np.array([dates[0], None])).as_times().dates().year.tolist() == [1999, -1]

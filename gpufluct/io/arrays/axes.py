@@ -33,6 +33,7 @@ def timeliness(name: Any, values: np.ndarray | None, attrs: Mapping[str, Any]) -
     """Rank the evidence that a coordinate is time, from 0 (none) to 6 (it is named "time")."""
     first = values.flat[0] if values is not None and values.size else None
     is_dated = isinstance(first, np.datetime64 | datetime.date) or hasattr(first, "calendar")
+    is_dated = is_dated or hasattr(first, "to_timestamp")  # one of pandas' periods
     by_cf = attrs.get("axis") == "T" or attrs.get("standard_name") == "time"
     evidence = [
         str(name).lower() in _LIKELY_NAMES,

@@ -11,7 +11,8 @@ from gpufluct.io.arrays.stack import Box
 _PACKING = "scale_factor", "add_offset", "_Unsigned"
 FILLS = "_FillValue", "missing_value"
 RANGES = "valid_range", "valid_min", "valid_max"
-NAMES = *_PACKING, *FILLS, *RANGES
+FILLS_AND_PACKING = *FILLS, *_PACKING
+NAMES = *FILLS_AND_PACKING, *RANGES
 """The attributes that `decoded` applies."""
 _DEFAULT_FILLS = {  # what NetCDF leaves where nothing was written; bytes have none
     "i2": -32767,

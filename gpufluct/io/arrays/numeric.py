@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from gpufluct.io.arrays import attributes
-from gpufluct.io.arrays.lazy import LazyArray, computed, library_class
+from gpufluct.io.arrays.lazy import LazyArray, computed, is_instance, library_class
 
 
 def numeric(x: Any) -> np.ndarray:
     """Return ``x`` as an array of real numbers, with NaN for masked, filled and null samples."""
     if type(x) is np.ndarray and x.dtype.kind in "biuf":
         return x
-    x = unmasked(x)
+    x = unmasked(x.dataobj if is_instance(x, "nibabel.spatialimages", "SpatialImage") else x)
     array = np.asarray(x)
     if array.dtype == object:
         try:

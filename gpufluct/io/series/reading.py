@@ -51,7 +51,7 @@ def read(path: Path, selection: Selection, normal_only: bool = False) -> list[Re
 def everything_read(paths: Sequence[Path]) -> list[Path]:
     """Return every file that reading these paths touches.
 
-    That includes the files of a WFDB record, other formats' companions, and ``/dev/stdin`` for ``-``.
+    That includes companion files, such as a WFDB record's, and ``/dev/stdin`` for ``-``.
     """
     touched = [Path("/dev/stdin") if path == STDIN else path for path in paths]
     for path in paths:

@@ -31,11 +31,13 @@ class ArrayRecording:
             frames = self._records.filled()
             if len(set(map(len, frames.series))) > 1:
                 raise ValueError("a map needs records of one length; use `gf.estimate` for these")
-        unpacked = unpack(frames, axis, default=0)
+        unpacked = unpack(frames, axis, default=0, quiet=True)
         values = unpacked.values if is_large(unpacked.values) else numeric(unpacked.values)
         self._blocks = Blocks.from_array(values)
         self._axis = unpacked.axis
         self._labels = unpacked.labels
+        self._attrs = dict(unpacked.attrs)
+        self._warnings = unpacked.warnings
         self.clocks = unpacked.clocks
 
     @property
@@ -45,6 +47,8 @@ class ArrayRecording:
     def open(self) -> BlockStack:
         stack = BlockStack("the array", [], self._blocks, self._axis)
         stack.about.taken.append(f"time along axis {self._axis % len(stack.shape)}")
+        stack.about.attrs = dict(self._attrs)
+        stack.about.warnings += self._warnings
         if self._records is not None:
             stack.about.warnings += [*self._records.warnings, *filter(None, self._records.problems)]
         if self._labels:
@@ -63,6 +67,8 @@ class ArrayRecording:
                 for name, variable in self._labels.coords.items()
             ]
             digest.update(repr((self._labels.dims, coords)).encode())
+        if self._attrs:
+            digest.update(repr(self._attrs).encode())
         return digest.hexdigest()
 
 

@@ -217,6 +217,9 @@ def test_a_format_that_is_not_read_is_named(name, write, message, tmp_path, seri
     ("command", "name", "module", "extra"),
     [
         ("estimate", "a.edf", "edfio", "physio"),
+        ("estimate", "a.set", "mne", "eeg"),
+        ("hrv", "a.fit", "fitdecode", "fit"),
+        ("map", "a.gii", "nibabel", "nifti"),
         ("map", "a.nii.gz", "nibabel", "nifti"),
         ("map", "a.mp4", "av", "video"),
         ("map", "a.zarr", "zarr", "climate"),
