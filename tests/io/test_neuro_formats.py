@@ -163,6 +163,8 @@ def test_parcels_have_names_and_a_step(tmp_path, name):
     expected = np.where([1, 0, 1, 1], gf.estimate(X, fit=(8, 32)).alpha, np.nan)
     np.testing.assert_allclose(np.ravel(result.alpha), expected, atol=1e-5)
     assert list(result.to_xarray().parcel) == NAMES
+    result.page().save_picture(tmp_path / "a.png")
+    np.testing.assert_array_equal(gf.read(tmp_path / name, column="all")["Pz"], X[3:])
     with pytest.raises(ValueError, match="not a time series"):
         mapped(tmp_path / "m.pscalar.nii")
 
