@@ -160,13 +160,13 @@ class Preparer:
         drops_censored: bool,
     ) -> None:
         self._preparation = preparation
-        self._drops_censored = drops_censored and preparation.censor is not None
         is_kept = np.ones(length, bool)
         if preparation.censor is not None:
             is_kept[preparation.censor[preparation.censor < length]] = False
             if is_kept.sum() < min(_MIN_KEPT, length):
                 raise ValueError(f"`censor` leaves {is_kept.sum()} of the {length:,} samples")
-        self.length = int(is_kept.sum()) if self._drops_censored else length
+        self._kept = np.flatnonzero(is_kept) if drops_censored and not is_kept.all() else None
+        self.length = length if self._kept is None else len(self._kept)
         """The length of the prepared series."""
 
         self.season = cycle = None
@@ -220,16 +220,15 @@ class Preparer:
         if on_device or series.size > _MAX_HOST_SAMPLES:
             self._apply_on_device(series, samples, is_not_positive, is_time_first)
         else:
+            has_gaps = not np.isfinite(series).all()
+            arguments = series.T.astype(float), self._preparation.log, has_gaps, np.finfo(dtype).eps
             with np.errstate(all="ignore"):
-                values, is_not_positive, _ = self._run(np, series.T.astype(float), True)
+                values, is_not_positive, _ = _prepare(np, self._steps, self._kept, *arguments)
             samples[:] = values.T
         if self.season is not None and not self.season.has_enough_cycles:
             samples[:] = np.nan
         return Prepared(samples.reshape(*x.shape[:-1], self.length), is_not_positive)
 
-    def _run(self, xp: Any, x: Any, has_gaps: bool) -> tuple[Any, Any, Any]:
-        kept = np.flatnonzero(self._steps.is_kept) if self._drops_censored else None
-        return _prepare(xp, self._steps, kept, x, self._preparation.log, has_gaps)
 
     def _apply_on_device(
         self, series: np.ndarray, out: np.ndarray, is_not_positive: np.ndarray, is_time_first: bool
@@ -238,14 +237,13 @@ class Preparer:
         active = devices.active()
         budget = _CALL_SAMPLES[0 if devices.is_cpu(active[0]) else 1]
         size = min(tiling.power_of_two(budget // series.shape[1]), tiling.next_power(len(series)))
-        kept = np.flatnonzero(self._steps.is_kept) if self._drops_censored else None
         steps = jax.tree.map(
             lambda array: array.astype(out.dtype) if array.dtype.kind == "f" else array, self._steps
         )
 
         @functools.cache
         def placed(device: Any) -> Any:
-            return jax.device_put((steps, kept), device)
+            return jax.device_put((steps, self._kept), device)
 
         def call(start: int) -> None:
             device, rows = active[start // size % len(active)], slice(start, start + size)
@@ -267,8 +265,8 @@ class Preparer:
         all_in_threads(call, range(0, len(series), size), devices.threads(active))
 
 
-def _prepare(xp: Any, steps: Steps, kept: Any, x: Any, log: bool, has_gaps: bool) -> Any:
-    values, *facts = kernel.apply(xp, steps, x, log, has_gaps)
+def _prepare(xp: Any, steps: Steps, kept: Any, x: Any, log: bool, has_gaps: bool, eps: Any) -> Any:
+    values, *facts = kernel.apply(xp, steps, x, log, has_gaps, eps)
     return values if kept is None else values[kept], *facts
 
 
@@ -276,5 +274,6 @@ def _prepare_tile(
     steps: Steps, kept: Any, x: jax.Array, is_time_first: bool, log: bool, has_gaps: bool
 ) -> Any:
     """Prepare a tile in the layout that the host has it in, so that the host never transposes."""
-    values, *facts = _prepare(jnp, steps, kept, x if is_time_first else x.T, log, has_gaps)
+    tile, eps = x if is_time_first else x.T, jnp.finfo(x.dtype).eps
+    values, *facts = _prepare(jnp, steps, kept, tile, log, has_gaps, eps)
     return values if is_time_first else values.T, *facts

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 _ROUNDING = 32  # a residual below this many rounding errors of the series is nothing
-_RIDGE = 1e-10  # keeps a regression solvable where gaps hide a whole confound
+_RIDGE = 1e-13  # keeps a regression solvable where gaps hide a whole confound
 
 
 class Cycle(NamedTuple):
@@ -47,7 +47,7 @@ class Steps(NamedTuple):
 
 
 def apply(
-    xp: Any, steps: Steps, x: Float[Any, "time series"], log: bool, has_gaps: bool
+    xp: Any, steps: Steps, x: Float[Any, "time series"], log: bool, has_gaps: bool, eps: float
 ) -> tuple[Any, Any, Any]:
     """Prepare series, in the order: censor, logarithm, season, confounds, envelope.
 
@@ -58,6 +58,7 @@ def apply(
         log: Whether to take the logarithm.
         has_gaps: Whether any sample that is not censored may be missing. Without gaps, all series
             share one regression, which is several times faster.
+        eps: The relative rounding error of the samples as the user gave them.
 
     Returns:
         The prepared samples; for each series whether it has a sample that has no logarithm, in
@@ -82,7 +83,8 @@ def apply(
     if steps.basis is not None:
         x = _without_confounds(xp, steps.basis, x, is_known if has_gaps else None)
     if removes_something:  # what is left of a pure cycle must count as constant, and not as noise
-        x = xp.where(xp.abs(x).max(axis=0) > _ROUNDING * xp.finfo(x.dtype).eps * size, x, 0)
+        rounding = eps * (_ROUNDING * size + xp.abs(mean))
+        x = xp.where(xp.abs(x).max(axis=0) > rounding, x, 0)
     if steps.band is not None:
         x = _envelope(xp, steps.band, x)
     return xp.where(is_known & ~is_not_positive, x, np.nan), is_not_positive, xp.isfinite(mean)
