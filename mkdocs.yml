@@ -60,6 +60,7 @@ nav:
       - python.md
       - which-method.md
       - formats.md
+      - preparing.md
       - recordings.md
       - pairs.md
       - maps.md

@@ -120,8 +120,8 @@ class Flag(enum.IntFlag):
     )
     FILTER_REACH = (
         1 << 20,
-        "The fit includes scales within the reach of the envelope's filter, which imitates memory "
-        "even in white noise. Leave out `scales` and `fit`, or start them above that reach.",
+        "The fitted scales lie within or close to the reach of the envelope's filter, which "
+        "imitates memory even in white noise. Leave out `scales` and `fit`, or use longer series.",
     )
 
     def __str__(self) -> str:

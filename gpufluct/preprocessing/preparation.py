@@ -229,7 +229,6 @@ class Preparer:
             samples[:] = np.nan
         return Prepared(samples.reshape(*x.shape[:-1], self.length), is_not_positive)
 
-
     def _apply_on_device(
         self, series: np.ndarray, out: np.ndarray, is_not_positive: np.ndarray, is_time_first: bool
     ) -> None:

@@ -314,6 +314,7 @@ def test_a_fit_within_the_filters_reach_is_flagged(x):
     options = {"envelope": (8, 24), "rate": 64}
     for result in [
         gf.estimate(x, fit=(8, 128), **options),
+        gf.estimate(x, scales="4:256:19", fit=(40, 81), **options),
         gf.estimate(x, "whittle", **options),
         gf.multifractal(x, scales="4:256:19", **options),
         gf.dcca(x[0], x[1], "4:256:19", test=False, **options),

@@ -36,6 +36,7 @@ from gpufluct.kernels.primitives.base import Lengths, cast, pytree, static
 from gpufluct.kernels.scales import Scales, TooShortError
 from gpufluct.methods import Whittle
 from gpufluct.preprocessing.inputs import Inputs, Kind, Rows
+from gpufluct.preprocessing import envelopes
 from gpufluct.results.labels import Labels
 from gpufluct.results.types import Result
 from gpufluct.status import Status
@@ -48,7 +49,6 @@ MOMENTS = "mean", "variance", "highest", "share_at_highest"
 _RESULT_COPIES = 2  # labelling the results makes a second copy of them
 _MEMORY_ADVICE = "use fewer series, windows, methods or scales at once, or use `gf.map`"
 
-_MIN_SCALES_ABOVE_REACH = 4
 Cell = tuple[int, int]
 """The index of a fit range, and the index of a task."""
 
@@ -124,13 +124,14 @@ class Estimation:
         return cls(tuple(chosen), tuple(requests), ((low, high),), moments, reach)
 
     def reach_flags(self) -> UInt32[np.ndarray, "fit task"]:
-        """Return the flag of each estimate whose fit begins within the filter's reach."""
+        """Return the flag of each estimate whose fit is within or near the filter's reach."""
         is_within = np.zeros((len(self.fits), len(self.requests)), bool)
         for fit, task in np.ndindex(is_within.shape if self.reach else (0, 0)):
             method, scales = self.requests[task].task.method, self.requests[task].task.scales
             fitted = np.array(scales)[fitting.select(np.array(scales), self.fits[fit])]
             uses_all_frequencies = isinstance(method, Whittle)
-            is_within[fit, task] = uses_all_frequencies or fitted.min() < self.reach
+            is_near = envelopes.is_biased(fitted[0], fitted[-1], self.reach)
+            is_within[fit, task] = uses_all_frequencies or is_near
         return flagging.raised({Flag.FILTER_REACH: is_within})
 
     @functools.cached_property
@@ -337,8 +338,8 @@ def kept(plan: FitPlan, measured: Measured, length: Lengths) -> Estimates:
 
 def _scales_above(reach: int, request: Request, length: int) -> tuple[int, ...]:
     """Return those of a method's default scales that a filter does not reach."""
-    scales = tuple(scale for scale in request.task.scales if scale >= reach)
-    if len(scales) < _MIN_SCALES_ABOVE_REACH:
+    scales = envelopes.default_scales(request.task.scales, reach)
+    if len(scales) < envelopes.MIN_SCALES:
         raise TooShortError(
             f"the envelope's filter imitates memory up to {reach:,} samples, which leaves "
             f"{request.task.method} too few scales in {length:,} samples; use a longer series or "
