@@ -16,6 +16,7 @@ from gpufluct.io.recording import Recording
 FRAMES, HEIGHT, WIDTH = 1800, 480, 640
 CSV_FRAMES = 64
 PEER_ROWS = 8
+CONFOUNDS = 6
 
 
 def record(path: Path, frames: int, height: int) -> Path:
@@ -38,10 +39,10 @@ def export(folder: Path, frames: np.ndarray) -> list[Path]:
     return paths
 
 
-def mapped(source: Path, method: str = "dfa") -> tuple[float, float]:
+def mapped(source: Path, method: str = "dfa", *options: object) -> tuple[float, float]:
     with tempfile.TemporaryDirectory(dir=source.parent) as folder:
         arguments = ["map", source, "-m", method, "--scales", SCALES, "-o", f"{folder}/map.h5"]
-        return command([*GPUFLUCT, *arguments], GPUFLUCT_CACHE=folder)
+        return command([*GPUFLUCT, *arguments, *options], GPUFLUCT_CACHE=folder)
 
 
 def loading(paths: list[Path]) -> list[object]:
@@ -72,7 +73,11 @@ def main() -> None:
         sample = np.array(frames[:, :PEER_ROWS].reshape(FRAMES, -1).T, float, order="C")
         calls = {"ours": lambda: mapped(stack), "": loop(antropy.detrended_fluctuation, sample)}
         calls |= {"dea": lambda: mapped(stack, "dea"), "infer": lambda: mapped(stack, "infer")}
-        ours, peer, by_entropy, by_infer = race(calls, 3).values()
+        motion = folder / "motion.csv"
+        walks = np.random.default_rng(1).normal(size=(FRAMES, CONFOUNDS)).cumsum(0)
+        np.savetxt(motion, walks, delimiter=",")
+        calls["confounds"] = lambda: mapped(stack, "dfa", "--confounds", motion)
+        ours, peer, by_entropy, by_infer, regressed = race(calls, 3).values()
         full, speed_up = (ours.warm, ours.value[1]), peer.warm * HEIGHT / PEER_ROWS / ours.warm
         entropy, inferred = ((run.warm, run.value[1]) for run in (by_entropy, by_infer))
 
@@ -99,9 +104,10 @@ def main() -> None:
         ("48 rows only", tenth, ""),
         ("48 rows, 18,000 frames", long, growth(long)),
     ]
-    table(
-        ["run", "seconds", "peak memory", "ratio"],
-        [[label, run[0], at_most(run[1], 1.5, " GB"), remark] for label, run, remark in rows],
-    )
+    cells = [[label, run[0], at_most(run[1], 1.5, " GB"), remark] for label, run, remark in rows]
+    memory = at_most(regressed.value[1], 1, " GB")
+    ratio = f"{at_most(regressed.warm / ours.warm, 1.5)} the time of DFA-1"
+    cells.insert(1, [".npy, DFA-1, six confounds", regressed.warm, memory, ratio])
+    table(["run", "seconds", "peak memory", "ratio"], cells)
     print()
     table(["CSV frames", "ms a frame", "with numpy.loadtxt", "our speed-up"], loads)

@@ -123,6 +123,11 @@ class Flag(enum.IntFlag):
         "The fitted scales lie within or close to the reach of the envelope's filter, which "
         "imitates memory even in white noise. Leave out `scales` and `fit`, or use longer series.",
     )
+    BAD_FRAMES = (
+        1 << 19,
+        "In some frames most pixels jump and come back, as after a jolt, a flash or a dropped "
+        "frame, which hides memory. Leave those frames out with `censor`.",
+    )
 
     def __str__(self) -> str:
         return ", ".join(str(flag.name).lower().replace("_", " ") for flag in self)

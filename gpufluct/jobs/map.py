@@ -138,8 +138,9 @@ def map(
         A `Labelled` result, in which (y, x) stands for the axes of a frame. `hurst`, `alpha`,
             `intercept`, `r2`, `status`, `flags` and `alpha_outlier` have the axes (method, y, x),
             and `fluctuation` has (method, y, x, scale). `mean`, `variance` and `variance_outlier`
-            have (y, x). `common_mode`, `frozen` and `shutter_step` have one value for each frame
-            that is used. `window` adds `window_hurst` and its like, over (method, window, y, x).
+            have (y, x). `common_mode`, `frozen`, `shutter_step` and `bad_frame` have one value for
+            each frame that is used. `window` adds `window_hurst` and its like, over
+            (method, window, y, x).
             `reference` adds `coupling`, `coupling_p`, `coupling_flags` and `cross_alpha` over
             (method, y, x), and `rho` over the scales too. If frames are skipped, arrays that end
             in `_whole` hold the estimates with those frames included. A shard returns None, and a

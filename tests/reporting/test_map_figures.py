@@ -271,11 +271,13 @@ def test_windows_share_a_scale_and_are_summed_up_in_a_band(name, shown, draw):
 @covers("map", "Frames")
 def test_frozen_frames_and_steps_are_marked_on_the_common_mode(draw):
     result = examples.map_with_layers()
+    result.add("frame", bad_frame=np.uint8(result.frame == 60))
     (axes,) = draw(result).axes
     assert_points(axes.lines[0], result.frame, result.common_mode)
     marks = read.named_lines(axes)
     assert_points(marks["frozen"], [11, 12, 98], result.common_mode[[3, 4, 90]])
     assert_points(marks["step"], [48], result.common_mode[[40]])
+    assert_points(marks["bad"], [60], result.common_mode[[52]])
     assert read.labels(axes) == ("frame", "common mode")
     notes = "\n".join(result.page().notes)
     assert "3, at 11–12, 98" in notes

@@ -35,8 +35,8 @@ from gpufluct.kernels.measure import Measure, Measured
 from gpufluct.kernels.primitives.base import Lengths, cast, pytree, static
 from gpufluct.kernels.scales import Scales, TooShortError
 from gpufluct.methods import Whittle
-from gpufluct.preprocessing.inputs import Inputs, Kind, Rows
 from gpufluct.preprocessing import envelopes
+from gpufluct.preprocessing.inputs import Inputs, Kind, Rows
 from gpufluct.results.labels import Labels
 from gpufluct.results.types import Result
 from gpufluct.status import Status

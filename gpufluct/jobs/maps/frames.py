@@ -5,7 +5,8 @@ mean over time is subtracted. It uses only *ordinary* pixels, which are neither 
 noisier than the rest.
 
 Each part of a map adds up a few numbers for each frame, from a sample of its pixels. The merge adds
-these `FrameSums` over all parts, and draws its conclusions from the totals.
+these `FrameSums` over all parts, and draws its conclusions from the totals. Censored frames
+take no part: the others are judged as if they followed each other.
 """
 
 from typing import NamedTuple
@@ -110,10 +111,28 @@ def common_mode_sums(pixels: Pixels) -> Float[np.ndarray, "2 time"]:
     return np.stack([centred.sum(1, float), is_present.sum(1)])
 
 
-def subtract_common_mode(pixels: Pixels, common_mode: ByFrame) -> Pixels:
+def subtract_common_mode(pixels: Pixels, common_mode: ByFrame, is_kept: FrameMask) -> Pixels:
     """Subtract the common mode from every pixel, except from stuck ones, which do not share it."""
     dtype = precision(pixels.dtype)
-    return np.where(_varies(pixels), pixels - common_mode.astype(dtype)[:, None], pixels)
+    is_live = varies(uncensored(pixels, is_kept))
+    return np.where(is_live, pixels - common_mode.astype(dtype)[:, None], pixels)
+
+
+def uncensored(samples: np.ndarray, is_kept: FrameMask) -> np.ndarray:
+    """Return the frames that are kept. They are copied only if some are censored."""
+    return samples if is_kept.all() else samples[is_kept]
+
+
+def restore_censored(values: np.ndarray, is_kept: FrameMask, fill: float = 0) -> np.ndarray:
+    """Expand one value for each kept frame to all the frames, with ``fill`` at the others."""
+    restored = np.full(len(is_kept), fill, values.dtype)
+    restored[is_kept] = values
+    return restored
+
+
+def varies(pixels: Pixels) -> np.ndarray:
+    """Return which pixels take more than one value."""
+    return np.fmax.reduce(pixels) > np.fmin.reduce(pixels)
 
 
 def _ordinary_pixels(pixels: Pixels) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -121,7 +140,7 @@ def _ordinary_pixels(pixels: Pixels) -> tuple[np.ndarray, np.ndarray, np.ndarray
 
     Returns those pixels, and the two arrays that `_centre` gives for them.
     """
-    pixels = pixels[:, _varies(pixels)].astype(precision(pixels.dtype), copy=False)
+    pixels = pixels[:, varies(pixels)].astype(precision(pixels.dtype), copy=False)
     centred, is_present = _centre(pixels)
     if pixels.shape[1] < MIN_PIXELS:
         return pixels, centred, is_present
@@ -131,10 +150,6 @@ def _ordinary_pixels(pixels: Pixels) -> tuple[np.ndarray, np.ndarray, np.ndarray
     variance = squared_distance.sum(0, where=is_present) / is_present.sum(0)
     is_ordinary = variance <= _MAX_SPREAD_RATIO**2 * np.median(variance)
     return pixels[:, is_ordinary], centred[:, is_ordinary], is_present[:, is_ordinary]
-
-
-def _varies(pixels: Pixels) -> np.ndarray:
-    return np.fmax.reduce(pixels) > np.fmin.reduce(pixels)
 
 
 def _centre(pixels: Pixels) -> tuple[np.ndarray, np.ndarray]:

@@ -23,12 +23,13 @@ from gpufluct import messages
 from gpufluct.analysis.estimators.estimation import MOMENTS, Estimation
 from gpufluct.analysis.estimators.settings import ESTIMATORS, Settings
 from gpufluct.arguments import check_choice, check_whole
+from gpufluct.engine.batches import precision
 from gpufluct.flags import Flag, raised
 from gpufluct.io import limits
 from gpufluct.io.arrays.blocks import BlockStack
 from gpufluct.io.recording import Recording
 from gpufluct.jobs.base import PART_SAMPLES, Allocate, Job, Merge, Part, Sizes
-from gpufluct.jobs.maps import frames, merging, metadata, moments, sensor
+from gpufluct.jobs.maps import bad_frames, frames, merging, metadata, moments, sensor
 from gpufluct.jobs.maps.frames import Pixels
 from gpufluct.jobs.maps.pixels import PixelReader
 from gpufluct.jobs.maps.preparing import PixelPreparer
@@ -235,11 +236,14 @@ class Map(Job):
         if self.parts > _MAX_UNANNOUNCED_PARTS:
             logging.getLogger("gpufluct").info("Reading %s.", self.description)
         with self._pixels.opened(scratch, progress):
+            is_kept = self._preparer.is_kept
             if self.skip == "auto":
-                self._skipped = sensor.warm_up(self._pixels.read_sparse())
+                warm_up = sensor.warm_up(frames.uncensored(self._pixels.read_sparse(), is_kept))
+                self._skipped = int(np.flatnonzero(is_kept)[warm_up]) if warm_up else 0
             if self.common_mode:
-                common_mode = self._pixels.common_mode(progress)
-                self._common_mode = common_mode - common_mode[self._skipped :].mean()
+                common_mode = self._pixels.common_mode(is_kept, progress)
+                steady_mode = common_mode[self._skipped :][is_kept[self._skipped :]]
+                self._common_mode = common_mode - steady_mode.mean()
             # Fill the cache of estimations before several threads use it.
             self._estimation(self._stop)
             steady = self._estimation(self._steady_length)
@@ -256,29 +260,36 @@ class Map(Job):
         raw, part = loaded
         corrected = raw
         if self._common_mode is not None:
-            corrected = frames.subtract_common_mode(raw, self._common_mode)
-        steady_raw = raw[self._skipped :]
+            corrected = frames.subtract_common_mode(raw, self._common_mode, self._preparer.is_kept)
+        is_kept = self._preparer.is_kept[self._skipped :]
+        steady_raw = frames.uncensored(raw[self._skipped :], is_kept)
         steady = corrected[self._skipped :]
 
         prepared, is_not_positive = self._preparer.apply(steady)
-        arrays = self._analyse(steady_raw, prepared, is_not_positive, keep_curves=True)
+        arrays = self._analyse(steady_raw, prepared, is_not_positive, is_steady=True)
         sentinel, has_sentinel = sensor.sentinel(steady_raw, arrays["variance"])
         has_estimate = arrays["status"] == Status.OK
         arrays["flags"] = arrays["flags"] | raised({Flag.SENTINEL: has_sentinel & has_estimate})
-        arrays["frame_sums"] = np.stack(frames.FrameSums.from_pixels(self._sample(steady_raw)))
+        arrays |= self._frame_evidence(part, steady_raw, prepared, is_not_positive)
         if self._windows:
             starts = self._windows.starts(len(steady))
             spans = self._preparer.spans(starts, self._windows.size, len(steady))
             arrays |= self._windows.analyse(prepared, spans, self.settings, self._pixels.part_size)
+            arrays["window_status"][..., is_not_positive] = Status.NOT_POSITIVE
             arrays["window"] = self._skipped + np.array(starts)
             arrays["frames_in_window"] = np.array(self._windows.size)
         if self._reference:
             arrays |= self._reference.analyse(prepared, arrays["scale"], self._common_mode)
         if self._skipped:
-            with_warm_up = self._analyse(raw, *self._preparer.apply(corrected), keep_curves=False)
+            del steady_raw, prepared  # to make room for the next copies
+            whole_raw = frames.uncensored(raw, self._preparer.is_kept)
+            with_warm_up = self._analyse(
+                whole_raw, *self._preparer.apply(corrected), is_steady=False
+            )
             arrays |= {f"{name}_whole": values for name, values in with_warm_up.items()}
         if part == 0:
             arrays |= metadata.pack(self._source, self._pixels.region)
+            arrays["is_kept"] = is_kept
             arrays["preparation"] = np.array(json.dumps(self._preparer.config(len(steady))))
         box = self._pixels.boxes[part]
         return arrays | {
@@ -310,33 +321,60 @@ class Map(Job):
             self._estimations[length] = estimation.pinned(length)
         return self._estimations[length]
 
-    def _sample(self, pixels: Pixels) -> Pixels:
-        """Return this part's share of the random pixels from which whole frames are judged."""
-        available = pixels.shape[1]
+    @property
+    def _changes_values(self) -> bool:
+        """Whether the values that are analysed differ from the camera's."""
+        steps = self.settings.season, self.confounds, self.envelope
+        return self.common_mode or self.log or any(step is not None for step in steps)
+
+    def _frame_evidence(
+        self, part: int, raw: Pixels, prepared: Pixels, is_not_positive: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """Return what the merge needs to judge whole frames, from a random sample of the pixels.
+
+        ``raw`` holds the steady frames that are not censored, and ``prepared`` is what is analysed.
+        """
+        available = raw.shape[1]
         count = math.ceil(available * min(frames.SAMPLED_PIXELS / self._pixels.count, 1))
-        chosen = np.random.default_rng(0).choice(available, count, replace=False)
-        return pixels[:, np.sort(chosen)]
+        chosen = np.sort(np.random.default_rng(0).choice(available, count, replace=False))
+        sample = raw[:, chosen]
+        share = self._pixels.share(bad_frames.probe_count(len(raw)), part)
+        probes = np.random.default_rng(0).permutation(np.flatnonzero(frames.varies(sample)))[:share]
+        evidence = {
+            "frame_sums": np.stack(frames.FrameSums.from_pixels(sample)),
+            "probes": sample[:, probes].astype(precision(raw.dtype)),
+        }
+        if self._changes_values and self.envelope is None:  # an envelope smears a jump
+            columns = chosen[probes]
+            analysed = prepared[:, columns]
+            if len(analysed) > len(raw):  # the censored frames are still there, to be interpolated
+                analysed = analysed[self._preparer.is_kept[self._skipped :]]
+            evidence["prepared_probes"] = np.where(
+                is_not_positive[columns], evidence["probes"], analysed
+            )
+        return evidence
 
     def _analyse(
-        self, raw: Pixels, prepared: Pixels, is_not_positive: np.ndarray, keep_curves: bool
+        self, raw: Pixels, prepared: Pixels, is_not_positive: np.ndarray, is_steady: bool
     ) -> dict[str, np.ndarray]:
         """Return the exponents of the ``prepared`` pixels, and the moments of the ``raw`` ones.
 
         The two differ if the common mode was subtracted, or any step of preparation applied.
+        ``raw`` lacks the censored frames. Curves are returned only for the steady state.
         """
         nan_policy = self.settings.nan_policy
         inputs = gather(prepared, 0, nan_policy)
-        estimation = self._estimation(len(raw))
+        estimation = self._estimation(self._steady_length if is_steady else self._stop)
         estimates = estimation.run(inputs, self._pixels.part_size)
         result = concatenate_methods(estimation.results(estimates, inputs.labels, {}))
         names = [*estimation.names, "status", "flags"]
-        if keep_curves:
+        if is_steady:
             names += ["fluctuation", "scale"]
         arrays = {name: result.read(name) for name in names}
         arrays["status"] = np.where(
             is_not_positive, np.uint8(Status.NOT_POSITIVE), arrays["status"]
         )
-        is_altered = self.common_mode or self._preparer.has_steps
+        is_altered = self._changes_values or len(raw) != len(prepared)
         raw_moments = (
             moments.measure(gather(raw, 0, nan_policy)) if is_altered else estimates.moments
         )

@@ -18,13 +18,14 @@ from gpufluct.analysis.estimators.estimation import MOMENTS
 from gpufluct.flags import Flag, raised
 from gpufluct.io import words
 from gpufluct.jobs.base import Allocate, Part
-from gpufluct.jobs.maps import frames, metadata, reference, sensor, windows
+from gpufluct.jobs.maps import bad_frames, frames, metadata, reference, sensor, windows
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.types import ESTIMATES
 from gpufluct.status import Status
 
 _PIXEL_ARRAYS = {*ESTIMATES, *MOMENTS, *reference.PIXEL_ARRAYS, "status", "flags"}
 _CURVE_ARRAYS = "fluctuation", "rho"
+_PROBE_ARRAYS = "probes", "prepared_probes"
 _FLAGS_COPIED_TO_WINDOWS = Flag.SENTINEL | Flag.LOSSY
 _MAX_FROZEN_SHARE = 0.005  # more frozen frames than this raise a flag
 
@@ -60,16 +61,22 @@ def assemble(config: Mapping[str, Any], parts: Iterator[Part], allocate: Allocat
         if name.removesuffix("_whole") in _PIXEL_ARRAYS
     }
     frame_sums = np.zeros_like(first["frame_sums"])
+    probes: dict[str, list[np.ndarray]] = {name: [] for name in _PROBE_ARRAYS if name in first}
     sentinels = set()
     for part in itertools.chain([first], parts):
         _place_part(part, maps, curves, by_window)
         frame_sums += part["frame_sums"]
+        for name, collected in probes.items():
+            collected.append(part[name])
         sentinels.add(str(part["sentinel"]))
 
     if "mean_whole" in maps:
         _blank_saturated(maps, "_whole", config["saturation"])
     result.attrs["saturation"] = _blank_saturated(maps, "", config["saturation"])
-    frame_flags, steps = _check_frames(result, frames.FrameSums(*frame_sums))
+    is_kept = np.asarray(first["is_kept"], bool)
+    is_bad = bad_frames.find_remaining(*map(np.hstack, probes.values()))
+    frame_flags, steps = _check_frames(result, frames.FrameSums(*frame_sums), is_bad, is_kept)
+    _warn_of_bad_frames(result)
     maps["flags"][maps["status"] == Status.OK] |= frame_flags
     _warn_of_sentinels(result, sorted(sentinels - {""}), maps["flags"])
     if by_window:
@@ -152,26 +159,48 @@ def _blank_saturated(maps: dict[str, np.ndarray], suffix: str, level: float | No
     return level
 
 
-def _check_frames(result: Labelled, sums: frames.FrameSums) -> tuple[np.ndarray, np.ndarray]:
-    """Add the common mode, the frozen frames and the steps to the result.
+def _check_frames(
+    result: Labelled, sums: frames.FrameSums, is_bad: np.ndarray, is_kept: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Add the common mode, the frozen and bad frames, and the steps to the result.
+
+    ``sums`` and ``is_bad`` cover only the frames that ``is_kept`` selects.
 
     Returns the flags that apply to every pixel, and a mask of the frames that have a step in the
     analysed series. A step that all pixels share is gone if the common mode was subtracted.
     """
     frozen = sums.frozen()
-    shared_steps, individual_steps = sums.steps()
+    borders_bad = is_bad | np.append(False, is_bad[:-1])
+    shared_steps, individual_steps = (steps & ~borders_bad for steps in sums.steps())
     steps = shared_steps | individual_steps
     result.add_axis("frame", np.arange(result.attrs["skip"], result.attrs["stop"]))
-    result.add("frame", common_mode=sums.common_mode)
-    result.add("frame", frozen=frozen.astype(np.uint8), shutter_step=steps.astype(np.uint8))
+    result.add("frame", common_mode=frames.restore_censored(sums.common_mode, is_kept, np.nan))
+    for name, mask in {"frozen": frozen, "shutter_step": steps, "bad_frame": is_bad}.items():
+        result.add("frame", **{name: frames.restore_censored(mask.astype(np.uint8), is_kept)})
     result.attrs["common_share"] = sums.common_share
+    if not is_kept.all() and result.config["nan_policy"] != "interpolate":
+        result.attrs["frames_cut"] = int(np.count_nonzero(~is_kept))
     remaining_steps = individual_steps if result.config["common_mode"] else steps
     conditions = {
         Flag.FROZEN: frozen.mean() > _MAX_FROZEN_SHARE,
         Flag.SHIFT: remaining_steps.any(),
+        Flag.BAD_FRAMES: is_bad.any(),
         Flag.LOSSY: np.array(result.attrs.pop("lossy", False)),
     }
-    return raised(conditions), remaining_steps
+    return raised(conditions), frames.restore_censored(remaining_steps, is_kept)
+
+
+def _warn_of_bad_frames(result: Labelled) -> None:
+    bad = result.frame[result.bad_frame > 0]
+    if not len(bad):
+        return
+    censored = np.array(result.config.get("censor") or [], int)
+    fix = f"`censor={bad_frames.as_censor(np.union1d(bad, censored))!r}`"
+    _warn(
+        result,
+        f"most pixels jump and come back in {words.counted(len(bad), 'frame')}, as after a jolt, "
+        f"a flash or a dropped frame, which hides memory; to leave such frames out, use {fix}",
+    )
 
 
 def _check_windows(
@@ -185,7 +214,10 @@ def _check_windows(
         # A frame is compared with the one before it, so a window's first frame does not count.
         within = slice(start + 1, start + result.attrs["window"])
         is_frozen = result.frozen[within].mean() > _MAX_FROZEN_SHARE
-        new_flags = raised({Flag.FROZEN: is_frozen, Flag.SHIFT: steps[within].any()})
+        is_bad = result.bad_frame[start : within.stop].any()
+        new_flags = raised(
+            {Flag.FROZEN: is_frozen, Flag.SHIFT: steps[within].any(), Flag.BAD_FRAMES: is_bad}
+        )
         new_flags = new_flags | (maps["flags"] & _FLAGS_COPIED_TO_WINDOWS.value)
         if is_saturated.any():
             for name, stored in by_window.items():

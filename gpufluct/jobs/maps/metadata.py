@@ -18,7 +18,8 @@ from gpufluct.results.variable import Variable
 
 _KEY = "setting"  # the name of the JSON in a part; the coordinates follow as "setting 0" and so on
 # A coordinate is renamed if the result uses its name for something else.
-_MAP_NAMES = {"frame", "frozen", "shutter_step", "common_mode", "source", "doubts", "cross_alpha"}
+_MAP_NAMES = {"frame", "frozen", "shutter_step", "bad_frame", "common_mode"}
+_MAP_NAMES |= {"source", "doubts", "cross_alpha", "frames_cut"}
 
 
 def pack(stack: Stack, region: Region) -> dict[str, np.ndarray]:

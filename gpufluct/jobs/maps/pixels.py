@@ -19,7 +19,7 @@ from gpufluct.io import masks
 from gpufluct.io.arrays.stack import Box, Stack, spool
 from gpufluct.io.missing import blank
 from gpufluct.jobs.maps import frames
-from gpufluct.jobs.maps.frames import ByFrame, Pixels
+from gpufluct.jobs.maps.frames import ByFrame, FrameMask, Pixels
 from gpufluct.jobs.maps.region import Region
 from gpufluct.progress import Progress
 
@@ -61,6 +61,12 @@ class PixelReader:
         self._part_shape = self.region.part_shape(max_pixels)
         self.part_size = math.prod(self._part_shape)
         self.boxes = [box for box in self.region.parts(self._part_shape) if self.inside[box].any()]
+        self._count_before = np.cumsum([0, *(self.inside[box].sum() for box in self.boxes)])
+
+    def share(self, total: int, part: int) -> int:
+        """Return a part's share of so many pixels, when those are spread evenly over all parts."""
+        before, after = self._count_before[part : part + 2] * min(total, self.count) // self.count
+        return int(after - before)
 
     @property
     def needs_copy(self) -> bool:
@@ -99,17 +105,19 @@ class PixelReader:
         spacing = int(excess ** (1 / axes_to_thin)) + 1
         return self.read(tuple(slice(min(spacing, size) // 2, None, spacing) for size in shape))
 
-    def common_mode(self, progress: Progress) -> ByFrame:
-        """Return the common mode of the whole region. This takes one pass over the recording."""
-        sums = np.zeros((2, self.length))
-        sums_by_part = in_threads(
-            lambda box: frames.common_mode_sums(self.read(box)), self.boxes, devices.cores()
-        )
+    def common_mode(self, is_kept: FrameMask, progress: Progress) -> ByFrame:
+        """Return the region's common mode, with 0 at censored frames. This takes one pass."""
+
+        def sums_of(box: Box) -> np.ndarray:
+            return frames.common_mode_sums(frames.uncensored(self.read(box), is_kept))
+
+        sums = np.zeros((2, np.count_nonzero(is_kept)))
+        sums_by_part = in_threads(sums_of, self.boxes, devices.cores())
         for done, part_sums in enumerate(sums_by_part, 1):
             sums += part_sums
             progress("Finding the common mode", done, len(self.boxes))
         total, count = sums
-        return total / np.maximum(count, 1)
+        return frames.restore_censored(total / np.maximum(count, 1), is_kept)
 
     def reading_seconds(self) -> tuple[float, float]:
         """Time one read, and extrapolate it as `Job.reading_seconds` describes."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from gpufluct.analysis.estimators.settings import Settings
 from gpufluct.io.arrays.stack import Stack
-from gpufluct.jobs.maps.frames import Pixels
+from gpufluct.jobs.maps.frames import FrameMask, Pixels
 from gpufluct.preprocessing import clock, envelopes
 from gpufluct.preprocessing.clock import Clock
 from gpufluct.preprocessing.preparation import Preparation, Preparer
@@ -45,6 +45,10 @@ class PixelPreparer:
         self._rate = settings.rate
         self._by_length: dict[int, Preparer] = {}
         self.has_steps = bool(preparation)
+        self.is_kept: FrameMask = np.ones(stop, bool)
+        """Whether each frame, from the recording's first to ``stop``, is not censored."""
+        if preparation.censor is not None:
+            self.is_kept[preparation.censor[preparation.censor < stop]] = False
         self.reach = 0
         """The scale below which an envelope's filter imitates memory, or 0 without one."""
         if preparation.envelope is not None:

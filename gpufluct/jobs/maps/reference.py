@@ -92,6 +92,10 @@ class Reference:
         self._estimation = estimation
         self._settings = settings
         self._preparer = preparer
+        self._is_kept = preparer.is_kept[steady]
+        self._uncensored = frames.uncensored(self._series.samples[steady], self._is_kept)
+        if self._series.has_sentinel and not self._is_kept.all():
+            self._series = self._series._replace(has_sentinel=bool(sentinels(self._uncensored)))
         inputs = gather(
             self._prepared(self._series.samples[steady]), nan_policy=settings.nan_policy
         )
@@ -118,9 +122,10 @@ class Reference:
             ``reference_highest``, from which the merge sees whether a reference pixel saturates.
         """
         samples = self._series.samples[self._steady]
-        highest = np.nanmax(samples) if self._pixel else np.nan
+        highest = np.nanmax(self._uncensored) if self._pixel else np.nan
         if self._pixel and common_mode is not None:
-            samples = frames.subtract_common_mode(samples[:, None], common_mode[self._steady])[:, 0]
+            shared = common_mode[self._steady]
+            samples = frames.subtract_common_mode(samples[:, None], shared, self._is_kept)[:, 0]
         x = gather(pixels, 0)
         y = gather(_convert_without_offset(self._prepared(samples), precision(pixels.dtype)))
 

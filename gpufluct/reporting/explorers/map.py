@@ -216,7 +216,7 @@ def _pack_lines(
 
 def _pack_model(result: Labelled, method: str, scales: np.ndarray) -> dict[str, Any] | None:
     """Pack the model's expected curves, if the method fits a model."""
-    length = int(result.attrs["stop"] - result.attrs["skip"])
+    length = curves.map_length(result)
     model = models.for_method(method, scales, length)
     if model is None:
         return None
@@ -229,7 +229,7 @@ def _pack_model(result: Labelled, method: str, scales: np.ndarray) -> dict[str, 
 
 
 def _frames(result: Labelled) -> dict[str, Any] | None:
-    """Return the mean of each frame, thinned if there are many, and the frozen and step frames."""
+    """Return the mean of each frame, thinned if there are many, and the faulty frames."""
     if "frame" not in result:
         return None
     stride = math.ceil(len(result.frame) / _MAX_FRAMES)
@@ -238,6 +238,8 @@ def _frames(result: Labelled) -> dict[str, Any] | None:
         "frozen": np.flatnonzero(result.frozen)[:_MAX_FRAMES],
         "step": np.flatnonzero(result.shutter_step),
     }
+    if "bad_frame" in result:
+        traces["bad"] = np.flatnonzero(result.bad_frame)[:_MAX_FRAMES]
     return {
         name: [result.frame[index].tolist(), packing.listed(result.common_mode[index])]
         for name, index in traces.items()

@@ -255,7 +255,7 @@ def _health(result: Labelled) -> "Figure":
 
 
 def _findings(result: Labelled) -> Findings:
-    length = result.attrs["stop"] - result.attrs["skip"]
+    length = curves.map_length(result)
     measured = (
         f"The scaling of each of {_frame_size(result)} pixels over {length:,} frames, by "
         f"{sentences.method_names(result)}."

@@ -177,13 +177,18 @@ def _surface_summary(series: _Series) -> str:
     return f"H = {hurst:.3f} (slope = {slope})"
 
 
+def map_length(result: Labelled) -> int:
+    """Return the length of each pixel's series in a map, without the frames that were cut out."""
+    attrs = result.attrs
+    return int(attrs["stop"] - attrs["skip"] - attrs.get("frames_cut", 0))
+
+
 def _model_band(series: _Series, scales: np.ndarray, log_f: np.ndarray) -> Band | None:
     """Return the model's band in log₁₀ F, if there is one. ``log_f`` is NaN where not fitted."""
     if not np.isfinite(series["low"]):
         return None
-    attrs = series.result.attrs
-    is_map = "skip" in attrs
-    length = attrs["stop"] - attrs["skip"] if is_map else series["length"]
+    is_map = "skip" in series.result.attrs
+    length = map_length(series.result) if is_map else series["length"]
     if not np.isfinite(length):
         return None
     model = models.for_method(series.method, scales, int(length))

@@ -1,7 +1,8 @@
 """The notes and the figure about a map's whole frames.
 
 They cover the *common mode*, which is the signal that all pixels share in each frame; *frozen*
-frames, which repeat the frame before; and sudden steps of the whole frame, as a shutter causes.
+frames, which repeat the frame before; *bad* frames, in which most pixels jump and come back; and
+sudden steps of the whole frame, as a shutter causes.
 """
 
 from typing import TYPE_CHECKING
@@ -14,12 +15,13 @@ from gpufluct.results.labelled import Labelled
 if TYPE_CHECKING:
     from gpufluct.reporting.plotting.figure import Figure
 
+_MARKS = ("frozen", "frozen", "."), ("shutter_step", "step", "v"), ("bad_frame", "bad", "x")
 _MAX_RUNS_LISTED = 6
 _NEGLIGIBLE_SHARE = 0.05  # of the variance, beyond what independent pixels share by chance
 
 
 def notes(result: Labelled) -> list[str]:
-    """Return a sentence each on the common mode, the frozen frames and the steps, where present."""
+    """Return a sentence each on the common mode, and on each kind of faulty frame that occurs."""
     lines = []
     share = result.attrs["common_share"]
     if np.isfinite(share):
@@ -33,6 +35,12 @@ def notes(result: Labelled) -> list[str]:
         frozen = result.frame[result.frozen > 0]
         lines.append(
             f"Frozen frames, which repeat the frame before: {len(frozen)}, at {_as_runs(frozen)}"
+        )
+    if "bad_frame" in result and result.bad_frame.any():
+        bad = result.frame[result.bad_frame > 0]
+        lines.append(
+            f"Bad frames, in which most pixels jump and come back: {len(bad)}, at {_as_runs(bad)}; "
+            "`censor` leaves them out."
         )
     if result.shutter_step.any():
         steps = result.frame[result.shutter_step > 0]
@@ -54,12 +62,11 @@ def _as_runs(frames: np.ndarray) -> str:
 
 
 def figure(result: Labelled) -> "Figure":
-    """Draw the common mode against the frame number, and mark frozen frames and steps on it."""
+    """Draw the common mode against the frame number, and mark the faulty frames on it."""
     drawn, ((axes,),) = drawing.panels(1, 1, (3.4, 1.9))
     axes.plot(result.frame, result.common_mode, lw=0.8)
-    for name, label, marker in ("frozen", "frozen", "."), ("shutter_step", "step", "v"):
-        marked = result.read(name) > 0
-        if marked.any():
+    for name, label, marker in _MARKS:
+        if name in result and (marked := result.read(name) > 0).any():
             axes.plot(result.frame[marked], result.common_mode[marked], marker, label=label)
     drawing.legend(axes)
     axes.set(xlabel="frame", ylabel="common mode")

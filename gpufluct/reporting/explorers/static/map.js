@@ -288,7 +288,7 @@ function shapePicture() {
   Object.assign(byId("map").style, { aspectRatio: shape, maxWidth: `${26 * shape}rem` });
 }
 
-/** Draw the mean of each frame, marking frozen frames and shutter steps. */
+/** Draw the mean of each frame, marking frozen frames, shutter steps and bad frames. */
 function drawFrames() {
   byId("frames").hidden = !map.frames;
   if (!map.frames) return;
