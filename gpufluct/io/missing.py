@@ -21,6 +21,7 @@ _FAR = 8.0  # standard deviations from the median, or usual steps from the neigh
 _FAR_IF_RARE = 20.0  # applies if the value occurs once or twice, or the rest takes few values
 _MAX_SENTINELS = 3
 _MAX_HEADER_VALUES = 10
+_USUAL_RATES = {4, 8, 16, 25, 32, 50, 64, 100, 128, 200, 250, 256, 500, 512, 1000}
 _UNIX_RANGE = 9e8, 2.2e9
 
 
@@ -103,10 +104,11 @@ def stray_end(series: np.ndarray) -> float | None:
         return next(ends, None)
 
 
-def stray_start(series: np.ndarray) -> int:
+def stray_start(series: np.ndarray, is_below_text: bool = False) -> int:
     """Return how many of the first values seem to be a header, as they lie far outside the rest.
 
-    A whole number after a Unix time is counted too, since it is usually the rate.
+    A whole number after a Unix time is counted too, since it is usually the rate. The very first
+    value must lie far out, unless the series ``is_below_text`` that may go on with any numbers.
     """
     head, rest = series[:_MAX_HEADER_VALUES], series[_MAX_HEADER_VALUES:-2]
     rest = rest[np.isfinite(rest)]
@@ -114,13 +116,13 @@ def stray_start(series: np.ndarray) -> int:
         return 0
     low, high = float(rest.min()), float(rest.max())
     reach = _FAR * (high - low)
-    is_far = (head < low - reach) | (head > high + reach)
-    if not reach or not is_far[0] or is_code(head[0]):
+    is_far = ((head < low - reach) | (head > high + reach)) & ~is_code(head)
+    if not reach or not (is_far.any() if is_below_text else is_far[0]):
         return 0
     count = int(np.flatnonzero(is_far)[-1]) + 1
     if count == 1 and _UNIX_RANGE[0] < head[0] < _UNIX_RANGE[1] and head[1] > 0:
-        is_outside = not low <= head[1] <= high
-        count += bool(head[1] % 1 == 0 and (is_outside or np.mean(rest % 1 == 0) < 0.5))
+        stands_out = not low <= head[1] <= high or np.mean(rest % 1 == 0) < 0.5
+        count += bool(head[1] in _USUAL_RATES or (head[1] % 1 == 0 and stands_out))
     return count
 
 

@@ -194,7 +194,7 @@ def _noting_header(record: Record) -> Record:
     if not (count := record.header_lines):
         return record
     return record.changed(
-        warning=f"{record.name} begins with {record.values[0]:.12g}, far from its other values; "
+        warning=f"{record.name} has a value near its start that is far from the rest; "
         f"if a header runs to line {count}, add `skip_lines={count}`",
         has_sentinel=True,
     )

@@ -123,7 +123,7 @@ def test_gaps_and_strays_are_warned_of_and_a_glob_selects(folder):
             lambda text: "\n".join(text.split("\n")[:3]),
             "line 3: the frame is 3 rows × 7 columns, but frame0",
         ),
-        (lambda text: text.replace("\n", "\n1O", 1), "line 2: '1O.*' in column 1 is no number"),
+        (lambda text: text.replace("\n", "\n1O", 1), "line 2: '1O.*' in column 1 is not a number"),
         (lambda text: text.replace("\n", ",1.00\n"), "line 1: the frame is 5 rows × 8 columns"),
         (lambda text: text[:-5], "line 5: unlike frame0.csv, the file ends within a line"),
         (lambda text: "", "no table of numbers"),

@@ -25,6 +25,9 @@ _ABBREVIATIONS = {
     "mm": "minute",
 }
 _UNIX_RANGE = 9.4e8, 2.2e9  # seconds, from about 2000 to 2040
+_DATE_NAME = re.compile(r"dat(e|um)([ _/]?time)?")
+_SERIAL_RANGE = 1e4, 5e4  # a spreadsheet's day numbers, from 1927 to 2036; Julian ones are higher
+_SERIAL_OF_1970 = 25569
 _MAX_YEAR = 3000
 _USUAL_YEARS = 1600, 2300  # for digits in a column whose name and place do not suggest dates
 
@@ -190,6 +193,9 @@ def _count_reversals(times: Times) -> int:
 def _as_dates(table: NumericTable, column: int) -> np.ndarray | None:
     """Return seconds since 1970 if a column of numbers stands for dates, or else ``None``."""
     name, values = grid.key(table.names[column]), table.values[:, column]
+    low, high = _SERIAL_RANGE
+    if _DATE_NAME.fullmatch(name) and low < np.fmin.reduce(values) <= np.fmax.reduce(values) < high:
+        return np.round(DAY * (values - _SERIAL_OF_1970), 2)
     is_named = MENTIONS_TIME.search(name) or name == "month"
     if not is_named:
         return _from_unnamed_digits(values) if column else _from_digits(values)

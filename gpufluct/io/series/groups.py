@@ -39,6 +39,7 @@ _CALENDAR_ENDS = {23, 24, 28, 29, 30, 31, 52, 53, 59, 60, 364, 365, 366, 11, 12}
 _WRAPS = 2**8, 2**16, 2**32
 _MIN_ROWS = 8  # of a series, on average
 _MAX_COLUMNS = 16  # the leading columns that are searched for labels and counters
+_BREAK_STEPS = 10  # the usual steps in a gap that may lie between two series
 _PREVIEW_ROWS = 256
 _MIN_REPEATED_FRACTION = 0.2
 _MAX_FAULTY_FRACTION = 0.02
@@ -154,7 +155,7 @@ class _Search:
         table, clock = self.table, self.clock
         timelines = {clock.columns: clock.times.values} if clock else {}
         if not (clock and clock.times.in_seconds):
-            counters = (k for k in self.free if k in self.numeric and _counts(table.values[:, k]))
+            counters = (k for k in self.free if k in self.numeric and self._may_count(k))
             timelines = {(k,): table.values[:, k] for k in counters} | timelines
         for columns, times in timelines.items():
             is_clock = clock is not None and columns == clock.columns
@@ -185,19 +186,26 @@ class _Search:
         return None
 
     def by_labels(self) -> Evidence | None:
-        """Look for a column of identities or, without a clock, for labels in blocks or in turn."""
+        """Look for a column of identities or for labels in blocks or in turn.
+
+        If there is a clock, it must break wherever such a label changes.
+        """
+        breaks = self._breaks()
+        is_unbroken = breaks is not None and not breaks.any()
         first_rows = np.arange(min(len(self.table.values), _PREVIEW_ROWS))
         for k in sorted(self.free, key=lambda k: not _IDENTITY.fullmatch(self.names[k])):
             name = self.names[k]
             is_identity = _IDENTITY.fullmatch(name)
             may_label = k not in self.numeric or _REPETITION.fullmatch(name)
-            has_clock = self.is_numbered or (self.clock and self.clock.times.in_seconds)
-            if not is_identity and (has_clock or not may_label or _STATE.search(name)):
+            if not is_identity and (is_unbroken or not may_label or _STATE.search(name)):
                 continue
             if not is_identity and _is_shuffled(self.table.take(first_rows).labels(k)):
                 continue  # which spares reading the whole column
             codes = self._labels(k)
-            if codes is not None and (is_identity or _is_arranged(codes)):
+            if codes is None:
+                continue
+            follows_clock = breaks is None or breaks[np.diff(codes) != 0].all()
+            if is_identity or (follows_clock and _is_arranged(codes)):
                 return self._evidence(self._describe((k,)), (k,))
         return None
 
@@ -209,6 +217,27 @@ class _Search:
             f"its header repeats at line {self.table.seams[0]}; choose one table by its number "
             "with `dataset`, or remove that line if it is one series"
         )
+
+    def _may_count(self, column: int) -> bool:
+        """Return whether a column nearly always rises: evenly, unless it is named like a time."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            steps = np.diff(self.table.values[:, column])
+            if np.mean(steps > 0) < 0.85:
+                return False
+            usual = np.median(steps[steps > 0])
+            is_even = np.mean(np.abs(steps - usual) < 0.15 * usual) > 0.8
+        return bool(is_even or clocks.is_timing_name(self.names[column]))
+
+    def _breaks(self) -> np.ndarray | None:
+        """Return which steps of the clock go back or leap, or ``None`` if there is no clock."""
+        if self.clock is None:
+            return np.zeros(len(self.table.values) - 1, bool) if self.is_numbered else None
+        if not (self.is_numbered or self.clock.times.in_seconds):
+            return None
+        times = self.clock.times.values
+        steps = _direction(times) * np.diff(times)
+        usual = np.median(steps[steps > 0]) if np.any(steps > 0) else 0
+        return (steps < 0) | (steps > _BREAK_STEPS * usual)
 
     def _is_time(self, clock: ColumnClock) -> bool:
         """Return whether a clock gives times, unlike an index, which may run across series."""
@@ -337,16 +366,6 @@ def _is_unbroken(clock: ColumnClock) -> bool:
     if not len(steps) or np.mean(steps == 0) >= _MIN_REPEATED_FRACTION:
         return False
     return bool(steps.min() >= 0 or steps.max() <= 0)
-
-
-def _counts(values: np.ndarray) -> bool:
-    """Return whether nearly all the steps of a column rise, and by the same amount."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        steps = np.diff(values)
-        if np.mean(steps > 0) < 0.85:
-            return False
-        usual = np.median(steps[steps > 0])
-        return bool(np.mean(np.abs(steps - usual) < 0.15 * usual) > 0.8)
 
 
 def _direction(times: np.ndarray) -> int:

@@ -31,9 +31,13 @@ class Layout(NamedTuple):
 
 def layout(table: NumericTable, year_column: str | None = None) -> Layout | None:
     """Return the layout of a table, or ``None`` if it is not one of years by months."""
+    headers = ([grid.key(name) for name in line] for line in table.aliases or [table.names])
+    return next(filter(None, (_layout(table, names, year_column) for names in headers)), None)
+
+
+def _layout(table: NumericTable, names: list[str], year_column: str | None) -> Layout | None:
     from gpufluct.io.text.stamps import month_number  # Polars is slow to import
 
-    names = list(map(grid.key, table.names))
     numbers = [
         float(match[1]) if (match := _MONTH_NUMBER.fullmatch(name)) else month_number(name)
         for name in names
@@ -76,7 +80,7 @@ def record(name: str, table: NumericTable, selection: Selection) -> Record:
     by_year.take(np.arange(max(len(years) - 1, 1))).check_rows(columns.months)
 
     values = missing.blank(by_year.values[:, columns.months].ravel(), selection.missing)
-    start, stop = _known_range(values)
+    start, stop = _known_range(values, _has_digits(by_year, columns.months))
     if stop == start:
         raise ValueError(f"{name} has no number in the columns of its months")
     for row in sorted({start // _MONTHS, (stop - 1) // _MONTHS}):  # these years may be partial
@@ -149,9 +153,16 @@ def _check_years(table: NumericTable, years: np.ndarray, selection: Selection) -
         raise table.fault(row, f"the year {years[row]:g} occurs again, as in several series: {fix}")
 
 
-def _known_range(values: np.ndarray) -> tuple[int, int]:
+def _has_digits(table: NumericTable, months: list[int]) -> np.ndarray:
+    """Return whether each month is unread although it has a digit, as a mistyped number has."""
+    cells = np.transpose([table.labels(k) for k in months]).ravel()
+    has_digit = np.array([any(map(str.isdigit, cell)) for cell in cells])
+    return has_digit & np.isnan(table.values[:, months].ravel())
+
+
+def _known_range(values: np.ndarray, is_mistyped: np.ndarray) -> tuple[int, int]:
     """Return the range of the samples, without the blanks and codes that pad the end years."""
-    is_padding = np.isnan(values)
+    is_padding = np.isnan(values) & ~is_mistyped
     codes = [code for code in missing.sentinels(values) if abs(code) > 1]
     is_code = np.isin(values, codes) & missing.is_code(values)
     is_padding |= is_code

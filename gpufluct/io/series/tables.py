@@ -38,7 +38,7 @@ def read(path: Path, selection: Selection) -> list[Record]:
 
 def _stated_rate(source: Table) -> float | None:
     """Return the rate, if the first two rows are a Unix time and a rate, as Empatica writes."""
-    if source.headers or len(source.values) < 4:
+    if len(source.values) < 4:
         return None
     start, rate = ({*source.cells(row)} - {""} for row in (0, 1))
     if len(start) != 1 or len(rate) != 1:
@@ -50,5 +50,5 @@ def _stated_rate(source: Table) -> float | None:
 
 def _noting_header(record: Record, source: Table) -> Record:
     """Note how many lines to skip, if a record's first values seem to be part of a header."""
-    count = missing.stray_start(record.values)
+    count = missing.stray_start(record.values, is_below_text=len(source.headers) > 2)
     return record.changed(header_lines=source.line_numbers[count - 1]) if count else record

@@ -33,7 +33,9 @@ _ORDINARY_ROW_START = re.compile(r'"?[-+.]?\d(?!\S*\s+MSG\b)')
 _EYELINK_EVENTS = {"MSG", "INPUT", "BUTTON", "START", "END", "SAMPLES", "EVENTS", "PUPIL"}
 _EYELINK_EVENTS |= {edge + event for edge in "SE" for event in ("FIX", "SACC", "BLINK")}
 _SUMMARY = re.compile(
-    r"mean|av(era)?ge?|sum|total|median|min|max|sd|std|var|count|n$|mittel|moyenne|gesamt", re.I
+    r"(mean|av(era)?ge?|sum(me)?|(grand )?totals?|median|m(in|ax)(imum)?|sd|st(d|d?dev)|count"
+    r"|mittel(wert)?|moyenne|gesamt):?",
+    re.IGNORECASE,
 )
 _MIN_RUN = 5  # rows with the same word that are data, whatever their numbers are
 _MAX_CELLS = 64  # the cells of a line that are examined
@@ -91,6 +93,8 @@ def find(
     if start < stop and pattern.is_unstamped_outlier(lines, start):  # a header of column numbers
         start += 1
     if start < stop and pattern.is_unstamped_outlier(lines, stop - 1):  # a row of totals
+        stop -= 1
+    while stop - start > _NEIGHBOURS and pattern.is_summary(lines, stop - 1):
         stop -= 1
     header_may_be_data = 0 < start < stop and pattern.fits_neighbours(lines, start - 1, strict=True)
     events = []
@@ -234,7 +238,7 @@ class _RowPattern:
             if self.starts_with_clock:
                 return self._is_valid_first_cell(row[0]) and (is_below_header or recurs)
             may_be_title = outwards.step < 0 and not is_below_header and not recurs
-            if may_be_title or _SUMMARY.match(row[0]):
+            if may_be_title or _SUMMARY.fullmatch(row[0]):
                 return False
             return recurs or self.fits_neighbours(lines, index, strict=True)
 
@@ -276,6 +280,13 @@ class _RowPattern:
         if 0 not in self.stamped or row[0] or not any(map(NUMBER.fullmatch, row)):
             return False
         return not self.fits_neighbours(lines, index, strict=True)
+
+    def is_summary(self, lines: list[str], index: int) -> bool:
+        """Return whether a row's label is a word such as Total, which no row just above it has."""
+        labels = [self.cells(line)[0] for line in lines[index - _NEIGHBOURS : index + 1]]
+        return bool(
+            self.width > 1 and _SUMMARY.fullmatch(labels[-1]) and labels[-1] not in labels[:-1]
+        )
 
     def is_below_header(self, lines: list[str], index: int) -> bool:
         """Return whether the line directly above this one holds the names of the columns."""

@@ -202,7 +202,9 @@ def _names_columns(line: str, row: str) -> bool:
     if body.COMMENT.match(line) or all(name.lower() in MISSING for name in names):
         return False
     is_distinct = 2 * len(set(names)) > len(names) and any(map(str.isalpha, line))
-    return is_distinct and len(cells) == len(_cells(row, row))
+    width = len(_cells(row, row))
+    lacks_last_name = len(names) > 1 and len(_cells(f"{line}0", row)) == width
+    return is_distinct and (len(cells) == width or lacks_last_name)
 
 
 def _cells(line: str, row: str) -> list[str]:

@@ -237,7 +237,7 @@ class Table(NumericTable):
         if is_at_top and not recurs and not any(map(body.STAMP.match, self.cells(top[-1]))):
             has_names = 1 < self.garbled[top[-1]].sum() == np.median(self.widths)
             count = self.line_numbers[top[-1]] - int(has_names)
-            fixes.append(f"if the first {count} lines are a header, add `skip_lines={count}`")
+            fixes.append(f"if a header runs to line {count}, add `skip_lines={count}`")
         has_numbers = not np.isnan(self.values[:, column]).all()
         if has_numbers and len(cell) <= 20 and (recurs or not re.search(r"\d", cell)):
             fixes.append(f"if it marks a lost sample, add `missing={cell!r}`")

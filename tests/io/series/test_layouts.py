@@ -76,7 +76,12 @@ def test_commands_name_the_options_and_take_them(cli):
 
 @pytest.mark.parametrize(
     ("header", "count"),
-    [(["1650000000", "2"], 2), (["logger", "", "86400", "250", "9000"], 5), (["1650000000"], 1)],
+    [
+        (["1650000000", "2"], 2),
+        (["logger", "", "86400", "250", "9000"], 5),
+        (["1650000000"], 1),
+        (["bob", "5 May", "night", "1", "123456"], 5),
+    ],
 )
 def test_numbers_in_a_header_are_flagged_with_their_count(header, count, read):
     records = read([*header, *map(str, X)])
@@ -211,6 +216,19 @@ def test_digits_are_dates_in_any_column_unless_they_are_measurements(read, rng):
     for low in 101301, 200001:
         pascals = low + rng.integers(12, size=len(X))
         assert_array_equal(read(["n,p", *enumerate(pascals)]).series[0], pascals)
+
+
+def test_forms_that_spreadsheets_give(read):
+    serial = read(["Date,x", *zip(range(43831, 43951), X, strict=True)])
+    assert_array_equal(serial.times[0], DAYS.to_numpy("M8[s]").astype(float))
+    assert_array_equal(read(["who,x", *(("a", x) for x in X), "Total,0.5"]).series[0], X)
+    years = [[2001 + k, *year] for k, year in enumerate(X.reshape(-1, 12))]
+    assert_array_equal(
+        read([["", *"x" * 12], ["Year", *MONTHS], *years], unstack=True).series[0], X
+    )
+    years[0][1] = "about 1"
+    with pytest.raises(ValueError, match="'about 1' in column 2 is not a number"):
+        read([["Year", *MONTHS], *years], unstack=True)
 
 
 def test_several_tables(read):

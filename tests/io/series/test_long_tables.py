@@ -118,6 +118,14 @@ def test_each_group_has_its_own_clock(save):
         ({"year": 1980 + COUNT, "quality": STAGES, "land": BLOCKS}, "by='land'"),
         ({"trial": np.repeat([1, 2, 3], 40)}, "by='trial'"),
         ({"time (s)": COUNT / 10}, "restarts at line 42"),
+        (
+            {
+                "date": pd.date_range("2020", periods=300)[COUNT + np.repeat([0, 200, 100], 40)],
+                "k": BLOCKS,
+            },
+            "by='k'",
+        ),
+        ({"t": COUNT + Y / 10}, "restarts at line 42"),
         ({"stride": COUNT}, "restarts at line 42"),
         ({"date": DAYS[COUNT]}, "restarts at line 42"),
     ],
@@ -135,6 +143,7 @@ def test_evidence_of_several_series(columns, advice, save):
         {"time": np.arange(N) / 2, "phase": BLOCKS, "trial": np.repeat([1, 2, 3], 40), "k": COUNT},
         {"epoch": range(N), "sleep": BLOCKS},
         {"n": range(N), "sleep": STAGES, "quality": TURNS},
+        {"time": np.arange(N) + 50 * (np.arange(N) > 70), "phase": BLOCKS},
         {"sleep": STAGES},
         {"stage": BLOCKS, "event": np.where(COUNT == 5, "go", "")},
         {"m": DAYS.month_name(), "w": DAYS.day_name()},
