@@ -96,7 +96,7 @@ class Frames(FileData):
             return self.as_records().unpack(axis, missing)
         if axis not in (None, 0, "time"):
             raise ValueError(f"`axis={axis!r}` does not apply to frames, whose first axis is time")
-        about, times = self._stack.about, self.times
+        about = self._stack.about
         sizes = dict(zip(self._stack.dims, self.shape[1:], strict=True))
         coords = {
             name: Variable(*coordinate)
@@ -107,7 +107,16 @@ class Frames(FileData):
             np.asarray(self),
             axis=0,
             labels=Labels(sizes, coords),
-            clocks=() if times is None else (Clock("time", times),),
+            clocks=self._clocks(),
             warnings=tuple(self.warnings),
             flags=Flag.LOSSY if about.attrs.get("lossy") else Flag(0),
         )
+
+    def _clocks(self) -> tuple[Clock, ...]:
+        """Return the frames' clock, with its dates if the file has any, or no clock."""
+        times, stored = self.times, self._stack.about.times
+        if times is None:
+            return ()
+        if self.reader.rate or stored is None:
+            return (Clock("time", times),)
+        return (Clock.from_times(stored)._replace(name="time"),)

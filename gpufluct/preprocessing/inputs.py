@@ -19,13 +19,15 @@ from gpufluct.arguments import check_choice
 from gpufluct.engine import tiling
 from gpufluct.engine.batches import Batch, Dense, Padded, Slices, precision
 from gpufluct.engine.threads import in_threads
+from gpufluct.flags import Flag
 from gpufluct.io.arrays.blocks import Blocks, is_large
 from gpufluct.io.arrays.numeric import numeric
 from gpufluct.io.missing import as_codes, blank
+from gpufluct.messages import warn
 from gpufluct.methods import Method
 from gpufluct.preprocessing import gaps, long_tables
 from gpufluct.preprocessing.clock import Clock
-from gpufluct.preprocessing.containers import Axis, unpack
+from gpufluct.preprocessing.containers import Axis, Unpacked, unpack
 from gpufluct.preprocessing.preparation import Preparer
 from gpufluct.preprocessing.records import Records
 from gpufluct.reporting.kinds.estimate import series_names
@@ -279,7 +281,7 @@ def gather(
     if by is not None:
         x, axis = long_tables.split(x, by), None
     codes = tuple(as_codes(missing))
-    unpacked = unpack(x, axis, missing=codes)
+    unpacked = _noting_joined_series(x, unpack(x, axis, missing=codes))
     data: Any
     if is_ragged(unpacked.values):
         if unpacked.axis not in (-1, 1):
@@ -325,6 +327,19 @@ def gather(
         flags=int(unpacked.flags) if records is None else records.flags(),
         is_checked=records is not None,
     )
+
+
+def _noting_joined_series(x: Any, unpacked: Unpacked) -> Unpacked:
+    """Warn of a container whose rows belong to several series, and flag what it gives."""
+    if unpacked.records is not None:  # their reader has looked
+        return unpacked
+    runs_down_rows = unpacked.axis == 0
+    finding = long_tables.find_evidence(x if runs_down_rows else None, unpacked.clocks)
+    if finding is None:
+        return unpacked
+    warn(finding)
+    warnings, flags = (*unpacked.warnings, finding), unpacked.flags | Flag.SEVERAL_SERIES
+    return dataclasses.replace(unpacked, warnings=warnings, flags=flags)
 
 
 def already_checked(series: Any) -> Inputs:

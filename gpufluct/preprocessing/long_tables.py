@@ -1,14 +1,21 @@
-"""Split a long data frame, which holds several series one below another, by a column of labels."""
+"""Split a long data frame, whose rows belong to several series, or recognise one that is not."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from gpufluct.arguments import as_list
+from gpufluct.io import words
 from gpufluct.io.arrays import axes
+from gpufluct.io.arrays.lazy import is_instance
+from gpufluct.io.series import groups as file_groups
 from gpufluct.messages import suggest
+from gpufluct.preprocessing.clock import Clock
 from gpufluct.preprocessing.frames import Frames
 from gpufluct.preprocessing.records import Records
+
+_MIN_ROWS = 8  # of a series, on average
 
 
 def split(x: Any, by: Any) -> Any:
@@ -42,10 +49,67 @@ def split(x: Any, by: Any) -> Any:
             group = group.set_index(clock)
         if clock is not None or group.index.dtype.kind in "Mm":
             group = group.sort_index(kind="stable")
-        label = labels[0] if len(labels) == 1 else ", ".join(map(str, labels))
+        label = labels[0] if len(labels) == 1 else "/".join(map(str, labels))
         for name in data:
             series[label if len(data) == 1 else f"{label}:{name}"] = group[name]
     return series
+
+
+def find_evidence(x: Any, clocks: Sequence[Clock]) -> str | None:
+    """Return a sentence that says why a container seems to join several series, if it does.
+
+    Args:
+        x: The container, whose rows are taken as the samples of one series.
+        clocks: Its time coordinates.
+
+    Raises:
+        ValueError: If a column of text tells the series apart, since it cannot be analysed.
+    """
+    for name, labels, is_column in _label_candidates(x):
+        distinct = list(map(str, labels.unique()))
+        if 2 <= len(distinct) <= len(labels) / _MIN_ROWS:
+            finding = (
+                f"the table seems to hold several series, since {name!r} has the labels "
+                f"{words.some(distinct)}; add `by={name!r}` to analyse each"
+            )
+            if is_column and np.asarray(labels[:1]).dtype.kind not in "biuf":
+                raise ValueError(finding)
+            return finding
+    for clock in clocks:
+        times = None if clock.is_in_order() else clock.as_times()
+        if times is not None and len(rows := file_groups.restart_rows(times.values)):
+            return (
+                f"the data seem to hold several series, since {clock.name!r} restarts at sample "
+                f"{rows[0]:,}; name the column that tells them apart with `by`"
+            )
+    return None
+
+
+def _label_candidates(x: Any) -> list[tuple[Any, Any, bool]]:
+    """Return the name and values of what may label series, and whether each is a column.
+
+    Those are the columns and index levels that are named like an identity, such as "subject", and
+    any level of an index within whose labels the innermost level starts again.
+    """
+    candidates = []
+    if is_instance(x, "pandas", "DataFrame") or is_instance(x, "polars", "DataFrame"):
+        names = [name for name in x.columns if _is_identity(name)]
+        candidates = [(name, x[name], True) for name in names if len(x[name].shape) == 1]
+    if is_instance(x, "pandas", "DataFrame") or is_instance(x, "pandas", "Series"):
+        levels = [x.index.get_level_values(level) for level in range(x.index.nlevels)]
+        repeats_times = any(
+            axes.timeliness(level.name, np.asarray(level), {}) and level.has_duplicates
+            for level in levels[1:]
+        )
+        for level in levels:
+            is_outer = repeats_times and level is levels[0] and level.dtype.kind not in "iufMm"
+            if level.name is not None and (_is_identity(level.name) or is_outer):
+                candidates.append((level.name, level, False))
+    return candidates
+
+
+def _is_identity(name: Any) -> bool:
+    return isinstance(name, str) and bool(file_groups.IDENTITY_NAME.fullmatch(name.lower()))
 
 
 def _as_pandas(x: Any) -> Any:

@@ -7,9 +7,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gpufluct import messages
 from gpufluct import progress as progress_display
 from gpufluct.arguments import as_axis
+from gpufluct.flags import Flag
 from gpufluct.io import formats
 from gpufluct.io import recording as recordings
 from gpufluct.io.arrays.stack import ALL
@@ -251,7 +254,9 @@ def _are_text_frames(recording: Recording, reader: Reader) -> bool:
 def _in_memory(inputs: Inputs) -> list[Record]:
     """Return the series of an array or a container as records, with its labels and its clock."""
     clocks = [clock.as_times() for clock in inputs.clocks] or [None]
+    joins_series = bool(np.any(inputs.flags & Flag.SEVERAL_SERIES))
+    shared: dict[str, Any] = {"warnings": inputs.warnings, "joins_series": joins_series}
     return [
-        Record(name or "0", series, clock=clocks[row % len(clocks)], warnings=inputs.warnings)
+        Record(name or "0", series, clock=clocks[row % len(clocks)], **shared)
         for row, (name, series) in enumerate(zip(inputs.names(), inputs.series, strict=False))
     ]

@@ -19,6 +19,7 @@ from gpufluct.analysis.filters import eeg_features
 from gpufluct.arguments import as_list
 from gpufluct.engine import devices
 from gpufluct.flags import DTYPE
+from gpufluct.io.series.calendar import DateOrder
 from gpufluct.kernels.fitting.fit import FitRange, bounds
 from gpufluct.kernels.scales import Scales
 from gpufluct.preprocessing import provenance
@@ -67,6 +68,9 @@ def compare(
     time_column: str | None = None,
     dataset: str | None = None,
     time_axis: Axis = None,
+    skip_lines: int = 0,
+    unstack: bool = False,
+    date_order: DateOrder | None = None,
     output: Output = None,
     force: bool = False,
     progress: bool | Progress = True,
@@ -108,6 +112,9 @@ def compare(
         time_column: The column of dates or times, as in `read`.
         dataset: The array or worksheet to take from each file, as in `read`.
         time_axis: The time axis of arrays that are read from files, as in `read`.
+        skip_lines: How many lines to ignore at the top of each table, as in `read`.
+        unstack: Take each row of a table as the next stretch of one series, as in `read`.
+        date_order: The order of the day, the month and the year in dates, as in `read`.
         output: A file to save the result in. If it already holds the result for the same data and
             options, that is loaded instead of being computed again.
         force: Compute the result in any case, and replace ``output``.
@@ -147,9 +154,8 @@ def compare(
         Gao, Hu and Tung (2011), "Facilitating joint chaos and fractal analysis of biosignals
         through nonlinear adaptive filtering", PLoS ONE 6(9) e24331, for the features of EEG.
     """
-    options = reading_options(
-        locals(), rate=None, by=preparation.get("by")
-    )  # `rate` is for durations
+    # Here `rate` converts durations, and is not the rate of an ECG.
+    options = reading_options(locals(), rate=None, by=preparation.get("by"))
     if not isinstance(groups, Mapping) or len(groups) < 2:
         raise ValueError(
             "a comparison needs at least two groups, such as `groups={'rest': ..., 'task': ...}`"

@@ -235,10 +235,10 @@ def clocks():
     days = pd.date_range("1999-03-01", periods=4000).delete(range(900, 990))
     for season in 365, "1y", "365d", "365.25d":
         yield days, season, [days.month, days.day]
-    yield days, 7, [days.dayofweek]
+    yield days, 7, [days.day_of_week]
     trading = pd.bdate_range("2001-01-01", periods=3000).delete([40, 700])
     for season in 5, "7d":
-        yield trading, season, [trading.dayofweek]
+        yield trading, season, [trading.day_of_week]
     for season in 252, "1y":
         yield trading, season, [trading.month, trading.day]
     hours = pd.date_range("2020-01-01 00:30", periods=2000, freq="h").delete(range(500, 507))
@@ -351,6 +351,34 @@ def test_a_long_frame_is_split_by_its_labels(x):
         assert result.record.tolist() == ["ann", "bo", "cy"]
         assert_array_equal(result.alpha, expected)
     two = gf.survey(long.assign(other=-long.value), by=["site", "subject"])
-    assert two.record[:2].tolist() == ["a, ann:value", "a, ann:other"]
+    assert two.record[:2].tolist() == ["a/ann:value", "a/ann:other"]
     with pytest.raises(ValueError, match="did you mean 'subject'"):
         gf.estimate(long, by="subjects")
+
+
+def test_a_long_frame_that_is_not_split_is_flagged(x):
+    wide = pd.DataFrame(x[:3].T, columns=[11, 12, 13]).rename_axis("time")
+    long = wide.melt(var_name="subject", ignore_index=False).reset_index()
+    named = long.assign(subject="s" + long.subject.astype(str))
+    by_stock = named.rename(columns={"subject": "stock"}).set_index(["stock", "time"])["value"]
+    joined = {
+        "by='subject'": [long, long.drop(columns="time"), pl.DataFrame(long.to_dict("list"))],
+        "by='stock'": [by_stock],
+        "'time' restarts": [long.set_index("time")["value"]],
+    }
+    for advice, frames in joined.items():
+        for frame in frames:
+            for analyse in gf.estimate, gf.survey:
+                with pytest.warns(UserWarning) as warned:
+                    result = analyse(frame)
+                assert any(advice in str(warning.message) for warning in warned)
+                assert (result.flags & gf.Flag.SEVERAL_SERIES).all()
+    with pytest.raises(ValueError, match="by='subject'"):
+        gf.estimate(named)
+
+
+def test_one_series_with_a_calendar_index_or_one_label_is_not_taken_for_several(x):
+    months = pd.MultiIndex.from_product([range(1900, 1980), range(1, 13)], names=["year", "month"])
+    single = pd.DataFrame({"value": x[0], "subject": 7})
+    for frame in pd.Series(x[0, : len(months)], months), single:
+        assert not (gf.estimate(frame).flags & gf.Flag.SEVERAL_SERIES).any()

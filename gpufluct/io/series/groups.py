@@ -17,7 +17,7 @@ from gpufluct.io.grid import NumericTable
 from gpufluct.io.series import calendar, clocks
 from gpufluct.io.series.calendar import ColumnClock
 
-_IDENTITY = re.compile(
+IDENTITY_NAME = re.compile(
     r"(subj(ect)?|sub|participant|patient|person|individual|animal|mouse|rat|user|station|site"
     r"|ticker|symbol|series|sensor|device|channel|country|city|unique)"
     r"[ _.-]?(id|no|nr|num(ber)?|name|code)?|[psu]?id"
@@ -140,7 +140,7 @@ class _Search:
         self.free = [
             k
             for k, name in enumerate(self.names)
-            if k not in taken and (k < _MAX_COLUMNS or _IDENTITY.fullmatch(name))
+            if k not in taken and (k < _MAX_COLUMNS or IDENTITY_NAME.fullmatch(name))
         ]
         candidates = [clock] if clock and _is_unbroken(clock) and self._is_time(clock) else None
         unbroken = list(filter(_is_unbroken, candidates or clocks.candidates(table)))
@@ -159,7 +159,7 @@ class _Search:
             timelines = {(k,): table.values[:, k] for k in counters} | timelines
         for columns, times in timelines.items():
             is_clock = clock is not None and columns == clock.columns
-            restarts = _restarts(times)
+            restarts = restart_rows(times)
             if len(restarts):
                 fault = f"restarts at {table.place(int(restarts[0]))}"
             elif is_clock and _repeats(times) >= _MIN_REPEATED_FRACTION * len(times):
@@ -193,9 +193,9 @@ class _Search:
         breaks = self._breaks()
         is_unbroken = breaks is not None and not breaks.any()
         first_rows = np.arange(min(len(self.table.values), _PREVIEW_ROWS))
-        for k in sorted(self.free, key=lambda k: not _IDENTITY.fullmatch(self.names[k])):
+        for k in sorted(self.free, key=lambda k: not IDENTITY_NAME.fullmatch(self.names[k])):
             name = self.names[k]
-            is_identity = _IDENTITY.fullmatch(name)
+            is_identity = IDENTITY_NAME.fullmatch(name)
             may_label = k not in self.numeric or _REPETITION.fullmatch(name)
             if not is_identity and (is_unbroken or not may_label or _STATE.search(name)):
                 continue
@@ -255,7 +255,7 @@ class _Search:
         name = self.names[column]
         if _CALENDAR.fullmatch(name):
             return None
-        is_identity = _IDENTITY.fullmatch(name)
+        is_identity = IDENTITY_NAME.fullmatch(name)
         if column in self.numeric and not is_identity:
             labels = self.table.values[:, column]
             if np.isnan(labels).any() or (not name and 1500 < labels.min() <= labels.max() < 2200):
@@ -279,7 +279,7 @@ class _Search:
         usable = {k: codes for k, codes in labels.items() if codes is not None}
         if restarts and self._is_calendar_field(clock):
             usable = {k: codes for k, codes in usable.items() if self.names[k]}
-        ranked = sorted(usable, key=lambda k: (not _IDENTITY.fullmatch(self.names[k]), k))
+        ranked = sorted(usable, key=lambda k: (not IDENTITY_NAME.fullmatch(self.names[k]), k))
         direction = _direction(times)
         falls = np.count_nonzero(direction * np.diff(times) < 0)
         for columns in [*zip(ranked), *itertools.combinations(ranked[:6], 2)]:
@@ -377,7 +377,7 @@ def _repeats(times: np.ndarray) -> int:
     return int(np.count_nonzero(np.diff(np.sort(times)) == 0))
 
 
-def _restarts(times: np.ndarray) -> np.ndarray:
+def restart_rows(times: np.ndarray) -> np.ndarray:
     """Return the rows at which a clock goes back, and then covers much of the same time again.
 
     The hour that local time repeats in autumn is too little, and so is a stray row.
