@@ -1,7 +1,9 @@
 """Feed one of our own parsers inputs that coverage guides. Anything but a ValueError is a fault."""
 
 import contextlib
+import importlib
 import io
+import pkgutil
 import struct
 import sys
 import tempfile
@@ -13,14 +15,19 @@ import imagecodecs
 import numpy as np
 
 with atheris.instrument_imports(include=["gpufluct.io", "gpufluct.specs"]):
-    from gpufluct import specs
+    import gpufluct.io
+    from gpufluct import arguments, specs
     from gpufluct.analysis.estimators.settings import ESTIMATORS
     from gpufluct.io.arrays.stack import ALL
     from gpufluct.io.recording import Recording
     from gpufluct.io.series import reading
     from gpufluct.io.series.record import Selection
-    from gpufluct.io.text import decimals, stamps  # noqa: F401 (to be instrumented)
+    from gpufluct.io.text import decimals
     from gpufluct.processes import PROCESSES
+
+    # Readers are loaded when a file first needs them, which would be too late to instrument them.
+    for module in pkgutil.walk_packages(gpufluct.io.__path__, "gpufluct.io."):
+        importlib.import_module(module.name)
 
 CASES = Path(__file__).parent.parent / "tests/io/cases"
 FOLDER = tempfile.TemporaryDirectory()
@@ -63,7 +70,7 @@ def spellings(data: bytes) -> None:
     """What is read spells itself so that it reads the same again."""
     words = data.decode(errors="replace")
     with contextlib.suppress(ValueError):
-        specs.number_list("--q", words[:12])
+        arguments.number_list("--q", words[:12])
     for table in ESTIMATORS, PROCESSES:
         with contextlib.suppress(ValueError):
             for found in table.many(words):

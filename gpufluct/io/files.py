@@ -136,16 +136,6 @@ def read_arrays(path: Path) -> dict[str, np.ndarray] | None:
         return None
 
 
-def explain(error: BaseException) -> str:
-    """Return an error's message on one line, with advice if the disk is full."""
-    text = str(error) or type(error).__name__
-    if isinstance(error, OSError) and error.strerror:
-        text = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
-        text += "; free some space and repeat the command. A study or a map then resumes"
-    return " ".join(text.splitlines())
-
-
 def _is_part_of_input(source: Path, path: Path) -> bool:
     """Return whether ``path`` is the input ``source`` under any name, or lies inside it.
 

@@ -131,9 +131,6 @@ def as_text(value: float, dtype: np.dtype) -> str:
     return str(np.array(value, dtype)[()]).removesuffix(".0")
 
 
-spelled = as_text
-
-
 def _is_sentinel(value: float, series: np.ndarray) -> bool:
     is_value = series == value
     count = np.count_nonzero(is_value)

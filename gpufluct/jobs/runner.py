@@ -23,7 +23,7 @@ from gpufluct.jobs.maps.job import Map
 from gpufluct.jobs.store import Store
 from gpufluct.jobs.studies.job import Study
 from gpufluct.progress import Progress, quiet, shown
-from gpufluct.results import file
+from gpufluct.results import file, writing
 from gpufluct.results.labelled import Labelled
 
 JOB_CLASSES: dict[str, type[Job]] = {job.kind: job for job in (Study, Map)}
@@ -194,12 +194,12 @@ def merge(
         progress("Merging", store.parts, store.parts)
 
     size = sum(store.path(part).stat().st_size for part in range(store.parts))
-    files.check_space(store.folder, size + size // 8 + file.OVERHEAD)
+    files.check_space(store.folder, size + size // 8 + writing.OVERHEAD)
     merge_parts = job.merge if job else JOB_CLASSES[store.kind].merger(store.config)
-    with file.creating(store.output, store.force, store.folder) as result_file:
+    with writing.creating(store.output, store.force, store.folder) as result_file:
         result = merge_parts(read_parts(), result_file.create_dataset)
         result.attrs.update(device="; ".join(sorted(devices_used)), fingerprint=store.fingerprint)
-        file.write(result_file, result)
+        writing.write(result_file, result)
     store.remove()
 
 

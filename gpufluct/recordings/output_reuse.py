@@ -12,7 +12,7 @@ from typing import Any
 
 from gpufluct.io import files
 from gpufluct.io.series.reading import everything_read
-from gpufluct.results import file
+from gpufluct.results import file, writing
 from gpufluct.results.labelled import Labelled
 from gpufluct.version import __version__
 
@@ -40,7 +40,7 @@ def load_or_compute(
     if output is None:
         return compute()
     path = Path(output).expanduser()
-    text = __version__ + file.as_json(identity())
+    text = __version__ + writing.as_json(identity())
     fingerprint = hashlib.sha256(text.encode()).hexdigest()[:20]
     if not force and (finished := file.load_finished(path, fingerprint)) is not None:
         return finished

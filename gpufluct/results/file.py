@@ -1,4 +1,4 @@
-"""Result files: `load` reads one, and jobs write one through the names that this module exports.
+"""Read a result file.
 
 `gpufluct.results.writing` describes the format.
 """
@@ -16,9 +16,7 @@ from gpufluct.results.labelled import Labelled
 from gpufluct.results.store import holds_flags
 from gpufluct.results.types import RESULT_TYPES
 from gpufluct.results.variable import OnDisk, OpenFile, Variable
-from gpufluct.results.writing import FORMAT_VERSION, OVERHEAD, as_json, creating, write
-
-__all__ = ["OVERHEAD", "as_json", "creating", "load", "load_finished", "write"]
+from gpufluct.results.writing import FORMAT_VERSION
 
 _READ_AT_ONCE = 2**20  # bytes; a larger array stays on disk until it is used
 _LAYOUT_ATTRS = {"format_version", "kind", "config", "face", "dropped", "coordinates"}

@@ -164,5 +164,4 @@ def test_habits(x):
     assert_array_equal(*(gf.surrogates(x, seed=np.random.default_rng(1)) for _ in range(2)))
     assert_array_equal(gf.crossover(x).scale, gf.crossover(gf.estimate(x)).scale)
     assert np.all(gf.crossover(gf.estimate(x, fit=(13, None))).scale >= 20)
-    with pytest.raises(ValueError, match=r"results\['dfa'\]"):
-        gf.crossover(gf.sweep(x, "dfa"))
+    assert_array_equal(np.ravel(gf.crossover(gf.sweep(x, "dfa")).scale), gf.crossover(x).scale)

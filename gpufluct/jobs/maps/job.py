@@ -43,7 +43,7 @@ from gpufluct.preprocessing.clock import Clock
 from gpufluct.preprocessing.inputs import NanPolicy, gather
 from gpufluct.preprocessing.preparation import Preparation
 from gpufluct.progress import Progress
-from gpufluct.results import file
+from gpufluct.results import writing
 from gpufluct.results.concatenation import concatenate_methods
 from gpufluct.results.labelled import Labelled
 from gpufluct.status import Status
@@ -194,7 +194,7 @@ class Map(Job):
         for name in _FIELDS_THAT_MAY_BE_ARRAYS:
             if not isinstance(config[name], str | None):
                 config[name] = _ARRAY_PLACEHOLDER
-        return json.loads(file.as_json(config | self.settings.options()))
+        return json.loads(writing.as_json(config | self.settings.options()))
 
     @property
     def parts(self) -> int:

@@ -78,7 +78,7 @@ def sentinel(
         for value in missing.sentinels(pixels[:, suspect]):
             has_value = (np.fmin.reduce(pixels) == value) | (np.fmax.reduce(pixels) == value)
             has_value[suspect] = True
-            return missing.spelled(value, pixels.dtype), has_value
+            return missing.as_text(value, pixels.dtype), has_value
     return "", np.zeros(len(variance), bool)
 
 

@@ -16,9 +16,8 @@ from typing import Any
 import submitit
 from submitit.core.utils import FailedJobError, FailedSubmissionError
 
-from gpufluct import progress
+from gpufluct import messages, progress
 from gpufluct.engine import devices
-from gpufluct.io import files
 from gpufluct.jobs import runner
 from gpufluct.jobs.runner import Shard
 from gpufluct.jobs.slurm import scheduler
@@ -163,7 +162,7 @@ class _Task:
                 _report_result(self.store.output)
         except Exception as error:
             # `SubmissionRecord.error` looks for this line in the log.
-            os.write(2, f"error: {files.explain(error)}\n".encode(errors="replace"))
+            os.write(2, f"error: {messages.explain(error)}\n".encode(errors="replace"))
             raise
 
     def checkpoint(self) -> submitit.helpers.DelayedSubmission:
