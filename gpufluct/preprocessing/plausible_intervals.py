@@ -84,8 +84,10 @@ def checked(record: Record, limits: Limits, clean: bool, timed: bool) -> Record:
             f"{np.median(record.values):.0f} ms; if this heart's intervals normally lie outside "
             f"{limits.low:g}–{limits.high:g} ms, set `rr_limits`"
         )
+    has_clock = record.clock and len(record.clock.values) == total
     return record.changed(
         warning=warning,
+        clock=record.clock.take(remains) if record.clock and has_clock else None,
         values=record.values[remains],
         times=times[remains],
         implausible_at=implausible_at,

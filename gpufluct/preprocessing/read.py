@@ -18,8 +18,10 @@ from gpufluct.io import recording as recordings
 from gpufluct.io.arrays.stack import ALL
 from gpufluct.io.recording import Recording
 from gpufluct.io.series import reading
+from gpufluct.io.series.beats import SPACING_WARNING
 from gpufluct.io.series.calendar import DateOrder
 from gpufluct.io.series.record import Record
+from gpufluct.preprocessing import index_clock
 from gpufluct.preprocessing.containers import Axis, combined
 from gpufluct.preprocessing.frames import Frames
 from gpufluct.preprocessing.inputs import Inputs, gather
@@ -199,9 +201,15 @@ def as_records(
             return _read_files(reading.files(names), reader, timed, report)
     if isinstance(given, Mapping) and any(map(_as_paths, given.values())):
         raise ValueError("a dict must hold series; list the files, or read each with `gf.read`")
-    inputs = gather(given, axis, by=options.get("by"))
-    sources = (Source.from_record(record, reader, timed) for record in _in_memory(inputs))
-    return Records(sources).announced(already_given=inputs.warnings)
+    with warnings.catch_warnings():  # these wait until it is known whether the values are beats
+        warnings.filterwarnings("ignore", SPACING_WARNING.pattern)
+        inputs = gather(given, axis, by=options.get("by"))
+    records = _in_memory(inputs)
+    if reader.seeks_beats and not inputs.clocks:
+        records = index_clock.attached(records, given)
+    sources = (Source.from_record(record, reader, timed) for record in records)
+    issued = [text for text in inputs.warnings if not SPACING_WARNING.match(text)]
+    return Records(sources).announced(already_given=issued)
 
 
 def _as_paths(given: Any) -> list[Path]:

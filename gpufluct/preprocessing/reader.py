@@ -148,7 +148,9 @@ class Reader:
             return record if record.times is not None else heartbeats.as_intervals(record, "ms")
         if rate := record.rate or self.rate:
             return heartbeats.of_signal(record, rate)
-        if self.selection.time_column and record.clock:
+        if (self.selection.time_column or "").lower() == "none":
+            record = record.changed(clock=None)
+        elif self.selection.time_column and record.clock:
             record = record.changed(times=_clock_in_seconds(record))
         low, high = heartbeats.USUAL
         usual = min(low, self.limits.low), max(high, self.limits.high)

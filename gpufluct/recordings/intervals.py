@@ -1,7 +1,8 @@
 """The classical features of heart rate variability, for one series of RR intervals.
 
 Throughout, ``intervals`` are the times between heartbeats in ms, and ``times`` holds the time in
-seconds of the beat that starts each interval. Where an interval was removed, the times have a gap.
+seconds of the beat that starts each interval. Where intervals were removed or lost, the times have
+a gap.
 """
 
 from collections.abc import Mapping
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpufluct.arguments import number_pair
+from gpufluct.io.series.beat_clock import gap_tolerance
 
 ENTROPY_SCALES = range(1, 6)
 """The scales of multiscale entropy: how many successive intervals are averaged."""
@@ -27,9 +29,23 @@ _MAX_FREQUENCY = 20
 _RESAMPLING_RATE = 4.0  # Hz
 _SEGMENT_SECONDS = 256.0
 _MIN_SECONDS = 120.0
+_TREND_SECONDS = 15.0  # the standard deviation of a Gaussian that passes nothing of the low band
+
+_MAX_BRIDGED_BEATS = 3.5  # a spline cannot tell what happened in a longer gap
 
 _ENTROPY_TOLERANCE = 0.15  # r, in standard deviations of the intervals
 _MIN_ENTROPY_LENGTH = 10
+
+
+class Resampled(NamedTuple):
+    """RR intervals at even times."""
+
+    values: np.ndarray
+    """The intervals in ms. A straight line crosses each long gap."""
+    is_observed: np.ndarray
+    """Whether each value lies outside the long gaps."""
+    positions: np.ndarray
+    """The fractional index into the values at which each interval ends."""
 
 
 class Spectrum(NamedTuple):
@@ -60,8 +76,7 @@ def parse_band(name: str, value: Any) -> tuple[float, float]:
 
 def successive_differences(intervals: np.ndarray, times: np.ndarray) -> np.ndarray:
     """Return the differences between successive intervals, skipping pairs that span a gap."""
-    # The times may be off by a quarter of a typical interval, but by at most 0.1 s.
-    tolerance = min(0.1, np.median(intervals) / 4000) if len(intervals) else 0
+    tolerance = gap_tolerance(intervals / 1000)
     is_adjacent = np.diff(times) < intervals[:-1] / 1000 + tolerance
     return np.diff(intervals)[is_adjacent]
 
@@ -79,29 +94,77 @@ def pnn50(intervals: np.ndarray, times: np.ndarray) -> float:
     return float(100 * np.mean(sizes > 50)) if len(sizes) else np.nan
 
 
+def resample(intervals: np.ndarray, ends: np.ndarray, rate: float, longest_gap: float) -> Resampled:
+    """Resample intervals evenly with a cubic spline, up to the first time at or past the last beat.
+
+    Args:
+        intervals: At least two intervals.
+        ends: The time in seconds at which each ends, in strictly increasing order.
+        rate: The new rate, in Hz.
+        longest_gap: The seconds to which longer gaps are shortened, which bounds the memory.
+    """
+    from scipy.interpolate import CubicSpline
+
+    lost = np.diff(ends) - intervals[1:] / 1000
+    times = ends - ends[0] - np.append(0, np.cumsum((lost - longest_gap).clip(0)))
+    grid = np.arange(max(np.ceil(times[-1] * rate), 2) + 1) / rate
+    is_long = lost > _MAX_BRIDGED_BEATS * np.median(intervals) / 1000
+    is_observed = ~is_long[np.searchsorted(times[1:-1], grid, "right")]
+    values = CubicSpline(times, intervals)(grid).clip(intervals.min(), intervals.max())
+    values[~is_observed] = np.interp(grid[~is_observed], times, intervals)
+    return Resampled(values, is_observed, times * rate)
+
+
 def spectrum(intervals: np.ndarray, times: np.ndarray, bands: Bands = BANDS) -> Spectrum | None:
     """Estimate the power spectrum by Welch's method, or return ``None`` if the record is too short.
 
     The intervals are resampled evenly with a cubic spline. For the human bands the rate is 4 Hz,
     the segments last 256 s, and the record must last two minutes. A higher top edge raises the
     rate in proportion, and the two durations are inversely proportional to the lowest edge.
+
+    A gap of more than a few beats adds no power, and does not count towards the two minutes. The
+    density is that of the time that was observed.
     """
-    from scipy.interpolate import CubicSpline
     from scipy.signal import welch
 
     edges = list(bands.values())
     rate = _RESAMPLING_RATE * max(np.max(edges) / BANDS["hf"][1], 1)
     stretch = BANDS["lf"][0] / np.min(edges)
     end_times, distinct = np.unique(times + intervals / 1000, return_index=True)
-    if len(end_times) < 4 or end_times[-1] - end_times[0] < _MIN_SECONDS * stretch:
+    if len(end_times) < 4:
         return None
     values = intervals[distinct]
-    grid = np.arange(end_times[0], end_times[-1], 1 / rate)
-    resampled = CubicSpline(end_times, values)(grid)
-    resampled = resampled.clip(values.min(), values.max())  # a spline overshoots in a gap
-    segment = min(round(_SEGMENT_SECONDS * stretch * rate), len(resampled))
+    even = resample(values, end_times, rate, _SEGMENT_SECONDS * stretch)
+    count = int(np.ceil(even.positions[-1]))  # the values before the last beat
+    resampled, is_observed = even.values[:count], even.is_observed[:count]
+    if is_observed.sum() < _MIN_SECONDS * stretch * rate:
+        return None
+    segment = min(round(_SEGMENT_SECONDS * stretch * rate), count)
+    if not is_observed.all():
+        resampled = _without_gaps(resampled, is_observed, segment, _TREND_SECONDS * stretch * rate)
     frequency, density = welch(resampled, rate, nperseg=segment)
     return Spectrum(frequency, density, nyquist=500 / np.median(values))
+
+
+def _without_gaps(
+    values: np.ndarray, is_observed: np.ndarray, segment: int, trend_width: float
+) -> np.ndarray:
+    """Return a series whose spectrum by Welch's method is that of the observed values.
+
+    The gaps hold only the slow trend, so that their edges make no steps. The variation about that
+    trend is enlarged to make up for the share of Welch's weights that falls in the gaps.
+    """
+    from scipy.ndimage import gaussian_filter1d
+    from scipy.signal import get_window
+
+    weights = np.where(is_observed, 1, 1e-6)  # so that the trend follows the line in a long gap
+    trend = gaussian_filter1d(weights * values, trend_width) / gaussian_filter1d(
+        weights, trend_width
+    )
+    segments = np.lib.stride_tricks.sliding_window_view(is_observed, segment)
+    coverage = segments[:: segment - segment // 2].mean(0)
+    share = np.average(coverage, weights=get_window("hann", segment) ** 2)
+    return trend + np.where(is_observed, values - trend, 0) / np.sqrt(share)
 
 
 def band_powers(spectrum: Spectrum | None, bands: Bands = BANDS) -> dict[str, float]:

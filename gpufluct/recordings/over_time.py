@@ -16,7 +16,7 @@ from gpufluct.preprocessing.preparation import OptionsWithSeason
 from gpufluct.preprocessing.provenance import by_record
 from gpufluct.preprocessing.read import as_records
 from gpufluct.preprocessing.records import Records
-from gpufluct.recordings import smoothness
+from gpufluct.recordings import smoothness, window_times
 from gpufluct.recordings.rolling import lrd_percent
 from gpufluct.recordings.search import Criterion, as_sizes, search_all
 from gpufluct.recordings.timeline import Duration, Sections, Timeline, are_durations, section_limits
@@ -24,6 +24,7 @@ from gpufluct.recordings.window_estimates import estimate_windows
 from gpufluct.results.concatenation import concatenate_methods
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.types import ESTIMATES
+from gpufluct.results.variable import Variable
 from gpufluct.status import Status
 
 
@@ -81,7 +82,9 @@ def over_time(
     Returns:
         A `Labelled` result. ``section_hurst`` has the axes (record, method, section), and with a
         window ``hurst`` has (record, method, window). ``alpha``, ``status`` and ``flags`` come in
-        the same two forms, and ``start`` and ``stop`` count from each record's start. With
+        the same two forms, as do ``start``, ``centre`` and ``stop``, which count from each
+        record's start. With a dated clock, the coordinates ``time``, ``time_centre`` and
+        ``time_end`` give their dates. With
         ``search``, the result has instead ``surface``, ``chosen_window`` and ``chosen_step``, for
         each method and section.
 
@@ -144,10 +147,12 @@ def _estimate(
     by_method["note"] = np.where(is_beyond, "does not lie within the record", by_method["note"])
     by_window = {
         "start": np.where(is_within, bounds[..., 0], np.nan),
+        "centre": np.where(is_within, bounds.mean(-1), np.nan),
         "stop": np.where(is_within, bounds[..., 1], np.nan),
     }
     if records.has_beats:
         by_window["implausible"] = timeline.count_beats(bounds)[0]
+    dates = window_times.coordinates(timeline, bounds)
     curves = by_record(estimates, ["fluctuation"], "window", "scale")["fluctuation"]
 
     config = {"methods": estimates.method.tolist(), **estimates.config}
@@ -161,6 +166,8 @@ def _estimate(
         out.add_axis(axis, labels)
         for dims, arrays in (f"record {axis}", by_window), (f"record method {axis}", by_method):
             out.add(dims, **{prefix + name: values[..., part] for name, values in arrays.items()})
+        for name, values in dates.items():
+            out.coords[prefix + name] = Variable(("record", axis), values[:, part])
         part_curves = curves[:, :, part].astype(np.float32)
         out.add(f"record method {axis} scale", **{f"{prefix}fluctuation": part_curves})
 

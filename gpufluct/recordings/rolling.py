@@ -14,6 +14,7 @@ from gpufluct.kernels.scales import Scales
 from gpufluct.preprocessing.containers import Axis
 from gpufluct.preprocessing.inputs import Kind, NanPolicy, gather
 from gpufluct.preprocessing.preparation import OptionsWithSeason
+from gpufluct.recordings import window_times
 from gpufluct.recordings.timeline import Duration, Sections, Timeline, section_limits
 from gpufluct.recordings.window_estimates import estimate_windows
 from gpufluct.results.labels import Labels
@@ -77,6 +78,10 @@ def rolling(
         ``start`` and ``stop`` are the limits of the windows, in samples or seconds. They have the
         axis (window), or (..., window) if they differ between series. They are on the scale of
         numeric ``times``, but count from the first sample for dates and for records from `read`.
+        ``centre`` is halfway between them.
+
+        If ``x`` has a time coordinate, or its file or ``times`` has dates, the coordinates
+        ``time``, ``time_centre`` and ``time_end`` give the same three points on that clock.
 
     Examples:
         >>> import numpy as np, gpufluct as gf
@@ -108,7 +113,7 @@ def rolling(
         preparation=preparation,
     )
     config = {"window": window, "step": step, "cumulative": cumulative}
-    return _estimate(timeline, bounds, settings, Labels({"window": len(bounds)}), config)
+    return _estimate(timeline, bounds, settings, Labels({"window": len(bounds)}), config, times)
 
 
 def sections(
@@ -152,8 +157,9 @@ def sections(
     Returns:
         A `Rolling` result whose ``window`` axis is labelled with the sections' names. ``hurst``,
         ``alpha``, ``status`` and ``flags`` have the axes (..., window), where ... stands for the
-        axes of ``x`` other than time. ``fluctuation`` has (..., window, scale), and ``start`` and
-        ``stop`` are as in `rolling`. A section that does not lie within a series is NaN, with the
+        axes of ``x`` other than time. ``fluctuation`` has (..., window, scale), and ``start``,
+        ``centre``, ``stop`` and the times are as in `rolling`.
+        A section that does not lie within a series is NaN, with the
         status ``TOO_SHORT``.
 
     Examples:
@@ -176,7 +182,8 @@ def sections(
         preparation=preparation,
     )
     names = Labels.listed(sections or ["whole"], "window")
-    return _estimate(timeline, timeline.sections(sections), settings, names, {"sections": sections})
+    bounds = timeline.sections(sections)
+    return _estimate(timeline, bounds, settings, names, {"sections": sections}, times)
 
 
 def lrd_percent(hurst: np.ndarray) -> np.ndarray:
@@ -214,6 +221,7 @@ def _estimate(
     settings: Settings,
     window_labels: Labels,
     config: dict[str, Any],
+    times: Any,
 ) -> Rolling:
     """Estimate the windows within ``bounds``, and add to the result where each starts and stops."""
     (estimates,) = estimate_windows(timeline, bounds, settings, window_labels)
@@ -226,16 +234,17 @@ def _estimate(
     edges = bounds + np.where(is_from_files, 0, timeline.origins)[:, None, None]
     if timeline.times is None:
         edges = edges.astype(int)
-    if np.all(edges == edges[0]):
-        out.add("window", start=edges[0, :, 0], stop=edges[0, :, 1])
-    else:
-        edges = edges.reshape(*estimates.shape, 2)
-        out.add(estimates.dims, start=edges[..., 0], stop=edges[..., 1])
-
-    # Label each window with the input's own time coordinate, at the window's first sample.
-    has_one_clock = len(timeline.inputs.clocks) == len(timeline.durations) == 1
-    if has_one_clock and not is_from_files and "time" not in out:
-        coordinate = timeline.inputs.clocks[0].values
-        first_samples = timeline.sample_indices(0, np.reshape(bounds, (-1, 2))[:, 0])
-        out.coords["time"] = Variable(("window",), coordinate.take(first_samples, mode="clip"))
+    is_shared = np.all(edges == edges[0])
+    dims = ("window",) if is_shared else estimates.dims
+    edges = edges[0] if is_shared else edges.reshape(*estimates.shape, 2)
+    out.add(dims, start=edges[..., 0], stop=edges[..., 1])
+    if "centre" not in out:  # the input's own labels keep their names
+        out.add(dims, centre=edges.mean(-1))
+    for name, values in window_times.coordinates(timeline, bounds, times).items():
+        if name in out:
+            continue
+        if len(values) == 1 or np.all(values == values[0]):
+            out.coords[name] = Variable(("window",), values[0])
+        else:
+            out.coords[name] = Variable(tuple(estimates.dims), values.reshape(estimates.shape))
     return Rolling.from_labelled(out)

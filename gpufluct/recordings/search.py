@@ -160,7 +160,8 @@ def search_all(
     # These have the axes (record, section, window, 2). An empty window gets no estimate.
     section_bounds = timeline.sections(sections)[:, :, None]
     bounds = section_bounds[..., :1] + windows
-    is_in_section = bounds[..., 1:] <= section_bounds[..., 1:] * (1 + TOLERANCE)
+    slack = timeline.tolerances[:, None, None, None]
+    is_in_section = bounds[..., 1:] <= section_bounds[..., 1:] + slack
     bounds = np.where(is_in_section, bounds, 0)
     if criterion == "rmse":
         bounds = np.concatenate([bounds, section_bounds], axis=2)

@@ -5,7 +5,6 @@ closeness. It is fitted to an evenly resampled copy of the intervals, so that it
 depend on the heart rate: λ = 500 keeps half the power at 0.035 Hz.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,14 @@ import numpy as np
 from gpufluct.analysis.estimators.settings import ESTIMATORS
 from gpufluct.io.series.record import Record
 from gpufluct.kernels.method import Detrender
+from gpufluct.recordings.intervals import resample
 
 RATE = 4.0
 """The rate in Hz at which the intervals are resampled. The cut-off of a given λ depends on it."""
 
 _MAX_LAMBDA = 1e5  # the condition number of the linear system is 16λ²
 _MIN_BEATS = 4
+_LONGEST_GAP = 3600.0  # seconds, which is far beyond the reach of any trend
 
 
 def check(lam: float | None, methods: Any) -> None:
@@ -58,8 +59,6 @@ def detrended(record: Record, lam: float | None) -> np.ndarray:
     intervals = record.values
     if lam is None:
         return intervals
-    from scipy.interpolate import CubicSpline
-
     if record.kind != "intervals" and len(intervals):
         raise ValueError(
             f"`detrend` applies only to RR intervals, and {record.name} was not read as such; "
@@ -72,8 +71,7 @@ def detrended(record: Record, lam: float | None) -> np.ndarray:
     if len(knots) < _MIN_BEATS:
         return intervals
     values = intervals[is_known][distinct].astype(float)
-    steps = max(math.ceil((knots[-1] - knots[0]) * RATE), 2)
-    grid = knots[0] + np.arange(steps + 1) / RATE
-    resampled = CubicSpline(knots, values)(grid).clip(values.min(), values.max())
-    trend_at_beats = np.interp(end_times, grid, trend(resampled, lam))
+    even = resample(values, knots, RATE, _LONGEST_GAP)
+    positions = np.interp(end_times, knots, even.positions)
+    trend_at_beats = np.interp(positions, np.arange(len(even.values)), trend(even.values, lam))
     return (intervals - trend_at_beats + values.mean()).astype(intervals.dtype)

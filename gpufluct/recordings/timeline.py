@@ -18,6 +18,7 @@ from gpufluct import limits
 from gpufluct.preprocessing import clock
 from gpufluct.preprocessing.inputs import Inputs, gather, is_ragged
 from gpufluct.preprocessing.records import Records
+from gpufluct.recordings import sample_grid
 
 Duration = Any
 """A number of samples. Where there are times: seconds, a timedelta, or text such as ``"6min"``."""
@@ -51,6 +52,7 @@ class Timeline:
         """Check the times, given as one array for all series or one for each, and attach them."""
         if times is None:
             return cls(inputs, None)
+        _check_precision(times)
         if is_ragged(times):
             rows = list(map(clock.as_seconds, times))
         else:
@@ -115,13 +117,21 @@ class Timeline:
         return np.array([row[0] if len(row) else 0.0 for row in self.times])
 
     @functools.cached_property
+    def grids(self) -> list[sample_grid.Grid]:
+        """Each row's times from its first sample, with their rounding undone."""
+        return list(map(sample_grid.from_times, self.times or []))
+
+    @property
+    def tolerances(self) -> Float[np.ndarray, " #record"]:
+        """The amount by which a limit may pass a record's time, and still count as equal to it."""
+        return TOLERANCE * self.durations + np.array([grid.tolerance for grid in self.grids] or 0)
+
+    @functools.cached_property
     def durations(self) -> Float[np.ndarray, " #record"]:
-        """The duration of each record. Its last sample is taken to last for the median step."""
+        """The duration of each record. Its last sample is taken to last for the usual step."""
         if self.times is None:
             return np.array(_row_lengths(self.inputs), float)
-        return np.array(
-            [t[-1] - t[0] + np.median(np.diff(t)) if len(t) > 1 else 0 for t in self.times]
-        )
+        return np.array([grid.duration for grid in self.grids])
 
     def span(self, argument: str, value: Duration) -> float:
         """Return the size of a window or a step in this timeline's unit.
@@ -155,7 +165,8 @@ class Timeline:
         """
         duration = self.durations.max(initial=0)
         length = self.inputs.longest
-        count = np.floor((duration - window) / step + TOLERANCE) + 1
+        reach = (self.durations + self.tolerances).max(initial=0)
+        count = np.floor((reach - window) / step) + 1
         if window * length < duration:
             raise ValueError(
                 f"a window of {window:g} s is shorter than the {duration / length:g} s between "
@@ -173,14 +184,15 @@ class Timeline:
     def contains(self, bounds: np.ndarray) -> Bool[np.ndarray, "#record window"]:
         """Return whether each window lies within each record. An empty window never does."""
         start, stop = bounds[..., 0], bounds[..., 1]
-        return (start >= 0) & (start < stop) & (stop <= self.durations[:, None] * (1 + TOLERANCE))
+        slack = self.tolerances[:, None]
+        return (start >= -slack) & (start < stop) & (stop <= self.durations[:, None] + slack)
 
     def sample_indices(self, row: int, offsets: np.ndarray) -> np.ndarray:
         """Return the index of the first sample at or after each offset from a record's start."""
         if self.times is None:
             return offsets.astype(int)
-        times = self.times[row]
-        return np.searchsorted(times - times[:1], offsets * (1 - TOLERANCE))
+        grid = self.grids[row]
+        return np.searchsorted(grid.offsets, offsets * (1 - TOLERANCE) - grid.tolerance)
 
     def count_beats(self, bounds: np.ndarray) -> Int[np.ndarray, "2 record window"]:
         """Count each window's implausible RR intervals, and the intervals that it uses."""
@@ -243,6 +255,20 @@ def are_durations(spans: Iterable[Duration | None]) -> bool:
             "every one as a duration"
         )
     return kinds == {True}
+
+
+def _check_precision(times: Any) -> None:
+    """Refuse times in float32 that are too large for that type to tell the samples apart."""
+    for row in times if isinstance(times, list) and times and np.ndim(times[0]) else [times]:
+        if getattr(row, "dtype", None) != np.float32 or np.ndim(row) != 1 or len(row) < 2:
+            continue
+        first, last = np.asarray(row)[[0, -1]]
+        spacing = np.spacing(max(abs(first), abs(last)))
+        if spacing * (len(row) - 1) > last - first >= 0:
+            raise ValueError(
+                f"the times are in float32, which rounds them to {spacing:g} s, more than the time "
+                "between samples; keep them in float64, or give `rate` in their place"
+            )
 
 
 def _row_lengths(inputs: Inputs) -> Iterable[int]:

@@ -96,7 +96,10 @@ def _in_samples(settings: Settings, timeline: Timeline) -> Settings:
 
 def _timed(timeline: Timeline) -> Inputs:
     """Return the timeline's inputs with its times as their clocks, if it has any."""
-    clocks = tuple(Clock("times", row) for row in timeline.times or [] if len(row))
+    rows = zip(timeline.origins, timeline.grids, strict=False)
+    clocks = tuple(
+        Clock("times", start + grid.offsets) for start, grid in rows if len(grid.offsets)
+    )
     return dataclasses.replace(timeline.inputs, clocks=clocks) if clocks else timeline.inputs
 
 

@@ -40,6 +40,9 @@ COMMON = {
     "start": "Where the window or section begins, measured from the start of the record",
     "stop": "Where the window or section ends",
     "time": "The time at which the window begins",
+    "centre": "The point halfway between the start and the stop",
+    "time_centre": "The time at the centre of the window",
+    "time_end": "The time at which the window ends",
 }
 
 

@@ -241,7 +241,8 @@ class Rolling(Result):
 
     It has the fields of `Result` too, with the shape batch + (window,). A window past the end of a
     record has the status ``TOO_SHORT``. With a calibrated method, it also has the arrays of a
-    `CalibratedResult`.
+    `CalibratedResult`. The further array ``centre`` is halfway between ``start`` and ``stop``. With
+    a clock, ``time``, ``time_centre`` and ``time_end`` give those three points on it.
 
     Attributes:
         start: The start of each window, in samples or on the clock of ``times``. Its shape is

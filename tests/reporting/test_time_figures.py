@@ -113,9 +113,14 @@ def test_windows_on_a_users_axes(draw):
 @covers("windows", "H over time")
 def test_dated_windows_are_placed_at_their_dates(draw):
     result = examples.windows(2)
-    days = np.datetime64("2020-02-27") + np.array([0, 3, 6, 12])
-    result.add("window", time=days)
-    assert_windows(*draw(result).axes, result, dates.date2num(days), "start of the window")
+    days = np.datetime64("2020-02-27") + np.array([0, 3, 6, 9])
+    result.add("window", time=days)  # as in a file without the centres: a day is 100 samples
+    centres = dates.date2num(days) + 2.5
+    assert_windows(*draw(result).axes, result, centres, "middle of the window")
+    result.add("window", time_centre=days + 2, time_end=days + 5)
+    assert_windows(*draw(result).axes, result, dates.date2num(days + 2), "middle of the window")
+    result.config["cumulative"] = True
+    assert_windows(*draw(result).axes, result, dates.date2num(days + 5), "end of the window")
 
 
 @covers("windows", "H over time")

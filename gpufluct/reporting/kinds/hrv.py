@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _MAX_NAMED_RECORDS = 30
 _MAX_DRAWN_RECORDS = 4
+_GAP_STEPS = 4.5  # the usual steps between points, beyond which the tachogram's line is broken
 _UNITS = {"mean_rr": "ms", "rmssd": "ms", "sdnn": "ms", "pnn50": "%", "lf": "ms²", "hf": "ms²"}
 _FIT_RANGES: list[tuple[float, float]] = [(4, 16), (16, 64)]
 """The scales of the short-term and the long-term exponent, in beats."""
@@ -133,7 +134,12 @@ def _tachogram(axes: drawing.Axes, result: Labelled, record: int) -> None:
     is_implausible = result.tachogram_implausible[record] > 0
     unit, unit_size = drawing.time_unit("s", np.nanmax(seconds, initial=0))
     times = seconds / unit_size
-    axes.plot(times[~is_implausible], intervals[~is_implausible], lw=0.4, color=drawing.colour(0))
+    line = np.array([times, intervals])[:, ~is_implausible]
+    steps = np.diff(line[0][np.isfinite(line[0])])
+    gaps = (
+        np.flatnonzero(steps > _GAP_STEPS * np.median(steps)) if len(steps) else steps.astype(int)
+    )
+    axes.plot(*np.insert(line, gaps + 1, np.nan, axis=1), lw=0.4, color=drawing.colour(0))
     if count := result.implausible[record]:
         label = f"{count:,} implausible, {'removed' if result.config['clean'] else 'kept'}"
         points = times[is_implausible], intervals[is_implausible]
@@ -230,7 +236,7 @@ def _methods(result: Labelled) -> list[str]:
     lf, hf = (f"{low:g}–{high:g} Hz" for low, high in bands)
     text = [
         f"LF ({lf}) and HF ({hf}) power came from Welch's method on a cubic spline through the "
-        "RR intervals."
+        "RR intervals, without any gaps of over 3.5 beats."
     ]
     if _methods_with(result, "short"):
         text.append("Short- and long-term exponents are over 4–16 and 16–64 beats.")

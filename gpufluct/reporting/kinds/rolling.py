@@ -25,9 +25,11 @@ if TYPE_CHECKING:
 
 _MAX_DRAWN_RECORDS = 12
 _MAX_PRINTED_WINDOWS = 60
-_COLUMNS = ["start", "stop", "alpha", "hurst", "stderr", "misfit_p", "r2", "implausible"]
-_COLUMNS += ["status", "note", "flags"]
-_INFER_COLUMNS = [*_COLUMNS[:5], "low", "high", "memory_p", *_COLUMNS[5:]]
+_PLACE = ["time", "time_centre", "time_end", "start", "centre", "stop"]
+_ESTIMATES = ["alpha", "hurst", "stderr"]
+_REMARKS = ["misfit_p", "r2", "implausible", "status", "note", "flags"]
+_COLUMNS = [*_PLACE, *_ESTIMATES, *_REMARKS]
+_INFER_COLUMNS = [*_PLACE, *_ESTIMATES, "low", "high", "memory_p", *_REMARKS]
 """The columns for `gpufluct.infer`, whose interval is not symmetric about H."""
 
 

@@ -21,14 +21,15 @@ from gpufluct.results.types import comparable
 if TYPE_CHECKING:
     from gpufluct.reporting.plotting.figure import Figure
 
-_COLUMNS = ["time", "start", "stop", "alpha", "hurst", "stderr", "low", "high", "misfit_p"]
-_COLUMNS += ["memory_p", "r2", "status", "note", "flags"]
+_TIMES = ["time", "time_centre", "time_end"]
+_COLUMNS = [*_TIMES, "start", "centre", "stop", "alpha", "hurst", "stderr", "low", "high"]
+_COLUMNS += ["misfit_p", "memory_p", "r2", "status", "note", "flags"]
 
 
 def _page(result: Labelled) -> Page:
     return Page(
         "Rolling estimates",
-        [f"The start and the stop of a window are in {result.config.get('unit', 'samples')}."],
+        [f"The start, centre and stop of a window are in {result.config.get('unit', 'samples')}."],
         [long_form("Windows", result, [*batch_dims(result), "method"], _COLUMNS)],
         {"H over time": functools.partial(_figure, result)},
         panel=functools.partial(_over_time, result=result),
@@ -74,15 +75,39 @@ def _set_up_x_axis(
         axes.set_xticks(ticks, [drawing.as_label(name, 16) for name in result.window])
         return np.broadcast_to(ticks, start.shape)
     cumulative = result.config.get("cumulative")
-    if "time" in result and result.time.dtype.kind == "M" and not cumulative:
+    if (dated := _dates(result, "time_end" if cumulative else "time_centre")) is not None:
         from matplotlib import dates
 
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(dates.AutoDateLocator()))
-        axes.set_xlabel("start of the window")
-        return np.broadcast_to(result.time, start.shape)
+        axes.set_xlabel(f"{'end' if cumulative else 'middle'} of the window")
+        return np.broadcast_to(dated, start.shape)
     unit, unit_size = drawing.time_unit(result.config.get("unit", "samples"), stop.max())
     axes.set_xlabel(f"{'end' if cumulative else 'middle'} of the window, {unit}")
     return (stop if cumulative else (start + stop) / 2) / unit_size
+
+
+def _dates(result: Labelled, name: str) -> np.ndarray | None:
+    """Return the windows' dates by series, or ``None`` if they are not all on a dated clock.
+
+    A result that has only the date of each start gets the centres from its starts and stops.
+    """
+    if name in result:
+        dates = result.read(name, ["method", *batch_dims(result)])
+        dates = dates.reshape(-1, result.size("window"))
+        is_dated = dates.dtype.kind == "M" and not np.isnat(dates).all(1).any()
+        return dates if is_dated else None
+    if name != "time_centre" or "time" not in result or result.read("time").dtype.kind != "M":
+        return None
+    first, start, stop = (result.read(each) for each in ("time", "start", "stop"))
+    if start.ndim > 1 or first.ndim > 1:
+        return None
+    seconds_per_unit = 1.0
+    if result.config.get("unit") != "s":
+        if start[-1] == start[0]:
+            return None
+        elapsed = (first[-1].astype("M8[us]") - first[0]) / np.timedelta64(1, "s")
+        seconds_per_unit = elapsed / (start[-1] - start[0])
+    return first + np.round(1e6 * seconds_per_unit * (stop - start) / 2).astype("m8[us]")
 
 
 def _findings(result: Labelled) -> Findings:
@@ -97,7 +122,7 @@ def _findings(result: Labelled) -> Findings:
 
 
 def _glossary(result: Labelled) -> dict[str, str]:
-    meanings = glossary.input_axes(result, ["window", "time"])
+    meanings = glossary.input_axes(result, ["window", *_TIMES])
     if result.config.get("sections"):
         meanings["window"] = glossary.COMMON["section"]
     return meanings
