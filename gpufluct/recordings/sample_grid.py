@@ -63,7 +63,7 @@ def _fitted(times: np.ndarray, ticks: np.ndarray, precision: float) -> Grid | No
         return None
     if error > _NEGLIGIBLE * step and error > 0.6 * _resolution(times, precision):
         return None
-    if np.ptp(np.diff(times[:_STAMPS_EXAMINED])) == 0 and error <= precision:
+    if np.ptp(np.diff(times[:_STAMPS_EXAMINED])) == 0:
         # Times made by adding up a step, as np.arange does, repeat that step's rounding error.
         rates = (round(1 / step, decimals) for decimals in range(3))
         step = next((1 / r for r in rates if r and abs(1 / r - step) <= precision / 4), step)
