@@ -113,6 +113,16 @@ class Flag(enum.IntFlag):
         "The covariance changes sign over the fitted scales, or may be due to chance, so its "
         "exponent means nothing. Report ρ, or fit the scales at which ρ is far from 0.",
     )
+    HELD = (
+        1 << 17,
+        "One value is repeated for far longer than elsewhere, as when a sensor is off or stuck. "
+        "Leave those samples out with `censor`.",
+    )
+    GROWING = (
+        1 << 18,
+        "The series is a positive walk whose steps grow with its level, as those of prices do, so "
+        "its highest stretch decides the estimate. Analyse its logarithm with `log=True`.",
+    )
     SEVERAL_SERIES = (
         1 << 16,
         "The table seems to hold several series, which were joined into one. Name the column that "

@@ -18,6 +18,7 @@ from gpufluct.kernels.analyses.coupling import BY_SCALE
 from gpufluct.kernels.fitting.fit import FitRange
 from gpufluct.kernels.program import Task
 from gpufluct.kernels.scales import Scales
+from gpufluct.kernels.screens import Suspicion
 from gpufluct.methods import DFA, MethodLike, detrender
 from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import Axis
@@ -130,8 +131,8 @@ def dcca(
 
     if is_all_pairs:
         return _annotate_all_pairs(result, first)
-    result = _annotate_side(result, labels, first, measured.has_jump[0])
-    return _annotate_side(result, labels, second, measured.has_jump[1])
+    result = _annotate_side(result, labels, first, measured.suspicions[0])
+    return _annotate_side(result, labels, second, measured.suspicions[1])
 
 
 def _prepare_both(x: Inputs, y: Inputs, settings: Settings) -> tuple[Inputs, Inputs, Settings]:
@@ -174,12 +175,12 @@ def paired(pairs: Pairs, x: Inputs, y: Inputs, settings: Settings) -> Paired:
             y = dataclasses.replace(y, data=list(y.series))
     x = x.with_policy(policy)
     y = y.with_policy(policy)
-    coupled, has_jump = pairs.measure(x, y)
+    coupled, suspicions = pairs.measure(x, y)
 
     # Lines across the same gaps couple any two series, and so do the jumps where walks are joined.
     are_walks = np.minimum(coupled.alpha_x, coupled.alpha_y) > 1
     is_untestable = (gap_share > _MAX_TESTABLE_GAPS) & (are_walks | (policy == "interpolate"))
-    return Paired(coupled, lengths, is_untestable, has_jump)
+    return Paired(coupled, lengths, is_untestable, suspicions)
 
 
 def _measure_all_pairs(pairs: Pairs, x: Inputs, settings: Settings) -> Paired:
@@ -199,7 +200,7 @@ def _measure_all_pairs(pairs: Pairs, x: Inputs, settings: Settings) -> Paired:
         pairs.measure_all(series.astype(x.dtype)),
         lengths=np.full(count, x.longest),
         is_untestable=np.zeros(count, bool),
-        has_jump=np.ones((2, count), bool),  # not measured here, so any series may have one
+        suspicions=np.full((2, count), Suspicion.ALL, np.uint8),  # they are not screened here
     )
 
 
@@ -232,11 +233,11 @@ def _annotate_all_pairs(result: CrossCorrelation, inputs: Inputs) -> CrossCorrel
 
 
 def _annotate_side(
-    result: CrossCorrelation, labels: Labels, inputs: Inputs, has_jump: np.ndarray
+    result: CrossCorrelation, labels: Labels, inputs: Inputs, suspicions: np.ndarray
 ) -> CrossCorrelation:
     """Check one of the two inputs for sentinels, and add its flags and warnings to the result."""
-    # `has_jump` has a value for each pair, so it cannot be used for an input that was broadcast.
-    suspects = has_jump if inputs.shape == labels.shape else None
+    # `suspicions` has a value for each pair, so it cannot be used for an input that was broadcast.
+    suspects = suspicions if inputs.shape == labels.shape else None
     inputs = provenance.checked(inputs, suspects)
     trailing_dims = labels.dims[len(labels.dims) - len(inputs.shape) :]
     return provenance.annotated(result, inputs, trailing_dims)

@@ -267,6 +267,6 @@ def estimate_all(inputs: Inputs, settings: Settings) -> Results:
     inputs, settings = settings.prepare(inputs)
     estimation = settings.estimation(inputs.longest)
     estimates = estimation.run(inputs)
-    inputs = provenance.checked(inputs, suspects=estimates.has_jump)
+    inputs = provenance.checked(inputs, suspects=estimates.suspicions)
     results = estimation.results(estimates, inputs.labels, settings.options())
     return Results((result.method, provenance.annotated(result, inputs)) for result in results)

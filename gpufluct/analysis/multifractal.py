@@ -125,7 +125,7 @@ def multifractal(
     kernel = Moments(chosen, request.task.integrate, by_sample=form == "samples")
     analysis = Spectra(request, kernel, orders, fitting.bounds(settings.fit))
     exponents = analysis.run(inputs)
-    inputs = provenance.checked(inputs, suspects=exponents.has_jump)
+    inputs = provenance.checked(inputs, suspects=exponents.suspicions)
     inputs = dataclasses.replace(inputs, flags=inputs.flags | estimation.reach_flags().item())
     tau, strength, width = analysis.spectrum(exponents)
 

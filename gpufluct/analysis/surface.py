@@ -21,6 +21,7 @@ from gpufluct.kernels.analyses.surface import Surface
 from gpufluct.kernels.fitting import fit as fitting
 from gpufluct.kernels.program import Task
 from gpufluct.kernels.scales import Scales, TooShortError
+from gpufluct.kernels.screens import Suspicion
 from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import unpack
 from gpufluct.preprocessing.inputs import Kind, gather
@@ -93,7 +94,8 @@ def surface(
         data=inputs.data.reshape(*batch_shape, rows * columns),
         labels=_batch_labels(images, batch_shape),
     )
-    inputs = provenance.checked(inputs, suspects=estimates.has_jump, takes_missing=False)
+    jumps = estimates.suspicions & np.uint8(Suspicion.JUMP)  # the other checks need a time axis
+    inputs = provenance.checked(inputs, suspects=jumps, takes_missing=False)
 
     config = {"scales": None if scales is None else list(sides), "fit": fit, "kind": kind}
     (result,) = estimation.results(estimates, inputs.labels, config)

@@ -47,6 +47,8 @@ class Layout(NamedTuple):
     """Whether a series may be shorter than the time axis. If so, `time_first` is False."""
     dtype: np.dtype
     """The precision of the computation."""
+    was_single: bool = False
+    """Whether a float32 batch is being measured again, with `dtype` float64."""
 
 
 class Jitted:
@@ -114,7 +116,7 @@ def tiled(function: TileFunction, kernel: Kernel, layout: Layout, device: Device
             x = filled(x, length)
         with choice.using(kernel):
             x = x if layout.time_first else transposed(x)
-            return function(plan, Series(x.astype(layout.dtype), length))
+            return function(plan, Series(x.astype(layout.dtype), length, layout.was_single))
 
     def run_stack(plan: Any, x: jax.Array, length: jax.Array) -> Any:
         # Under vmap an in-place update becomes a scatter, which is slow on a CPU.

@@ -72,14 +72,16 @@ class Call:
         """The number of series, without the filler."""
         return self.rows.stop - self.rows.start
 
-    def run(self, work: Work, kernel: Kernel = Kernel.PARALLEL) -> Any:
-        """Apply the serial or the parallel form of the work's kernel to this call's series."""
+    def run(self, work: Work, kernel: Kernel = Kernel.PARALLEL, in_double: bool = False) -> Any:
+        """Apply the serial or the parallel form of the work's kernel to this call's series.
+
+        With ``in_double``, a float32 batch is computed in float64.
+        """
         batch = self.batch
+        dtype = np.dtype(np.float64) if in_double else batch.dtype
         budget = tiling.budget(self.tiles, self.device)
-        plan = _plan_on_device(
-            work, batch.size, batch.padded, budget, kernel, batch.dtype, self.device
-        )
-        layout = compiler.Layout(self.tiles, batch.time_first, batch.padded, batch.dtype)
+        plan = _plan_on_device(work, batch.size, batch.padded, budget, kernel, dtype, self.device)
+        layout = compiler.Layout(self.tiles, batch.time_first, batch.padded, dtype, in_double)
         compiled = compiler.tiled(work.kernel, kernel, layout, self.device)
         return compiled(plan, self.x, self.length)
 
@@ -87,14 +89,26 @@ class Call:
         """Measure the fluctuation curves with the device's faster kernel, and apply ``then``.
 
         The serial kernel marks any series whose rounding error may be too large. Those series take
-        their curves from the parallel kernel instead, and ``then`` is called a second time.
+        their curves from the parallel kernel instead. A float32 series with a wild sample takes
+        them from float64. In either case ``then`` is called a second time.
         """
         kernel = compiler.kernel_on(self.device)
-        measured = self.run(work, kernel)
-        result = then(measured)
-        if kernel is Kernel.SERIAL and self.fetch(measured.doubtful).any():
-            return then(self.apply(_replace_inaccurate, measured, self.run(work)))
-        return result
+        first = self.run(work, kernel)
+        result = then(first)
+        measured = first
+        if kernel is Kernel.SERIAL and self.fetch(first.doubtful).any():
+            measured = self.apply(_replace_inaccurate, first, self.run(work))
+        measured = self.refined(work, measured, first.needs_double)
+        return result if measured is first else then(measured)
+
+    def refined(self, work: Work, results: R, needs_double: jax.Array) -> R:
+        """Return a work's float32 results, with those of the marked series computed in float64.
+
+        The results keep their types, and are returned as they are if no series is marked.
+        """
+        if not self.fetch(needs_double).any():
+            return results
+        return self.apply(_replace_series, needs_double, results, self.run(work, in_double=True))
 
     def apply(self, function: Callable[..., R], *arguments: Any) -> R:
         """Compile any JAX function for this call's device, and call it with the arguments."""
@@ -244,3 +258,10 @@ def _replace_inaccurate(serial: Measured, parallel: Measured) -> Measured:
     Replacing the whole call would make a series' result depend on its neighbours.
     """
     return serial._replace(curves=jnp.where(serial.doubtful, parallel.curves, serial.curves))
+
+
+def _replace_series(is_replaced: jax.Array, results: R, replacements: R) -> R:
+    def choose(old: jax.Array, new: jax.Array) -> jax.Array:
+        return jnp.where(is_replaced, new.astype(old.dtype), old)
+
+    return jax.tree.map(choose, results, replacements)

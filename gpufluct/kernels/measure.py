@@ -12,13 +12,15 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+import numpy as np
+from jaxtyping import Array, Bool, Float, UInt8
 
 from gpufluct.kernels import program
 from gpufluct.kernels.method import Direct, Method
 from gpufluct.kernels.primitives.base import Curve, pytree, static
 from gpufluct.kernels.primitives.series import Series
 from gpufluct.kernels.program import Rounds, Task
+from gpufluct.kernels.screens import screen
 
 _SCALE_MULTIPLE = 8
 _MEMORY_PER_VIEW = 5.0  # in copies of the series
@@ -38,8 +40,12 @@ class Measured(NamedTuple):
     """The three fields of `Extent`, and then `Series.largest_step` (NaN if no method needs it)."""
     doubtful: Bool[Array, " batch"]
     """Whether the serial kernel made a curve infinite, to say its rounding error may be large."""
-    has_jump: Bool[Array, " batch"]
-    """Whether a series may hold a sentinel, as `Series.has_jump` decides."""
+    needs_double: Bool[Array, " batch"]
+    """Whether a float32 series must be measured again in float64, as `Call.refined` does."""
+    eps: Float[Array, " batch"]
+    """The machine epsilon by which the fit tells a fluctuation from rounding error."""
+    suspicions: UInt8[Array, " batch"]
+    """The screens that each series failed, as bits of `screens.Suspicion`."""
     moments: Float[Array, "4 batch"] | None = None
     """The result of `Series.moments`, in the units of the data, if it was asked for."""
     roughness: Float[Array, " batch"] | None = None
@@ -76,12 +82,20 @@ class Measured(NamedTuple):
         has_weights = any(direct.weights is not None for direct in directs)
         weights = stack(map(_weights, directs), 1) if has_weights else None
         slopes = [unknown if direct.slope is None else direct.slope for direct in directs]
+        suspicions, is_wild = screen(series)
+        eps = jnp.full_like(series.unit, jnp.finfo(series.unit.dtype).eps)
+        if series.was_single:
+            # Rounding is judged from the largest sample, which says nothing of the rest if it is
+            # wild. Any other series has only the digits that float32 gave it.
+            eps = jnp.where(is_wild, eps, np.finfo(np.float32).eps)
         return cls(
             curves=stacked,
             slopes=jnp.stack(slopes).astype(unknown.dtype),
             extent=jnp.stack([*extent, series.largest_step() if steps else unknown]),
             doubtful=jnp.isinf(stacked).any((0, 1)) & jnp.isfinite(extent.high),
-            has_jump=series.has_jump(),
+            needs_double=is_wild & (series.unit.dtype == np.float32),
+            eps=eps,
+            suspicions=suspicions,
             details=tuple(direct.details for direct in directs),
             weights=weights,
         )

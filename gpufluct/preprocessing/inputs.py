@@ -80,7 +80,9 @@ class Inputs:
     flags: Any = 0
     """The flags that the samples themselves raise: one for all series, or one for each."""
     is_checked: bool = False
-    """Whether the samples have been searched for sentinels."""
+    """Whether `provenance.checked` has nothing more to look for in the samples."""
+    held_runs: dict[int, np.ndarray] = dataclasses.field(default_factory=dict)
+    """The start and the stop of each long run of one value, by the position of its series."""
 
     @classmethod
     def of_runs(cls, runs: Slices) -> "Inputs":
@@ -325,7 +327,6 @@ def gather(
         records=records,
         warnings=unpacked.warnings if records is None else tuple(records.warnings),
         flags=int(unpacked.flags) if records is None else records.flags(),
-        is_checked=records is not None,
     )
 
 

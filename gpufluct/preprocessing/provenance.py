@@ -13,7 +13,7 @@ belongs to a header or a total. A result says what is wrong in four arrays:
 """
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -21,6 +21,7 @@ import numpy as np
 from gpufluct import messages
 from gpufluct.flags import DTYPE, Flag
 from gpufluct.io import words
+from gpufluct.kernels.screens import Suspicion
 from gpufluct.preprocessing import sample_checks
 from gpufluct.preprocessing.inputs import Inputs
 from gpufluct.preprocessing.records import Records
@@ -49,41 +50,62 @@ def checked(
     is_logged: bool = False,
     censored: np.ndarray | None = None,
 ) -> Inputs:
-    """Look for sentinels and stray ends, warn of them, and return the inputs with their flags.
+    """Examine the samples, warn of what is found, and return the inputs with their flags.
 
     Args:
-        inputs: A batch. Records were checked when they were read, and are returned as they are.
-        suspects: A mask of the series in which the measuring kernel found a very large step. Only
-            those are examined. By default all are.
-        takes_missing: Whether the warning may advise the argument ``missing``.
+        inputs: A batch. Records were searched for sentinels when they were read. They get the
+            other checks here, because the options of an analysis can settle those.
+        suspects: The bits of `Suspicion` that the measuring kernel gave each series. Only what
+            they point to is examined. By default everything is.
+        takes_missing: Whether a warning may advise ``missing``, ``censor`` and ``log``.
         is_logged: Whether the logarithm of the samples will be analysed.
         censored: The positions of samples that will be left out, and so need no check.
     """
     if inputs.is_checked:
         return inputs
-    if suspects is None:
-        suspects = np.ones(len(inputs.lengths), bool)
-    elif not suspects.any():
+    wanted = np.full(len(inputs.lengths), Suspicion.ALL, np.uint8)
+    if suspects is not None:
+        wanted &= suspects
+    if is_logged:
+        wanted &= ~np.uint8(Suspicion.GROWTH)
+    if inputs.records is not None:
+        wanted &= ~np.uint8(Suspicion.JUMP)
+        are_intervals = [record.kind == "intervals" for record in inputs.records.items]
+        wanted[are_intervals] &= ~np.uint8(Suspicion.GROWTH)
+    if not wanted.any():
         return inputs
-    flags = np.full(len(suspects), inputs.flags, DTYPE)
-    by_value: dict[str, list[tuple[int, Finding]]] = {}
-    for row, series in _candidates(inputs, suspects):
-        if censored is not None:
-            series = np.where(np.isin(np.arange(len(series)), censored), np.nan, series).astype(
-                inputs.dtype
-            )
-        for finding in sample_checks.examine(series):
-            flags[row] |= DTYPE(Flag.SENTINEL)
-            key = finding.value if finding.occurrences else "stray end"
-            by_value.setdefault(key, []).append((row, finding))
 
-    most_common = sorted(by_value.values(), key=len, reverse=True)[:_MAX_WARNINGS]
-    warnings = [_warning(inputs, findings, takes_missing) for findings in most_common]
+    flags = np.full(len(wanted), inputs.flags, DTYPE)
+    held_runs = {}
+    by_topic: dict[Hashable, list[tuple[int, Finding]]] = {}
+    for row, finding in _findings(inputs, wanted, censored):
+        flags[row] |= DTYPE(finding.flag)
+        by_topic.setdefault(finding.topic, []).append((row, finding))
+        if isinstance(finding, sample_checks.HeldRuns):
+            held_runs[row] = finding.bounds
+
+    groups = sorted(by_topic.values(), key=len, reverse=True)
+    sentinels = [group for group in groups if group[0][1].flag == Flag.SENTINEL]
+    others = [group for group in groups if group[0][1].flag != Flag.SENTINEL]
+    shown = sentinels[:_MAX_WARNINGS] + others
+    warnings = [_warning(inputs, findings, takes_missing) for findings in shown]
     for text in warnings:
         messages.warn(text)
+    all_warnings = *inputs.warnings, *warnings
     return dataclasses.replace(
-        inputs, flags=flags, warnings=(*inputs.warnings, *warnings), is_checked=True
+        inputs, flags=flags, warnings=all_warnings, is_checked=True, held_runs=held_runs
     )
+
+
+def held_flags(inputs: Inputs, suspects: np.ndarray) -> np.ndarray:
+    """Return `Flag.HELD` for each series that has a long run of one value, without a warning.
+
+    ``suspects`` is as in `checked`, and the result has the shape of the batch.
+    """
+    flags = np.zeros(len(suspects), DTYPE)
+    for row, _ in _findings(inputs, suspects & np.uint8(Suspicion.RUN)):
+        flags[row] = Flag.HELD
+    return flags.reshape(inputs.shape)
 
 
 def annotated(
@@ -119,15 +141,17 @@ def annotated(
     plain.add(result_dims, flags=result.read("flags") | np.where(status == Status.OK, flags, 0))
     if inputs.missing:
         plain.config["missing"] = list(inputs.missing)
+    in_sources: set[str] = set()
     if records is not None:
         notes = result.read("note") if "note" in result else None
         problems = spread(np.array(records.problems, object))
         plain.add(result_dims, **status_and_notes(status, problems, notes))
         if dims == (RECORD,) and result.read(RECORD).tolist() == records.names:
             add_sources(plain, records)
-            return result.like(plain)
+            in_sources = set(records.warnings)
     known = plain.attrs.get("doubts", "").splitlines()
-    if warnings := list(dict.fromkeys([*known, *inputs.warnings])):
+    others = [text for text in inputs.warnings if text not in in_sources]
+    if warnings := list(dict.fromkeys([*known, *others])):
         plain.attrs["doubts"] = "\n".join(warnings)
     return result.like(plain)
 
@@ -175,27 +199,42 @@ def by_record(result: Labelled, names: Iterable[str], *axes: str) -> dict[str, n
     return {name: result.read(name, [RECORD, "method", *axes]) for name in present}
 
 
-def _candidates(inputs: Inputs, suspects: np.ndarray) -> Iterable[tuple[int, np.ndarray]]:
-    """Yield the position and the samples of each suspect that a quick look cannot clear."""
-    for rows, block in inputs.blocks(wanted=suspects):
+def _findings(
+    inputs: Inputs, wanted: np.ndarray, censored: np.ndarray | None = None
+) -> Iterator[tuple[int, Finding]]:
+    """Yield what the ``wanted`` checks find, each with the position of its series."""
+    for rows, batch in _small_batches(inputs, wanted > 0):
+        if censored is not None:
+            batch = batch.astype(np.result_type(batch, np.float32))
+            batch[:, censored[censored < batch.shape[1]]] = np.nan
+        for index, finding in sample_checks.examine_batch(batch, wanted[rows]):
+            yield int(rows[index]), finding
+
+
+def _small_batches(
+    inputs: Inputs, is_wanted: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield the positions of some wanted series, and their samples of shape (series, time)."""
+    for rows, block in inputs.blocks(wanted=is_wanted):
         rows = np.asarray(rows)
-        in_block = np.flatnonzero(suspects[rows])
+        in_block = np.flatnonzero(is_wanted[rows] & (block.lengths > 0))
         if block.is_ragged:
             series = block.series
-            yield from ((rows[k], series[k]) for k in in_block.tolist())
+            yield from ((rows[k : k + 1], series[k][None]) for k in in_block.tolist())
             continue
         samples = block.array[None]  # so that a single series has an index too
         step = max(_SAMPLES_AT_ONCE // max(block.longest, 1), 1)
-        for start in range(0, len(in_block) if block.longest else 0, step):
+        for start in range(0, len(in_block), step):
             some = in_block[start : start + step]
-            batch = samples[np.unravel_index(some, samples.shape[:-1])]
-            for k in np.flatnonzero(sample_checks.worth_examining(batch)):
-                yield rows[some[k]], batch[k]
+            yield rows[some], samples[np.unravel_index(some, samples.shape[:-1])]
 
 
 def _warning(inputs: Inputs, findings: list[tuple[int, Finding]], takes_missing: bool) -> str:
     row, finding = findings[0]
-    name = f"series {inputs.names([row])[0]}" if inputs.shape else "the series"
+    if inputs.records is not None:
+        name = inputs.records.names[row]
+    else:
+        name = f"series {inputs.names([row])[0]}" if inputs.shape else "the series"
     if len(findings) > 1:
         name += f" (like {words.counted(len(findings) - 1, 'other')})"
     return finding.warning(name, takes_missing)

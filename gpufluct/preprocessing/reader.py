@@ -186,7 +186,7 @@ def _noting_lack_of_times(record: Record) -> Record:
 
 
 def _noting_sentinels(record: Record) -> Record:
-    for finding in sample_checks.examine(record.values):
+    for finding in sample_checks.stray_values(record.values):
         if finding.occurrences or not record.header_lines:  # which has a warning of its own
             record = record.changed(warning=finding.warning(record.name), has_sentinel=True)
     return record

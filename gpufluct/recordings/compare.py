@@ -171,6 +171,7 @@ def compare(
     for label, members in zip(groups, by_group, strict=True):
         labels += [str(label)] * len(members)
     inputs, settings = settings.prepare(gather(records))
+    inputs = provenance.checked(inputs)
     config = {
         "methods": list(map(str, estimators)),
         **settings.options(),

@@ -15,7 +15,7 @@ from gpufluct import limits
 from gpufluct.analysis.estimators.estimation import Estimates
 from gpufluct.analysis.estimators.settings import Settings
 from gpufluct.engine.batches import Slices
-from gpufluct.flags import DTYPE
+from gpufluct.flags import DTYPE, Flag
 from gpufluct.preprocessing import plausible_intervals, provenance
 from gpufluct.preprocessing.clock import Clock
 from gpufluct.preprocessing.inputs import Inputs
@@ -82,7 +82,7 @@ def estimate_windows(
     labels = inputs.labels + (window_labels or Labels({"window": window_count}))
     results = estimation.results(estimates, labels, settings.options() | {"unit": timeline.unit})
 
-    suspects = estimates.has_jump.reshape(-1, window_count).any(axis=1)
+    suspects = np.bitwise_or.reduce(estimates.suspicions.reshape(-1, window_count), axis=1)
     timeline.inputs = provenance.checked(inputs, suspects)
     flags = _sample_flags(timeline, bounds).reshape(labels.shape)
     batch_dims = labels.dims[:-1]
@@ -150,13 +150,21 @@ def _copy_estimates(
 def _sample_flags(timeline: Timeline, bounds: np.ndarray) -> np.ndarray:
     """Return the flags that the samples raise, by record and window.
 
-    A sentinel flags every window of its record. Implausible beats flag only their windows.
+    A sentinel flags every window of its record. Implausible beats and long runs of one value flag
+    only their windows.
     """
     inputs = timeline.inputs
     records = inputs.records
-    flags = inputs.flags if records is None else records.sentinel_flags()
-    flags = np.asarray(flags, DTYPE).reshape(-1, 1)
+    flags = np.asarray(inputs.flags, DTYPE) & ~DTYPE(Flag.HELD)
+    if records is not None:
+        flags = records.sentinel_flags() | (flags & DTYPE(Flag.GROWING))
+    flags = np.broadcast_to(flags.reshape(-1, 1), (len(inputs.lengths), bounds.shape[1])).copy()
+    for record, runs in inputs.held_runs.items():
+        row = record % len(bounds)  # records may share one row of times
+        starts, stops = timeline.sample_indices(row, bounds[row]).T[..., None]
+        overlaps = (starts < runs[:, 1]) & (stops > runs[:, 0])
+        flags[record, overlaps.any(axis=1)] |= DTYPE(Flag.HELD)
     if records is not None and records.has_beats:
         implausible, used = timeline.count_beats(bounds)
         flags = flags | plausible_intervals.flags(implausible, used, records.are_cleaned[:, None])
-    return np.broadcast_to(flags, (len(inputs.lengths), bounds.shape[1]))
+    return flags

@@ -78,6 +78,74 @@ def test_an_outlier_in_the_first_sample_hardly_changes_dma(rng, kernel):
     assert_allclose(gf.estimate(x, "dma", [5, 7, 21, 45]).alpha, expected, atol=1e-3)
 
 
+@pytest.fixture
+def with_wild_samples(rng):
+    """Return float32 series near 950 that vary by 0.01. All but the first have one wild sample."""
+    x = np.tile(np.float32(950 + 0.01 * rng.normal(size=LENGTH)), (8, 1))
+    places = 0, 1, 900, -1, 0, 900, -1
+    x[np.arange(1, 8), places] = [-32768] * 4 + [1e9] * 3
+    return x
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("method", ["dfa", "dma", "rs"])
+def test_a_wild_sample_anywhere_gives_what_float64_gives(method, with_wild_samples, kernel):
+    x = with_wild_samples
+    scales = [5, 9, 21, 45]
+    single, double = (gf.estimate(each, method, scales) for each in (x, x.astype(float)))
+    assert single.alpha.dtype == np.float32
+    assert_array_equal(single.status, np.zeros(8))
+    assert_allclose(single.alpha, double.alpha, atol=1e-4)
+    assert single.alpha[0] == gf.estimate(np.tile(x[0], (8, 1)), method, scales).alpha[0]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_wild_first_sample_does_not_change_dfa_in_any_analysis(with_wild_samples, rng):
+    x = with_wild_samples
+    curve = [reference_dfa(x[0], scale, 1) for scale in SCALES]
+    expected = np.polyfit(np.log(SCALES), np.log(curve), 1)[0]
+    ragged = gf.estimate([x[1], x[5, :900], x[0, :900]], "dfa", SCALES)
+    assert_allclose(ragged.fluctuation[0], curve, rtol=1e-5)
+    assert ragged.alpha[1] == pytest.approx(ragged.alpha[2], abs=1e-4)
+    pixels = gf.map(x.T.reshape(LENGTH, 2, 4), "dfa", scales=SCALES)
+    assert_allclose(np.ravel(pixels.alpha)[[0, 1, 5]], expected, atol=1e-4)
+    spectra = gf.multifractal(x, scales=SCALES[3:])
+    assert_allclose(spectra.h[[1, 5]], spectra.h[[0, 0]], atol=1e-4)
+
+    partner = x[0] + np.float32(0.01 * rng.normal(size=LENGTH))
+    rho = gf.dcca(x, partner, scales=SCALES, test=False).rho
+    assert_allclose(rho[[1, 5]], rho[[0, 0]], atol=1e-4)
+    every_pair = gf.dcca(np.stack([x[5], partner]), scales=SCALES, test=False)
+    assert_allclose(every_pair.rho[0, 1], rho[0], atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_constant_series_with_a_wild_first_sample_is_constant():
+    x = np.full((8, LENGTH), 950.01, "f4")
+    x[:, 0] = -32768
+    assert set(gf.estimate(x, "dfa", SCALES).status) == {gf.Status.CONSTANT}
+
+
+@pytest.mark.parametrize("integrate", [True, False])
+def test_the_width_of_a_long_smooth_walk_is_that_of_float64(integrate):
+    walk = gf.simulate("fgn(0.95)", 2**16, dtype=float)[0].cumsum()[::-1]
+    x = np.float32(walk)
+    scales = [4, 8, 32, 128, 512]
+    single, double = (
+        gf.multifractal(each, scales=scales, integrate=integrate) for each in (x, x.astype(float))
+    )
+    assert_array_equal(single.flat, double.flat)
+    assert_allclose(single.h, double.h, atol=1e-4)
+
+
+def test_a_line_rounded_to_float32_is_still_flat_when_measured_in_float64(rng):
+    x = 1000 + rng.normal(size=LENGTH).cumsum()
+    x[400:800] = np.linspace(x[400], x[799], 400)
+    x[1000:1004] = x[1000] + np.array([0, 1e-3, 0, 1e-3])  # a window near rounding error
+    result = gf.multifractal(np.float32(x), scales=[4, 8, 16], integrate=False)
+    assert result.flat.tolist() == [100, 50, 25]
+
+
 def test_second_order_dfa_reports_a_float64_ramp_as_constant(kernel):
     ramps = np.outer(np.geomspace(1e-3, 10, 8), TIME)
     assert set(gf.estimate(ramps, gf.DFA(2), SCALES).status) == {gf.Status.CONSTANT}

@@ -118,7 +118,7 @@ def test_the_quick_screens_lose_nothing_that_a_file_would_show(rng, kernel):
                 batch[-1][place] = code
                 codes.append(np.float32(code))
     batch = np.float32(batch)
-    in_files = [[np.float32(own.value) for own in sample_checks.examine(x)] for x in batch]
+    in_files = [[np.float32(own.value) for own in sample_checks.stray_values(x)] for x in batch]
     is_found = np.array([code in values for code, values in zip(codes, in_files, strict=True)])
     with warnings.catch_warnings(action="ignore"):
         result = gf.estimate(batch)
@@ -129,7 +129,7 @@ def test_the_quick_screens_lose_nothing_that_a_file_would_show(rng, kernel):
 
 def test_ordinary_series_are_not_searched_on_the_host(rng, monkeypatch):
     searched = []
-    monkeypatch.setattr(sample_checks, "examine", lambda series: searched.append(series) or [])
+    monkeypatch.setattr(sample_checks, "stray_values", lambda series: searched.append(series) or [])
     noise = rng.normal(size=(180, LENGTH))
     kinds = noise, np.round(20 * noise), noise > 0, np.round(noise.cumsum(1))
     gf.estimate(np.float32(np.concatenate(kinds)))

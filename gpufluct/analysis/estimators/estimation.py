@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Float, Int, UInt8, UInt32
+from jaxtyping import Float, Int, UInt8, UInt32
 
 from gpufluct import flags as flagging
 from gpufluct import progress
@@ -77,8 +77,8 @@ class Estimates(NamedTuple):
     """F(N) in the units of the data, with NaN after a task's last scale."""
     moments: Float[Any, "4 batch"]
     """The statistics that `MOMENTS` names, or ``None`` if they were not asked for."""
-    has_jump: Bool[Any, " batch"]
-    """Whether each series has a step so large that it may hold a sentinel."""
+    suspicions: UInt8[Any, " batch"]
+    """The screens that each series failed, as bits of `screens.Suspicion`."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -258,7 +258,7 @@ class Estimation:
             length=np.zeros(count, int),
             fluctuation=np.full((len(self.requests), self._max_scales, count), np.nan, dtype),
             moments=np.full((len(MOMENTS), count), np.nan, dtype) if self.moments else None,
-            has_jump=np.zeros(count, bool),
+            suspicions=np.zeros(count, np.uint8),
         )
 
     @property
@@ -332,7 +332,7 @@ def kept(plan: FitPlan, measured: Measured, length: Lengths) -> Estimates:
         length=None,  # the host already has the lengths
         fluctuation=fitted.fluctuation,
         moments=measured.moments,
-        has_jump=measured.has_jump,
+        suspicions=measured.suspicions,
     )
 
 
@@ -374,7 +374,7 @@ def _measure_and_store(prepared: Prepared, rows: Rows, out: Estimates, call: run
     out.values[..., where] = call.fetch(fitted.values)
     out.status[..., where] = call.fetch(fitted.status)
     out.flags[..., where] = call.fetch(fitted.flags)
-    out.has_jump[where] = call.fetch(fitted.has_jump)
+    out.suspicions[where] = call.fetch(fitted.suspicions)
     out.length[where] = call.length[: call.count]
     scale_count = min(out.fluctuation.shape[1], fitted.fluctuation.shape[1])
     out.fluctuation[:, :scale_count, where] = call.fetch(fitted.fluctuation)[:, :scale_count]

@@ -50,13 +50,13 @@ class Paired(NamedTuple):
     """The length of each pair, not counting any samples that were omitted."""
     is_untestable: np.ndarray
     """Whether interpolating or omitting a pair's gaps could by itself look like a coupling."""
-    has_jump: np.ndarray
-    """Whether x and whether y may hold a sentinel, with the shape (2, pair)."""
+    suspicions: np.ndarray
+    """The screens that x and that y failed, with the shape (2, pair)."""
 
     def swapped(self) -> "Paired":
         """Return the same measurements with the roles of x and y exchanged."""
         coupled = self.found._replace(alpha_x=self.found.alpha_y, alpha_y=self.found.alpha_x)
-        return self._replace(found=coupled, has_jump=self.has_jump[::-1])
+        return self._replace(found=coupled, suspicions=self.suspicions[::-1])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -75,11 +75,11 @@ class Pairs:
         """Measure each series of ``x`` with its partner in ``y``, or with a single ``y``.
 
         Returns:
-            The results of each pair, and the array that `Paired.has_jump` describes.
+            The results of each pair, and the array that `Paired.suspicions` describes.
         """
         count = len(x.lengths)
         coupled = self._allocate(count, x.dtype)
-        has_jump = np.zeros((2, count), bool)
+        suspicions = np.zeros((2, count), np.uint8)
         x_interpolated = np.zeros(count, bool)
         y_interpolated = np.zeros(len(y.lengths), bool)
         y_batches = self.estimation.batches(y, y_interpolated)
@@ -91,12 +91,17 @@ class Pairs:
                 _, y_batch = shared_y or next(y_batches)
                 partner = _Reference.from_batch(prepared, y_batch, batch) if shared_y else y_batch
                 store = functools.partial(
-                    self._measure_and_store, prepared, partner, np.asarray(rows), coupled, has_jump
+                    self._measure_and_store,
+                    prepared,
+                    partner,
+                    np.asarray(rows),
+                    coupled,
+                    suspicions,
                 )
                 prepared.each_call(batch, store, advance=advance)
         needs_flag = (x_interpolated | y_interpolated) & (coupled.status == Status.OK)
         coupled.flags[needs_flag] |= flagging.DTYPE(Flag.INTERPOLATED)
-        return coupled, has_jump
+        return coupled, suspicions
 
     def measure_all(self, x: np.ndarray) -> Coupled:
         """Measure every pair of the n rows of ``x`` at once. Pair (i, j) has the index i·n + j."""
@@ -109,10 +114,13 @@ class Pairs:
 
         batch = Padded(x, np.full(count, length), length, x.dtype, padded=False)
         prepared = self.estimation.prepared(batch)
-        residuals = cast(Residuals.from_task(prepared.work.tasks[0], length), x.dtype)
-        all_pairs = compiler.jit(coupling.all_pairs, device)
+        residuals = Residuals.from_task(prepared.work.tasks[0], length)
+        all_pairs = compiler.jit(coupling.all_pairs, device, static=(3,))
+        rules = prepared.plan.rules
         with run.settings(device):
-            on_device = all_pairs(prepared.plan.rules, residuals, x.T)
+            on_device, needs_double = all_pairs(rules, cast(residuals, x.dtype), x.T, False)
+            if needs_double:
+                on_device, _ = all_pairs(rules, cast(residuals, float), x.T.astype(float), True)
         _copy_into(coupled, slice(None), jax.device_get(on_device))
         return coupled
 
@@ -189,10 +197,10 @@ class Pairs:
         partner: "Batch | _Reference",
         rows: np.ndarray,
         out: Coupled,
-        has_jump: np.ndarray,
+        suspicions: np.ndarray,
         call: run.Call,
     ) -> None:
-        """Measure one call's series and their partners, and write into ``out`` and ``has_jump``."""
+        """Measure one call's series and their partners, and fill ``out`` and ``suspicions``."""
         measured_x = _measure(call, prepared)
         if isinstance(partner, _Reference):
             y = partner.samples
@@ -219,8 +227,8 @@ class Pairs:
         coupled = call.apply(coupling.coupled, rules, measured_x, measured_y, rho, call.length)
         positions = rows[call.rows]
         _copy_into(out, positions, Coupled(*map(call.fetch, coupled)))
-        has_jump[0, positions] = call.fetch(measured_x.has_jump)
-        has_jump[1, positions] = call.fetch(measured_y.has_jump)
+        suspicions[0, positions] = call.fetch(measured_x.suspicions)
+        suspicions[1, positions] = call.fetch(measured_y.suspicions)
 
 
 @dataclasses.dataclass(frozen=True)

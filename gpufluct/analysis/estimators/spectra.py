@@ -40,8 +40,8 @@ class GeneralisedExponents(NamedTuple):
     """F_q(N), in the units of the data."""
     flat: Shaped[Any, "scale batch"]
     """The number of windows, or of samples, whose residual is only rounding error."""
-    has_jump: Bool[Any, " batch"]
-    """Whether each series has a step so large that it may hold a sentinel."""
+    suspicions: UInt8[Any, " batch"]
+    """The screens that each series failed, as bits of `screens.Suspicion`."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -109,7 +109,7 @@ class Spectra:
             flags=np.zeros(count, DTYPE),
             fluctuation=np.full((scale_count, len(self.q), count), np.nan, dtype),
             flat=np.zeros((scale_count, count), int),
-            has_jump=np.zeros(count, bool),
+            suspicions=np.zeros(count, np.uint8),
         )
 
 
@@ -130,6 +130,7 @@ def _measure_and_store(
 ) -> None:
     """Measure and fit one call's series, and write their results into ``out``."""
     orders, measured = call.run(work)
+    orders, measured = call.refined(work, (orders, measured), measured.needs_double)
     on_device = call.apply(_fit_orders, fit_rules, orders, measured, call.length)
     fitted = GeneralisedExponents(*map(call.fetch, on_device))
     rows = rows[call.rows]
@@ -139,7 +140,7 @@ def _measure_and_store(
     out.flags[rows] = fitted.flags
     out.fluctuation[:scale_count, :, rows] = fitted.fluctuation[:scale_count]
     out.flat[:scale_count, rows] = fitted.flat[:scale_count]
-    out.has_jump[rows] = fitted.has_jump
+    out.suspicions[rows] = fitted.suspicions
 
 
 def _fit_orders(
@@ -168,7 +169,7 @@ def _fit_orders(
         flags=jnp.where(is_ok, flags, 0),
         fluctuation=fluctuation,
         flat=flat,
-        has_jump=measured.has_jump,
+        suspicions=measured.suspicions,
     )
 
 

@@ -39,6 +39,7 @@ from gpufluct.jobs.maps.sizes import map_sizes
 from gpufluct.jobs.maps.source import ArrayRecording
 from gpufluct.jobs.maps.windows import Windows
 from gpufluct.kernels.scales import TooShortError
+from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.clock import Clock
 from gpufluct.preprocessing.inputs import NanPolicy, gather
 from gpufluct.preprocessing.preparation import Preparation
@@ -371,6 +372,8 @@ class Map(Job):
         if is_steady:
             names += ["fluctuation", "scale"]
         arrays = {name: result.read(name) for name in names}
+        held = provenance.held_flags(inputs, estimates.suspicions)
+        arrays["flags"] = arrays["flags"] | np.where(arrays["status"] == Status.OK, held, 0)
         arrays["status"] = np.where(
             is_not_positive, np.uint8(Status.NOT_POSITIVE), arrays["status"]
         )

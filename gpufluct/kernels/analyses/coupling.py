@@ -83,7 +83,10 @@ def summed(
     def normalise(series: Array, measured: Measured, is_time_first: bool) -> Array:
         series = (series.T if is_time_first else series).astype(measured.curves.dtype)
         series = series / _unit(measured)[:, None]
-        return (series - series[:, :1]) * _gain(measured)[:, None]
+        # The origin is the median of three samples, because one alone may be wild.
+        a, b, c = (series[:, k : k + 1] for k in range(3))
+        origin = jnp.clip(a, jnp.minimum(b, c), jnp.maximum(b, c))
+        return (series - origin) * _gain(measured)[:, None]
 
     total = normalise(x, measured_x, time_first[0]) + normalise(y, measured_y, time_first[1])
     return total.T if time_first[0] else total
@@ -128,18 +131,20 @@ class Residuals:
         assert isinstance(task.method, Detrender)
         return cls(task.method.residual_plan(ScaleGrid(task.scales, length)), task)
 
-    def products(self, x: Samples, multiply: Callable[[Array], Array]) -> tuple[Any, Measured]:
+    def products(
+        self, x: Samples, multiply: Callable[[Array], Array], was_single: bool = False
+    ) -> tuple[Any, Measured]:
         """Apply ``multiply`` to the residuals at each scale.
 
         The residuals have shape (time, batch), and each series is scaled to a sum of squares of 1.
-        The dot product of two of them is therefore their ρ.
+        The dot product of two of them is therefore their ρ. ``was_single`` is as in `Series`.
 
         Returns:
             The results of ``multiply``, stacked by scale and padded like `Measured.curves`; and
             the curve F(N) of each series.
         """
         assert isinstance(self.task.method, Detrender)
-        series = Series(x, jnp.array([len(x)], np.int32))
+        series = Series(x, jnp.array([len(x)], np.int32), was_single)
 
         def at_scale(residual: Residual, scale: Array) -> tuple[Array, Array]:
             squares = (residual.values**2).sum(0)
@@ -164,12 +169,19 @@ def rho_of_pairs(residuals: Residuals, x: Samples, y: Samples) -> Curve:
     return residuals.products(both, pairwise)[0]
 
 
-def all_pairs(rules: FitRules, residuals: Residuals, x: Float[Array, "time channel"]) -> Coupled:
+def all_pairs(
+    rules: FitRules, residuals: Residuals, x: Float[Array, "time channel"], was_single: bool = False
+) -> tuple[Coupled, Array]:
     """Analyse every pair of channels, with one matrix product at each scale.
 
-    Of n channels, the pair (i, j) has the index i·n + j in the result.
+    Of n channels, the pair (i, j) has the index i·n + j in the result. The second result says
+    whether to repeat the analysis in float64, with ``was_single``, because a sample is wild.
     """
-    rho, measured = residuals.products(x, lambda values: einsum("ti,tj->ij", values, values))
+
+    def all_products(values: Samples) -> Array:
+        return einsum("ti,tj->ij", values, values)
+
+    rho, measured = residuals.products(x, all_products, was_single)
 
     def select(channels: np.ndarray) -> Measured:
         return jax.tree.map(lambda array: array[..., channels], measured)
@@ -178,7 +190,8 @@ def all_pairs(rules: FitRules, residuals: Residuals, x: Float[Array, "time chann
     measured_x = select(first)
     measured_y = select(second)
     rho = rho.reshape(len(rho), -1)
-    return coupled(rules, measured_x, measured_y, rho, jnp.array([len(x)], np.int32))
+    length = jnp.array([len(x)], np.int32)
+    return coupled(rules, measured_x, measured_y, rho, length), measured.needs_double.any()
 
 
 def coupled(

@@ -11,9 +11,13 @@ overflow and q = 0 needs no separate formula.
 A window is *flat* if its residual is no larger than rounding error, as in a run of equal samples.
 It would dominate the mean at any negative q, so it is left out for q ≤ 0. It counts as zero for
 q ≥ 1, and its weight rises smoothly in between.
+
+In a long and smooth series, some ordinary windows come close to the rounding error of float32 by
+chance. They decide F_q at negative q, so such a series is measured again in float64.
 """
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -26,11 +30,15 @@ from gpufluct.kernels.method import Detrender, Residual
 from gpufluct.kernels.primitives.base import Curve, Samples, ScaleGrid, with_length
 from gpufluct.kernels.primitives.ops import clock, keep, take, total
 from gpufluct.kernels.primitives.series import Series
+from gpufluct.kernels.screens import screen
 from gpufluct.kernels.windows.packing import PerWindow, Pool
 from gpufluct.kernels.windows.running_sum import Walk
 from gpufluct.kernels.windows.tensor import BothEnds, Windows
 
 _MAX_EXPONENT = 30.0  # larger arguments of exp are shifted down, so that sums do not overflow
+# These are ratios of a window's mean squared residual to the most that rounding could leave.
+_MIN_SAFE_IN_SINGLE = 32.0**2
+_MAX_NEAR_ROUNDING = 3.0**2
 
 
 class Orders(NamedTuple):
@@ -71,27 +79,38 @@ class Moments:
 
     def __call__(self, plan: Any, series: Series) -> tuple[Orders, Measured]:
         """Return F_q(N), and the ordinary curve from which each series' status is decided."""
-        orders = self._compute_orders(plan, series)
-        return orders, Measured.from_curves([orders.rms], series, scale_rows(len(orders.rms)))
-
-    def _compute_orders(self, plan: Any, series: Series) -> Orders:
         q, scale, window_plan, residual_plan = with_length(plan, series.length)
         x = series.shifted if self.method.ignores_mean else series.centred
         x = x if self.integrate else series.profile
         windows = self._view.read(x, window_plan)
-        size = windows.pool.spread(scale)
+        pool = windows.pool
+        size = pool.spread(scale)
+        power = windows.summary.window_rss / size
 
         # Rounding alone leaves some residual: part from storing the input, and part from the fit.
         input_term = (series.origin[None] * size / 8) ** 2 if self.integrate else size
         fit_squares = total(coefficient**2 for coefficient in windows.summary.fields[1:])
         noise_floor = jnp.finfo(x.dtype).eps ** 2 * (16 * fit_squares + input_term) / size
-        is_flat = windows.summary.window_rss / size <= noise_floor
+        is_flat = power <= noise_floor
+        is_marginal = ~is_flat & (power < _MIN_SAFE_IN_SINGLE * noise_floor)
+        if series.was_single:
+            level_squared = _level_squared(windows.summary.fields, size, series.origin - x[0])
+            input_term = level_squared * (size / 8) ** 2 if self.integrate else size
+            single_floor = np.finfo(np.float32).eps ** 2 * input_term / size
+            is_rounding = _is_only_rounding(power, single_floor, is_flat, pool)
+            is_flat |= is_rounding & ~screen(series).is_wild[None]
+
         if self.by_sample:
-            return self._orders_by_sample(x, q, residual_plan, scale, is_flat, windows.pool)
-        power = windows.summary.window_rss / size
-        if not self._uses_window_rss:
-            power = self._window_power(x, residual_plan, windows.pool)
-        return _generalised_means(power, is_flat | (power <= noise_floor), q, windows.pool)
+            orders = self._orders_by_sample(x, q, residual_plan, scale, is_flat, pool)
+        else:
+            if not self._uses_window_rss:
+                power = self._window_power(x, residual_plan, pool)
+            orders = _generalised_means(power, is_flat | (power <= noise_floor), q, pool)
+        measured = Measured.from_curves([orders.rms], series, scale_rows(len(orders.rms)))
+        if x.dtype == np.float32:
+            has_marginal = (pool.sum(is_marginal.astype(x.dtype)) > 0).any(0)
+            measured = measured._replace(needs_double=measured.needs_double | has_marginal)
+        return orders, measured
 
     def _window_power(self, x: Samples, plan: Any, pool: Pool) -> PerWindow:
         """Return the mean squared residual in consecutive windows of N samples."""
@@ -141,6 +160,26 @@ class _SamplePool:
 
     def spread(self, values: Array) -> Array:
         return values[None]
+
+
+def _level_squared(fields: Sequence[PerWindow], size: PerWindow, offset: Array) -> PerWindow:
+    """Return the mean square of a line through each window's samples, once ``offset`` is added."""
+    rise, _, *coefficients = fields
+    mean_squared = (offset[None] + rise / size) ** 2
+    # A slope in the samples is a parabola in the profile.
+    return mean_squared + 60 * coefficients[1] ** 2 / size**3 if coefficients[1:] else mean_squared
+
+
+def _is_only_rounding(power: PerWindow, floor: PerWindow, is_flat: Array, pool: Pool) -> Array:
+    """Return which windows hold nothing but the rounding of their samples, as a straight line does.
+
+    An ordinary window may fall below the floor by chance, but then more windows lie just above it.
+    Those below it therefore count only at a scale where they outnumber those just above.
+    """
+    is_below = ~is_flat & (power <= floor)
+    is_just_above = (power > floor) & (power <= _MAX_NEAR_ROUNDING * floor)
+    excess = pool.sum(is_below.astype(power.dtype) - is_just_above.astype(power.dtype))
+    return is_below & (pool.spread(excess) > 0)
 
 
 def _generalised_means(power: Array, is_flat: Array, q: Array, pool: Any) -> Orders:

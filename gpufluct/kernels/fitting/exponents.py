@@ -21,9 +21,10 @@ from gpufluct.kernels.measure import Measured
 from gpufluct.kernels.primitives.base import Double, Lengths, Planned, pytree
 from gpufluct.status import Status
 
-# The rounding error that grows with the range of a series' values, by the bytes in a sample. It is
+# The rounding error that grows with the range of a series' values, in units of eps. It is
 # relatively larger in float64, where the rounding of a plan's weights shows too.
-_ROUNDING_PER_SPAN = {4: 0.5, 8: 4.0}
+_SINGLE_ROUNDING_PER_SPAN = 0.5
+_DOUBLE_ROUNDING_PER_SPAN = 4.0
 
 _MAX_SMOOTH_ROUGHNESS = 0.4  # the `Series.roughness` of fGn stays above this up to H = 0.95
 _MIN_SATURATED_SLOPE = 0.8
@@ -89,7 +90,7 @@ def fit_exponents(rules: FitRules, measured: Measured, length: Lengths) -> Fitte
     """Fit a line to every curve over every fit range, and decide each status and its flags."""
     curves = measured.curves
     low, high, unit, largest_step = measured.extent
-    eps = float(jnp.finfo(curves.dtype).eps)
+    eps = measured.eps
     span = high / unit - low / unit
     is_long_enough = length >= rules.needs
     integrated = rules.integrated[..., None]
@@ -97,7 +98,8 @@ def fit_exponents(rules: FitRules, measured: Measured, length: Lengths) -> Fitte
 
     # A series is constant if rounding its samples could explain its whole curve. That rounding
     # moves a window's profile by at most about eps·N/16.
-    span_error = _ROUNDING_PER_SPAN[curves.dtype.itemsize] * span
+    is_double = eps < np.finfo(np.float32).eps
+    span_error = jnp.where(is_double, _DOUBLE_ROUNDING_PER_SPAN, _SINGLE_ROUNDING_PER_SPAN) * span
     input_error = eps * jnp.where(integrated, scale, 8) * (1 / 16 + span_error)
     is_constant = is_long_enough.any(1) & ~((curves > input_error) & is_long_enough).any(1)
     is_constant |= (span <= eps) | (rules.reads_steps & (largest_step <= 2 * eps))

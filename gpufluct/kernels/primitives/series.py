@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float
 
 from gpufluct.kernels.primitives.base import Lengths, PerSeries, Samples
 from gpufluct.kernels.primitives.ops import before, clock, keep
@@ -25,11 +25,6 @@ Reading = Literal["shifted", "centred", "profile", "steps"]
   apart from a constant.
 - ``steps``: the differences minus their mean. There is one fewer of them than of the samples.
 """
-
-# A step is a jump if it is this many times the usual step. For comparison, the largest step in
-# 1,800 samples of white noise is about 5 times the usual one.
-_MIN_JUMP_RATIO = 6.0
-_MAX_USUAL_STEP = 0.4  # as a share of the range of the series
 
 
 def lost(reading: Reading) -> int:
@@ -57,16 +52,20 @@ class Series:
         x: The samples, with the shape (time, batch). A shorter series must be padded with copies of
             its first sample, as `filled` does.
         length: The length of each series, or a single length for all of them.
+        was_single: Whether the samples are float32 values that were converted to float64.
 
     Attributes:
+        samples: The samples, as they were given.
+        was_single: Whether they were converted from float32.
         length: The lengths, as they were given.
         unit: The power of two by which each series is divided.
         extent: The lowest and the highest sample of each series, and its unit.
     """
 
-    def __init__(self, x: Samples, length: Lengths) -> None:
+    def __init__(self, x: Samples, length: Lengths, was_single: bool = False) -> None:
+        self.was_single = was_single
         self.length = length
-        self._x = x
+        self.samples = x
         keys = reduce_rows(_sort_keys, [LOWEST, HIGHEST], len(x), lax.stop_gradient(x))
         low, high = (lax.bitcast_convert_type(_flip_negatives(key), x.dtype) for key in keys)
         self.unit = lax.optimization_barrier(_power_of_two(jnp.maximum(-low, high)))
@@ -76,14 +75,14 @@ class Series:
     @property
     def origin(self) -> PerSeries:
         """The first sample of each series, divided by `unit`."""
-        return self._x[0] / self.unit
+        return self.samples[0] / self.unit
 
     @functools.cached_property
     def shifted(self) -> Samples:
         """The series minus its first sample."""
         # This is exact for a small signal on a large offset. Subtracting a rounded mean is not.
         factor = (1 / self.unit)[None]
-        return keep(self._x * factor - lax.optimization_barrier(self._x[:1] * factor))
+        return keep(self.samples * factor - lax.optimization_barrier(self.samples[:1] * factor))
 
     @functools.cached_property
     def centred(self) -> Samples:
@@ -93,7 +92,7 @@ class Series:
     @functools.cached_property
     def profile(self) -> Samples:
         """A zero and then the differences, whose running sum is the shifted series."""
-        steps = jnp.diff(keep(self._x * (1 / self.unit)[None]), axis=0)
+        steps = jnp.diff(keep(self.samples * (1 / self.unit)[None]), axis=0)
         return keep(_zero_padding(jnp.pad(steps, [(1, 0), (0, 0)]), self.length))
 
     @functools.cached_property
@@ -114,37 +113,15 @@ class Series:
         def squares(rows: Rows, x: Samples) -> list[Array]:
             return [(rows.take(x, 1) - rows.take(x)) ** 2, rows.take(x) ** 2]
 
-        step_sum, sample_sum = reduce_rows(squares, [SUM, SUM], len(self._x) - 1, self.centred)
+        step_sum, sample_sum = reduce_rows(squares, [SUM, SUM], len(self.samples) - 1, self.centred)
         return step_sum / sample_sum
-
-    def has_jump(self) -> Bool[Array, " batch"]:
-        """Return whether a series has a step that is far larger than its usual steps.
-
-        Every sentinel (a code for a lost sample) makes such a jump, so only these series need to be
-        searched for sentinels. The usual step is the mean absolute step. It leaves out steps across
-        much of the range, so that frequent sentinels cannot raise it, and steps of zero, so that
-        coarsely rounded values do not lower it.
-        """
-        bits = f"int{8 * self._x.dtype.itemsize}"  # positive floats compare faster as integers
-
-        def terms(rows: Rows, x: Samples, steps: Array, limit: Array) -> list[Array]:
-            size = jnp.abs(rows.take(x, 1) - rows.take(x)) * rows.before(steps, x.dtype)
-            usual = jnp.where(size < limit[None], size, 0)
-            return [lax.bitcast_convert_type(size, bits), usual, (usual > 0).astype(x.dtype)]
-
-        limit = _MAX_USUAL_STEP * self.extent.high - _MAX_USUAL_STEP * self.extent.low
-        arguments = self._x, self.length - 1, limit
-        largest, total, count = reduce_rows(
-            terms, [HIGHEST, SUM, SUM], len(self._x) - 1, *arguments
-        )
-        return lax.bitcast_convert_type(largest, self._x.dtype) > _MIN_JUMP_RATIO * (total / count)
 
     def moments(self) -> Float[Array, "4 batch"]:
         """Return the mean, the variance, the highest value, and the share of samples at that value.
 
         The first three are in the units of the data.
         """
-        count = self.length.astype(self._x.dtype)
+        count = self.length.astype(self.samples.dtype)
         mean = _sum(self.shifted) / count
 
         def terms(
@@ -154,8 +131,8 @@ class Series:
             squares = (rows.take(shifted) - mean[None]) ** 2
             return [is_sample * squares, jnp.where(rows.take(x) == high[None], is_sample, 0)]
 
-        arguments = self._x, self.shifted, self.length, mean, self.extent.high
-        squares, at_highest = reduce_rows(terms, [SUM, SUM], len(self._x), *arguments)
+        arguments = self.samples, self.shifted, self.length, mean, self.extent.high
+        squares, at_highest = reduce_rows(terms, [SUM, SUM], len(self.samples), *arguments)
         variance = squares / count * self.unit * self.unit
         mean = (self.origin + mean) * self.unit
         return jnp.stack([mean, variance, self.extent.high, at_highest / count])
