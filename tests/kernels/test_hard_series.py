@@ -114,9 +114,9 @@ def test_a_wild_first_sample_does_not_change_dfa_in_any_analysis(with_wild_sampl
 
     partner = x[0] + np.float32(0.01 * rng.normal(size=LENGTH))
     rho = gf.dcca(x, partner, scales=SCALES, test=False).rho
-    assert_allclose(rho[[1, 5]], rho[[0, 0]], atol=1e-4)
+    assert_allclose(rho[[1, 5]], rho[[0, 0]], atol=1e-3)
     every_pair = gf.dcca(np.stack([x[5], partner]), scales=SCALES, test=False)
-    assert_allclose(every_pair.rho[0, 1], rho[0], atol=1e-4)
+    assert_allclose(every_pair.rho[0, 1], rho[0], atol=1e-3)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -79,10 +79,11 @@ def test_functions_without_flags_warn(spoiled):
         lambda: gf.bands(spoiled, [16], "dfa"),
         lambda: gf.eeg_features(spoiled),
         lambda: gf.kl_increment(spoiled[2], spoiled[2], order=4),
-        lambda: gf.surface(spoiled[2].reshape(32, 32)),
     ]:
-        with pytest.warns(UserWarning, match="-9999 .* remove or replace them"):
+        with pytest.warns(UserWarning, match="-9999 .* add `missing=-9999`"):
             call()
+    with pytest.warns(UserWarning, match="-9999 .* remove or replace them"):
+        gf.surface(spoiled[2].reshape(32, 32))
 
 
 def test_an_array_that_is_read_in_blocks_is_checked(spoiled, monkeypatch):
