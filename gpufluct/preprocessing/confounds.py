@@ -17,7 +17,7 @@ from gpufluct.io.text import table
 from gpufluct.io.text.decoding import decode
 from gpufluct.kernels.analyses import preparation
 from gpufluct.kernels.analyses.preparation import Cycle
-from gpufluct.messages import suggest
+from gpufluct.messages import suggest, warn
 from gpufluct.preprocessing.reader import Reader
 from gpufluct.preprocessing.records import Records, Source
 
@@ -122,13 +122,19 @@ def _censor_in_file(path: Path) -> Any:
         return npy.load(path)
     text = re.sub(r"#.*", "", decode(path.read_bytes(), str(path)))
     if not text.strip():
+        warn(f"{path} lists no positions, so nothing is censored")
         return np.zeros(0, int)
     if _POSITIONS.fullmatch(text):
         return text
     columns, _ = _table_columns(path)
     if len(columns) != 1:
         raise ValueError(f"{path} has {len(columns)} columns, and `censor` needs one, of positions")
-    return columns.popitem()[1]
+    name, positions = columns.popitem()
+    if re.search(r"[^\W\d].* \d+$|^\d+ +[^\W\d]", name):  # such as "about 5"
+        raise ValueError(f"{path}: {name!r} is neither a position nor a header; correct that cell")
+    if not np.isfinite(positions).all():
+        raise ValueError(f"{path} has a cell that is empty or not a number; remove its row")
+    return positions
 
 
 def _columns(given: Any) -> tuple[dict[str, Any], bool]:

@@ -133,6 +133,19 @@ def test_windows_keep_their_places_when_samples_are_censored(x):
     assert_allclose(mapped.window_alpha[0, :, 0], expected, atol=1e-6)
 
 
+def test_a_file_of_positions_loses_none_in_silence(x, tmp_path):
+    path = tmp_path / "bad.csv"
+    path.write_text("frame\n5\n17\n230\n")
+    assert gf.estimate(x, censor=path).config["censor"] == [5, 17, 230]
+    for text, message in ("about 5", "neither a position"), ("frame\n5\nn/a", "remove its row"):
+        path.write_text(f"{text}\n17\n230\n")
+        with pytest.raises(ValueError, match=message):
+            gf.estimate(x, censor=path)
+    path.write_text("")
+    with pytest.warns(UserWarning, match="nothing is censored"):
+        gf.estimate(x, censor=path)
+
+
 def test_censoring_leaves_other_gaps_to_the_policy_and_needs_no_check(x):
     x[0, 700], x[1, CENSORED] = np.nan, -9999
     with warnings.catch_warnings(action="error"):
