@@ -31,6 +31,7 @@ _SEGMENT_SECONDS = 256.0
 _MIN_SECONDS = 120.0
 _TREND_SECONDS = 15.0  # the standard deviation of a Gaussian that passes nothing of the low band
 
+_MIN_PAIR_SHARE = 0.02  # of the pairs at lag 0; a lag with fewer is not fully corrected for gaps
 _MAX_BRIDGED_BEATS = 3.5  # a spline cannot tell what happened in a longer gap
 
 _ENTROPY_TOLERANCE = 0.15  # r, in standard deviations of the intervals
@@ -140,31 +141,46 @@ def spectrum(intervals: np.ndarray, times: np.ndarray, bands: Bands = BANDS) -> 
     if is_observed.sum() < _MIN_SECONDS * stretch * rate:
         return None
     segment = min(round(_SEGMENT_SECONDS * stretch * rate), count)
-    if not is_observed.all():
-        resampled = _without_gaps(resampled, is_observed, segment, _TREND_SECONDS * stretch * rate)
-    frequency, density = welch(resampled, rate, nperseg=segment)
+    if is_observed.all():
+        frequency, density = welch(resampled, rate, nperseg=segment)
+    else:
+        frequency = np.fft.rfftfreq(segment, 1 / rate)
+        trend_width = _TREND_SECONDS * stretch * rate
+        density = _density_with_gaps(resampled, is_observed, segment, trend_width) / rate
     return Spectrum(frequency, density, nyquist=500 / np.median(values))
 
 
-def _without_gaps(
+def _density_with_gaps(
     values: np.ndarray, is_observed: np.ndarray, segment: int, trend_width: float
 ) -> np.ndarray:
-    """Return a series whose spectrum by Welch's method is that of the observed values.
+    """Return Welch's estimate of the density at a rate of 1, from the observed values alone.
 
-    The gaps hold only the slow trend, so that their edges make no steps. The variation about that
-    trend is enlarged to make up for the share of Welch's weights that falls in the gaps.
+    Gaps spread each frequency's power over the others. To undo that, the autocovariance at each lag
+    is divided by the share of its pairs that were observed. The slow trend is treated separately,
+    because its large power would make that correction noisy.
     """
     from scipy.ndimage import gaussian_filter1d
-    from scipy.signal import get_window
+    from scipy.signal import welch
+
+    def autocovariance(x: np.ndarray) -> np.ndarray:
+        """Return the transform of Welch's estimate, at the lags from 0 up and then from below."""
+        options: dict[str, Any] = {"nfft": 2 * segment, "detrend": False, "return_onesided": False}
+        return np.fft.ifft(welch(x, nperseg=segment, **options)[1]).real
 
     weights = np.where(is_observed, 1, 1e-6)  # so that the trend follows the line in a long gap
-    trend = gaussian_filter1d(weights * values, trend_width) / gaussian_filter1d(
-        weights, trend_width
-    )
-    segments = np.lib.stride_tricks.sliding_window_view(is_observed, segment)
-    coverage = segments[:: segment - segment // 2].mean(0)
-    share = np.average(coverage, weights=get_window("hann", segment) ** 2)
-    return trend + np.where(is_observed, values - trend, 0) / np.sqrt(share)
+    smoothed, total = gaussian_filter1d([weights * values, weights], trend_width)
+    trend = smoothed / total
+    pairs, all_pairs = autocovariance(1.0 * is_observed), autocovariance(np.ones(len(values)))
+    gain = all_pairs / np.maximum(pairs, _MIN_PAIR_SHARE * pairs[0])
+    covariance = autocovariance(np.where(is_observed, values - trend, 0)) * gain
+    density = 2 * np.fft.rfft(covariance).real[::2]
+
+    # The correction can make a bin negative. Raising those to 0 would add power, so each is
+    # instead offset against its neighbours.
+    cumulative = np.cumsum(density)
+    lowest_after = np.minimum.accumulate(cumulative[::-1])[::-1]
+    cumulative = (np.maximum.accumulate(cumulative) + lowest_after).clip(0) / 2
+    return np.diff(cumulative, prepend=0) + welch(trend, nperseg=segment)[1]
 
 
 def band_powers(spectrum: Spectrum | None, bands: Bands = BANDS) -> dict[str, float]:

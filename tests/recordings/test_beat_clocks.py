@@ -137,3 +137,21 @@ def test_long_dropouts_add_no_power(rng):
     spectrum = heart.spectrum((800 + slow + waves)[is_kept], starts[is_kept])
     assert heart.band_powers(spectrum) == pytest.approx({"lf": 200, "hf": 98}, rel=0.12)
     assert heart.spectrum(np.full(40, 800.0), starts[:40] + 600 * (starts[:40] > 16)) is None
+
+
+def test_short_runs_of_beats_do_not_move_power_between_the_bands(rng):
+    starts = 0.8 * np.arange(6000)
+    intervals = 800 + 40 * np.sin(2 * np.pi * 0.1 * starts) + 10 * np.sin(2 * np.pi * 0.25 * starts)
+    is_kept = np.repeat(rng.random(500) < 0.4, 12)
+    spectrum = heart.spectrum(intervals[is_kept], starts[is_kept])
+    assert heart.band_powers(spectrum) == pytest.approx({"lf": 800, "hf": 50}, rel=0.15)
+    assert spectrum.density.min() >= 0
+
+
+def test_the_tachogram_is_broken_at_each_dropout():
+    from matplotlib.figure import Figure
+
+    with pytest.warns(UserWarning, match="54 dropouts"):
+        result = gf.hrv(CASES / "wrist_ibi.csv", "dfa")
+    result.page().panel(axes := Figure().subplots())
+    assert np.isnan(axes.lines[0].get_ydata()).sum() == 54
