@@ -15,7 +15,6 @@ one clock, and applies steps 2 to 6 with the kernel in `gpufluct.kernels.analyse
 """
 
 import dataclasses
-import functools
 import hashlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self, TypedDict
@@ -27,18 +26,19 @@ from jaxtyping import Bool, Float
 
 from gpufluct import forks
 from gpufluct.engine import compiler, devices, run, tiling
-from gpufluct.engine.batches import precision
+from gpufluct.engine.batches import Dense, precision
 from gpufluct.engine.threads import all_in_threads
 from gpufluct.io.timing import Times
 from gpufluct.kernels.analyses import preparation as kernel
 from gpufluct.kernels.analyses.preparation import Steps
+from gpufluct.kernels.primitives import choice
 from gpufluct.messages import suggest
 from gpufluct.preprocessing import envelopes, seasons
 from gpufluct.preprocessing.clock import check_rate
 from gpufluct.preprocessing.confounds import Confounds, read_censor, read_confounds
 
 _MAX_HOST_SAMPLES = 2**21  # NumPy prepares fewer than this sooner than JAX would compile
-_CALL_SAMPLES = 2**17, 2**25  # for a CPU's cache, and for a GPU
+_CALL_SAMPLES = 2**18, 2**25  # for a CPU's cache, and for a GPU
 _MIN_KEPT = 8  # samples that censoring must leave
 
 
@@ -165,8 +165,9 @@ class Preparer:
             is_kept[preparation.censor[preparation.censor < length]] = False
             if is_kept.sum() < min(_MIN_KEPT, length):
                 raise ValueError(f"`censor` leaves {is_kept.sum()} of the {length:,} samples")
-        self._kept = np.flatnonzero(is_kept) if drops_censored and not is_kept.all() else None
-        self.length = length if self._kept is None else len(self._kept)
+        self.kept = np.flatnonzero(is_kept) if drops_censored and not is_kept.all() else None
+        """The positions that the output keeps, or None if it keeps all."""
+        self.length = length if self.kept is None else len(self.kept)
         """The length of the prepared series."""
 
         self.season = cycle = None
@@ -181,6 +182,7 @@ class Preparer:
             assert rate is not None
             self.reach = envelopes.reach(preparation.envelope, rate)
             band = envelopes.filter_for(preparation.envelope, rate, length)
+        self._placed: dict[Any, Any] = {}  # the steps, for each device and precision
         self._steps = Steps(is_kept, cycle, basis, band)
 
     def check_cycles(self) -> None:
@@ -223,11 +225,34 @@ class Preparer:
             has_gaps = not np.isfinite(series).all()
             arguments = series.T.astype(float), self._preparation.log, has_gaps, np.finfo(dtype).eps
             with np.errstate(all="ignore"):
-                values, is_not_positive, _ = _prepare(np, self._steps, self._kept, *arguments)
+                values, is_not_positive, _ = _prepare(np, self._steps, self.kept, *arguments)
             samples[:] = values.T
         if self.season is not None and not self.season.has_enough_cycles:
             samples[:] = np.nan
         return Prepared(samples.reshape(*x.shape[:-1], self.length), is_not_positive)
+
+    def apply_to_block(
+        self, block: Any, device: Any, is_time_first: bool
+    ) -> tuple[jax.Array, np.ndarray]:
+        """Prepare as many series as a device takes at once, and leave the samples there.
+
+        Also returns which series have no logarithm.
+        """
+        dtype = precision(block.dtype)
+        with run.settings(device), jax.default_matmul_precision("highest"):
+            if (device, dtype) not in self._placed:
+                steps = jax.tree.map(
+                    lambda array: array.astype(dtype) if array.dtype.kind == "f" else array,
+                    self._steps,
+                )
+                self._placed[device, dtype] = jax.device_put((steps, self.kept), device)
+            compiled = compiler.jit(_prepare_tile, device, static=(3, 4, 5, 6))
+            options = compiler.kernel_on(device), is_time_first, self._preparation.log
+            arguments = *self._placed[device, dtype], block, *options
+            values, is_not_positive, is_complete = compiled(*arguments, False)
+            if not np.asarray(is_complete).all():
+                values, is_not_positive, _ = compiled(*arguments, True)
+        return values, np.asarray(is_not_positive)
 
     def _apply_on_device(
         self, series: np.ndarray, out: np.ndarray, is_not_positive: np.ndarray, is_time_first: bool
@@ -236,30 +261,16 @@ class Preparer:
         active = devices.active()
         budget = _CALL_SAMPLES[0 if devices.is_cpu(active[0]) else 1]
         size = min(tiling.power_of_two(budget // series.shape[1]), tiling.next_power(len(series)))
-        steps = jax.tree.map(
-            lambda array: array.astype(out.dtype) if array.dtype.kind == "f" else array, self._steps
-        )
-
-        @functools.cache
-        def placed(device: Any) -> Any:
-            return jax.device_put((steps, self._kept), device)
+        batch = Dense(series)  # its blocks are aligned, so a CPU does not copy them again
 
         def call(start: int) -> None:
             device, rows = active[start // size % len(active)], slice(start, start + size)
             count = len(series[rows])
-            block = (
-                np.pad(series[rows], [(0, size - count), (0, 0)]) if count < size else series[rows]
-            )
-            block = np.ascontiguousarray(block.T if is_time_first else block, out.dtype)
-            with run.settings(device), jax.default_matmul_precision("highest"):
-                compiled = compiler.jit(_prepare_tile, device, static=(3, 4, 5))
-                arguments = *placed(device), block, is_time_first, self._preparation.log
-                values, is_invalid, is_complete = compiled(*arguments, False)
-                if not np.asarray(is_complete).all():
-                    values, is_invalid, _ = compiled(*arguments, True)
-            values = np.asarray(values)
+            block = batch.block(start, size, device)
+            prepared, is_invalid = self.apply_to_block(block, device, is_time_first)
+            values = np.asarray(prepared)
             out[rows] = (values.T if is_time_first else values)[:count]
-            is_not_positive[rows] = np.asarray(is_invalid)[:count]
+            is_not_positive[rows] = is_invalid[:count]
 
         all_in_threads(call, range(0, len(series), size), devices.threads(active))
 
@@ -270,9 +281,17 @@ def _prepare(xp: Any, steps: Steps, kept: Any, x: Any, log: bool, has_gaps: bool
 
 
 def _prepare_tile(
-    steps: Steps, kept: Any, x: jax.Array, is_time_first: bool, log: bool, has_gaps: bool
+    steps: Steps,
+    kept: Any,
+    x: jax.Array,
+    form: choice.Kernel,
+    is_time_first: bool,
+    log: bool,
+    has_gaps: bool,
 ) -> Any:
     """Prepare a tile in the layout that the host has it in, so that the host never transposes."""
+    x = x.astype(precision(x.dtype))
     tile, eps = x if is_time_first else x.T, jnp.finfo(x.dtype).eps
-    values, *facts = _prepare(jnp, steps, kept, tile, log, has_gaps, eps)
+    with choice.using(form):
+        values, *facts = _prepare(jnp, steps, kept, tile, log, has_gaps, eps)
     return values if is_time_first else values.T, *facts

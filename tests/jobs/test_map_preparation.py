@@ -72,6 +72,28 @@ def test_all_steps_with_a_span_a_region_a_mask_and_gaps(nan_policy, frames, moti
     assert result.status[0, 0, 1] == Status.MASKED
 
 
+@pytest.mark.parametrize("steps", [STEPS, {"censor": CENSOR, "log": True}], ids=["season", "none"])
+def test_a_large_map_is_the_same_when_it_is_streamed(steps, frames, motion, monkeypatch):
+    frames = np.float32(frames)
+    frames[100, 0, 1], frames[100, 0, 2], frames[:, 0, 3] = np.nan, 0, 7
+    frames[:, 0, 4] = np.exp(5 + motion[:, 0] / 10)  # nothing but a confound
+    options = steps | {"confounds": motion, "skip": 20}
+    for pixels in frames, frames[:, :, 2:]:  # with a gap, and without
+        expected = mapped(pixels, **options)
+        with monkeypatch.context() as patch:
+            patch.setattr(mapping, "_MIN_STREAMED_SAMPLES", 0)
+            result = mapped(pixels, **options)
+        for name, array in expected.arrays.items():
+            if array.values.dtype.kind in "fiu":
+                assert_allclose(result.read(name), expected.read(name), 1e-4, 1e-5, err_msg=name)
+    assert result.status[0, 0, :3].tolist() == [Status.NOT_POSITIVE, *[Status.CONSTANT] * 2]
+    if "season" not in steps:
+        logarithm = np.log(np.delete(frames[:, 3, 3], CENSOR).astype(float))
+        design = np.delete(np.column_stack([np.ones(400), motion]), CENSOR, 0)
+        residual = logarithm - design @ np.linalg.lstsq(design, logarithm)[0]
+        assert result.alpha_whole[0, 3, 1] == pytest.approx(alpha(residual), abs=1e-3)
+
+
 def test_windows_and_a_reference_use_the_prepared_series(frames, motion):
     result = mapped(frames, confounds=motion, window=100, reference=(2, 2), **STEPS)
     prepared = np.apply_along_axis(by_hand, 0, frames, motion)

@@ -54,6 +54,7 @@ _FIELDS_THAT_MAY_BE_ARRAYS = "mask", "reference", "confounds"
 _STEPS = "censor", "log", "confounds", "confound_columns", "envelope"
 _ARRAY_PLACEHOLDER = "an array"  # stands for such an array in the configuration
 _BYTES_PER_SAMPLE = 4
+_MIN_STREAMED_SAMPLES = 2**22  # a smaller map gains more by sharing compilations
 
 
 def uses_arrays(config: Mapping[str, Any]) -> bool:
@@ -179,6 +180,14 @@ class Map(Job):
     def _set_up_parts(self) -> None:
         # A library that reads arrays in blocks holds a copy of what it reads, and its chunks too.
         part_samples = PART_SAMPLES // 2 if isinstance(self._source, BlockStack) else PART_SAMPLES
+        self._streams = (
+            self._preparer.has_steps
+            and self._pixels.count * self._stop >= _MIN_STREAMED_SAMPLES
+            and self.settings.nan_policy == "propagate"
+            and not (self._windows or self._reference or self.common_mode)
+        )
+        if self._preparer.has_steps and not self._streams:  # a part is then held twice
+            part_samples //= 2
         samples_per_pixel = self._stop + self._window_bytes // _BYTES_PER_SAMPLE
         self._pixels.divide(max_pixels=part_samples // samples_per_pixel)
 
@@ -263,15 +272,14 @@ class Map(Job):
         if self._common_mode is not None:
             corrected = frames.subtract_common_mode(raw, self._common_mode, self._preparer.is_kept)
         is_kept = self._preparer.is_kept[self._skipped :]
-        steady_raw = frames.uncensored(raw[self._skipped :], is_kept)
+        steady_raw = raw[self._skipped :]
         steady = corrected[self._skipped :]
 
-        prepared, is_not_positive = self._preparer.apply(steady)
-        arrays = self._analyse(steady_raw, prepared, is_not_positive, is_steady=True)
-        sentinel, has_sentinel = sensor.sentinel(steady_raw, arrays["variance"])
+        arrays, prepared, is_not_positive = self._analyse(steady_raw, steady, keep_curves=True)
+        sentinel, has_sentinel = sensor.sentinel(steady_raw, is_kept, arrays["variance"])
         has_estimate = arrays["status"] == Status.OK
         arrays["flags"] = arrays["flags"] | raised({Flag.SENTINEL: has_sentinel & has_estimate})
-        arrays |= self._frame_evidence(part, steady_raw, prepared, is_not_positive)
+        arrays |= self._frame_evidence(part, steady_raw, steady)
         if self._windows:
             starts = self._windows.starts(len(steady))
             spans = self._preparer.spans(starts, self._windows.size, len(steady))
@@ -282,11 +290,8 @@ class Map(Job):
         if self._reference:
             arrays |= self._reference.analyse(prepared, arrays["scale"], self._common_mode)
         if self._skipped:
-            del steady_raw, prepared  # to make room for the next copies
-            whole_raw = frames.uncensored(raw, self._preparer.is_kept)
-            with_warm_up = self._analyse(
-                whole_raw, *self._preparer.apply(corrected), is_steady=False
-            )
+            del prepared  # to make room for the next copy
+            with_warm_up, *_ = self._analyse(raw, corrected, keep_curves=False)
             arrays |= {f"{name}_whole": values for name, values in with_warm_up.items()}
         if part == 0:
             arrays |= metadata.pack(self._source, self._pixels.region)
@@ -328,48 +333,59 @@ class Map(Job):
         steps = self.settings.season, self.confounds, self.envelope
         return self.common_mode or self.log or any(step is not None for step in steps)
 
-    def _frame_evidence(
-        self, part: int, raw: Pixels, prepared: Pixels, is_not_positive: np.ndarray
-    ) -> dict[str, np.ndarray]:
+    def _frame_evidence(self, part: int, raw: Pixels, corrected: Pixels) -> dict[str, np.ndarray]:
         """Return what the merge needs to judge whole frames, from a random sample of the pixels.
 
-        ``raw`` holds the steady frames that are not censored, and ``prepared`` is what is analysed.
+        ``raw`` holds the steady frames, and ``corrected`` the same without any common mode.
         """
+        is_kept = self._preparer.is_kept[self._skipped :]
         available = raw.shape[1]
         count = math.ceil(available * min(frames.SAMPLED_PIXELS / self._pixels.count, 1))
         chosen = np.sort(np.random.default_rng(0).choice(available, count, replace=False))
-        sample = raw[:, chosen]
-        share = self._pixels.share(bad_frames.probe_count(len(raw)), part)
+        sample = frames.uncensored(raw[:, chosen], is_kept)
+        share = self._pixels.share(bad_frames.probe_count(len(sample)), part)
         probes = np.random.default_rng(0).permutation(np.flatnonzero(frames.varies(sample)))[:share]
         evidence = {
             "frame_sums": np.stack(frames.FrameSums.from_pixels(sample)),
             "probes": sample[:, probes].astype(precision(raw.dtype)),
         }
         if self._changes_values and self.envelope is None:  # an envelope smears a jump
-            columns = chosen[probes]
-            analysed = prepared[:, columns]
-            if len(analysed) > len(raw):  # the censored frames are still there, to be interpolated
-                analysed = analysed[self._preparer.is_kept[self._skipped :]]
-            evidence["prepared_probes"] = np.where(
-                is_not_positive[columns], evidence["probes"], analysed
+            prepared, is_not_positive = self._preparer.apply(
+                corrected[:, chosen[probes]], on_device=False
             )
+            if len(prepared) > len(sample):  # the censored frames remain, to be interpolated
+                prepared = prepared[is_kept]
+            evidence["prepared_probes"] = np.where(is_not_positive, evidence["probes"], prepared)
         return evidence
 
     def _analyse(
-        self, raw: Pixels, prepared: Pixels, is_not_positive: np.ndarray, is_steady: bool
-    ) -> dict[str, np.ndarray]:
-        """Return the exponents of the ``prepared`` pixels, and the moments of the ``raw`` ones.
+        self, raw: Pixels, corrected: Pixels, keep_curves: bool
+    ) -> tuple[dict[str, np.ndarray], Any, np.ndarray]:
+        """Prepare the ``corrected`` pixels and find their exponents, and the ``raw`` ones' moments.
 
-        The two differ if the common mode was subtracted, or any step of preparation applied.
-        ``raw`` lacks the censored frames. Curves are returned only for the steady state.
+        The two differ only if the common mode was subtracted. Returns the arrays, the prepared
+        pixels (None if they were streamed), and which pixels have no logarithm.
         """
         nan_policy = self.settings.nan_policy
-        inputs = gather(prepared, 0, nan_policy)
-        estimation = self._estimation(self._steady_length if is_steady else self._stop)
-        estimates = estimation.run(inputs, self._pixels.part_size)
+        estimation = self._estimation(len(raw))
+        part_size = self._pixels.part_size
+        if self._streams:
+            stream = self._preparer.stream(corrected)
+            inputs = stream.as_inputs()
+            estimates = estimation.run(inputs, part_size)
+            prepared, is_not_positive, raw_moments = None, stream.is_not_positive, stream.moments
+        else:
+            prepared, is_not_positive = self._preparer.apply(corrected)
+            inputs = gather(prepared, 0, nan_policy)
+            estimates = estimation.run(inputs, part_size)
+            raw_moments = estimates.moments
+            is_kept = self._preparer.is_kept[-len(raw) :]
+            if self._changes_values or is_kept.sum() != len(prepared):
+                kept = gather(frames.uncensored(raw, is_kept), 0, nan_policy)
+                raw_moments = moments.measure(kept, part_size)
         result = concatenate_methods(estimation.results(estimates, inputs.labels, {}))
         names = [*estimation.names, "status", "flags"]
-        if is_steady:
+        if keep_curves:
             names += ["fluctuation", "scale"]
         arrays = {name: result.read(name) for name in names}
         held = provenance.held_flags(inputs, estimates.suspicions)
@@ -377,9 +393,5 @@ class Map(Job):
         arrays["status"] = np.where(
             is_not_positive, np.uint8(Status.NOT_POSITIVE), arrays["status"]
         )
-        is_altered = self._changes_values or len(raw) != len(prepared)
-        raw_moments = (
-            moments.measure(gather(raw, 0, nan_policy)) if is_altered else estimates.moments
-        )
         by_moment = np.reshape(raw_moments, (-1, *inputs.shape))
-        return arrays | dict(zip(MOMENTS, by_moment, strict=True))
+        return arrays | dict(zip(MOMENTS, by_moment, strict=True)), prepared, is_not_positive

@@ -13,6 +13,7 @@ import numpy as np
 from gpufluct.analysis.estimators.settings import Settings
 from gpufluct.io.arrays.stack import Stack
 from gpufluct.jobs.maps.frames import FrameMask, Pixels
+from gpufluct.jobs.maps.streaming import Stream
 from gpufluct.preprocessing import clock, envelopes
 from gpufluct.preprocessing.clock import Clock
 from gpufluct.preprocessing.preparation import Preparation, Preparer
@@ -69,11 +70,15 @@ class PixelPreparer:
         config.pop("censor", None)  # the map's own list counts from the recording's first frame
         return config
 
-    def apply(self, pixels: Pixels) -> tuple[Pixels, np.ndarray]:
+    def stream(self, pixels: Pixels) -> Stream:
+        """Return a span's pixels as a batch that applies the steps as the engine reads it."""
+        return Stream(pixels, self._for_span(len(pixels)))
+
+    def apply(self, pixels: Pixels, on_device: bool = True) -> tuple[Pixels, np.ndarray]:
         """Return a span's pixels after the steps, and which of them have no logarithm."""
         if not self.has_steps:
             return pixels, np.zeros(pixels.shape[1], bool)
-        samples, is_not_positive = self._for_span(len(pixels)).apply(pixels.T, on_device=True)
+        samples, is_not_positive = self._for_span(len(pixels)).apply(pixels.T, on_device)
         return samples.T, is_not_positive
 
     def spans(self, starts: Sequence[int], size: int, length: int) -> list[slice]:

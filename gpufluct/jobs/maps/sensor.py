@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gpufluct.io import missing
 from gpufluct.io.missing import SD_OF_MEDIAN
+from gpufluct.jobs.maps import frames
 
 _FULL_SCALE_VALUES = [2**bits - 1 for bits in (8, 10, 12, 14, 15, 16)]
 _MIN_CLIPPED_SHARE = 0.25  # of a pixel's frames
@@ -66,17 +67,20 @@ def saturation(
 
 
 def sentinel(
-    pixels: Float[np.ndarray, "time pixel"], variance: np.ndarray
+    pixels: Float[np.ndarray, "time pixel"], is_kept: np.ndarray, variance: np.ndarray
 ) -> tuple[str, np.ndarray]:
     """Look for a value, such as -9999, that seems to mark lost samples.
 
-    Such a value inflates a pixel's variance, so only the pixels that vary most are searched.
+    Such a value inflates a pixel's variance, so only the pixels that vary most are searched, in
+    the frames that ``is_kept`` selects.
+
     Returns the value as text ("" if there is none), and a mask of the pixels that have it.
     """
     count = min(_SENTINEL_SUSPECTS, len(variance))
     for suspect in np.argpartition(-np.nan_to_num(variance), count - 1)[:count]:
-        for value in missing.sentinels(pixels[:, suspect]):
-            has_value = (np.fmin.reduce(pixels) == value) | (np.fmax.reduce(pixels) == value)
+        for value in missing.sentinels(pixels[is_kept, suspect]):
+            kept = frames.uncensored(pixels, is_kept)
+            has_value = (np.fmin.reduce(kept) == value) | (np.fmax.reduce(kept) == value)
             has_value[suspect] = True
             return missing.as_text(value, pixels.dtype), has_value
     return "", np.zeros(len(variance), bool)

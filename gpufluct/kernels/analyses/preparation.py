@@ -7,10 +7,17 @@ part in any mean or regression, and is NaN again in the output.
 
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
+
+from gpufluct.kernels.primitives import ops
+from gpufluct.kernels.primitives.choice import is_serial
+from gpufluct.kernels.primitives.rows import HIGHEST, SUM, Rows, reduce_rows, sum_rows
 
 _ROUNDING = 32  # a residual below this many rounding errors of the series is nothing
+_MAX_SERIAL_COLUMNS = 16  # beyond this, a matrix product is faster than a loop over the columns
 _RIDGE = 1e-13  # keeps a regression solvable where gaps hide a whole confound
 
 
@@ -70,6 +77,11 @@ def apply(
     if log:
         is_not_positive = (is_kept & (x <= 0)).any(axis=0)
         x = xp.log(xp.where(x <= 0, 1, x))
+    only_regresses = steps.cycle is None and steps.band is None and not has_gaps
+    has_few_columns = steps.basis is not None and steps.basis.shape[1] <= _MAX_SERIAL_COLUMNS
+    if xp is not np and only_regresses and has_few_columns and is_serial():
+        x, is_complete = _regress_serially(steps.basis, is_kept, x, eps)
+        return xp.where(is_kept & ~is_not_positive, x, np.nan), is_not_positive, is_complete
     is_known = is_kept & xp.isfinite(x) if has_gaps else is_kept
     count = xp.maximum(is_known.sum(axis=0), 1).astype(x.dtype)
     mean = _weighted_sum(xp, x, is_known) / count
@@ -83,8 +95,7 @@ def apply(
     if steps.basis is not None:
         x = _without_confounds(xp, steps.basis, x, is_known if has_gaps else None)
     if removes_something:  # what is left of a pure cycle must count as constant, and not as noise
-        rounding = eps * (_ROUNDING * size + xp.abs(mean))
-        x = xp.where(xp.abs(x).max(axis=0) > rounding, x, 0)
+        x = xp.where(xp.abs(x).max(axis=0) > _rounding(size, mean, eps), x, 0)
     if steps.band is not None:
         x = _envelope(xp, steps.band, x)
     return xp.where(is_known & ~is_not_positive, x, np.nan), is_not_positive, xp.isfinite(mean)
@@ -98,6 +109,39 @@ def without_cycle(xp: Any, cycle: Cycle, x: Any, is_known: Any) -> Any:
 
     means = by_phase(x) / xp.maximum(by_phase(is_known.astype(x.dtype)), 1)
     return xp.where(is_known, x - means[cycle.phase], 0)
+
+
+def _rounding(size: Any, mean: Any, eps: float) -> Any:
+    """Return the rounding error of a residual, for a series that strays so far from its mean."""
+    return eps * (_ROUNDING * size + abs(mean))
+
+
+def _regress_serially(basis: Any, is_kept: Array, x: Array, eps: float) -> tuple[Array, Array]:
+    """Return the residuals of complete series, and whether each series is complete.
+
+    This is the arithmetic of `apply` in loops over rows, which a CPU runs three times as fast.
+    """
+    length, columns = basis.shape
+
+    def magnitude(values: Array) -> Array:  # positive floats compare faster as integers
+        return lax.bitcast_convert_type(jnp.abs(values), f"int{8 * x.dtype.itemsize}")
+
+    def kept(rows: Rows, x: Array, is_kept: Array) -> Array:
+        return jnp.where(rows.take(is_kept), rows.take(x), 0)
+
+    def products(rows: Rows, x: Array, is_kept: Array, mean: Array, basis: Array) -> list[Array]:
+        centred = jnp.where(rows.take(is_kept), rows.take(x) - mean[None], 0)
+        weights = rows.take(basis)
+        return [magnitude(centred), *(weights[:, k, None] * centred for k in range(columns))]
+
+    mean = sum_rows(kept, length, x, is_kept) / is_kept.sum().astype(x.dtype)
+    reductions = [HIGHEST] + [SUM] * columns
+    size, *coefficients = reduce_rows(products, reductions, length, x, is_kept, mean, basis)
+    fitted = ops.dot(coefficients, (basis[:, k, None] for k in range(columns)))
+    x = ops.keep(jnp.where(is_kept, x - mean - fitted, 0))
+    (largest,) = reduce_rows(lambda rows, x: [magnitude(rows.take(x))], [HIGHEST], length, x)
+    size, largest = (lax.bitcast_convert_type(bits, x.dtype) for bits in (size, largest))
+    return jnp.where(largest > _rounding(size, mean, eps), x, 0), jnp.isfinite(mean)
 
 
 def _weighted_sum(xp: Any, x: Any, is_known: Any) -> Any:
