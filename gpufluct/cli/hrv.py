@@ -62,6 +62,9 @@ def command(
     time_column: options.TimeColumn = None,
     dataset: options.Dataset = None,
     time_axis: options.TimeAxis = None,
+    by: options.By = None,
+    skip_lines: options.SkipLines = 0,
+    date_order: options.DateOrder = None,
     rate: Annotated[
         float | None,
         options.reading(

@@ -23,6 +23,7 @@ from gpufluct.analysis.kl_increment import kl_increment
 from gpufluct.engine import devices
 from gpufluct.engine.threads import in_threads
 from gpufluct.flags import DTYPE, Flag
+from gpufluct.io.series.calendar import DateOrder
 from gpufluct.io.series.record import Record
 from gpufluct.methods import Method
 from gpufluct.preprocessing import provenance
@@ -80,6 +81,9 @@ def hrv(
     time_column: str | None = None,
     dataset: str | None = None,
     time_axis: Axis = None,
+    by: Any = None,
+    skip_lines: int = 0,
+    date_order: DateOrder | None = None,
     output: Output = None,
     force: bool = False,
     progress: bool | Progress = True,
@@ -91,7 +95,8 @@ def hrv(
 
     - ``mean_rr`` and ``sdnn``: the mean and the standard deviation of the RR intervals, in ms.
     - ``rmssd`` and ``pnn50``: the root mean square of the differences between successive
-      intervals, in ms, and the percentage of them above 50 ms. None spans a removed interval.
+      intervals, in ms, and the percentage of them above 50 ms. None spans a removed interval
+      or a dropout.
     - ``lf``, ``hf`` and ``lf_hf``: the power in the two frequency bands, in ms², and its ratio.
     - ``mse``: multiscale entropy, the sum of the sample entropies at scales 1 to 5.
     - ``METHOD short`` and ``METHOD long``: each method's α over 4 to 16, and 16 to 64, beats.
@@ -125,6 +130,10 @@ def hrv(
         time_column: The column of dates or times, as in `read`.
         dataset: The array or worksheet to take from each file, as in `read`.
         time_axis: The time axis of arrays that are read from files, as in `read`.
+        by: The column, or list of columns, by which a long table is split into one record for each
+            label. It does not apply to ``reference``.
+        skip_lines: How many lines to ignore at the top of each table, as in `read`.
+        date_order: The order of the day, the month and the year in dates, as in `read`.
         output: A file to save the result in. If it already holds the result for the same data and
             options, that is loaded instead of being computed again.
         force: Compute the result in any case, and replace ``output``.
@@ -165,7 +174,9 @@ def hrv(
     bands = {"lf": intervals.parse_band("lf", lf), "hf": intervals.parse_band("hf", hf)}
     with progress_display.shown(progress) as report:
         records = as_records(rr, options, timed=True, axis=axis)
-        baseline = None if reference is None else as_records(reference, options, timed=True)
+        baseline = None
+        if reference is not None:
+            baseline = as_records(reference, options | {"by": None}, timed=True)
 
         def identity() -> dict[str, Any]:
             code = _range_estimation(estimators).pinned(_MIN_LENGTH).digests(_MIN_LENGTH)

@@ -168,7 +168,7 @@ def _estimate(
             out.add(dims, **{prefix + name: values[..., part] for name, values in arrays.items()})
         for name, values in dates.items():
             out.coords[prefix + name] = Variable(("record", axis), values[:, part])
-        part_curves = curves[:, :, part].astype(np.float32)
+        part_curves = curves[:, :, part]
         out.add(f"record method {axis} scale", **{f"{prefix}fluctuation": part_curves})
 
     section_count = section_bounds.shape[1]

@@ -395,3 +395,19 @@ def test_one_series_with_a_calendar_index_or_one_label_is_not_taken_for_several(
     single = pd.DataFrame({"value": x[0], "subject": 7})
     for frame in pd.Series(x[0, : len(months)], months), single:
         assert not (gf.estimate(frame).flags & gf.Flag.SEVERAL_SERIES).any()
+
+
+def test_heartbeats_and_groups_are_split_too(x, cli):
+    intervals = np.round(800 + 30 * (x[:3] - x[:3].mean()) / x[:3].std())
+    wide = pd.DataFrame(intervals.T, columns=["ann", "bo", "cy"])
+    long = wide.melt(var_name="subject", value_name="rr")
+    long.to_csv("beats.csv", index=False)
+    long.assign(rr=long.rr[::-1].to_numpy()).to_csv("reversed.csv", index=False)
+    rmssd = np.sqrt(np.mean(np.diff(intervals) ** 2, axis=1))
+    cli("hrv", "beats.csv", "--by", "subject", "-m", "dfa", "-o", "hrv.h5")
+    for result in gf.load("hrv.h5"), gf.hrv(long, "dfa", by="subject"):
+        assert_allclose(result.to_pandas()["rmssd"], rmssd)
+    cli("compare", "a=beats.csv", "b=reversed.csv", "--by", "subject", "-o", "groups.h5")
+    groups = gf.load("groups.h5")
+    assert groups.label.tolist() == [*"aaabbb"]
+    assert_allclose(groups.value[:3, 0], gf.estimate(intervals).hurst, atol=1e-6)
