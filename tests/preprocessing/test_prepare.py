@@ -133,6 +133,24 @@ def test_windows_keep_their_places_when_samples_are_censored(x):
     assert_allclose(mapped.window_alpha[0, :, 0], expected, atol=1e-6)
 
 
+@pytest.mark.parametrize("lost", [0.07, 0.5])
+def test_a_season_and_confounds_are_one_regression_over_each_series_own_samples(rng, lost):
+    length, period = 400, 40
+    confounds = rng.normal(size=(length, 3)).cumsum(0)
+    design = np.hstack([np.eye(period)[np.arange(length) % period], confounds])
+    series = rng.normal(size=(4, length)) + 30 * (design @ rng.normal(size=(period + 3, 4))).T
+    series = np.where(rng.random(series.shape) < lost, np.nan, series).astype(np.float32)
+    expected = np.full(series.shape, np.nan)
+    for row, known in enumerate(np.isfinite(series)):
+        samples = series[row, known].astype(float)
+        fitted = design[known] @ np.linalg.lstsq(design[known], samples, rcond=None)[0]
+        expected[row, known] = samples - fitted
+    options = {"season": period, "confounds": confounds}
+    assert_allclose(gf.prepare(series, **options), expected, atol=1e-3)
+    mapped = gf.map(series.T, nan_policy="omit", **options)
+    assert_allclose(mapped.alpha[0], gf.estimate(expected, nan_policy="omit").alpha, atol=1e-3)
+
+
 def test_a_file_of_positions_loses_none_in_silence(x, tmp_path):
     path = tmp_path / "bad.csv"
     path.write_text("frame\n5\n17\n230\n")

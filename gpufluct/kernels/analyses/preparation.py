@@ -92,8 +92,10 @@ def apply(
         size = xp.abs(x).max(axis=0)
     if steps.cycle is not None:
         x = without_cycle(xp, steps.cycle, x, is_known)
-    if steps.basis is not None:
-        x = _without_confounds(xp, steps.basis, x, is_known if has_gaps else None)
+    if steps.basis is not None and has_gaps:
+        x = _regress_around_gaps(xp, steps.basis, steps.cycle, x, is_known)
+    elif steps.basis is not None:
+        x = x - steps.basis @ (steps.basis.T @ x)
     if removes_something:  # what is left of a pure cycle must count as constant, and not as noise
         x = xp.where(xp.abs(x).max(axis=0) > _rounding(size, mean, eps), x, 0)
     if steps.band is not None:
@@ -103,12 +105,14 @@ def apply(
 
 def without_cycle(xp: Any, cycle: Cycle, x: Any, is_known: Any) -> Any:
     """Subtract from each sample the mean of its phase. Unknown samples must be 0, and stay 0."""
-
-    def by_phase(values: Any) -> Any:
-        return xp.pad(values, [(0, 1), (0, 0)])[cycle.members].sum(axis=1)
-
-    means = by_phase(x) / xp.maximum(by_phase(is_known.astype(x.dtype)), 1)
+    counts = _by_phase(xp, cycle, is_known.astype(x.dtype)).sum(axis=1)
+    means = _by_phase(xp, cycle, x).sum(axis=1) / xp.maximum(counts, 1)
     return xp.where(is_known, x - means[cycle.phase], 0)
+
+
+def _by_phase(xp: Any, cycle: Cycle, x: Float[Any, "time n"]) -> Float[Any, "phase cycle n"]:
+    """Arrange the rows by their phase, with zeros where a phase has fewer than the others."""
+    return xp.pad(x, [(0, 1), (0, 0)])[cycle.members]
 
 
 def _rounding(size: Any, mean: Any, eps: float) -> Any:
@@ -149,17 +153,27 @@ def _weighted_sum(xp: Any, x: Any, is_known: Any) -> Any:
     return xp.ones(len(x), x.dtype) @ xp.where(is_known, x, 0)
 
 
-def _without_confounds(xp: Any, basis: Any, x: Any, is_known: Any | None) -> Any:
-    """Return the residuals of least squares, over each series' known samples if those differ."""
-    coefficients = basis.T @ x
-    if is_known is None:
-        return x - basis @ coefficients
-    wide = basis.astype(float)
-    count = wide.shape[1]
-    products = (wide[:, :, None] * wide[:, None, :]).reshape(len(wide), -1)
-    gram = (is_known.T.astype(float) @ products).reshape(-1, count, count) + _RIDGE * xp.eye(count)
-    solved = xp.linalg.solve(gram, (x.T.astype(float) @ wide)[:, :, None])[:, :, 0]
-    return xp.where(is_known, x - (wide @ solved.T).astype(x.dtype), 0)
+def _regress_around_gaps(xp: Any, basis: Any, cycle: Cycle | None, x: Any, is_known: Any) -> Any:
+    """Return the residuals of least squares over each series' own known samples.
+
+    With a season, the confounds must lose the mean of each phase over those same samples. That
+    takes one term for each phase from the normal equations, and the season from the residuals.
+    """
+    basis, wide, weights = basis.astype(float), x.astype(float), is_known.astype(float)
+    count = basis.shape[1]
+    products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
+    gram = (weights.T @ products).reshape(-1, count, count) + _RIDGE * xp.eye(count)
+    if cycle is not None:
+        wide = without_cycle(xp, cycle, wide, is_known)
+        phase_weights = _by_phase(xp, cycle, weights)
+        sums = xp.swapaxes(phase_weights, 1, 2) @ _by_phase(xp, cycle, basis)
+        means = sums / xp.maximum(phase_weights.sum(axis=1), 1)[:, :, None]
+        gram = gram - xp.einsum("psi,psj->sij", sums, means)
+    coefficients = xp.linalg.solve(gram, (wide.T @ basis)[:, :, None])[:, :, 0]
+    residuals = xp.where(is_known, wide - basis @ coefficients.T, 0)
+    if cycle is not None:
+        residuals = without_cycle(xp, cycle, residuals, is_known)
+    return residuals.astype(x.dtype)
 
 
 def _envelope(xp: Any, band: Band, x: Any) -> Any:
