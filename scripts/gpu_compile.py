@@ -18,7 +18,7 @@ from jax.experimental import topologies
 from gpufluct.analysis.estimators import estimation
 from gpufluct.analysis.estimators.estimation import Prepared
 from gpufluct.analysis.estimators.settings import Settings
-from gpufluct.analysis.self_check import DRAWN
+from gpufluct.analysis.self_check import CHECKED_PROCESSES
 from gpufluct.engine import compiler, generated, run, tiling
 from gpufluct.engine.batches import Batch
 from gpufluct.engine.tiling import Tiling
@@ -209,8 +209,13 @@ def print_row(*cells: str) -> None:
 
 
 def main() -> None:
-    assert {each.partition("(")[0] for each in DRAWN} == PROCESSES.classes.keys()
-    names = sys.argv[1:] or [*METHODS.classes, *VARIANTS, *DRAWN, *sorted(study_file.NAMED)]
+    assert {each.partition("(")[0] for each in CHECKED_PROCESSES} == PROCESSES.classes.keys()
+    names = sys.argv[1:] or [
+        *METHODS.classes,
+        *VARIANTS,
+        *CHECKED_PROCESSES,
+        *sorted(study_file.NAMED),
+    ]
     failed = []
     if spellings := [name for name in names if name not in study_file.NAMED]:
         columns = "temporary", "longest loop", "estimate, ms"

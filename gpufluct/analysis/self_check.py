@@ -17,7 +17,7 @@ from gpufluct.analysis.simulate import simulate
 from gpufluct.engine import devices
 from gpufluct.engine.devices import Device
 
-DRAWN = (
+CHECKED_PROCESSES = (
     "white",
     "fgn(0.7)",
     "fbm(0.7)",
@@ -54,7 +54,7 @@ def checks() -> list[Check]:
     all_checks = [Check("dfa against NumPy", _NUMPY_TOLERANCE, _error_against_numpy)]
     for name in ESTIMATORS.classes:
         all_checks.append(Check(name, _METHOD_TOLERANCE, functools.partial(_method_error, name)))
-    for specification in DRAWN:
+    for specification in CHECKED_PROCESSES:
         name = specification.partition("(")[0]
         error_on = functools.partial(_process_error, specification)
         all_checks.append(Check(name, _PROCESS_TOLERANCE, error_on))

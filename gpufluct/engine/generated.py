@@ -64,7 +64,7 @@ class Generated:
     def array(self) -> np.ndarray:
         """Draw all the realizations, and return them as a NumPy array of (series, time)."""
         series_bytes = self.size * self.dtype.itemsize
-        needed = len(self.rows) * series_bytes + memory.of_call(series_bytes, has_details=False)
+        needed = len(self.rows) * series_bytes + memory.call_bytes(series_bytes, has_details=False)
         memory.check(needed, "the realizations", "draw fewer at a time, and continue with `start`")
         out = np.empty((len(self.rows), self.size), self.dtype)
         active_devices = devices.active()

@@ -55,7 +55,7 @@ def check(needed: float, what: str, fix: str) -> None:
         )
 
 
-def of_plan(work: Measure, size: int) -> float:
+def plan_bytes(work: Measure, size: int) -> float:
     """Estimate the bytes needed to make a kernel's indices and weights for ``size`` samples.
 
     This plan grows in proportion to the size, so a small trial plan is made and scaled up.
@@ -75,7 +75,7 @@ def of_plan(work: Measure, size: int) -> float:
     return _PLAN_PEAK_FACTOR * trial_bytes * growth
 
 
-def of_call(samples_bytes: int, has_details: bool) -> int:
+def call_bytes(samples_bytes: int, has_details: bool) -> int:
     """Estimate the working memory, in bytes, of a call whose samples take ``samples_bytes``.
 
     ``has_details`` says whether a later step works on all of the call's samples, as in `Demands`.

@@ -202,7 +202,7 @@ def _count_threads(
 ) -> int:
     """Return how many calls to run at once. On a CPU they may fill half of the free memory."""
     threads = devices.threads(active_devices)
-    needed = memory.of_call(call_bytes, has_details)
+    needed = memory.call_bytes(call_bytes, has_details)
     if not devices.is_cpu(active_devices[0]) or needed <= 4 * memory.NEGLIGIBLE_BYTES:
         return threads
     memory.check(needed, f"series of {length:,} samples", _MEMORY_ADVICE)
@@ -248,7 +248,9 @@ def _plan_on_device(
 ) -> Any:
     with choice.using(kernel):
         if isinstance(work, Measure):
-            memory.check(memory.of_plan(work, size), f"series of {size:,} samples", _MEMORY_ADVICE)
+            memory.check(
+                memory.plan_bytes(work, size), f"series of {size:,} samples", _MEMORY_ADVICE
+            )
         return jax.device_put(cast(work.plan(size, padded, budget), dtype), device)
 
 

@@ -81,7 +81,7 @@ def check_space(folder: Path, needed: int) -> None:
 
 
 @contextlib.contextmanager
-def whole(path: Path, force: bool = True, via: Path | None = None) -> Iterator[Path]:
+def atomic_write(path: Path, force: bool = True, via: Path | None = None) -> Iterator[Path]:
     """Yield a temporary path to write to, which becomes ``path`` only if the block succeeds.
 
     Args:
@@ -122,7 +122,7 @@ def together(paths: Iterable[Path]) -> Iterator[None]:
 
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
     """Write named arrays to a .npz file, either completely or not at all."""
-    with whole(path) as temporary, temporary.open("wb") as file:
+    with atomic_write(path) as temporary, temporary.open("wb") as file:
         np.savez(file, **arrays)
 
 

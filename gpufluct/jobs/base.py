@@ -56,12 +56,12 @@ class Workload(NamedTuple):
         device = devices.active()[0]
         series_bytes = self.length * self.dtype.itemsize
         with choice.using(compiler.kernel_on(device)):
-            plan_bytes = memory.of_plan(work, self.length)
+            plan_bytes = memory.plan_bytes(work, self.length)
         if not devices.is_cpu(device):
             return plan_bytes
         tiles = tiling.choose(self.series, series_bytes, [device], work.demands)
         calls = min(calls, math.ceil(self.series / tiles.series))
-        call_bytes = memory.of_call(tiles.lanes * series_bytes, work.demands.has_details)
+        call_bytes = memory.call_bytes(tiles.lanes * series_bytes, work.demands.has_details)
         return plan_bytes + calls * call_bytes
 
 

@@ -14,7 +14,7 @@ from gpufluct.engine import devices
 from gpufluct.engine.threads import in_threads
 from gpufluct.io import files
 from gpufluct.io.arrays.axes import Coordinate
-from gpufluct.io.arrays.hdf5 import OWN_ATTRIBUTE
+from gpufluct.io.arrays.hdf5 import METADATA_ATTRIBUTE
 from gpufluct.io.arrays.stack import ALL, Stack
 from gpufluct.jobs.maps.source import as_recording
 from gpufluct.preprocessing.frames import Frames
@@ -129,11 +129,11 @@ def _write(stack: Stack, output: Path, force: bool, progress: Progress) -> None:
     everything = (ALL,) * len(stack.shape)
     with (
         stack.laid_out_for(block_shape, everything, output.parent, progress) as source,
-        files.whole(output, force) as temporary,
+        files.atomic_write(output, force) as temporary,
         h5py.File(temporary, "w", locking=False) as file,
     ):
         frames = file.create_dataset("frames", stack.shape, stack.dtype)
-        frames.attrs[OWN_ATTRIBUTE] = json.dumps(stack.about.attrs)
+        frames.attrs[METADATA_ATTRIBUTE] = json.dumps(stack.about.attrs)
         for dimension, (name, coordinate) in zip(frames.dims, _axes(stack).items(), strict=True):
             dimension_scale = file.create_dataset(name, data=coordinate.values)
             dimension_scale.make_scale(name)

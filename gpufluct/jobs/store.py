@@ -85,7 +85,7 @@ class Store:
         """Create the folders, and save the plan."""
         self.folder.mkdir(parents=True, exist_ok=True)
         plan = {key: value for key, value in vars(self).items() if key != "output"}
-        with files.whole(self.root / "plan.json", via=self.folder) as temporary:
+        with files.atomic_write(self.root / "plan.json", via=self.folder) as temporary:
             temporary.write_text(json.dumps(plan, indent=1))
 
     def path(self, part: int) -> Path:

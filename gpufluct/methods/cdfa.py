@@ -6,11 +6,11 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from gpufluct.kernels.windows.tensor import line_at
-from gpufluct.kernels.windows.tridiagonal import Joined, Ties
+from gpufluct.kernels.windows.tridiagonal import TiedLines, Ties
 
 
 @dataclasses.dataclass(frozen=True)
-class CDFA(Joined):
+class CDFA(TiedLines):
     """Continuous detrended fluctuation analysis (CDFA).
 
     As in `DFA`, the trend v is one straight line in each of K windows of N samples. Here the lines

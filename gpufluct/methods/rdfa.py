@@ -6,11 +6,11 @@ from typing import ClassVar, Self
 import numpy as np
 
 from gpufluct.kernels.windows.tensor import line_at
-from gpufluct.kernels.windows.tridiagonal import Joined, Ties
+from gpufluct.kernels.windows.tridiagonal import TiedLines, Ties
 
 
 @dataclasses.dataclass(frozen=True)
-class RDFA(Joined):
+class RDFA(TiedLines):
     """Regularized detrended fluctuation analysis (RDFA).
 
     As in `DFA`, the trend v is one straight line in each window of N samples. Here it minimises

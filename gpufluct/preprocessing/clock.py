@@ -131,7 +131,7 @@ def _as_datetime64(objects: np.ndarray) -> np.ndarray:
     return converted
 
 
-def rate_of(clocks: Sequence[Clock]) -> float:
+def common_rate(clocks: Sequence[Clock]) -> float:
     """Return the number of samples per second, on which the clocks must agree within 1%."""
     if not clocks:
         raise ValueError(

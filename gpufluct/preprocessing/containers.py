@@ -365,7 +365,7 @@ def _time_column(frame: Any, axis: Axis, has_clock: bool) -> Any:
         clock = Clock(name, _as_array(frame[name]))
         if not is_number or clock.is_in_order():
             ranks[name] = axes.timeliness(name, clock.values, {})
-    return axes.surest(ranks)
+    return axes.likeliest_time(ranks)
 
 
 def _guess_time_axis(frame: Any) -> int:

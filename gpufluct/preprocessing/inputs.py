@@ -85,7 +85,7 @@ class Inputs:
     """The start and the stop of each long run of one value, by the position of its series."""
 
     @classmethod
-    def of_runs(cls, runs: Slices) -> "Inputs":
+    def from_slices(cls, runs: Slices) -> "Inputs":
         """Return slices of one array, such as rolling windows, as a batch of numbered series."""
         dtype = precision(runs.samples.dtype)
         return cls(runs, Labels.numbered([len(runs)]), dtype, int(runs.lengths.max()))

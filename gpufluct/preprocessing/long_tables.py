@@ -138,4 +138,4 @@ def _clock_column(frame: Any, names: list[Any], groups: Any) -> Any:
             if not is_named or not groups[name].is_monotonic_increasing.all():
                 continue
         ranks[name] = axes.timeliness(name, values, {})
-    return axes.surest(ranks)
+    return axes.likeliest_time(ranks)

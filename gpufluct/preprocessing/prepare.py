@@ -160,7 +160,7 @@ def _rate(preparation: Preparation, inputs: Inputs, rate: float | None) -> float
     if rate is None and preparation.envelope is not None and not inputs.clocks:
         raise ValueError("`envelope` is in Hz, so it needs `rate` or series that have a clock")
     if rate is None and preparation.envelope is not None:
-        return clock.rate_of(inputs.clocks)
+        return clock.common_rate(inputs.clocks)
     return rate
 
 

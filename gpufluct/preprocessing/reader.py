@@ -147,7 +147,7 @@ class Reader:
         if record.kind == "intervals":
             return record if record.times is not None else heartbeats.as_intervals(record, "ms")
         if rate := record.rate or self.rate:
-            return heartbeats.of_signal(record, rate)
+            return heartbeats.intervals_from_signal(record, rate)
         if (self.selection.time_column or "").lower() == "none":
             record = record.changed(clock=None)
         elif self.selection.time_column and record.clock:

@@ -306,7 +306,7 @@ class Records(FileData):
         places = [record.implausible_at for record in self.items]
         return np.array([0 if each is None else len(each) for each in places])
 
-    def sentinel_flags(self) -> np.ndarray:
+    def record_wide_flags(self) -> np.ndarray:
         """Return the flags that hold for every part of a record, such as that for a sentinel."""
         return raised(
             {
@@ -319,7 +319,7 @@ class Records(FileData):
         """Return all the flags that reading raises, for each whole record."""
         used = np.array([len(series) for series in self.series])
         of_beats = plausible_intervals.flags(self.implausible, used, self.are_cleaned)
-        return self.sentinel_flags() | of_beats
+        return self.record_wide_flags() | of_beats
 
     def digest(self) -> str:
         """Return a hash of everything here that decides a result."""

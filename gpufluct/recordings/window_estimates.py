@@ -76,7 +76,7 @@ def estimate_windows(
     for rows, block in inputs.blocks():
         by_record = by_row * len(rows) if row_count == 1 else [by_row[row] for row in rows]
         slices, slice_indices = _as_slices(block, by_record)
-        by_slice = estimation.run(Inputs.of_runs(slices).with_policy(settings.nan_policy))
+        by_slice = estimation.run(Inputs.from_slices(slices).with_policy(settings.nan_policy))
         positions = np.asarray(rows)[:, None] * window_count + np.arange(window_count)
         _copy_estimates(by_slice, slice_indices, estimates, positions)
     labels = inputs.labels + (window_labels or Labels({"window": window_count}))
@@ -157,7 +157,7 @@ def _sample_flags(timeline: Timeline, bounds: np.ndarray) -> np.ndarray:
     records = inputs.records
     flags = np.asarray(inputs.flags, DTYPE) & ~DTYPE(Flag.HELD)
     if records is not None:
-        flags = records.sentinel_flags() | (flags & DTYPE(Flag.GROWING))
+        flags = records.record_wide_flags() | (flags & DTYPE(Flag.GROWING))
     flags = np.broadcast_to(flags.reshape(-1, 1), (len(inputs.lengths), bounds.shape[1])).copy()
     for record, runs in inputs.held_runs.items():
         row = record % len(bounds)  # records may share one row of times

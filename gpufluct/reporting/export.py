@@ -119,7 +119,7 @@ def write(
     from gpufluct.reporting.html import document
 
     markup = document.render(result, name)
-    with files.whole(path, force) as temporary:
+    with files.atomic_write(path, force) as temporary:
         temporary.write_text(markup, encoding="utf-8")
     return []
 
@@ -140,7 +140,7 @@ def _write_figures(
     titles = list(page.figures) if wants_all else [_find_title(page, figure)]
     inches = width and width / _MM_PER_INCH
     drawn = (page.figure(title, inches) for title in titles)
-    with files.whole(path, force) as temporary:
+    with files.atomic_write(path, force) as temporary:
         if file_format == "pdf":
             from matplotlib.backends.backend_pdf import PdfPages
 

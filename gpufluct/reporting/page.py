@@ -99,5 +99,5 @@ class Page:
 
     def save_picture(self, path: Path) -> None:
         """Write the first figure as a PNG, replacing any file of that name."""
-        with files.whole(path) as temporary:
+        with files.atomic_write(path) as temporary:
             temporary.write_bytes(self.plot().as_png())

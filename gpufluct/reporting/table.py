@@ -89,7 +89,7 @@ class Table:
     def save_csv(self, path: Path) -> None:
         """Write the table as CSV with full precision, replacing any file of that name."""
         with (
-            files.whole(path) as temporary,
+            files.atomic_write(path) as temporary,
             temporary.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
         ):
             csv.writer(file).writerows(map(_csv_cell, row) for row in [self.columns, *self.rows()])

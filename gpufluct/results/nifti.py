@@ -43,7 +43,7 @@ def to_image(result: Store, name: str) -> Any:
 
 def save(result: Store, path: Path) -> None:
     """Write the map of H as a gzipped NIfTI."""
-    with files.whole(path) as temporary:
+    with files.atomic_write(path) as temporary:
         temporary.write_bytes(gzip.compress(to_image(result, "hurst").to_bytes(), mtime=0))
 
 

@@ -48,7 +48,7 @@ def creating(path: Path, force: bool, via: Path | None = None) -> Iterator[h5py.
     """
     try:
         with (
-            files.whole(path, force, via) as temporary,
+            files.atomic_write(path, force, via) as temporary,
             h5py.File(temporary, "w", locking=False, track_order=True) as file,
         ):
             yield file

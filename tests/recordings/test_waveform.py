@@ -29,7 +29,7 @@ def test_pulse_waves_are_named(rate, heart_rate, rng):
     plain = np.exp(2 * np.cos(2 * np.pi * heart_rate / 60 * np.arange(40 * rate) / rate))
     for signal in notched, -notched, noisy(notched, rng), plain, noisy(-plain, rng):
         with pytest.raises(ValueError, match="pulse wave"):
-            beats.of_signal(Record("a", signal), rate)
+            beats.intervals_from_signal(Record("a", signal), rate)
 
 
 @pytest.mark.parametrize("rate", [100, 500])
@@ -38,8 +38,8 @@ def test_breathing_and_noise_are_refused(rate, rng):
     breathing = neurokit.rsp_simulate(60, sampling_rate=rate, random_state=1)
     for signal in white, white.cumsum(), breathing, noisy(breathing, rng):
         with pytest.raises(ValueError, match="does not look like an ECG"):
-            beats.of_signal(Record("a", signal), rate)
-    named = beats.of_signal(Record("a", white, kind="ecg"), rate)
+            beats.intervals_from_signal(Record("a", signal), rate)
+    named = beats.intervals_from_signal(Record("a", white, kind="ecg"), rate)
     assert "no QRS complexes; it is searched as an ECG" in named.warnings[0]
 
 

@@ -10,7 +10,7 @@ from gpufluct.analysis.estimators.estimator import Estimator
 from gpufluct.analysis.estimators.request import Bounds, Request
 from gpufluct.kernels.fitting import bands
 from gpufluct.kernels.fitting.fit import FitRange
-from gpufluct.kernels.fitting.likelihood import FEWEST_BANDS, SHORTEST, Likelihood
+from gpufluct.kernels.fitting.likelihood import MIN_BANDS, SHORTEST, Likelihood
 from gpufluct.kernels.scales import Scales, TooShortError
 from gpufluct.preprocessing.inputs import Kind
 from gpufluct.processes import Process
@@ -59,9 +59,9 @@ class Infer(Spec, Estimator):
                 f"infer needs at least {SHORTEST} samples, and the series has {length}"
             )
         request = Request.make(bands.Bands(), scales, length, kind).with_scale_three()
-        if (count := request.fitted(fit).sum()) < FEWEST_BANDS:
+        if (count := request.fitted(fit).sum()) < MIN_BANDS:
             raise ValueError(
-                f"infer needs {FEWEST_BANDS} scales, not {count}; "
+                f"infer needs {MIN_BANDS} scales, not {count}; "
                 "add more to `scales`, or widen the fit range (`fit`)"
             )
         return request

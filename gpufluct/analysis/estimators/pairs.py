@@ -108,7 +108,7 @@ class Pairs:
         count, length = x.shape
         device = devices.active()[0]
         coupled = self._allocate(count**2, x.dtype)
-        needed = memory.of_call(x.nbytes, has_details=False)
+        needed = memory.call_bytes(x.nbytes, has_details=False)
         advice = "use fewer series, or pair them with one reference at a time"
         memory.check(needed, f"all pairs of {count:,} series", advice)
 

@@ -137,5 +137,5 @@ def _simulate_curves(request: Request, hurst: float, is_walk: bool, length: int)
         if is_walk:
             x = x.cumsum(1, float).astype(x.dtype)
         series = Slices(x.ravel(), np.arange(len(x)) * size, np.full(len(x), length))
-        curves.append(estimation.run(Inputs.of_runs(series)).fluctuation[0])
+        curves.append(estimation.run(Inputs.from_slices(series)).fluctuation[0])
     return np.concatenate(curves, axis=1)

@@ -126,7 +126,7 @@ class Settings:
         clock.check_rate(self.rate)
         if not any(map(clock.has_durations, [self.scales, self.fit])):
             return self
-        rate = self.rate or clock.rate_of(clocks)
+        rate = self.rate or clock.common_rate(clocks)
         scales = clock.in_samples(self.scales, rate)
         fit = clock.in_samples(self.fit, rate)
         return dataclasses.replace(self, scales=scales, fit=fit, rate=rate)

@@ -46,7 +46,7 @@ def timeliness(name: Any, values: np.ndarray | None, attrs: Mapping[str, Any]) -
     return max((rank for rank, holds in enumerate(evidence, 1) if holds), default=0)
 
 
-def surest(ranks: Mapping[Any, int], argument: str = "axis") -> Any:
+def likeliest_time(ranks: Mapping[Any, int], argument: str = "axis") -> Any:
     """Return the name with the highest `timeliness`, or ``None`` if all ranks are 0.
 
     A tie is an error, which tells the user to choose with the keyword ``argument``.
@@ -69,7 +69,7 @@ def time_dim(dims: Sequence[Any], coords: Coordinates, argument: str = "axis") -
         relevant = [rank for name, rank in ranks.items() if name == dim or rank >= _CF_RANK]
         return max([timeliness(dim, None, {}), *relevant])
 
-    return surest({dim: rank(dim) for dim in dims}, argument)
+    return likeliest_time({dim: rank(dim) for dim in dims}, argument)
 
 
 def time_coordinate(dim: Any, coords: Coordinates) -> Any:

@@ -15,7 +15,7 @@ from gpufluct.io.arrays.axes import Coordinate
 from gpufluct.io.arrays.stored import Container, Stored
 from gpufluct.io.arrays.views import Transposed
 
-OWN_ATTRIBUTE = "gpufluct"
+METADATA_ATTRIBUTE = "gpufluct"
 """The attribute in which a converted recording keeps its source's `About.attrs`, as JSON."""
 
 _MAX_VIRTUAL_DEPTH = 8  # the sources of a virtual dataset may be virtual too
@@ -109,7 +109,7 @@ def _open_dataset(path: Path, dataset: h5py.Dataset) -> Stored:
         cf.decoded(dataset, attrs, is_netcdf=formats.detect(path) is formats.NETCDF),
         tuple(names) if is_named else (),
         coords,
-        json.loads(attrs.get(OWN_ATTRIBUTE, "{}")),
+        json.loads(attrs.get(METADATA_ATTRIBUTE, "{}")),
         str(attrs.get("units", "")),
         sources=sources,
         warnings=_unwritten_warnings(dataset, attrs),

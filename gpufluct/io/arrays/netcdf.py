@@ -86,7 +86,7 @@ def with_time(stored: Stored) -> Stored:
     """Give a file of one moment a time axis of length 1, if its time is a scalar coordinate."""
     scalars = {name: coord for name, coord in stored.coords.items() if not coord.dims}
     ranks = {name: axes.timeliness(name, *coord[1:]) for name, coord in scalars.items()}
-    name = axes.surest(ranks, "time_axis")
+    name = axes.likeliest_time(ranks, "time_axis")
     if name is None or axes.time_dim(stored.dims, stored.coords, "time_axis") is not None:
         return stored
     time = Coordinate((name,), scalars[name].values[None], scalars[name].attrs)

@@ -142,7 +142,7 @@ def _on_clock(record: Record, placement: beat_clock.Placement) -> Record:
     return record.changed(note, warning, times=starts, clock=clock)
 
 
-def of_signal(record: Record, rate: float) -> Record:
+def intervals_from_signal(record: Record, rate: float) -> Record:
     """Convert an ECG, or the sample numbers of its beats, to intervals in ms.
 
     ``rate`` is the sampling rate in Hz. Intervals that span lost samples are left out. A signal

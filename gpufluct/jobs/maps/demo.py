@@ -59,6 +59,6 @@ def recording() -> Path:
     path = cache.folder() / "demo-sensor.npy"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
-        with files.whole(path) as temporary, temporary.open("wb") as file:
+        with files.atomic_write(path) as temporary, temporary.open("wb") as file:
             np.save(file, sensor().frames)
     return path

@@ -53,7 +53,7 @@ class PixelPreparer:
         self.reach = 0
         """The scale below which an envelope's filter imitates memory, or 0 without one."""
         if preparation.envelope is not None:
-            self._rate = self._rate or clock.rate_of(clocks)
+            self._rate = self._rate or clock.common_rate(clocks)
             self.reach = envelopes.reach(preparation.envelope, self._rate)
 
     def digest(self) -> str:

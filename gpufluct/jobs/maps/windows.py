@@ -37,7 +37,7 @@ class Windows(NamedTuple):
         def in_frames(name: str, text: str) -> int:
             seconds = clock.duration(text)
             if seconds is not None:
-                count = round(seconds * (settings.rate or clock.rate_of(clocks)))
+                count = round(seconds * (settings.rate or clock.common_rate(clocks)))
             else:
                 count = int(text) if text.isdecimal() else 0
             if count < 1:

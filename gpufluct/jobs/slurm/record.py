@@ -54,7 +54,7 @@ class SubmissionRecord:
     def save(self) -> None:
         self.folder(self.output).mkdir(exist_ok=True)
         saved = {name: value for name, value in vars(self).items() if name != "output"}
-        with files.whole(self.folder(self.output) / "submission.json") as temporary:
+        with files.atomic_write(self.folder(self.output) / "submission.json") as temporary:
             temporary.write_text(json.dumps(saved))
 
     def states(self) -> dict[str, str]:

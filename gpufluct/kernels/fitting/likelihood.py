@@ -33,7 +33,7 @@ from gpufluct.kernels.primitives.minimum import minimum
 from gpufluct.kernels.primitives.ops import einsum, keep
 from gpufluct.status import Status
 
-FEWEST_BANDS = 8
+MIN_BANDS = 8
 """The smallest number of bands that can be fitted."""
 SHORTEST = 32
 """The smallest length that can be fitted."""
@@ -146,7 +146,7 @@ class Likelihood:
         }
         flags |= raised(conditions)
         status = jnp.where(is_complete, np.uint8(Status.OK), np.uint8(Status.CONSTANT))
-        is_short = ((observed.size > 0).sum(0) < FEWEST_BANDS) | (length < SHORTEST)
+        is_short = ((observed.size > 0).sum(0) < MIN_BANDS) | (length < SHORTEST)
         estimates = {
             "alpha": alpha,
             "hurst": alpha - offset,

@@ -79,7 +79,7 @@ class WindowsWithGaps(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Joined(Piecewise):
+class TiedLines(Piecewise):
     """A detrender whose trend is one line on each window, with ties between neighbours."""
 
     @abc.abstractmethod
@@ -160,7 +160,7 @@ class Joined(Piecewise):
 class Gaps:
     """The view that adds the gaps to the windows' lines. All members of a family share it."""
 
-    family: Joined
+    family: TiedLines
     base = Windows(order=1)
 
     def plan(self, grid: ScaleGrid) -> TieWeights:
