@@ -116,7 +116,7 @@ def screen(series: Series) -> Screened:
     largest_step, usual_step = _step_sizes(series)
     failures = {
         Suspicion.JUMP: largest_step > _MIN_JUMP_RATIO * usual_step,
-        Suspicion.RUN: _has_run(series.samples, series.length),
+        Suspicion.RUN: has_run(series.samples, series.length),
         Suspicion.GROWTH: _has_growth(series, usual_step),
     }
     bits = [fails.astype(np.uint8) * np.uint8(bit) for bit, fails in failures.items()]
@@ -144,7 +144,7 @@ def _step_sizes(series: Series) -> tuple[PerSeries, PerSeries]:
     return lax.bitcast_convert_type(largest, x.dtype), total / count
 
 
-def _has_run(x: Samples, length: Lengths) -> Bool[Array, " batch"]:
+def has_run(x: Samples, length: Lengths) -> Bool[Array, " batch"]:
     """Return whether the longest run of one value is long, and far longer than the mean run."""
     if len(x) < MIN_RUN:
         return jnp.zeros(x.shape[1], bool)

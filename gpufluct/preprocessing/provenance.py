@@ -97,13 +97,15 @@ def checked(
     )
 
 
-def held_flags(inputs: Inputs, suspects: np.ndarray) -> np.ndarray:
+def held_flags(
+    inputs: Inputs, suspects: np.ndarray, censored: np.ndarray | None = None
+) -> np.ndarray:
     """Return `Flag.HELD` for each series that has a long run of one value, without a warning.
 
-    ``suspects`` is as in `checked`, and the result has the shape of the batch.
+    ``suspects`` and ``censored`` are as in `checked`. The result has the shape of the batch.
     """
     flags = np.zeros(len(suspects), DTYPE)
-    for row, _ in _findings(inputs, suspects & np.uint8(Suspicion.RUN)):
+    for row, _ in _findings(inputs, suspects & np.uint8(Suspicion.RUN), censored):
         flags[row] = Flag.HELD
     return flags.reshape(inputs.shape)
 

@@ -75,7 +75,7 @@ def test_a_sweep_is_found_by_any_spelling(x):
         ({"fit": (4, 4)}, "widen the range"),
         ({"fit": 7}, "write lo:hi"),
         ({"kind": "fbm"}, "noise, walk"),
-        ({"axis": 2}, "axis=2"),
+        ({"axis": 2}, "no axis 2"),
         ({"axis": 0}, "at least 24 samples"),
     ],
 )

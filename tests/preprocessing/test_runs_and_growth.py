@@ -104,6 +104,18 @@ def test_only_the_windows_and_the_pixels_with_a_run_are_flagged(rng):
     assert np.flatnonzero(pixels).tolist() == [2]
 
 
+@pytest.mark.parametrize("is_streamed", [False, True])
+def test_preparing_a_map_does_not_hide_a_run(rng, monkeypatch, is_streamed):
+    if is_streamed:
+        monkeypatch.setattr("gpufluct.jobs.maps.job._MIN_STREAMED_SAMPLES", 0)
+    frames = np.float32(rng.normal(size=(LENGTH, 2, 2)))
+    frames[500:560, 1, 0] = frames[500, 1, 0]
+    confounds = rng.normal(size=(LENGTH, 2))
+    pixels = has(gf.map(frames, "dfa", confounds=confounds), HELD)
+    assert np.flatnonzero(pixels).tolist() == [2]
+    assert not has(gf.map(frames, "dfa", confounds=confounds, censor="500:560"), HELD).any()
+
+
 def test_compare_flags_a_record_with_a_run(rng):
     x = rng.normal(size=(8, LENGTH))
     x[1, 500:560] = x[1, 500]

@@ -369,26 +369,32 @@ class Map(Job):
         nan_policy = self.settings.nan_policy
         estimation = self._estimation(len(raw))
         part_size = self._pixels.part_size
+        is_kept = self._preparer.is_kept[-len(raw) :]
+        raw_summary = None  # it is needed only if the estimates do not describe the raw pixels
         if self._streams:
             stream = self._preparer.stream(corrected)
             inputs = stream.as_inputs()
             estimates = estimation.run(inputs, part_size)
-            prepared, is_not_positive, raw_moments = None, stream.is_not_positive, stream.moments
+            prepared, is_not_positive, raw_summary = None, stream.is_not_positive, stream.summary
         else:
             prepared, is_not_positive = self._preparer.apply(corrected)
             inputs = gather(prepared, 0, nan_policy)
             estimates = estimation.run(inputs, part_size)
-            raw_moments = estimates.moments
-            is_kept = self._preparer.is_kept[-len(raw) :]
             if self._changes_values or is_kept.sum() != len(prepared):
                 kept = gather(frames.uncensored(raw, is_kept), 0, nan_policy)
-                raw_moments = moments.measure(kept, part_size)
+                raw_summary = moments.measure(kept, part_size)
+        if raw_summary is None:
+            raw_moments = estimates.moments
+            held = provenance.held_flags(inputs, estimates.suspicions)
+        else:
+            raw_moments = raw_summary[:-1]
+            suspects = np.nan_to_num(raw_summary[-1]).astype(np.uint8)
+            held = provenance.held_flags(gather(raw, 0), suspects, np.flatnonzero(~is_kept))
         result = concatenate_methods(estimation.results(estimates, inputs.labels, {}))
         names = [*estimation.names, "status", "flags"]
         if keep_curves:
             names += ["fluctuation", "scale"]
         arrays = {name: result.read(name) for name in names}
-        held = provenance.held_flags(inputs, estimates.suspicions)
         arrays["flags"] = arrays["flags"] | np.where(arrays["status"] == Status.OK, held, 0)
         arrays["status"] = np.where(
             is_not_positive, np.uint8(Status.NOT_POSITIVE), arrays["status"]

@@ -14,10 +14,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gpufluct.analysis.estimators.estimation import MOMENTS
 from gpufluct.engine import compiler
 from gpufluct.engine.batches import Batch, Dense, precision
 from gpufluct.engine.devices import Device
+from gpufluct.jobs.maps import moments
 from gpufluct.jobs.maps.frames import Pixels
 from gpufluct.kernels.primitives import choice
 from gpufluct.kernels.primitives.series import Series
@@ -30,7 +30,8 @@ class Stream:
     """A `Batch` of pixels that are prepared as the engine takes them.
 
     Attributes:
-        moments: The `MOMENTS` of each raw pixel over the kept frames, once the engine has run.
+        summary: What `moments.summarise` gives for each raw pixel over the kept frames, once the
+            engine has run.
         is_not_positive: Whether each pixel has no logarithm, once the engine has run.
     """
 
@@ -44,17 +45,17 @@ class Stream:
         self.size = preparer.length
         self.dtype = self._raw.dtype
         self.lengths = np.broadcast_to(self.size, count)
-        self.moments = np.full((len(MOMENTS), count), np.nan, self.dtype)
+        self.summary = np.full((moments.SUMMARY_ROWS, count), np.nan, self.dtype)
         self.is_not_positive = np.zeros(count, bool)
 
     def block(self, start: int, count: int, device: Device) -> Any:
         raw = self._raw.block(start, count, device)
         raw = jax.device_put(raw if self._raw.time_first else raw.T, device)
-        measure = compiler.jit(_moments, device, static=(2,))
-        moments = measure(raw, self._preparer.kept, compiler.kernel_on(device))
+        measure = compiler.jit(_summary, device, static=(2,))
+        summary = measure(raw, self._preparer.kept, compiler.kernel_on(device))
         prepared, is_not_positive = self._preparer.apply_to_block(raw, device, is_time_first=True)
         stop = min(start + count, len(self.lengths))
-        self.moments[:, start:stop] = np.asarray(moments)[:, : stop - start]
+        self.summary[:, start:stop] = np.asarray(summary)[:, : stop - start]
         self.is_not_positive[start:stop] = is_not_positive[: stop - start]
         return prepared
 
@@ -69,7 +70,7 @@ class _StreamInputs(Inputs):
         yield range(len(self.lengths)), self.data
 
 
-def _moments(x: jax.Array, kept: Any, form: choice.Kernel) -> jax.Array:
+def _summary(x: jax.Array, kept: Any, form: choice.Kernel) -> jax.Array:
     x = (x if kept is None else x[kept]).astype(precision(x.dtype))
     with choice.using(form):
-        return Series(x, jnp.full(1, len(x), jnp.int32)).moments()
+        return moments.summarise(Series(x, jnp.full(1, len(x), jnp.int32)))
