@@ -20,6 +20,8 @@ from gpufluct import limits, progress
 from gpufluct.engine import memory, run
 from gpufluct.engine.batches import Dense
 
+pytestmark = pytest.mark.slow
+
 LIMIT_MEMORY = "import resource; resource.setrlimit(resource.RLIMIT_DATA, (4 * 10**9,) * 2)\n"
 RUN_COMMANDS = """
 import json, sys

@@ -55,6 +55,7 @@ def test_a_walk_and_bad_series():
         gf.estimate(x, "calibrated", kind="walk")
 
 
+@pytest.mark.slow
 def test_a_calibration_is_built_once_and_serves_each_length(monkeypatch):
     x = gf.simulate("fgn(0.7)", 1024, 1)[0]
     alone = [gf.calibrated(x[:length]).hurst for length in (256, 1024)]
@@ -63,6 +64,7 @@ def test_a_calibration_is_built_once_and_serves_each_length(monkeypatch):
     assert_allclose(gf.calibrated([x[:256], x, x[:9]]).hurst, [*alone, np.nan], atol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_lengths_of_an_octave_share_two_simulations(monkeypatch):
     simulated, simulate = set(), calibration._simulate
 
@@ -79,6 +81,7 @@ def test_the_lengths_of_an_octave_share_two_simulations(monkeypatch):
     assert together.stderr[0] / together.stderr[-1] == pytest.approx(2**0.5, rel=0.15)
 
 
+@pytest.mark.slow
 def test_it_is_a_method_of_every_command(cli):
     x = gf.simulate("fgn(0.7)", 256, 1200)
     expected = gf.calibrated(x)

@@ -48,6 +48,7 @@ def test_it_agrees_with_fathon(x, kernel):
     assert_allclose(found.covariance, peer.computeFlucVec(scales, absVals=False)[1], rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_gpus_path_and_any_layout_give_the_same(rng, request):
     x, y = rng.normal(size=(2, 600, 2048))
     expected = dcca(x, y).rho
@@ -123,6 +124,7 @@ def test_series_that_do_not_belong_together_are_refused(x):
             dcca(*pair)
 
 
+@pytest.mark.slow
 def test_a_shared_part_gives_its_exponent_and_chance_is_told_from_it():
     shared = gf.simulate("fgn(0.9)", 512, 2000, seed=1)
     first, second = (gf.simulate("white", 512, 2000, seed=seed) for seed in (2, 3))

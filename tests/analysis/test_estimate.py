@@ -84,6 +84,7 @@ def test_wrong_arguments_name_the_value_and_the_fix(arguments, message, x):
         gf.estimate(x, **arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [gf.DFA(2), gf.RDFA(2), gf.DMA(), gf.AFA()], ids=str)
 def test_fluctuation_works_under_jit_vmap_and_grad(method, x):
     def power(series):

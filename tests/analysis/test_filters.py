@@ -22,6 +22,7 @@ def test_the_trend_is_the_dense_one_and_covers_every_sample(method, rng):
     assert np.isnan(found[2]).all()
 
 
+@pytest.mark.slow
 def test_unequal_lengths_and_images(rng):
     def smoother(length):
         return np.eye(length) - dense.afa(length, 21, 2)
@@ -41,6 +42,7 @@ def test_unequal_lengths_and_images(rng):
         gf.trend(image, "dfa(overlap=true)", 21)
 
 
+@pytest.mark.slow
 def test_bands_add_up_and_part_two_waves_and_denoising_beats_the_noise(rng):
     time = np.arange(2000)
     fast, slow = np.sin(2 * np.pi * time / 20), np.sin(2 * np.pi * time / 600)
@@ -53,6 +55,7 @@ def test_bands_add_up_and_part_two_waves_and_denoising_beats_the_noise(rng):
     assert np.all(np.std(found.signal - [fast, slow], axis=1) < [0.18, 0.06])
 
 
+@pytest.mark.slow
 def test_sunspots_and_eeg(data):
     sunspots = np.loadtxt(data / "sunspots/monthssn.dat", usecols=2)[:3140]
     assert gf.estimate(sunspots, "afa(order=2)", [5, 9, 17, 33]).hurst == pytest.approx(

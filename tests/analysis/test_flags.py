@@ -21,6 +21,7 @@ def test_every_flag_says_what_to_do():
     assert all(". " in flag.note for flag in Flag)  # what is wrong, and then the advice
 
 
+@pytest.mark.slow
 def test_a_walk_is_never_passed_as_a_noise(rng):
     methods, noise = ["dfa", "fa", "rs", "whittle"], np.float32(fgn(rng, 0.9))
     for result in gf.sweep(noise, methods).values():
@@ -38,6 +39,7 @@ def test_a_rough_walks_negative_h_is_flagged(rng):
     assert share(found, Flag.LOOKS_LIKE_NOISE) > 0.98
 
 
+@pytest.mark.slow
 def test_the_calibrated_fit_says_when_it_is_at_its_limit(rng):
     found = gf.calibrated(np.float32(fgn(rng, 0.5, 200).cumsum(1)), scales=[3, 5, 9, 15, 25, 41])
     assert share(found, Flag.AT_LIMIT) > 0.98

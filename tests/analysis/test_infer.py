@@ -44,6 +44,7 @@ def covers(found, alpha):
     return (found.low <= hurst) & (hurst <= found.high)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ALLOWED)
 def test_the_interval_holds_on_a_drift(name, rng):
     alpha, draw = ALLOWED[name]
@@ -52,6 +53,7 @@ def test_the_interval_holds_on_a_drift(name, rng):
     assert np.median(found.high - found.low) <= (0.25 if name.startswith("fgn") else 0.4)
 
 
+@pytest.mark.slow
 def test_it_holds_on_long_series_under_a_low_pass_and_noise(rng):
     x = noisy(rng, low_passed(fgn(rng, 0.7, 8192, 256), 0.48), 0.5)
     assert covers(infer(x), 0.7).mean() >= 0.9

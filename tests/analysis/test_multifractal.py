@@ -24,6 +24,7 @@ def residual(method, series, scale):
     return np.pad(values, (lead, len(series) - lead - len(values)), constant_values=np.nan)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", DETRENDERS, ids=str)
 def test_window_form_matches_its_definition_and_ignores_a_flat_run(method, x):
     x[1, 91:123] = 0.3

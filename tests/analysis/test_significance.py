@@ -37,6 +37,7 @@ def test_a_crossover_lies_within_the_fit_range(rng):
     assert 0.03 <= np.mean(found.p < 0.05) <= 0.07
 
 
+@pytest.mark.slow
 def test_a_cascade_is_wider_than_its_surrogates_and_a_noise_is_not(rng):
     options = {"q": [-2, 0, 2, 4], "fit": (16, None), "surrogates": 19}
     found = gf.multifractal(np.float32(fgn(rng, 0.7, 256, 64)), **options)

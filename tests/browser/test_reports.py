@@ -280,7 +280,7 @@ def test_a_pixel_shows_flags_of_all_32_bits(opened, monkeypatch):
     result = new_flags.flagged_map()
     new_flags.add_members(monkeypatch)
     page = opened(result)
-    assert click_at(page, 0, 0, (2, 2))["flags"] == "first new: Bit 16 is set."
+    assert click_at(page, 0, 0, (2, 2))["flags"] == "first new: Bit 30 is set."
     assert click_at(page, 1, 1, (2, 2))["flags"] == "none"
     assert re.fullmatch(
         "at limit: .* first new: .* last new: .*", click_at(page, 1, 0, (2, 2))["flags"]

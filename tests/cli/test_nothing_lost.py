@@ -81,6 +81,7 @@ def test_another_result_without_its_picture_is_still_not_replaced(cli):
     cli("study", "s.toml", "-o", "out.h5", fails="exists")
 
 
+@pytest.mark.slow
 def test_a_cut_kernel_is_repaired_in_silence(tmp_path):
     np.savetxt(series := tmp_path / "x.txt", np.sin(np.arange(99.0) ** 2))
 

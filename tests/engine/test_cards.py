@@ -153,6 +153,7 @@ for methods in ["dfa"], ["dfa", custom]:
 """
 
 
+@pytest.mark.slow
 def test_a_forked_worker_works_until_the_parent_has_computed():
     done = subprocess.run([sys.executable, "-c", FORKING], capture_output=True, timeout=120)
     before, *after = done.stdout.decode().splitlines()

@@ -22,6 +22,8 @@ from gpufluct.kernels.program import Task
 from gpufluct.methods import METHODS
 from gpufluct.processes import PROCESSES
 
+pytestmark = pytest.mark.slow
+
 SINGLE = np.dtype("f4")
 LENGTH = np.array([300], "i4")
 PROCESS_SPECS = [

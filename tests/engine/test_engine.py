@@ -78,6 +78,7 @@ def test_any_tiling_gives_the_same_curves(tiles, rng, monkeypatch):
         assert_allclose(run.run(WORK, batch).curves, expected, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_the_gpu_path_agrees_for_every_method_on_unequal_lengths(rng, request):
     series = [rng.normal(size=length) for length in rng.integers(150, 256, 11)]
     expected = gf.sweep(series, METHODS.classes, [5, 9, 21])

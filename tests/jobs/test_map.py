@@ -19,6 +19,7 @@ from support import arrays, assert_same_bits
 SCALES = ["--scales", "5,9,15"]
 
 
+@pytest.mark.slow
 def test_the_demo_sensor_is_recovered(cli):
     assert "(24, 32)" in cli("map", "--demo")
     with xr.open_dataset("map.h5", engine="h5netcdf") as result:

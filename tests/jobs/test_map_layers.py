@@ -35,6 +35,7 @@ def test_each_window_is_that_of_rolling(frames):
     assert_allclose(result.window_hurst[0], hurst, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_pixel_a_file_and_an_array_are_one_reference(frames, cli):
     np.save("frames.npy", frames)
     np.save("pixel.npy", frames[:, 1, 2])

@@ -69,6 +69,7 @@ def test_any_shard_count_gives_the_same_bits(study, reference, cli, computed):
     assert "finished study" in cli("status", "bias.h5")
 
 
+@pytest.mark.slow
 def test_a_run_killed_at_random_moments_resumes(study, reference, tmp_path, rng):
     output = tmp_path / "killed.h5"
     for how in signal.SIGKILL, signal.SIGINT, signal.SIGKILL:
@@ -101,6 +102,7 @@ def test_damaged_and_foreign_parts_are_recomputed(study, reference, cli, compute
     assert_same_bits("bias.h5", reference)
 
 
+@pytest.mark.slow
 def test_two_runs_on_one_output_and_four_devices(study, reference, tmp_path):
     output = tmp_path / "twins.h5"
     for twin in [start("study", study, "-o", output, "--force") for _ in range(2)]:
@@ -132,7 +134,7 @@ def test_a_failed_write_loses_no_finished_part(study, reference, cli, computed, 
 
     with monkeypatch.context() as patch:
         patch.setattr(os, "fsync", full)
-        cli("study", study, fails="No space left on device; free some space and repeat")
+        cli("study", study, fails="No space left on device; free some space and try again")
     assert not list(Path().rglob("*.tmp"))
     computed.clear()
     cli("study", study)

@@ -54,6 +54,7 @@ def test_a_study_holds_what_the_functions_give(cli):
     cli("study", "study.toml", fails="bias.h5 exists; add --force")
 
 
+@pytest.mark.slow
 def test_the_gpus_path_gives_the_same_study(tmp_path, request):
     study = Study([200], ["fgn(0.7)"], ["dfa", "cdfa"], [4, 8, 16, 40], realizations=300)
     runner.run(study, tmp_path / "cpu.h5")
@@ -65,6 +66,7 @@ def test_the_gpus_path_gives_the_same_study(tmp_path, request):
             assert_allclose(values, expected[name], atol=1e-5, err_msg=name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "paper", "tolerance"),
     [

@@ -15,6 +15,8 @@ from gpufluct.kernels.program import Task
 
 import dense
 
+pytestmark = pytest.mark.slow
+
 LENGTH, SCALES = 1800, (4, 5, 9, 21, 45, 128, 150, 449)
 TIME = np.arange(LENGTH)
 

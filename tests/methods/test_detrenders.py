@@ -57,6 +57,7 @@ def references():
     return {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("length", "tolerance"), [(10_000, 1e-4), (1_000_000, 1e-3)])
 def test_float32_stays_accurate_on_long_drifting_series(length, tolerance, rng, references):
     noise = rng.normal(size=length)

@@ -119,6 +119,7 @@ def test_a_study_takes_functions_and_classes():
     assert result.plot().axes
 
 
+@pytest.mark.slow
 def test_a_method_and_a_model_are_calibrated(monkeypatch):
     def coloured(key, length, hurst):
         """Draw AR(1) noise, whose coefficient stands in for H."""
@@ -155,6 +156,7 @@ def test_a_changed_class_resumes_nothing(x, tmp_path):
         gf.map(frames, Moment(), output, scales=SCALES)
 
 
+@pytest.mark.slow
 def test_a_study_file_names_a_module_and_notices_its_change(cli, monkeypatch):
     def write_module(share):
         Path("mylab.py").write_text(

@@ -27,6 +27,7 @@ def test_wavelet_matches_its_definition_on_pywavelets_coefficients(moments, rng,
         assert alpha == pytest.approx(plain.wavelet(x, scales[1:], moments)[1], abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_study_finds_the_exponent_and_the_correction_leaves_no_bias_on_white_noise():
     keys = {"lengths": 1024, "methods": ["wavelet", "higuchi"], "realizations": 2000}
     result = gf.study(processes=["white", "fgn(0.7)"], **keys)
@@ -43,6 +44,7 @@ def test_wavelet_rounds_scales_and_is_blind_to_a_parabola(rng):
     assert result.alpha == pytest.approx(gf.estimate(x, "wavelet", [4, 8, 32]).alpha, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_both_work_in_a_map_and_on_rr_intervals(rng):
     x, methods = 800 + 30 * rng.normal(size=(4, 512)), ["wavelet", "higuchi"]
     expected = gf.sweep(x, methods).joined().alpha

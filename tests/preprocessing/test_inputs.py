@@ -14,6 +14,7 @@ import dense
 SCALES = [5, 9, 21]
 
 
+@pytest.mark.slow
 def test_48_lengths_cost_at_most_four_compilations(compilations, rng):
     lengths = np.geomspace(100, 400_000, 48).astype(int)
     result = gf.estimate([rng.normal(size=n).astype("f4") for n in lengths], scales=[4, 8])
@@ -24,6 +25,7 @@ def test_48_lengths_cost_at_most_four_compilations(compilations, rng):
     assert np.all(sizes >= many)
 
 
+@pytest.mark.slow
 def test_every_remainder_of_a_padded_window_is_right(rng, kernel):
     series = [rng.normal(size=length) for length in range(21, 64)]
     for method in gf.AFA(2), gf.RDFA(30):

@@ -16,6 +16,7 @@ def drawn(**faults):
     return np.asarray(draw(keys), float)
 
 
+@pytest.mark.slow
 def test_added_faults_have_their_sizes():
     clean, time = drawn(), np.arange(1024)
 
@@ -37,6 +38,7 @@ def test_a_low_pass_is_ar_1_and_tails_are_students():
     assert stats.kstest(drawn(tails=3).ravel(), "t", [3]).pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_a_study_counts_what_infer_gives():
     process = "contaminated(fbm(0.3), white=1)"
     study = gf.study(lengths=256, processes=process, methods=["infer", "dfa"], realizations=256)

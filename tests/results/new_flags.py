@@ -1,4 +1,4 @@
-"""A `Flag` with two more members, at bits 16 and 31, and results that have those flags."""
+"""A `Flag` with two more members, at bits 30 and 31, and results that have those flags."""
 
 import sys
 import types
@@ -9,14 +9,14 @@ import numpy as np
 import gpufluct as gf
 from gpufluct import flags
 
-BITS = np.array([1 << 16, 1 << 31, (1 << 31) | (1 << 16) | 1, 0], np.uint32)
+BITS = np.array([1 << 30, 1 << 31, (1 << 31) | (1 << 30) | 1, 0], np.uint32)
 NAMES = ["first new", "last new", "at limit, first new, last new", ""]
 
 
 def add_members(monkeypatch):
     """Add two lines to the source of `Flag`, and make the whole package use that version."""
     members = """
-    FIRST_NEW = 1 << 16, "Bit 16 is set."
+    FIRST_NEW = 1 << 30, "Bit 30 is set."
     LAST_NEW = 1 << 31, "Bit 31 is set; try `nan_policy='omit'`."
 """
     source = Path(flags.__file__).read_text(encoding="utf-8")

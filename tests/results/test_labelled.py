@@ -68,6 +68,7 @@ def assert_same(one, other):
     pd.testing.assert_frame_equal(one.to_pandas(), other.to_pandas())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("read_at_once", [0, 2**20])
 def test_it_comes_back_from_a_file_and_from_a_pickle(result, read_at_once, tmp_path, monkeypatch):
     monkeypatch.setattr(file, "_READ_AT_ONCE", read_at_once)

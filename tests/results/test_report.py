@@ -123,6 +123,7 @@ def test_the_words_are_true_of_odd_results(rng):
     assert "along the input" in tables.markup(named.page().main(), named, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [3.5, 7.1])
 def test_no_label_of_a_map_is_cut(width):
     figure = gf.load(OLD / "map.h5").page().figure("Mean and variance", width)
@@ -140,6 +141,7 @@ def test_long_names_of_a_volume_stay_inside_its_figures(title, rng):
     assert pixels[:, [0, -1]].min() == pixels[[0, -1]].min() == 255
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["infer", "calibrated"])
 def test_a_models_band_holds_the_curves_of_its_process(method):
     result = gf.estimate(gf.simulate("fgn(0.75)", 1024, 100), method).plain()

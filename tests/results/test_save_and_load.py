@@ -19,6 +19,8 @@ from gpufluct.reporting.registry import KINDS
 from gpufluct.results import file
 from gpufluct.results.types import RESULT_TYPES
 
+pytestmark = pytest.mark.slow
+
 SCALES = [5, 9, 21, 41]
 NOISE = np.random.default_rng(0).normal(size=(6, 256))
 NAMED = dict(zip("abc", NOISE, strict=False))

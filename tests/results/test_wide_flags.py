@@ -34,7 +34,7 @@ def test_the_flags_of_old_files_are_widened(read_at_once, monkeypatch):
 
 
 @pytest.mark.parametrize("read_at_once", [0, 2**20])
-def test_bits_16_and_31_reach_every_output(read_at_once, tmp_path, monkeypatch):
+def test_bits_30_and_31_reach_every_output(read_at_once, tmp_path, monkeypatch):
     monkeypatch.setattr(file, "_READ_AT_ONCE", read_at_once)
     new_flags.flagged_map().save(tmp_path / "map.h5")
     new_flags.add_members(monkeypatch)
@@ -44,7 +44,7 @@ def test_bits_16_and_31_reach_every_output(read_at_once, tmp_path, monkeypatch):
     array = result.to_xarray()["flags"]
     assert_array_equal(array.values.ravel(), new_flags.BITS, strict=True)
     meanings = dict(zip(array.flag_meanings.split(), array.flag_masks, strict=True))
-    assert (meanings["first_new"], meanings["last_new"]) == (1 << 16, 1 << 31)
+    assert (meanings["first_new"], meanings["last_new"]) == (1 << 30, 1 << 31)
 
     assert list(result.to_pandas(full=True)["flags"]) == new_flags.NAMES
     assert list(result.to_pandas().iloc[0][["flagged", "first new", "last new"]]) == [3, 2, 2]

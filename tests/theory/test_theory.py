@@ -60,6 +60,7 @@ def test_against_the_dense_matrices(method):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "process"), [("cdfa", "arfima(0.3, ar=-0.4)"), ("dma", "fbm(0.4)")]
 )
@@ -78,6 +79,7 @@ def test_mean_and_covariance_against_monte_carlo(method, process):
         assert np.all(np.abs(samples.mean(0) - exact) < 4 * samples.std(0) / np.sqrt(len(samples)))
 
 
+@pytest.mark.slow
 def test_a_length_of_100000_needs_no_matrix():
     length, scales, f = 100_000, np.array([5, 1001, 25_001]), 0.3 / 1001
     assert_allclose(

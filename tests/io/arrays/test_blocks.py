@@ -90,6 +90,7 @@ def test_changes_to_a_private_memory_map_are_kept(x, tmp_path):
         assert_array_equal(mapped[:, 0], 1)
 
 
+@pytest.mark.slow
 def test_apply_ufunc_runs_on_a_cluster_of_processes(rng):
     field = xr.DataArray(rng.normal(size=(200, 4, 2)), dims=("time", "lat", "lon"))
     with Client(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None):
