@@ -39,7 +39,10 @@ def rng():
     return np.random.default_rng(2026)
 
 
-@pytest.fixture(params=Kernel, ids=lambda kernel: kernel.name.lower())
+@pytest.fixture(
+    params=[Kernel.SERIAL, pytest.param(Kernel.PARALLEL, marks=pytest.mark.slow)],
+    ids=lambda kernel: kernel.name.lower(),
+)
 def kernel(request, monkeypatch):
     """Runs a test once on each kernel, whichever the device would get."""
     monkeypatch.setattr(compiler, "kernel_on", lambda device: request.param)

@@ -15,6 +15,7 @@ def coverage(result, hurst):
     return np.mean((result.low <= hurst) & (hurst <= result.high))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [256, 370, 1024])
 @pytest.mark.parametrize("hurst", [0.2, 0.55, 0.9])
 def test_fresh_fgn_is_unbiased_covered_and_seldom_rejected(hurst, length):
@@ -32,6 +33,7 @@ def test_short_memory_is_rejected():
     assert np.mean(gf.calibrated(gf.simulate("arfima(ar=0.8)", 1024, 1000)).misfit_p < 0.05) > 0.8
 
 
+@pytest.mark.slow
 def test_a_drift_moves_whittle_and_not_second_order_dfa():
     x = gf.simulate("arfima(d=0.1)", 256, 2000)
     drifting = x + np.linspace(0, 4, 256, dtype="f4")
@@ -44,6 +46,7 @@ def test_a_drift_moves_whittle_and_not_second_order_dfa():
     assert gf.estimate(drifting, "whittle(arfima)").hurst.mean() > 0.75
 
 
+@pytest.mark.slow
 def test_a_walk_and_bad_series():
     x = gf.simulate("fbm(0.3)", 256, 2000)
     x[0], x[1, 9] = 5, np.nan
@@ -101,6 +104,7 @@ def test_it_is_a_method_of_every_command(cli):
     assert_allclose(study["log_f_rms"], study["log_f_exact"], atol=0.04, equal_nan=False)
 
 
+@pytest.mark.slow
 def test_it_gives_each_rolling_window_an_interval():
     x = gf.simulate("fgn(0.7)", 1024, 1)[0]
     found, expected = gf.rolling(x, 256, method="calibrated"), gf.calibrated(x.reshape(4, 256))

@@ -31,6 +31,7 @@ def by_definition(x, y, method="dfa"):
     return [np.mean((own @ dense.profile(x)) * (own @ dense.profile(y))) for own in matrices]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["dfa", "dfa(both_ends=true)", "cdfa", "dma"])
 def test_pairs_and_the_matrix_are_the_definition(method, x):
     expected = np.array([[by_definition(a, b, method) for b in x] for a in x])
@@ -68,6 +69,7 @@ def test_arguments_broadcast_by_place_and_by_name(x):
     assert_allclose(found.rho, matrix.rho, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_float32_holds_for_unlike_series_in_unlike_units(rng):
     noise = rng.normal(size=4096)
     x, y = (1e-20 * noise).astype("f4"), (1e20 * (noise.cumsum() + 1000)).astype("f4")
@@ -77,6 +79,7 @@ def test_float32_holds_for_unlike_series_in_unlike_units(rng):
     assert_allclose(gf.dcca(x, -x, test=False).rho, -1, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_nonlinear_detrender_of_ones_own(x):
     def median(profile, scale):
         windows = profile[: len(profile) // scale * scale].reshape(-1, scale)
@@ -102,6 +105,7 @@ def test_gaps_are_omitted_from_both_or_bridged(x):
     assert set(dcca(x, np.full(120, 3.0)).status) == {gf.Status.CONSTANT}
 
 
+@pytest.mark.slow
 def test_no_p_value_is_given_where_mended_gaps_would_couple_a_pair(x):
     gappy = np.vstack([x[:2], x[:2].cumsum(1).cumsum(1)])
     gappy[:, 40:70] = np.nan

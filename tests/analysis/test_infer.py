@@ -59,6 +59,7 @@ def test_it_holds_on_long_series_under_a_low_pass_and_noise(rng):
     assert covers(infer(x), 0.7).mean() >= 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FLAGGED)
 def test_what_it_cannot_allow_for_is_flagged(name, rng):
     flag, spoil = FLAGGED[name]
@@ -96,6 +97,7 @@ def test_a_walk_needs_no_telling(rng):
     assert np.mean(of_steps.flags & Flag.LOOKS_LIKE_NOISE > 0) > 0.99
 
 
+@pytest.mark.slow
 def test_the_curve_is_the_power_of_scipys_cosines(rng, kernel):
     x = fgn(rng, 0.8, 777, 2)[0].cumsum() + 1e3
     found = gf.infer(x)

@@ -39,6 +39,7 @@ def test_window_form_matches_its_definition_and_ignores_a_flat_run(method, x):
     assert result.width[1] < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [gf.AFA(2), gf.DMA()], ids=str)
 def test_sample_form_is_gaos_equation(method, x):
     q = [-0.5, 0, 2, 5]
@@ -73,6 +74,7 @@ def test_the_binomial_cascade_has_its_closed_form():
     assert not np.array_equal(*shuffled)
 
 
+@pytest.mark.slow
 def test_a_flat_run_or_extreme_units_do_not_widen_noise():
     x = np.tile(gf.simulate("white", 8192) + np.float32(36.6), (5, 1))
     x[1, 4000:4032], x[4] = x[1, 4000], 36.6
@@ -84,6 +86,7 @@ def test_a_flat_run_or_extreme_units_do_not_widen_noise():
     assert result.status[4] == gf.Status.CONSTANT
 
 
+@pytest.mark.slow
 def test_a_short_series_keeps_its_own_scales_beside_a_long_one(x):
     together = gf.multifractal([x[0, :90], x[1]], Q)
     assert_allclose(together.h[0], gf.multifractal(x[0, :90], Q).h, equal_nan=False)

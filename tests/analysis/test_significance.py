@@ -52,6 +52,7 @@ def test_a_cascade_is_wider_than_its_surrogates_and_a_noise_is_not(rng):
     assert np.isnan(gf.multifractal(steps, options["q"]).width_p).all()
 
 
+@pytest.mark.slow
 def test_a_rising_h_is_flagged(rng):
     options = {"q": [-2, 0, 2, 4], "fit": (16, None)}
     clean = np.float32(fgn(rng, 0.9, 256, 400))

@@ -32,6 +32,7 @@ def test_a_sheet_of_fgn_gives_its_exponent(hurst, rng):
     assert not found.flags.any()
 
 
+@pytest.mark.slow
 def test_a_brownian_surface_gives_its_roughness_and_the_wrong_kind_a_flag(rng):
     points = np.indices((32, 32)).reshape(2, -1).T
     spread = np.linalg.norm(points[:, None] - points, axis=-1) ** (2 * 0.6)

@@ -77,6 +77,7 @@ def test_the_saved_results_are_the_same(line, x, cli, monkeypatch):
     assert gf.load("command.h5").config == gf.load("python.h5").config
 
 
+@pytest.mark.slow
 def test_the_plain_functions_agree_with_the_commands(x, cli):
     rows = json.loads(cli("estimate", "table.csv", "-c", "all", "--json"))
     result = gf.estimate(table())
@@ -117,6 +118,7 @@ def test_a_crossover_is_found_in_any_saved_estimate(x, cli):
     assert "crossover_scale" in both.to_pandas()
 
 
+@pytest.mark.slow
 def test_a_crossover_is_found_in_results_of_earlier_releases():
     old = Path(__file__).parents[1] / "results/v1"
     for kind in "estimate", "windows":

@@ -117,6 +117,7 @@ def test_gpu_memory_allows_for_other_processes_and_is_not_preallocated(machine, 
     assert os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] == "false"
 
 
+@pytest.mark.slow
 def test_devices_checks_everything_and_names_what_is_wrong(cli, monkeypatch):
     checks = self_check.checks()
     assert [check.name for check in checks[1:]] == [*ESTIMATORS.classes, *PROCESSES.classes]

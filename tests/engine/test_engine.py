@@ -47,6 +47,7 @@ def test_memory_does_not_grow_with_the_batch(rng):
     assert peak < x.nbytes / 3
 
 
+@pytest.mark.slow
 def test_a_loop_over_lengths_compiles_for_few_sizes(compilations, rng):
     series = [rng.normal(size=length).astype("f4") for length in range(900, 2500, 67)]
     alone = [gf.estimate(x, "dfa(order=0)").alpha for x in series]
@@ -69,6 +70,7 @@ def test_a_cpu_gets_the_serial_kernel_unless_xla_ignores_the_tag(monkeypatch):
     assert choice.choose("cpu", compiled) is Kernel.PARALLEL
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tiles", [Tiling(16, 4, 4), Tiling(37, 4, 3), Tiling(19, 5, 4)])
 def test_any_tiling_gives_the_same_curves(tiles, rng, monkeypatch):
     x = rng.normal(size=(37, 120))
@@ -89,6 +91,7 @@ def test_the_gpu_path_agrees_for_every_method_on_unequal_lengths(rng, request):
         assert_allclose(result.alpha, expected[label].alpha, atol=1e-9, err_msg=label)
 
 
+@pytest.mark.slow
 def test_scales_in_rounds_match_scales_at_once(rng, monkeypatch):
     work = Measure((Task(gf.DFA(), (4, 9, 30)), Task(gf.AFA(), (5, 9, 31))))
     batch = Dense(rng.normal(size=(3, 120)))
@@ -176,6 +179,7 @@ print(len(set().union(*run.each_call(ragged, lambda c: c.run(work).curves.device
 """
 
 
+@pytest.mark.slow
 def test_every_device_draws_and_takes_unequal_lengths():
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2", "JAX_PLATFORMS": "cpu"}
     used = subprocess.check_output(

@@ -121,6 +121,7 @@ def test_nested_series_of_unequal_length():
         gf.estimate([flat[:1], flat[1:]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["netCDF4", "h5py", "undecoded"])
 def test_functions_see_the_gaps(kind, tmp_path, either_size):
     expected = gf.estimate(WITH_NAN.astype("f4"), nan_policy="interpolate").alpha

@@ -108,6 +108,7 @@ def test_following_the_advice_restores_the_exponent(rng):
     assert clean.alpha.mean() > spoilt.alpha.mean() + 0.05
 
 
+@pytest.mark.slow
 def test_the_advice_counts_from_the_first_frame_and_keeps_what_is_censored(frames, monkeypatch):
     monkeypatch.setattr(mapping, "PART_SAMPLES", 400 * 16)
     frames[[5, 20, 120, 150, 379, 390]] += 15
@@ -118,6 +119,7 @@ def test_the_advice_counts_from_the_first_frame_and_keeps_what_is_censored(frame
     assert (result.window_flags[0] & Flag.BAD_FRAMES > 0).mean((1, 2)).tolist() == [1, 0, 1]
 
 
+@pytest.mark.slow
 def test_a_jump_that_preparation_removes_is_not_bad(frames):
     flashed = frames + 15 * np.isin(TIME, BAD)[..., None]
     assert not mapped(flashed, common_mode=True).flags.any()
@@ -128,6 +130,7 @@ def test_a_jump_that_preparation_removes_is_not_bad(frames):
     assert advised(frames, log=True)[1] == "200"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{}, {"common_mode": True, "reference": (2, 2)}, {"skip": "auto"}],

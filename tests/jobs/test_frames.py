@@ -91,6 +91,7 @@ def test_ordinary_recordings_have_no_such_frames(rng):
         assert not np.any([sums.frozen(), *sums.steps()])
 
 
+@pytest.mark.slow
 def test_the_rooms_misfit_is_its_common_mode(data):
     room = np.load(data / "thermal/room.npy")[:2000]
     plain, cleaned = (gf.map(room, "infer", common_mode=wanted) for wanted in (False, True))

@@ -48,6 +48,7 @@ def frames(rng, cli):
     return frames
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pixels_a_part", [3, 1000])
 def test_a_region_matches_the_function_in_parts_of_any_size(
     pixels_a_part, frames, cli, monkeypatch
@@ -126,6 +127,7 @@ def test_a_steady_sensor_has_no_warm_up():
     assert {sensor.warm_up(gf.simulate("fgn(0.8)", 1800, 50, seed).T) for seed in range(10)} == {0}
 
 
+@pytest.mark.slow
 def test_the_public_recordings(data, cli):
     cli("map", data / "thermal/room.npy", "--skip", 200, "--stop", 2000, "--scales", "4:450:20")
     alpha = arrays("map.h5")["alpha"][0]
@@ -137,6 +139,7 @@ def test_the_public_recordings(data, cli):
     assert sensor.warm_up(ceiling) == climbing.argmin() == 14
 
 
+@pytest.mark.slow
 def test_the_gpus_path_gives_the_same_map_of_counts(tmp_path, rng, monkeypatch, request):
     frames = rng.integers(2000, 2100, (100, 50, 30), dtype=np.uint16)
     np.save(tmp_path / "stack.npy", frames)

@@ -20,6 +20,7 @@ def frames(rng, monkeypatch):
     return (rng.normal(size=(256, 4, 5)) + rng.normal(size=(256, 1, 1))).astype("f4")
 
 
+@pytest.mark.slow
 def test_each_window_is_that_of_rolling(frames):
     frames[200, 0, 1], frames[30, 0, 2] = np.nan, 99
     mask = np.arange(20).reshape(4, 5) < 14
@@ -61,6 +62,7 @@ def test_only_the_window_with_a_shift_is_flagged(rng):
     assert (flags & gf.Flag.SHIFT > 0).tolist() == [False, False, True, False]
 
 
+@pytest.mark.slow
 def test_a_references_faults_are_not_passed_over(frames):
     marked, options = frames[:, 1, 2].copy(), {"scales": SCALES, "nan_policy": "interpolate"}
     marked[[30, 200]] = -9999

@@ -13,6 +13,8 @@ from gpufluct.jobs.maps import job as mapping
 from gpufluct.jobs.maps.planning import plan_map
 from gpufluct.progress import quiet
 
+pytestmark = pytest.mark.slow
+
 SCALES = [5, 9, 15]
 CENSOR = [3, 50, 51, 200, 395]
 STEPS = {"censor": CENSOR, "log": True, "season": 12}

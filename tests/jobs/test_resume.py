@@ -142,6 +142,7 @@ def test_a_failed_write_loses_no_finished_part(study, reference, cli, computed, 
     assert_same_bits("bias.h5", reference)
 
 
+@pytest.mark.slow
 def test_a_disk_that_really_fills(study, reference, cli):
     Path("disk").mkdir()
 

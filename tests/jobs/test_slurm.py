@@ -32,6 +32,7 @@ methods = ["dfa"]
 """
 
 
+@pytest.mark.slow
 def test_a_dry_run_shows_the_script_and_writes_nothing(cli):
     options = "--shards 4 --partition gpu --account lab --gpus 2 --memory 8G --time 1-01:30:00"
     more = ["--setup", "module load cuda", "--sbatch", "comment=a b; c", "--sbatch", "exclusive"]
@@ -103,6 +104,7 @@ def test_jobs_are_followed_on_their_cluster_until_they_have_completed(cli, progr
     assert calls == ["sbatch", "scancel --clusters=far 7_0 7_1", "sbatch"]
 
 
+@pytest.mark.slow
 def test_the_last_shard_merges_and_a_late_one_does_nothing(tmp_path):
     job = study_file.load("lambda", methods="dfa", lengths=[64, 65], processes="white", scales=None)
     store = runner.prepare(job, tmp_path / "out.h5", force=False)

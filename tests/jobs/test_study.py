@@ -26,6 +26,7 @@ fits = ["all", "8:40"]
 """
 
 
+@pytest.mark.slow
 def test_a_study_holds_what_the_functions_give(cli):
     Path("study.toml").write_text(STUDY, encoding="utf-16")
     assert "best λ" in cli("study", "study.toml")

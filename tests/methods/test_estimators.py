@@ -54,6 +54,7 @@ def test_rs_leaves_out_constant_blocks_and_agrees_with_nolds(x):
     assert result.alpha[1] == pytest.approx(peer, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_the_anis_lloyd_correction_flattens_white_noise():
     result = gf.estimate(gf.simulate("white", 1001, 4000), "rs(corrected=true)", SCALES)
     assert_allclose(result.fluctuation.mean(0), np.sqrt(SCALES), rtol=0.008)
@@ -66,6 +67,7 @@ def test_diffusion_entropy_of_a_gaussian_has_its_closed_form():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", [1.2, 1.5])
 def test_diffusion_entropy_tells_levy_scaling_from_variance_scaling(index):
     x = gf.simulate(gf.Levy(index), 8192, 64)

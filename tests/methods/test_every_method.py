@@ -11,7 +11,10 @@ from gpufluct.methods import METHODS
 
 VARIANTS = ["dfa(order=2, both_ends=true)", "dma(weighted=true)"]
 SCALES = [5, 7, 21, 45]
-pytestmark = pytest.mark.parametrize("method", METHODS.many([*METHODS.classes, *VARIANTS]), ids=str)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.parametrize("method", METHODS.many([*METHODS.classes, *VARIANTS]), ids=str),
+]
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +28,6 @@ def alpha(x, method):
     return gf.estimate(x, method, SCALES).alpha
 
 
-@pytest.mark.slow
 def test_units_and_offset_change_nothing(method, x, kernel):
     x = np.round(x * 1024) / 1024  # so that adding the offset is exact
     tolerance = 2e-3 if method.name == "dea" else 1e-4  # rounding moves a sample to the next bin
@@ -42,7 +44,6 @@ def test_bad_series_get_a_status_and_leave_their_neighbours_alone(method, x, ker
     assert_array_equal(result.alpha[4:], alpha(x, method)[4:])
 
 
-@pytest.mark.slow
 def test_a_series_that_detrends_to_nothing_is_constant(method, kernel):
     ramps = np.float32(
         [[36.6], [-3], [0]] * 2 + np.outer(np.geomspace(1e-4, 9, 6), np.arange(1800))
@@ -67,7 +68,6 @@ def test_any_container_gives_the_same_bits_every_time(method, x):
     assert_array_equal(floats, original)
 
 
-@pytest.mark.slow
 def test_padded_in_a_tile_of_eight_equals_alone_in_a_tile_of_one(method, x, kernel):
     series = [row[:length] for row, length in zip(x, (400, 333, 257, 20), strict=False)]
     padded = gf.estimate(series, method)

@@ -73,6 +73,7 @@ def test_a_trial_finds_the_degree_and_whether_scales_are_odd():
     ]
 
 
+@pytest.mark.slow
 def test_it_follows_a_changed_global_variable(x, monkeypatch):
     for order in 1, 0:
         monkeypatch.setitem(globals(), "ORDER", order)
@@ -80,6 +81,7 @@ def test_it_follows_a_changed_global_variable(x, monkeypatch):
         assert_allclose(gf.estimate(x, polynomial, SCALES).fluctuation, expected)
 
 
+@pytest.mark.slow
 def test_it_serves_as_any_detrender_does(x, as_gpu):
     assert_allclose(gf.trend(x, moving, 9), gf.trend(x, "dma", 9), atol=1e-9)
     power = jax.jit(lambda series: gf.fluctuation(series, moving, SCALES))
@@ -103,6 +105,7 @@ def test_a_mistake_names_the_contract(function, message, x):
         gf.sweep(x, function, SCALES)
 
 
+@pytest.mark.slow
 def test_a_study_takes_functions_and_classes():
     walk = gf.process(lambda key, length: noise(key, length).cumsum(), alpha=1.5)
     result = gf.study(processes=[walk, noise], methods=[polynomial, Quartic()], **STUDY)
@@ -137,6 +140,7 @@ def test_a_method_and_a_model_are_calibrated(monkeypatch):
     assert by_class.hurst.mean() == pytest.approx(0.5, abs=3 * calibration_error)
 
 
+@pytest.mark.slow
 def test_a_changed_class_resumes_nothing(x, tmp_path):
     power = [4]
 

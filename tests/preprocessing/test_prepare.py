@@ -85,6 +85,7 @@ def test_a_step_is_the_same_for_an_array_a_file_and_a_map(step, x, cli):
     assert_allclose(pd.read_csv("alpha.csv").alpha, expected, atol=max(tolerance, 1e-4))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", ["envelope", "all"])
 def test_the_device_blocks_and_lists_give_the_same_samples(step, x, monkeypatch):
     options = STEPS[step][0]
@@ -116,6 +117,7 @@ ANALYSES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the KL increment")
 @pytest.mark.parametrize("name", ANALYSES)
 def test_every_analysis_takes_the_steps(name, x):
@@ -123,6 +125,7 @@ def test_every_analysis_takes_the_steps(name, x):
     assert_allclose(ANALYSES[name](x, **options), ANALYSES[name](by_hand(x)), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_windows_keep_their_places_when_samples_are_censored(x):
     expected = [
         gf.estimate(x[0, np.setdiff1d(TIME[start : start + 256], CENSORED)], scales="4:60:9").alpha
@@ -133,6 +136,7 @@ def test_windows_keep_their_places_when_samples_are_censored(x):
     assert_allclose(mapped.window_alpha[0, :, 0], expected, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", [0.07, 0.5])
 def test_a_season_and_confounds_are_one_regression_over_each_series_own_samples(rng, lost):
     length, period = 400, 40
@@ -329,6 +333,7 @@ def test_cases(name, options, alpha, tolerance):
 # Envelopes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("band", "rate"),
     [((8, 13), 250), ((4, 8), 128), ((13, 30), 500), ((30, 80), 1000), ((1, 4), 100)],
@@ -341,6 +346,7 @@ def test_the_envelope_of_white_noise_has_no_memory(band, rate):
     assert not (result.flags & gf.Flag.FILTER_REACH).any()
 
 
+@pytest.mark.slow
 def test_a_fit_within_the_filters_reach_is_flagged(x):
     options = {"envelope": (8, 24), "rate": 64}
     for result in [
@@ -415,6 +421,7 @@ def test_one_series_with_a_calendar_index_or_one_label_is_not_taken_for_several(
         assert not (gf.estimate(frame).flags & gf.Flag.SEVERAL_SERIES).any()
 
 
+@pytest.mark.slow
 def test_heartbeats_and_groups_are_split_too(x, cli):
     intervals = np.round(800 + 30 * (x[:3] - x[:3].mean()) / x[:3].std())
     wide = pd.DataFrame(intervals.T, columns=["ann", "bo", "cy"])

@@ -80,6 +80,7 @@ ANALYSES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the KL increment")
 @pytest.mark.parametrize("name", ANALYSES)
 def test_every_analysis_takes_records_of_which_some_failed(name, folder, x):
@@ -173,6 +174,7 @@ def test_an_array_of_three_axes_is_read_as_each_command_reads_it(x, tmp_path):
     assert_allclose(mapped.hurst[0], expected, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_records_can_be_mapped_and_be_a_maps_reference(table, x):
     records = gf.read(table, column="all")
     mapped = gf.map(records, fit=("2s", "32s"), reference=records["b"])

@@ -104,6 +104,7 @@ def test_only_the_windows_and_the_pixels_with_a_run_are_flagged(rng):
     assert np.flatnonzero(pixels).tolist() == [2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_streamed", [False, True])
 def test_preparing_a_map_does_not_hide_a_run(rng, monkeypatch, is_streamed):
     if is_streamed:

@@ -55,6 +55,7 @@ FLAGGING = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FLAGGING)
 def test_every_analysis_flags_only_the_series_that_has_one(name, spoiled):
     with pytest.warns(UserWarning, match="-9999") as caught:
@@ -66,6 +67,7 @@ def test_every_analysis_flags_only_the_series_that_has_one(name, spoiled):
     assert np.reshape(without.status, (4, -1)).max(1).tolist() == [0, 0, gf.Status.MISSING, 0]
 
 
+@pytest.mark.slow
 def test_a_pair_is_flagged_if_either_series_is(spoiled):
     with pytest.warns(UserWarning, match="-9999"):
         every_pair = is_flagged(gf.dcca(spoiled, test=False))
@@ -73,6 +75,7 @@ def test_a_pair_is_flagged_if_either_series_is(spoiled):
     assert_array_equal(every_pair, np.logical_or.outer(np.arange(4) == 2, np.arange(4) == 2))
 
 
+@pytest.mark.slow
 def test_functions_without_flags_warn(spoiled):
     for call in [
         lambda: gf.trend(spoiled, "dfa", 16),

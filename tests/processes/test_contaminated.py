@@ -32,6 +32,7 @@ def test_added_faults_have_their_sizes():
     assert np.all(np.abs(np.fft.rfft(added(cycle=1, period=16)))[:, 64] > 511)
 
 
+@pytest.mark.slow
 def test_a_low_pass_is_ar_1_and_tails_are_students():
     x = drawn(lowpass=0.6)
     assert np.mean(x[:, 1:] * x[:, :-1]) / x.var() == pytest.approx(0.6, abs=0.01)

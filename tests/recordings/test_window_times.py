@@ -38,6 +38,7 @@ def test_uneven_times_are_left_alone(rng):
     assert_array_equal(Timeline.from_times(gather(times), times).grids[0].offsets, times - times[0])
 
 
+@pytest.mark.slow
 def test_sections_searches_and_files_on_rounded_times(rng, tmp_path):
     x, times = rng.normal(size=1024), ROUNDED["Unix in ms"](np.arange(1024) / 30)
     size, options = 256 / 30, {"scales": SCALES}

@@ -220,6 +220,7 @@ def test_a_calibrated_band_is_the_theory_of_the_estimated_process(draw):
         assert_chi_squared(band, centre, result.fluctuation[0, k], freedom)
 
 
+@pytest.mark.slow
 @covers("estimate", "Fluctuation")
 def test_an_inferred_band_follows_alpha_for_a_noise_and_a_walk(draw):
     result = examples.inferred()

@@ -82,6 +82,7 @@ def test_it_comes_back_from_a_file_and_from_a_pickle(result, read_at_once, tmp_p
             assert_array_equal(peer[name].squeeze(), values.squeeze())
 
 
+@pytest.mark.slow
 def test_it_is_shown(result):
     assert result.plot().axes
     assert "<table>" in result._repr_html_()
@@ -158,6 +159,7 @@ def test_the_fit_range_is_recorded_and_drawn(tmp_path):
     assert found.plot()._repr_png_().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_a_sweep_is_one_result_with_a_method_axis(tmp_path, cli):
     found = gf.sweep(named(), ["dfa", "aggvar"])
     found.save("sweep.h5")

@@ -46,6 +46,7 @@ def test_a_csv_file_is_replaced_only_by_force():
         result.to_csv("a.h5")
 
 
+@pytest.mark.slow
 def test_a_report_takes_a_path_a_result_or_a_sweep(caplog):
     caplog.set_level(logging.INFO, "gpufluct")
     sweep = gf.sweep(NOISE, ["dfa", "fa"], SCALES)

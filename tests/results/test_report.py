@@ -49,6 +49,7 @@ def test_names_are_short_in_a_terminal_whole_in_a_table_and_never_control_either
     assert "red?[31m.txt: α" in texts
 
 
+@pytest.mark.slow
 def test_the_suffix_chooses_the_format(cli):
     cli("report", OLD / "map.h5", "-o", "m.pdf")
     assert re.search(rb"(?s)^%PDF.*/Count 4", Path("m.pdf").read_bytes())
@@ -131,6 +132,7 @@ def test_no_label_of_a_map_is_cut(width):
     assert pixels[:, [0, -1]].min() == 255
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("title", ["Map", "Mean and variance", "Health"])
 def test_long_names_of_a_volume_stay_inside_its_figures(title, rng):
     dims = ["time", "height above the reference ellipsoid of the model", "lat", "lon"]

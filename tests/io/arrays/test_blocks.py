@@ -63,6 +63,7 @@ def test_blocks_give_the_same_results(stored, x, monkeypatch):
         gf.estimate(stored, **options | {"nan_policy": "raise"})
 
 
+@pytest.mark.slow
 def test_a_map_reads_them_too(stored, x, monkeypatch):
     monkeypatch.setattr("gpufluct.jobs.maps.job.PART_SAMPLES", 200 * 8)
     found = gf.map(stored, scales=SCALES, progress=False)
