@@ -1,4 +1,4 @@
-"""Split a long data frame, whose rows belong to several series, or recognise one that is not."""
+"""Split a long data frame, whose rows belong to several series, or notice that it needs that."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,8 +14,6 @@ from gpufluct.messages import suggest
 from gpufluct.preprocessing.clock import Clock
 from gpufluct.preprocessing.frames import Frames
 from gpufluct.preprocessing.records import Records
-
-_MIN_ROWS = 8  # of a series, on average
 
 
 def split(x: Any, by: Any) -> Any:
@@ -67,7 +65,7 @@ def find_evidence(x: Any, clocks: Sequence[Clock]) -> str | None:
     """
     for name, labels, is_column in _label_candidates(x):
         distinct = list(map(str, labels.unique()))
-        if 2 <= len(distinct) <= len(labels) / _MIN_ROWS:
+        if 2 <= len(distinct) <= len(labels) / file_groups.MIN_ROWS:
             finding = (
                 f"the table seems to hold several series, since {name!r} has the labels "
                 f"{words.some(distinct)}; add `by={name!r}` to analyse each"

@@ -143,7 +143,7 @@ class Records(FileData):
 
     @property
     def descriptions(self) -> list[str]:
-        """For each record, a line that says what was read from its file and what was skipped."""
+        """The line that says, of each record, what was read from its file and what was skipped."""
         return [str(record.description or "") for record in self.items]
 
     @property
@@ -297,7 +297,7 @@ class Records(FileData):
 
     @property
     def are_cleaned(self) -> np.ndarray:
-        """For each record, whether its implausible RR intervals were removed."""
+        """Whether the implausible RR intervals of each record were removed."""
         return np.array([reader.clean for reader in self._readers])
 
     @property

@@ -117,16 +117,10 @@ class GrowingSteps:
 Finding = StrayValue | HeldRuns | GrowingSteps
 
 
-def examine(series: np.ndarray) -> list[Finding]:
-    """Return all that the three checks find in one series."""
-    findings: list[Finding] = [*stray_values(series), *held_runs(series)]
-    return [*findings, GrowingSteps()] if have_growing_steps(series[None])[0] else findings
-
-
 def examine_batch(
     batch: Batch, wanted: UInt8[np.ndarray, " series"]
 ) -> Iterator[tuple[int, Finding]]:
-    """Yield what `examine` would find, each with the index of its series.
+    """Yield what the three checks find, each with the index of its series.
 
     Each series gets only the checks that its bits of `Suspicion` in ``wanted`` ask for.
     """

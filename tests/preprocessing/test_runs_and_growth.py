@@ -128,7 +128,7 @@ def test_compare_flags_a_record_with_a_run(rng):
 def test_a_function_without_options_advises_cutting(rng):
     x = rng.normal(size=LENGTH)
     x[500:560] = 0.25
-    (finding,) = sample_checks.examine(x)
+    (finding,) = sample_checks.held_runs(x)
     assert finding.warning("x", takes_missing=False).endswith("samples 500:560, counted from 0")
 
 

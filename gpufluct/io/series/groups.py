@@ -37,7 +37,7 @@ _CALENDAR_WORD = re.compile(
 _CALENDAR_ENDS = {23, 24, 28, 29, 30, 31, 52, 53, 59, 60, 364, 365, 366, 11, 12}
 """The highest values of the fields of a date, which restart within one series."""
 _WRAPS = 2**8, 2**16, 2**32
-_MIN_ROWS = 8  # of a series, on average
+MIN_ROWS = 8  # of a series, on average
 _MAX_COLUMNS = 16  # the leading columns that are searched for labels and counters
 _BREAK_STEPS = 10  # the usual steps in a gap that may lie between two series
 _PREVIEW_ROWS = 256
@@ -110,7 +110,7 @@ def several_series(
         time_column: The time column that the user named, if any.
         by: The columns by which the table has been split already.
     """
-    if len(table.values) < 2 * _MIN_ROWS:
+    if len(table.values) < 2 * MIN_ROWS:
         return None
     ignores_clock = (time_column or "").lower() == "none"
     if ignores_clock or not data:
@@ -269,7 +269,7 @@ class _Search:
             if len(distinct - {""}) < 2 or (not is_identity and "" in distinct):
                 return None
         codes = _codes(labels)
-        return codes if 2 <= codes.max() + 1 <= len(codes) / _MIN_ROWS else None
+        return codes if 2 <= codes.max() + 1 <= len(codes) / MIN_ROWS else None
 
     def _explaining(
         self, times: np.ndarray, clock: tuple[int, ...], restarts: int
@@ -284,7 +284,7 @@ class _Search:
         falls = np.count_nonzero(direction * np.diff(times) < 0)
         for columns in [*zip(ranked), *itertools.combinations(ranked[:6], 2)]:
             codes = _combined([usable[k] for k in columns])
-            if codes.max() + 1 > len(codes) / _MIN_ROWS:
+            if codes.max() + 1 > len(codes) / MIN_ROWS:
                 continue
             order = np.argsort(codes, kind="stable") if restarts else np.lexsort((times, codes))
             steps = np.diff(times[order])[np.diff(codes[order]) == 0]
@@ -352,12 +352,12 @@ def _is_arranged(codes: np.ndarray) -> bool:
     count = codes.max() + 1
     in_blocks = np.count_nonzero(np.diff(codes)) == count - 1
     in_turn = np.mean(codes[count:] == codes[:-count]) > 0.9 and np.mean(np.diff(codes) != 0) > 0.9
-    return bool((in_blocks and np.bincount(codes).min() >= _MIN_ROWS) or in_turn)
+    return bool((in_blocks and np.bincount(codes).min() >= MIN_ROWS) or in_turn)
 
 
 def _is_shuffled(labels: np.ndarray) -> bool:
     """Return whether labels change too often for blocks, and too seldom for turns."""
-    return bool(1 / _MIN_ROWS < np.mean(labels[1:] != labels[:-1]) < 0.8)
+    return bool(1 / MIN_ROWS < np.mean(labels[1:] != labels[:-1]) < 0.8)
 
 
 def _is_unbroken(clock: ColumnClock) -> bool:
@@ -385,11 +385,11 @@ def restart_rows(times: np.ndarray) -> np.ndarray:
     rows = np.flatnonzero(np.isfinite(times))
     times = _direction(times) * times[rows]
     starts = np.flatnonzero(np.diff(times, prepend=np.inf) < 0)
-    if not 2 <= len(starts) <= len(times) / _MIN_ROWS:
+    if not 2 <= len(starts) <= len(times) / MIN_ROWS:
         return starts[:0]
     stops = np.append(starts[1:], len(times))
     first, last = times[starts], times[stops - 1]
     overlap = np.minimum(last[1:], last[:-1]) - np.maximum(first[1:], first[:-1])
     shorter_span = np.minimum((last - first)[1:], (last - first)[:-1])
     fewer_rows = np.minimum((stops - starts)[1:], (stops - starts)[:-1])
-    return rows[starts[1:][(overlap > shorter_span / 2) & (fewer_rows >= _MIN_ROWS)]]
+    return rows[starts[1:][(overlap > shorter_span / 2) & (fewer_rows >= MIN_ROWS)]]
