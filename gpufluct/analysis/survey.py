@@ -23,7 +23,7 @@ from gpufluct.preprocessing.provenance import by_record
 from gpufluct.preprocessing.read import as_records
 from gpufluct.results.concatenation import concatenate_methods
 from gpufluct.results.labelled import Labelled
-from gpufluct.results.types import ESTIMATES
+from gpufluct.results.types import BY_SCALE, ESTIMATES
 
 _CROSSOVER_ARRAYS = (
     "crossover_scale",
@@ -121,7 +121,7 @@ def survey(
         out.add_axis(dim, estimates.read(dim))
     out.add("record", length=inputs.lengths)
     out.add("record method", **by_record(estimates, [*ESTIMATES, "status", "note"]))
-    out.add("record method scale", **by_record(estimates, ["fluctuation"], "scale"))
+    out.add("record method scale", **by_record(estimates, BY_SCALE, "scale"))
     flags = estimates.flags
     if crossover is not None:
         regimes = fit_crossover(results, crossover_scale)

@@ -21,9 +21,10 @@ from gpufluct.recordings.rolling import lrd_percent
 from gpufluct.recordings.search import Criterion, as_sizes, search_all
 from gpufluct.recordings.timeline import Duration, Sections, Timeline, are_durations, section_limits
 from gpufluct.recordings.window_estimates import estimate_windows
+from gpufluct.results import derived
 from gpufluct.results.concatenation import concatenate_methods
 from gpufluct.results.labelled import Labelled
-from gpufluct.results.types import ESTIMATES
+from gpufluct.results.types import BY_SCALE, ESTIMATES
 from gpufluct.results.variable import Variable
 from gpufluct.status import Status
 
@@ -153,7 +154,7 @@ def _estimate(
     if records.has_beats:
         by_window["implausible"] = timeline.count_beats(bounds)[0]
     dates = window_times.coordinates(timeline, bounds)
-    curves = by_record(estimates, ["fluctuation"], "window", "scale")["fluctuation"]
+    curves = by_record(estimates, BY_SCALE, "window", "scale")
 
     config = {"methods": estimates.method.tolist(), **estimates.config}
     config |= {"window": window, "step": step, "cumulative": cumulative, "sections": sections}
@@ -168,8 +169,8 @@ def _estimate(
             out.add(dims, **{prefix + name: values[..., part] for name, values in arrays.items()})
         for name, values in dates.items():
             out.coords[prefix + name] = Variable(("record", axis), values[:, part])
-        part_curves = curves[:, :, part]
-        out.add(f"record method {axis} scale", **{f"{prefix}fluctuation": part_curves})
+        part_curves = {prefix + name: values[:, :, part] for name, values in curves.items()}
+        out.add(f"record method {axis} scale", **part_curves)
 
     section_count = section_bounds.shape[1]
     add_part("section", sections or ["whole"], "section_", slice(section_count))
@@ -180,4 +181,5 @@ def _estimate(
     if window is not None:
         add_part("window", range(len(window_bounds)), "", slice(section_count, None))
         out.add("method", lrd_percent=lrd_percent(out.read(exponent)))
+    derived.add_memory_q(out)  # the sections and the windows are separate families of tests
     return out

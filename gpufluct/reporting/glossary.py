@@ -14,12 +14,18 @@ COMMON = {
     "length": "The number of samples in a series",
     "scale": "The scale N, in samples",
     "alpha": "The exponent α of F(N) ∝ N^α: 0.5 for white noise, and 1.5 for a random walk",
+    "alpha_low": "The lower end of the confidence interval of α",
+    "alpha_high": "The upper end of the confidence interval of α",
+    "period_low": "The shortest period that was fitted, in samples",
+    "period_high": "The longest period that was fitted, in samples",
     "hurst": "The Hurst exponent H: α for a noise, and α − 1 for a walk. Above 0.5 is persistence",
     "stderr": "The standard error of H",
     "low": "The lower end of the confidence interval of H",
     "high": "The upper end of the confidence interval of H",
     "misfit_p": "The p-value of the model's fit. If it is small, the interval may not hold",
     "memory_p": "The p-value of the test for long memory, against short memory alone",
+    "memory_q": "The p-value of the test for long memory, corrected for the false discovery rate "
+    "over all the series",
     "r2": "The share of the log–log curve's variance that a line explains. It is near 1 even if "
     "the curve bends",
     "status": "Either ok, or the reason why there is no estimate",

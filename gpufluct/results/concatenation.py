@@ -1,6 +1,6 @@
 """Concatenation of the results of several methods into one result."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from gpufluct.results.variable import Variable
 def concatenate_methods(results: Iterable[Labelled]) -> Labelled:
     """Join results along the method axis.
 
-    Where only some methods have an array or a scale, the other methods get NaN there.
+    Where only some methods have an array or a scale, the other methods get NaN there, or False.
     """
     results = list(results)
     joined = results[0].plain()
@@ -38,16 +38,20 @@ def on_axis(axis: Any, scales: Any, values: np.ndarray) -> np.ndarray:
     """
     if len(axis) == len(scales):
         return values
-    filler = np.nan if values.dtype.kind == "f" else 0
-    spread = np.full((*values.shape[:-1], len(axis)), filler, values.dtype)
+    spread = _blank((*values.shape[:-1], len(axis)), values.dtype)
     spread[..., np.searchsorted(axis, scales)] = values
     return spread
+
+
+def _blank(shape: Sequence[int], dtype: np.dtype) -> np.ndarray:
+    return np.full(shape, 0 if dtype.kind in "biu" else np.nan, dtype)
 
 
 def _piece(result: Labelled, name: str, template: Variable, joined: Labelled) -> np.ndarray:
     """Return one method's share of an array of the joined result."""
     if name not in result:
-        return np.full(template.values.shape, np.nan, template.values.dtype)
+        shape = [(result if dim == "method" else joined).size(dim) for dim in template.dims]
+        return _blank(shape, template.values.dtype)
     if "scale" not in template.dims:
         return result.read(name)
     return on_axis(joined.read("scale"), result.read("scale"), result.read(name))

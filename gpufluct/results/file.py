@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from gpufluct import flags
-from gpufluct.results import encoding
+from gpufluct.results import derived, encoding
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.store import holds_flags
 from gpufluct.results.types import RESULT_TYPES
@@ -66,6 +66,7 @@ def load(path: str | PathLike[str]) -> Labelled:
                 result.coords[name] = _read_variable(name, dataset, None)
             else:
                 result.arrays[name] = _read_variable(name, dataset, opened)
+    derived.add_missing(result)
     result.dropped = frozenset(json.loads(attrs.get("dropped", "[]")))
     result_type = RESULT_TYPES.get(attrs.get("face", ""), Labelled)
     return result_type.from_labelled(result)

@@ -12,6 +12,7 @@ import numpy as np
 
 from gpufluct import flags as flagging
 from gpufluct.kernels.fitting import fit
+from gpufluct.results import derived
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.labels import Labels
 from gpufluct.results.store import FIELDS
@@ -22,8 +23,12 @@ LINE = "alpha", "hurst", "intercept", "r2"
 """The arrays that a straight-line fit gives."""
 INTERVAL = "stderr", "low", "high", "misfit_p"
 """The arrays that an estimator with a confidence interval adds."""
-ESTIMATES = (*LINE, *INTERVAL, "memory_p")
-"""Every array of estimates that an estimator may give."""
+INFERENCE = "alpha_low", "alpha_high", "period_low", "period_high", "memory_p"
+"""The arrays that the fit of `gpufluct.infer` adds to those."""
+ESTIMATES = (*LINE, *INTERVAL, *INFERENCE, "memory_q")
+"""Every array of estimates that a result may have."""
+BY_SCALE = "fluctuation", "fitted"
+"""The arrays that an estimator may give for each series and scale."""
 
 _SHOWN_IN_REPR = "coupling", "coupling_p", "alpha", "hurst", "low", "high", "misfit_p", "memory_p"
 
@@ -197,16 +202,29 @@ class CalibratedResult(Result):
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Inferred(CalibratedResult):
-    """Estimates of H with an interval that allows for a sensor's filter and noise.
+    """Estimates of α and H, with intervals that allow for a sensor's filter and noise.
 
     It has the fields of `CalibratedResult` too. Its ``stderr`` is the standard error that the
-    interval's width implies.
+    interval's width implies. It also has these further arrays:
+
+    - ``alpha_low`` and ``alpha_high`` are the ends of the confidence interval of α.
+    - ``memory_q`` is ``memory_p`` corrected for the false discovery rate over the whole batch.
+      Indexing the result does not change it.
+    - ``period_low`` and ``period_high`` bound the periods that were fitted, in samples.
+    - ``fitted`` says which bands of periods were fitted, and has the shape batch + (scale,).
+
+    A file of release 0.3.0 or earlier lacks the last three.
 
     Attributes:
         memory_p: The probability that short memory alone gives this much evidence of long memory.
     """
 
     memory_p: np.ndarray
+
+    def _from_fields(self) -> Labelled:
+        result = super()._from_fields()
+        derived.add_missing(result)
+        return result
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -389,7 +407,7 @@ RESULT_TYPES: dict[str, type[TypedResult]] = {
 RESERVED_NAMES = frozenset(
     {"method", "scale", "q", "window", "start", "stop", "status", "integrated", "fluctuation"}
     | {*ESTIMATES, "h", "tau", "strength", "spectrum", "width", "flat", "mean", "variance", "fit"}
-    | {"flags", "notes", "length", "width_p"}
+    | {"flags", "notes", "length", "width_p", "fitted"}
     | {"rho", "rho_p", "covariance", "coupling", "coupling_p", "alpha_x", "alpha_y"}
 )
 """The names that results use for themselves. An input's axis of such a name gets a prefix."""

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int, UInt8, UInt32
+from jaxtyping import Bool, Float, Int, UInt8, UInt32
 
 from gpufluct import flags as flagging
 from gpufluct import progress
@@ -37,6 +37,7 @@ from gpufluct.kernels.scales import Scales, TooShortError
 from gpufluct.methods import Whittle
 from gpufluct.preprocessing import envelopes
 from gpufluct.preprocessing.inputs import Inputs, Kind, Rows
+from gpufluct.results import derived
 from gpufluct.results.labels import Labels
 from gpufluct.results.types import Result
 from gpufluct.status import Status
@@ -79,6 +80,8 @@ class Estimates(NamedTuple):
     """The statistics that `MOMENTS` names, or ``None`` if they were not asked for."""
     suspicions: UInt8[Any, " batch"]
     """The screens that each series failed, as bits of `screens.Suspicion`."""
+    fitted: Bool[Any, "fit task scale batch"] = None
+    """The scales that were fitted, or ``None`` if no estimator chooses them for each series."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -225,6 +228,10 @@ class Estimation:
             result.add(dims, flags=estimates.flags[fit, k].reshape(shape))
             result.add(labels.dims, length=estimates.length.reshape(labels.shape))
             result.add([*dims, "scale"], fluctuation=curves)
+            if estimator.chooses_scales:
+                fitted = estimates.fitted[fit, k, : len(scales)].T.reshape(curves.shape)
+                result.add([*dims, "scale"], fitted=fitted)
+            derived.add_memory_q(result)
             result.add(["method"], integrated=np.array([request.task.integrate]))
             results.append(estimator.result_type.from_labelled(result))
         return results
@@ -244,13 +251,15 @@ class Estimation:
     def stored_bytes(self, dtype: np.dtype) -> int:
         """Return the memory that one series' estimates and curves take."""
         values_per_task = len(self.fits) * len(self.names) + self._max_scales
-        return len(self.requests) * values_per_task * dtype.itemsize
+        fitted_bytes = len(self.fits) * self._max_scales if self._chooses_scales else 0
+        return len(self.requests) * (values_per_task * dtype.itemsize + fitted_bytes)
 
     def unmeasured(self, count: int, dtype: np.dtype) -> Estimates:
         """Allocate the results of ``count`` series. Each is "too short" until it is measured."""
         needed = _RESULT_COPIES * count * self.stored_bytes(dtype)
         memory.check(needed, f"the results of {count:,} series", _MEMORY_ADVICE)
         shape = len(self.fits), len(self.requests), count
+        by_scale = *shape[:-1], self._max_scales, count
         return Estimates(
             values=np.full((len(self.names), *shape), np.nan, dtype),
             status=np.full(shape, Status.TOO_SHORT, np.uint8),
@@ -259,7 +268,12 @@ class Estimation:
             fluctuation=np.full((len(self.requests), self._max_scales, count), np.nan, dtype),
             moments=np.full((len(MOMENTS), count), np.nan, dtype) if self.moments else None,
             suspicions=np.zeros(count, np.uint8),
+            fitted=np.zeros(by_scale, bool) if self._chooses_scales else None,
         )
+
+    @property
+    def _chooses_scales(self) -> bool:
+        return any(estimator.chooses_scales for estimator in self.estimators)
 
     @property
     def _max_scales(self) -> int:
@@ -306,6 +320,7 @@ def finish(plan: FitPlan, measured: Measured, length: Lengths) -> FittedExponent
     flags = fitted.flags
     unknown = jnp.full(status.shape, jnp.nan)
     estimates = {name: fitted.estimates.get(name, unknown) for name in plan.names}
+    chosen = None
     for cell, refit in plan.refits.items():
         _, task = cell
         refitted = refit.estimates(
@@ -316,9 +331,15 @@ def finish(plan: FitPlan, measured: Measured, length: Lengths) -> FittedExponent
         flags = flags.at[cell].set(refitted.flags)
         for name, values in refitted.estimates.items():
             estimates[name] = estimates[name].at[cell].set(values)
+        if refitted.fitted is not None:
+            if chosen is None:
+                chosen = jnp.zeros((len(status), *fitted.log_f.shape), bool)
+            is_fitted = refitted.fitted & (cell_status == Status.OK)
+            chosen = chosen.at[*cell, : len(is_fitted)].set(is_fitted)
     is_ok = status == Status.OK
     estimates = {name: jnp.where(is_ok, values, jnp.nan) for name, values in estimates.items()}
-    return fitted._replace(status=status, flags=jnp.where(is_ok, flags, 0), estimates=estimates)
+    flags = jnp.where(is_ok, flags, 0)
+    return fitted._replace(status=status, flags=flags, estimates=estimates, fitted=chosen)
 
 
 def kept(plan: FitPlan, measured: Measured, length: Lengths) -> Estimates:
@@ -333,6 +354,7 @@ def kept(plan: FitPlan, measured: Measured, length: Lengths) -> Estimates:
         fluctuation=fitted.fluctuation,
         moments=measured.moments,
         suspicions=measured.suspicions,
+        fitted=fitted.fitted,
     )
 
 
@@ -378,6 +400,8 @@ def _measure_and_store(prepared: Prepared, rows: Rows, out: Estimates, call: run
     out.length[where] = call.length[: call.count]
     scale_count = min(out.fluctuation.shape[1], fitted.fluctuation.shape[1])
     out.fluctuation[:, :scale_count, where] = call.fetch(fitted.fluctuation)[:, :scale_count]
+    if fitted.fitted is not None:
+        out.fitted[:, :, :scale_count, where] = call.fetch(fitted.fitted)[:, :, :scale_count]
     if out.moments is not None:
         out.moments[:, where] = call.fetch(fitted.moments)
 

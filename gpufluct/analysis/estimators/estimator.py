@@ -44,6 +44,8 @@ class Estimator(abc.ABC):
     """The class of the result."""
     estimates: ClassVar[tuple[str, ...]] = LINE
     """The names of the numbers that the fit gives for each series."""
+    chooses_scales: ClassVar[bool] = False
+    """Whether the fit chooses the scales for each series, and reports them as ``fitted``."""
 
     @abc.abstractmethod
     def request(

@@ -14,7 +14,7 @@ from gpufluct.kernels.fitting.likelihood import MIN_BANDS, SHORTEST, Likelihood
 from gpufluct.kernels.scales import Scales, TooShortError
 from gpufluct.preprocessing.inputs import Kind
 from gpufluct.processes import Process
-from gpufluct.results.types import INTERVAL, LINE, Inferred
+from gpufluct.results.types import INFERENCE, INTERVAL, LINE, Inferred
 from gpufluct.specs import Spec
 
 
@@ -40,7 +40,8 @@ class Infer(Spec, Estimator):
 
     name: ClassVar[str] = "infer"
     result_type: ClassVar = Inferred
-    estimates: ClassVar = (*LINE, *INTERVAL, "memory_p")
+    estimates: ClassVar = LINE + INTERVAL + INFERENCE
+    chooses_scales: ClassVar = True
     level: float = 0.95
 
     def check(self) -> None:

@@ -47,6 +47,7 @@ from gpufluct.progress import Progress
 from gpufluct.results import writing
 from gpufluct.results.concatenation import concatenate_methods
 from gpufluct.results.labelled import Labelled
+from gpufluct.results.types import BY_SCALE
 from gpufluct.status import Status
 
 _MAX_UNANNOUNCED_PARTS = 8  # a longer job says what it reads before it starts
@@ -393,7 +394,7 @@ class Map(Job):
         result = concatenate_methods(estimation.results(estimates, inputs.labels, {}))
         names = [*estimation.names, "status", "flags"]
         if keep_curves:
-            names += ["fluctuation", "scale"]
+            names += [name for name in (*BY_SCALE, "scale") if name in result]
         arrays = {name: result.read(name) for name in names}
         arrays["flags"] = arrays["flags"] | np.where(arrays["status"] == Status.OK, held, 0)
         arrays["status"] = np.where(

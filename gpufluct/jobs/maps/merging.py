@@ -19,6 +19,7 @@ from gpufluct.flags import Flag, raised
 from gpufluct.io import words
 from gpufluct.jobs.base import Allocate, Part
 from gpufluct.jobs.maps import bad_frames, frames, metadata, reference, sensor, windows
+from gpufluct.results import derived
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.types import ESTIMATES
 from gpufluct.status import Status
@@ -46,6 +47,8 @@ def assemble(config: Mapping[str, Any], parts: Iterator[Part], allocate: Allocat
         for name in _CURVE_ARRAYS
         if name in first
     }
+    if "fitted" in first:  # it is small enough for memory
+        curves["fitted"] = np.zeros(curves["fluctuation"].shape, bool)
     if "window" in first:
         result.add_axis("window", first["window"])
         result.attrs["window"] = first["frames_in_window"][()]
@@ -88,6 +91,10 @@ def assemble(config: Mapping[str, Any], parts: Iterator[Part], allocate: Allocat
     for name, values in maps.items():
         stored = values.astype(np.uint8) if values.dtype == bool else values
         result.add(pixel_dims[-values.ndim :], **{name: stored})  # some have no axis for the method
+    if "fitted" in curves:
+        curves["fitted"][maps["status"] != Status.OK] = False
+        result.add((*pixel_dims, "scale"), fitted=curves["fitted"])
+    derived.add_missing(result)
     return result
 
 
@@ -129,11 +136,11 @@ def _blank_array(name: str, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarr
 def _unflatten_curves(
     curves: Float[np.ndarray, "method pixel scale"], inside: np.ndarray
 ) -> np.ndarray:
-    """Replace the pixel axis with the axes of the part's box, with NaN outside the mask."""
+    """Replace the pixel axis with the axes of the part's box, with blanks outside the mask."""
     shape = len(curves), *inside.shape, curves.shape[-1]
     if inside.all():
         return curves.reshape(shape)
-    block = np.full(shape, np.nan, curves.dtype)
+    block = _blank_array("", shape, curves.dtype)
     block[:, inside] = curves
     return block
 

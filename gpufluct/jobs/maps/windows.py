@@ -17,8 +17,9 @@ from gpufluct.preprocessing.inputs import gather
 PREFIX = "window_"
 """The start of the name of every array that has an axis for the windows."""
 
-_MAX_BYTES_PER_ESTIMATE = 24  # for one method in one window of one pixel
-_STORED_ESTIMATES = "alpha", "hurst", "low", "high"
+_MAX_BYTES_PER_ESTIMATE = 24  # for one method in one window of one pixel; twice that with infer
+_STORED_ESTIMATES = ["alpha", "hurst", "low", "high"]
+_STORED_ESTIMATES += ["alpha_low", "alpha_high", "period_low", "period_high"]
 
 
 class Windows(NamedTuple):
@@ -65,7 +66,8 @@ class Windows(NamedTuple):
 
     def bytes_per_pixel(self, length: int) -> int:
         """Return an upper estimate of the size of one pixel's results in all the windows."""
-        return len(self.starts(length)) * len(self.estimation.requests) * _MAX_BYTES_PER_ESTIMATE
+        per_estimate = _MAX_BYTES_PER_ESTIMATE * (2 if "alpha_low" in self.estimation.names else 1)
+        return len(self.starts(length)) * len(self.estimation.requests) * per_estimate
 
     def analyse(
         self, pixels: Pixels, spans: Sequence[slice], settings: Settings, part_size: int

@@ -76,6 +76,8 @@ class FittedExponents(NamedTuple):
     flags: UInt32[Array, "fit task batch"]
     estimates: dict[str, Float[Array, "fit task batch"]]
     """Alpha, hurst, intercept and r2, in float64. They are meaningless unless the status is OK."""
+    fitted: Bool[Array, "fit task scale batch"] | None = None
+    """The scales that were fitted, if any estimator chooses them for each series."""
 
 
 class Refitted(NamedTuple):
@@ -83,7 +85,9 @@ class Refitted(NamedTuple):
 
     status: UInt8[Array, " #batch"]
     flags: UInt32[Array, " batch"]
-    estimates: dict[str, Float[Array, " batch"]]
+    estimates: dict[str, Float[Array, " #batch"]]
+    fitted: Bool[Array, "scale #batch"] | None = None
+    """Which of the task's scales were fitted, if the estimator chooses them for each series."""
 
 
 def fit_exponents(rules: FitRules, measured: Measured, length: Lengths) -> FittedExponents:

@@ -147,8 +147,13 @@ class Likelihood:
         flags |= raised(conditions)
         status = jnp.where(is_complete, np.uint8(Status.OK), np.uint8(Status.CONSTANT))
         is_short = ((observed.size > 0).sum(0) < MIN_BANDS) | (length < SHORTEST)
+        fitted = observed.size > 0
         estimates = {
             "alpha": alpha,
+            "alpha_low": low,
+            "alpha_high": high,
+            "period_low": jnp.where(fitted, self.edges[:-1, None], jnp.inf).min(0),
+            "period_high": jnp.where(fitted, self.edges[1:, None], 0.0).max(0),
             "hurst": alpha - offset,
             "stderr": (high - low) / (2 * self.reach),
             "low": low - offset,
@@ -156,7 +161,8 @@ class Likelihood:
             "misfit_p": misfit_p,
             "memory_p": self._memory_p(observed, alpha, min_deviance),
         }
-        return Refitted(jnp.where(is_short, np.uint8(Status.TOO_SHORT), status), flags, estimates)
+        status = jnp.where(is_short, np.uint8(Status.TOO_SHORT), status)
+        return Refitted(status, flags, estimates, fitted)
 
     def _band_powers(self, log_f: Array, length: Lengths) -> tuple[BandPowers, Array]:
         """Return the powers P = F²/N, and whether each series has one in every band in use."""
