@@ -138,6 +138,18 @@ class Flag(enum.IntFlag):
         "In some frames most pixels jump and come back, as after a jolt, a flash or a dropped "
         "frame, which hides memory. Leave those frames out with `censor`.",
     )
+    HIGH_PASS = (
+        1 << 22,
+        "The power falls away at the longest periods, as it does after a high-pass filter or "
+        "detrending, which hides memory. Analyse the unfiltered series, or use `fit` to stay well "
+        "below the filter's cut-off period.",
+    )
+    STEPS = (
+        1 << 23,
+        "The level seems to move in small steps, as when a sensor recalibrates itself, which "
+        "looks like memory. Analyse the stretches between the steps, or in a map use "
+        "`common_mode=True`.",
+    )
 
     def __str__(self) -> str:
         return ", ".join(str(flag.name).lower().replace("_", " ") for flag in self)
