@@ -76,9 +76,8 @@ def dcca(
             which either series of a pair is missing.
         rate: Samples per second, for converting durations, as in `estimate`.
         season: The period of a known cycle to remove from both series, as in `estimate`.
-        test: Whether to test ρ against simulated independent series with the same exponents. They
-            are simulated once for each length and pair of exponents, which takes about a minute at
-            10⁶ samples.
+        test: Whether to test ρ against copies of the same two series that are shifted in time by
+            20 different lags. Measuring the copies takes most of the time of the analysis.
         missing: The value or values that mark a lost sample in either input, as in `estimate`.
         **preparation: The further steps that `prepare` describes: ``by``, ``censor``, ``log``,
             ``confounds``, ``confound_columns`` and ``envelope``.
@@ -108,7 +107,7 @@ def dcca(
     first, second = dcca_inputs.gather_both(x, y, axis, nan_policy, missing, preparation.get("by"))
     settings = settings.for_inputs(first if first.clocks else second)
     first, second, settings = _prepare_both(first, second, settings)
-    pairs = Pairs(settings.estimation(first.longest))
+    pairs = Pairs(settings.estimation(first.longest), test)
     reach_flag = pairs.estimation.reach_flags().item()
 
     is_all_pairs = y is None
@@ -175,12 +174,12 @@ def paired(pairs: Pairs, x: Inputs, y: Inputs, settings: Settings) -> Paired:
             y = dataclasses.replace(y, data=list(y.series))
     x = x.with_policy(policy)
     y = y.with_policy(policy)
-    coupled, suspicions = pairs.measure(x, y)
+    coupled, scores, suspicions = pairs.measure(x, y)
 
     # Lines across the same gaps couple any two series, and so do the jumps where walks are joined.
     are_walks = np.minimum(coupled.alpha_x, coupled.alpha_y) > 1
     is_untestable = (gap_share > _MAX_TESTABLE_GAPS) & (are_walks | (policy == "interpolate"))
-    return Paired(coupled, lengths, is_untestable, suspicions)
+    return Paired(coupled, scores, lengths, is_untestable, suspicions)
 
 
 def _measure_all_pairs(pairs: Pairs, x: Inputs, settings: Settings) -> Paired:
@@ -197,7 +196,7 @@ def _measure_all_pairs(pairs: Pairs, x: Inputs, settings: Settings) -> Paired:
 
     count = len(series) ** 2
     return Paired(
-        pairs.measure_all(series.astype(x.dtype)),
+        *pairs.measure_all(series.astype(x.dtype)),
         lengths=np.full(count, x.longest),
         is_untestable=np.zeros(count, bool),
         suspicions=np.full((2, count), Suspicion.ALL, np.uint8),  # they are not screened here

@@ -11,6 +11,7 @@ and the correlation coefficient is ρ(N) = F²ₓᵧ / (Fₓ·Fᵧ). There are t
 `coupled` then fits the exponent of √|F²ₓᵧ| against N. Curves have shape (scale, pair).
 """
 
+import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from gpufluct.flags import Flag, raised
+from gpufluct.kernels.analyses import shifts
 from gpufluct.kernels.fitting import fit
 from gpufluct.kernels.fitting.exponents import FitRules, FittedExponents, fit_exponents
 from gpufluct.kernels.measure import Measured, scale_rows
@@ -192,6 +194,61 @@ def all_pairs(
     rho = rho.reshape(len(rho), -1)
     length = jnp.array([len(x)], np.int32)
     return coupled(rules, measured_x, measured_y, rho, length), measured.needs_double.any()
+
+
+def add_lag(
+    sums: shifts.ChanceSums,
+    rho: Curve,
+    rules: FitRules,
+    length: Lengths,
+    copies: tuple[Measured | None, Measured | None],
+    originals: tuple[Measured, Measured],
+) -> shifts.ChanceSums:
+    """Add to the sums the ρ of a copy of x with a copy of y.
+
+    Each of ``copies`` was cut from `shifts.repeated`, or is ``None`` if it is not shifted.
+    """
+    for copy, original in zip(copies, originals, strict=True):
+        if copy is not None:
+            curve = copy.curves[0] * _unit(copy)
+            rho *= shifts.join_correction(curve, original.curves[0], _scales(rules), length)
+    return sums.add(rho)
+
+
+def _scales(rules: FitRules) -> Array:
+    return rules.scale.value[0][:, None]
+
+
+def all_pairs_scores(
+    rules: FitRules,
+    residuals: Residuals,
+    x: Float[Array, "time channel"],
+    rho: Curve,
+    was_single: bool = False,
+) -> Array:
+    """Test the ρ that `all_pairs` found against shifted copies, and return `ChanceSums.scores`."""
+    length = jnp.array([len(x)], np.int32)
+    both = shifts.repeated(x, Series(x, length).unit, length, True)
+    copies = [shifts.shifted(both, length, offset, True) for offset in shifts.OFFSETS]
+
+    def lagged_products(values: Samples) -> Array:
+        by_copy = jnp.split(values, len(copies), axis=1)
+        pairs = itertools.combinations(by_copy, 2)
+        return jnp.stack([einsum("ti,tj->ij", first, second) for first, second in pairs])
+
+    products, measured = residuals.products(jnp.hstack(copies), lagged_products, was_single)
+    curves = jnp.stack(jnp.split(measured.curves[0] * _unit(measured), len(copies), axis=1))
+    corrections = shifts.join_correction(curves, curves[0], _scales(rules), length)
+    first, second = jnp.array(list(itertools.combinations(range(len(copies)), 2))).T
+
+    def add_both_ways(index: Array, sums: shifts.ChanceSums) -> shifts.ChanceSums:
+        by_row, by_column = corrections[first[index]], corrections[second[index]]
+        matrices = products[:, index] * by_row[:, :, None] * by_column[:, None]
+        opposite_lag = matrices.swapaxes(1, 2)
+        return sums.add(matrices.reshape(rho.shape)).add(opposite_lag.reshape(rho.shape))
+
+    sums = shifts.ChanceSums.begin(rho, rules.inside[0, 0])
+    return jax.lax.fori_loop(0, products.shape[1], add_both_ways, sums).scores()
 
 
 def coupled(

@@ -27,7 +27,7 @@ _MAX_CURVES = 2000  # in a band
 _GLOSSARY = {
     "other": "The second series of the pair",
     "rho": "The correlation ρ of the two series' detrended profiles, at one scale",
-    "rho_p": "The probability that independent series with the same exponents give as large a ρ",
+    "rho_p": "The probability that independent series like these two give such a ρ",
     "covariance": "The mean product of the two series' detrended profiles",
     "alpha_x": "The α of the first series alone",
     "alpha_y": "The α of the second series alone",
@@ -46,7 +46,7 @@ def _page(result: Labelled) -> Page:
     if not is_shown.all():
         notes.append("Each pair is shown once. Flags are counted over the whole matrix.")
     if "coupling_p" in result:
-        notes.append("The p-values are for each pair alone, and assume no shared cycle or trend.")
+        notes.append("The p-values are for each pair alone, and assume no shared cycle.")
         if np.any(np.isfinite(result.coupling) & np.isnan(result.coupling_p)):
             notes.append("Some pairs have no p-value, because their filled gaps would couple them.")
     return Page(
