@@ -43,7 +43,7 @@ class Flag(enum.IntFlag):
     LOOKS_LIKE_WALK = (
         1 << 1,
         "α is above 1, so the series may be a random walk, whose H is α − 1. If it is one, use "
-        "`kind='walk'`. Otherwise report α.",
+        "`kind='walk'`. Otherwise, as for heartbeats, report α.",
     )
     LOOKS_LIKE_NOISE = (
         1 << 2,
@@ -120,8 +120,8 @@ class Flag(enum.IntFlag):
     )
     GROWING = (
         1 << 18,
-        "The series is a positive walk whose steps grow with its level, as those of prices do, so "
-        "its highest stretch decides the estimate. Analyse its logarithm with `log=True`.",
+        "The steps of the series grow with its level, as those of prices do, so its highest "
+        "stretch decides the estimate. Analyse its logarithm with `log=True`.",
     )
     SEVERAL_SERIES = (
         1 << 16,
@@ -137,6 +137,11 @@ class Flag(enum.IntFlag):
         1 << 19,
         "In some frames most pixels jump and come back, as after a jolt, a flash or a dropped "
         "frame, which hides memory. Leave those frames out with `censor`.",
+    )
+    FEW_SCALES = (
+        1 << 21,
+        "The series is too short, or the fitted scales are too few or too close together, for the "
+        "slope to mean much. Use a longer series or window, or fit a wider range of scales.",
     )
     HIGH_PASS = (
         1 << 22,

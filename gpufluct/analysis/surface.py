@@ -122,6 +122,7 @@ def _convert_slopes(estimates: Estimates, names: tuple[str, ...], kind: Kind) ->
         # Once summed, a noise has the slope 2·H and a walk has H + 2, so they meet at 2.
         alpha[:] = hurst[:] = np.where(slope > 2, slope - 1, slope / 2)
         conditions = {Flag.LOOKS_LIKE_WALK: alpha > _MAX_NOISE_ALPHA}
+    conditions[Flag.FEW_SCALES] = estimates.flags & Flag.FEW_SCALES > 0
     estimates.flags[:] = raised(conditions)
 
 

@@ -98,6 +98,16 @@ class Method(Spec, abc.ABC):
         return 1
 
     @property
+    def min_reliable_scale(self) -> int:
+        """The scale below which F bends so much that it does not count towards a fit's range."""
+        return self.min_scale
+
+    @property
+    def reliable_windows(self) -> int:
+        """How many times a fit's smallest scale must fit into the series, or it is `FEW_SCALES`."""
+        return 4 * self.default_windows
+
+    @property
     def odd_scales(self) -> bool:
         """Whether scales must be odd, because a window needs a middle sample."""
         return False

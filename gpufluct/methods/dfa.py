@@ -56,6 +56,10 @@ class DFA(Piecewise):
         return self.order
 
     @property
+    def min_reliable_scale(self) -> int:
+        return max(4 * self.order, self.min_scale)
+
+    @property
     def windows(self) -> Windows:
         return Windows(self.order, self.overlap)
 

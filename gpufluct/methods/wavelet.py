@@ -76,6 +76,10 @@ class Wavelet(Method):
         return self.min_windows + 2
 
     @property
+    def reliable_windows(self) -> int:
+        return max(64, super().reliable_windows)  # a window gives only one coefficient
+
+    @property
     def measures_walks(self) -> bool:
         return self.moments > 1
 

@@ -42,7 +42,7 @@ def test_a_brownian_surface_gives_its_roughness_and_the_wrong_kind_a_flag(rng):
     assert_allclose(found.alpha, found.hurst + 1)
     assert set(gf.surface(heights, SCALES).flags) == {gf.Flag.LOOKS_LIKE_WALK}
     noise = gf.surface(rng.normal(size=heights.shape), [8, 16], kind="walk")
-    assert set(noise.flags) == {gf.Flag.LOOKS_LIKE_NOISE}
+    assert set(noise.flags) == {gf.Flag.LOOKS_LIKE_NOISE | gf.Flag.FEW_SCALES}
 
 
 def test_bad_images_get_a_status_and_labels_travel(rng, cli):

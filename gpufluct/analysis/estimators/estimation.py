@@ -30,7 +30,12 @@ from gpufluct.engine.devices import Device
 from gpufluct.engine.threads import once
 from gpufluct.flags import Flag
 from gpufluct.kernels.fitting import fit as fitting
-from gpufluct.kernels.fitting.exponents import FitRules, FittedExponents, fit_exponents
+from gpufluct.kernels.fitting.exponents import (
+    FitRules,
+    FittedExponents,
+    fit_exponents,
+    without_short_term_walks,
+)
 from gpufluct.kernels.measure import Measure, Measured
 from gpufluct.kernels.primitives.base import Lengths, cast, pytree, static
 from gpufluct.kernels.scales import Scales, TooShortError
@@ -338,7 +343,7 @@ def finish(plan: FitPlan, measured: Measured, length: Lengths) -> FittedExponent
             chosen = chosen.at[*cell, : len(is_fitted)].set(is_fitted)
     is_ok = status == Status.OK
     estimates = {name: jnp.where(is_ok, values, jnp.nan) for name, values in estimates.items()}
-    flags = jnp.where(is_ok, flags, 0)
+    flags = jnp.where(is_ok, without_short_term_walks(plan.rules, flags), 0)
     return fitted._replace(status=status, flags=flags, estimates=estimates, fitted=chosen)
 
 

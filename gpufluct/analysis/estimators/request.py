@@ -134,6 +134,7 @@ def rules(requests: Sequence[Request], fits: Sequence[Bounds], size: int) -> Fit
     needs = np.full((len(requests), rows), NEVER)
     inside = np.zeros((len(fits), len(requests), rows), bool)
     required = np.full((len(fits), len(requests)), NEVER)
+    short_term = np.zeros((len(fits), len(requests)), bool)
     for k, request in enumerate(requests):
         # A method with spare scales needs the next larger ones too, to compute F at a scale.
         scale_needs = request.needs[request.task.method.spare_scales :]
@@ -144,6 +145,8 @@ def rules(requests: Sequence[Request], fits: Sequence[Bounds], size: int) -> Fit
         for f, (low, high) in enumerate(fits):
             fitted = (low <= task_scales) & (task_scales <= high)
             inside[f, k, :count] = fitted[:count]
+            chosen_end = high if request.default_scales else task_scales[fitted].max(initial=0)
+            short_term[f, k] = chosen_end < fit.MIN_WALK_SCALE
             if fitted.sum() > 1:
                 # A series needs two of the default scales, but all of a user's.
                 required[f, k] = scale_needs[fitted][1 if request.default_scales else -1]
@@ -163,4 +166,7 @@ def rules(requests: Sequence[Request], fits: Sequence[Bounds], size: int) -> Fit
         walk=column([request.walk for request in requests]),
         measures_walks=column([request.task.method.measures_walks for request in requests]),
         limits=np.array([request.task.method.slope_limits for request in requests]).T[..., None],
+        min_reliable_scale=column([request.task.method.min_reliable_scale for request in requests]),
+        reliable_windows=column([request.task.method.reliable_windows for request in requests]),
+        short_term=short_term[..., None],
     )

@@ -29,6 +29,7 @@ _DOUBLE_ROUNDING_PER_SPAN = 4.0
 _MAX_SMOOTH_ROUGHNESS = 0.4  # the `Series.roughness` of fGn stays above this up to H = 0.95
 _MIN_SATURATED_SLOPE = 0.8
 _MIN_WALK_HURST = 0.1
+_MIN_RELIABLE_SCALES = 3
 
 NEVER = np.iinfo(np.int32).max
 """A required length that no series has. It marks what cannot be used, such as a padding row."""
@@ -63,6 +64,12 @@ class FitRules:
     """The method's `Method.measures_walks`."""
     limits: Float[Planned, "2 task 1"]
     """The method's `Method.slope_limits`."""
+    min_reliable_scale: Int[Planned, "task 1"]
+    """The method's `Method.min_reliable_scale`."""
+    reliable_windows: Int[Planned, "task 1"]
+    """The method's `Method.reliable_windows`."""
+    short_term: Bool[Planned, "fit task 1"]
+    """Whether the user's scales or fit range end below `fit.MIN_WALK_SCALE`."""
 
 
 class FittedExponents(NamedTuple):
@@ -135,13 +142,43 @@ def fit_exponents(rules: FitRules, measured: Measured, length: Lengths) -> Fitte
     alpha = jnp.where(rules.integrated, slope, slope + 1)
     hurst = jnp.where(rules.walk, alpha - 1, alpha)
     estimates = {"alpha": alpha, "hurst": hurst, "intercept": line.intercept, "r2": line.r2}
+    has_few_scales = _has_few_scales(rules, jnp.isfinite(log_f_in_range), measured.slopes, length)
+    flags = _flags(rules, slope, hurst, measured.roughness, length)
+    flags |= raised({Flag.FEW_SCALES: has_few_scales})
     return FittedExponents(
         fluctuation=jnp.where(is_reported, curves * unit, jnp.nan),
         log_f=log_f,
         status=status,
-        flags=_flags(rules, slope, hurst, measured.roughness, length),
+        flags=without_short_term_walks(rules, flags),
         estimates=estimates,
     )
+
+
+def without_short_term_walks(
+    rules: FitRules, flags: UInt32[Array, "fit task batch"]
+) -> UInt32[Array, "fit task batch"]:
+    """Clear the flag `LOOKS_LIKE_WALK` wherever only short scales were fitted.
+
+    Any smooth noise, such as the RR intervals of a resting heart, has α above 1 at those scales.
+    """
+    return flags & ~raised({Flag.LOOKS_LIKE_WALK: rules.short_term})
+
+
+def _has_few_scales(
+    rules: FitRules, is_fitted: Bool[Array, "fit task scale batch"], slopes: Array, length: Lengths
+) -> Bool[Array, "fit task batch"]:
+    """Return whether a slope rests on too little to mean much.
+
+    It needs three scales that span more than an octave, and enough windows at the smallest of them.
+    A method that gives its own ``slopes`` uses every scale, so only the length can fall short.
+    """
+    scale = rules.scale.value[..., None]
+    smallest = jnp.maximum(jnp.where(is_fitted, scale, jnp.inf).min(-2), rules.min_reliable_scale)
+    largest = jnp.where(is_fitted, scale, 0).max(-2)
+    is_narrow = (is_fitted.sum(-2) < _MIN_RELIABLE_SCALES) | (largest <= 2 * smallest)
+    is_line = jnp.isnan(slopes)
+    smallest = jnp.where(is_line, smallest, rules.min_reliable_scale)
+    return (is_line & is_narrow) | (length < rules.reliable_windows * smallest)
 
 
 def _flags(

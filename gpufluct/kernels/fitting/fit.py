@@ -10,6 +10,9 @@ from jaxtyping import Bool
 FitRange = str | Sequence[float] | None
 """``(lo, hi)`` or ``"lo:hi"``, both ends included; ``None`` or ``"all"`` takes every scale."""
 
+MIN_WALK_SCALE = 32
+"""A fit that the user ends below this scale cannot tell a walk from a smooth noise."""
+
 
 class Line(NamedTuple):
     """The least-squares line ln F = intercept + slope·ln N."""
