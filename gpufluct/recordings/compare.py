@@ -18,9 +18,9 @@ from gpufluct.analysis.estimators.settings import ESTIMATORS, EstimatorLike, Set
 from gpufluct.analysis.filters import eeg_features
 from gpufluct.arguments import as_list
 from gpufluct.engine import devices
-from gpufluct.flags import DTYPE
+from gpufluct.flags import DTYPE, Flag
 from gpufluct.io.series.calendar import DateOrder
-from gpufluct.kernels.fitting.fit import FitRange, bounds
+from gpufluct.kernels.fitting.fit import MIN_WALK_SCALE, FitRange, bounds
 from gpufluct.kernels.scales import Scales
 from gpufluct.preprocessing import provenance
 from gpufluct.preprocessing.containers import Axis
@@ -31,6 +31,7 @@ from gpufluct.preprocessing.read import as_records
 from gpufluct.preprocessing.reader import Beats, Unit
 from gpufluct.preprocessing.records import Records
 from gpufluct.progress import Progress
+from gpufluct.recordings import inferred_features
 from gpufluct.recordings.output_reuse import Output, load_or_compute
 from gpufluct.recordings.reading_options import reading_options
 from gpufluct.recordings.separation import Separation, accuracy, holm, separation, welch
@@ -40,6 +41,7 @@ from gpufluct.results.types import Result, comparable
 from gpufluct.status import Status
 
 _SUMMARIES: dict[str, Any] = {"count": len, "mean": np.mean, "std": lambda x: np.std(x, ddof=1)}
+_INFERRED_ARRAYS = "alpha_low", "alpha_high", "memory_q", "period_low", "period_high"
 _MIN_RELATIVE_LENGTH = 1 / 16  # a record's length over the median length in its group
 
 
@@ -87,8 +89,8 @@ def compare(
     Args:
         groups: A dict from each group's label to its records, with at least two groups. Each value
             is what `read` returned, the paths of files or folders, or series as in `estimate`.
-        methods: One method or several, as in `sweep`. Each one's H is a feature to compare. With
-            ``eeg``, the list may be empty.
+        methods: One method or several, as in `sweep`. Each one's H is a feature to compare, or for
+            `infer` its α. With ``eeg``, the list may be empty.
         eeg: Also compare the three features of `eeg_features`, as ``"eeg short"``, ``"eeg long"``
             and ``"eeg saturation"``.
         scales: The window sizes at which the fluctuation is measured, as in `estimate`.
@@ -139,8 +141,11 @@ def compare(
           groups it is the mean over pairs.
         - ``accuracy`` (feature) and ``joint_accuracy`` (no axes): the leave-one-out accuracy of a
           quadratic discriminant, on each feature and on all of them together.
-        - ``exponent`` (feature): ``"H"``, or ``"α"`` if `infer` took some records for noises and
-          others for walks. It is empty for a feature of EEG.
+        - ``exponent`` (feature): ``"α"`` for `infer`, and ``"H"`` for any other method. It is empty
+          for a feature of EEG.
+        - ``alpha_low``, ``alpha_high``, ``memory_q``, ``period_low``, ``period_high`` and
+          ``periods_left_out`` (record, feature), and ``fitted`` (record, feature, scale), with
+          `infer`: its interval of α, its test for long memory, and the periods that it fitted.
         - ``largest_scale`` (feature): the largest scale that all records have, if the fits were
           cut to it, and otherwise NaN.
 
@@ -233,6 +238,11 @@ def _compare_records(
         curves[:, : len(results)] = by_record(joined, ["fluctuation"], "scale")["fluctuation"]
         out.add_axis("scale", joined.scale)
         out.add("record feature scale", fluctuation=curves)
+        if "fitted" in joined:
+            fitted = np.zeros(curves.shape, bool)
+            fitted[:, : len(results)] = by_record(joined, ["fitted"], "scale")["fitted"]
+            out.add("record feature scale", fitted=fitted)
+    inferred_features.add_arrays(out, {each.method: each for each in results}, _INFERRED_ARRAYS)
     exponents = np.array([symbols.get(name, "") for name in features], object)
     largest_scales = np.array([cut_at.get(name, np.nan) for name in features], float)
     out.add("feature", exponent=exponents, largest_scale=largest_scales)
@@ -266,6 +276,8 @@ def _estimate_at_common_scales(
             # Whittle's estimate is not a fit over scales, so the cut leaves it as it was.
             if not np.array_equal(cut.alpha, result.alpha, equal_nan=True):
                 cut_at[result.method] = largest.min()
+                if largest.min() < MIN_WALK_SCALE:  # only the uncut fit can then tell a walk
+                    cut.flags[...] |= result.flags & DTYPE(Flag.LOOKS_LIKE_WALK)
                 result = cut
         results.append(result)
     return results, cut_at

@@ -34,11 +34,12 @@ from gpufluct.preprocessing.read import as_records
 from gpufluct.preprocessing.reader import Beats, Unit
 from gpufluct.preprocessing.records import Records
 from gpufluct.progress import Progress
-from gpufluct.recordings import intervals, smoothness, tachogram
+from gpufluct.recordings import inferred_features, intervals, smoothness, tachogram
 from gpufluct.recordings.output_reuse import Output, load_or_compute
 from gpufluct.recordings.reading_options import reading_options
 from gpufluct.results.concatenation import concatenate_methods
 from gpufluct.results.labelled import Labelled
+from gpufluct.results.types import Result
 
 RANGES = {"short": (4, 16), "long": (16, 64)}
 """The smallest and the largest scale, in beats, of the short-term and the long-term exponent."""
@@ -150,6 +151,9 @@ def hrv(
         - ``intervals`` and ``implausible`` (record): how many intervals were analysed, and how
           many were found implausible.
         - ``note`` (record): why a record lacks a feature, if it does.
+        - ``memory_q``, ``period_low``, ``period_high`` and ``periods_left_out`` (record, feature),
+          with `infer`: its test for long memory, the periods that its α was fitted to, in beats,
+          and any gaps among them as text.
         - ``entropy`` (record, entropy_scale): the sample entropy at each scale.
         - ``fluctuation`` (record, method, scale): the curves behind the short and the long α.
         - ``spectrum`` (record, frequency): the power spectral density, in ms²/Hz.
@@ -211,7 +215,7 @@ def _analyse(
     classical = _classical_features_in_threads(analysed, bands, progress)
     detrended = [smoothness.detrended(record, detrend) for record in analysed]
     slopes, slope_flags, curves = _range_exponents(detrended, estimators)
-    overall, overall_flags = _overall_exponents(series, estimators)
+    overall, overall_flags, overall_results = _overall_exponents(series, estimators)
 
     names = classical[0].features
     features = {name: np.array([each.features[name] for each in classical]) for name in names}
@@ -235,6 +239,7 @@ def _analyse(
     out.add_axis("feature", features)
     out.add_axis("entropy_scale", intervals.ENTROPY_SCALES)
     out.add("record feature", value=values[:count])
+    inferred_features.add_arrays(out, overall_results, ["memory_q", "period_low", "period_high"])
     tachogram.add_intervals(out, records.items)
     tachogram.add_spectra(out, [each.spectrum for each in classical[:count]], bands)
     if curves is not None:
@@ -327,22 +332,23 @@ def _range_exponents(
 
 def _overall_exponents(
     series: list[np.ndarray], estimators: list[Method | Estimator]
-) -> tuple[ByFeature, ByFeature]:
-    """Return α over all scales with its confidence interval, and their flags.
+) -> tuple[ByFeature, ByFeature, dict[str, Result]]:
+    """Return α over all scales with its interval, their flags, and the result behind each α.
 
     Only the estimators that have such an interval are run, and not the plain methods.
     """
-    exponents, flags = {}, {}
+    exponents, flags, results = {}, {}, {}
     for estimator in estimators:
         if not isinstance(estimator, Estimator):
             continue
         result = estimate(already_checked(series), estimator)
+        results[f"{estimator} alpha"] = result
         offset = result.alpha - result.hurst  # the result's interval is for H
         arrays = {"alpha": result.alpha, "low": result.low + offset, "high": result.high + offset}
         for name, values in arrays.items():
             exponents[f"{estimator} {name}"] = values
             flags[f"{estimator} {name}"] = result.flags & _ALPHA_FLAGS
-    return exponents, flags
+    return exponents, flags, results
 
 
 def _kl_increments(series: list[np.ndarray], reference: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ COMMON = {
     "alpha_high": "The upper end of the confidence interval of α",
     "period_low": "The shortest period that was fitted, in samples",
     "period_high": "The longest period that was fitted, in samples",
+    "periods_left_out": "The periods between those two that were not fitted, in samples",
     "hurst": "The Hurst exponent H: α for a noise, and α − 1 for a walk. Above 0.5 is persistence",
     "stderr": "The standard error of H",
     "low": "The lower end of the confidence interval of H",

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpufluct import flags
+from gpufluct.reporting import inference
 from gpufluct.reporting.plotting import curves
 from gpufluct.reporting.table import Table, status_words
 from gpufluct.results.labelled import Labelled
@@ -24,6 +25,7 @@ def long_form(
             fastest from row to row.
         names: The arrays. One that lacks some of the axes is repeated along them. One that is
             absent, or that has any other axis, is left out. Statuses and flags are shown by name.
+            `inference.LEFT_OUT` is no array, and is worked out from ``fitted``.
         prefix: Text that begins the arrays' names in the result, but not the columns' names.
     """
     dims = dims.split() if isinstance(dims, str) else dims
@@ -32,6 +34,8 @@ def long_form(
     for name in names:
         if prefix + name in result and set(result.variable(prefix + name).dims) <= set(dims):
             columns[name] = _codes_as_words(name, result.read(prefix + name, dims).ravel())
+        elif name == inference.LEFT_OUT and prefix + "fitted" in result:
+            columns[name] = inference.periods_left_out(result, dims, prefix).ravel()
     fluctuation = prefix + "fluctuation"
     if fluctuation not in result or set(result.variable(fluctuation).dims) != {*dims, "scale"}:
         return Table(title, columns)

@@ -9,6 +9,7 @@ from gpufluct.io import files, formats
 from gpufluct.io.series import reading
 from gpufluct.results import nifti
 from gpufluct.results.labelled import Labelled
+from gpufluct.results.types import has_infer
 
 _log = logging.getLogger("gpufluct")
 
@@ -89,20 +90,25 @@ def check_job_outputs(output: Path, force: bool, inputs: list[Path]) -> None:
     force = force or (output.exists() and not figure_path(output).exists())
     _check(output, None, force, inputs)
     if any(formats.suffix(path) == ".nii" for path in inputs):
-        files.check_output(_nifti_path(output), force, inputs)
+        for name in "hurst", "alpha":
+            files.check_output(_nifti_path(output, name), force, inputs)
 
 
 def write_beside(result: Labelled, output: Path) -> None:
-    """Write a saved result's figure beside it, and for the map of a NIfTI a NIfTI of H too."""
+    """Write a saved result's figure beside it.
+
+    The map of a NIfTI also gets a NIfTI of H, and one of α if a method is `gpufluct.infer`.
+    """
     if "affine" in result.attrs:
-        nifti.save(result, _nifti_path(output))
-        _log.info("Wrote %s", _nifti_path(output))
+        for name in ["alpha", "hurst"] if has_infer(result) else ["hurst"]:
+            nifti.save(result, _nifti_path(output, name), name)
+            _log.info("Wrote %s", _nifti_path(output, name))
     result.page().save_picture(figure_path(output))
     _log.info("Wrote %s and %s", output, figure_path(output))
 
 
-def _nifti_path(output: Path) -> Path:
-    return output.with_name(f"{output.stem}_hurst.nii.gz")
+def _nifti_path(output: Path, name: str) -> Path:
+    return output.with_name(f"{output.stem}_{name}.nii.gz")
 
 
 def _check(output: Path | None, csv: Path | None, force: bool, inputs: list[Path]) -> None:

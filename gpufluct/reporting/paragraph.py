@@ -70,6 +70,7 @@ def estimation(
         estimated_by(methods),
         _slope(result, methods, has_walks),
         _fitted_scales(result, methods, fit_ranges),
+        *inference(result, methods),
         _confidence_level(result, methods),
         *_preparation(result),
     ]
@@ -78,6 +79,30 @@ def estimation(
 def estimated_by(methods: Sequence[str]) -> str:
     """Say which methods estimated the exponents."""
     return f"Exponents were estimated by {in_full(methods)}." if len(methods) else ""
+
+
+def inference(result: Labelled, methods: Sequence[str]) -> list[str]:
+    """Say how `gpufluct.infer` chooses its periods and tests for memory, if it is a method.
+
+    A file that lacks the fitted periods comes from a release that fitted all of them, and whose
+    model of short memory was AR(1).
+    """
+    if "infer" not in map(_name, methods):
+        return []
+    chooses_periods = _has_fitted_periods(result)
+    sentences = []
+    if chooses_periods:
+        sentences.append(
+            "In the Whittle fit of band powers, fast periods that had a shape of their own, and "
+            "bands with a peak or a line, were left out series by series."
+        )
+    if "memory_q" in result or "section_memory_q" in result:
+        sentences.append(
+            "Long memory was tested against a short-memory "
+            f"{'ARMA(1, 1)' if chooses_periods else 'AR(1)'} model. Those p-values were "
+            "corrected for the false discovery rate by the method of Benjamini and Hochberg."
+        )
+    return sentences
 
 
 def in_full(methods: Sequence[str]) -> str:
@@ -159,6 +184,10 @@ def preparation_steps(config: Mapping[str, Any]) -> list[str]:
     return sentences
 
 
+def _has_fitted_periods(result: Labelled) -> bool:
+    return "period_low" in result or "section_period_low" in result
+
+
 def _name(specification: str) -> str:
     return specification.partition("(")[0]
 
@@ -204,7 +233,8 @@ def _fitted_scales(result: Labelled, methods: list[str], fit_ranges: Sequence[st
     used = "; ".join(spans) if len(spans) > 1 else next(iter(by_span))
     if fit_ranges is not None and list(fit_ranges) != ["all"]:
         used += f", within the ranges {', '.join(fit_ranges)}"
-    return f"The fit used {used}."
+    chooses_periods = _has_fitted_periods(result)
+    return f"The fit {'drew on' if chooses_periods else 'used'} {used}."
 
 
 def _scale_spans(result: Labelled, fit_range: Any) -> list[str]:

@@ -8,7 +8,7 @@ import importlib
 import numpy as np
 
 from gpufluct import flags
-from gpufluct.reporting import defaults, path_labels
+from gpufluct.reporting import defaults, inference, path_labels
 from gpufluct.reporting.advice import Advice
 from gpufluct.reporting.kind import Kind
 from gpufluct.reporting.page import Page
@@ -58,8 +58,8 @@ def build_page(result: Labelled) -> Page:
 
 
 def _closing_notes(result: Labelled) -> list[str]:
-    """Return the notes that any kind may need: advice on its flags, and on detrending."""
-    notes = []
+    """Return the notes that any kind may need: on infer, on detrending and on its flags."""
+    notes = inference.notes(result)
     if "coupling_flags" in result:
         notes += [f"Coupling: {line}" for line in flags.advice(result.coupling_flags.ravel())]
     if lam := result.config.get("detrend"):
@@ -67,6 +67,8 @@ def _closing_notes(result: Labelled) -> list[str]:
     raised = [result.read(name).ravel() for name in ("flags", "section_flags") if name in result]
     if raised:
         notes += flags.advice(np.concatenate(raised))
+    if "window_flags" in result:
+        notes += [f"Windows: {line}" for line in flags.advice(result.read("window_flags").ravel())]
     return notes
 
 

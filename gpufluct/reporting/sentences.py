@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from gpufluct.flags import Flag
 from gpufluct.io.words import counted, plural, some
+from gpufluct.kernels.fitting import fit
 from gpufluct.results.labelled import Labelled
-from gpufluct.results.types import comparable
+from gpufluct.results.types import comparable, intervals
 
 MAX_DESCRIBED = 3
 """The number of methods, lengths or features that get a sentence each."""
@@ -28,7 +30,7 @@ def exponents(result: Labelled, noun: str, prefix: str = "") -> str:
         noun: What each estimate belongs to, such as ``"pixel"``.
         prefix: Text that begins the arrays' names, such as ``"section_"``.
     """
-    name, symbol = comparable(result) if not prefix else ("hurst", "H")
+    name, symbol = comparable(result)
     sentences = []
     for index, method in enumerate(result.method[:MAX_DESCRIBED]):
         part = result.take({"method": slice(index, index + 1)})
@@ -44,15 +46,27 @@ def exponents(result: Labelled, noun: str, prefix: str = "") -> str:
         if index == 0:
             alpha = part.read(prefix + "alpha")[is_known].astype(float)
             ends = np.percentile(alpha, [10, 90], method="nearest")
-            meanings = {_interpret(end, result.config.get("kind")) for end in ends}
+            is_short_term = _is_short_term(part, prefix)
+            meanings = {_interpret(end, result.config.get("kind"), is_short_term) for end in ends}
             if len(meanings) == 1:  # it must hold for most of the series
                 sentences += meanings
-    if prefix + "memory_p" in result:
-        p = result.read(prefix + "memory_p")
-        tested = counted(np.isfinite(p).sum(), noun)
-        significant = np.sum(p < SIGNIFICANCE)
-        sentences.append(f"Long memory is significant at 5% in {significant:,} of {tested}.")
-    return " ".join(sentences)
+    return " ".join(sentences + memory(result, noun, prefix))
+
+
+def memory(result: Labelled, noun: str, prefix: str = "") -> list[str]:
+    """Count the estimates with significant long memory, for each method that tests for it."""
+    if prefix + "memory_q" not in result:
+        return []
+    dims = result.variable(prefix + "memory_q").dims
+    by_method = np.moveaxis(result.read(prefix + "memory_q"), dims.index("method"), 0)
+    pairs = zip(result.method, by_method, strict=True)
+    tested = {method: q[np.isfinite(q)] for method, q in pairs if np.isfinite(q).any()}
+    return [
+        f"{f'By {method}, long' if len(tested) > 1 else 'Long'} memory is significant at 5% in "
+        f"{np.sum(q < SIGNIFICANCE):,} of {counted(len(q), noun)}, corrected for the false "
+        "discovery rate."
+        for method, q in tested.items()
+    ]
 
 
 def couplings(result: Labelled, selected: np.ndarray, noun: str) -> str:
@@ -103,14 +117,25 @@ def _interval(result: Labelled, prefix: str) -> str:
     """Return a clause with the interval of the result's only estimate, if it has one."""
     if prefix + "low" not in result or np.isnan(result.read(prefix + "low")).all():
         return ""
-    low, high = (np.nanmax(result.read(prefix + end)) for end in ("low", "high"))
+    low, high = map(np.nanmax, intervals(result, comparable(result)[0], prefix))
     return f", with an interval from {low:.2f} to {high:.2f}"
 
 
-def _interpret(alpha: float, series_kind: str | None) -> str:
+def _is_short_term(result: Labelled, prefix: str) -> bool:
+    """Return whether the fit used only short scales, and found no sign of a walk."""
+    largest = fit.bounds(result.config.get("fit"))[1]
+    if "scale" in result:
+        largest = min(largest, result.scale.max())
+    flags = result.read(prefix + "flags") if prefix + "flags" in result else 0
+    return largest < fit.MIN_WALK_SCALE and not np.any(flags & Flag.LOOKS_LIKE_WALK)
+
+
+def _interpret(alpha: float, series_kind: str | None, is_short_term: bool) -> str:
     """Say what an exponent means. ``series_kind`` is ``"walk"`` if the user declared walks."""
     if series_kind == "walk":
         hurst, subject = alpha - 1, "a walk whose steps"
+    elif alpha > 1 and is_short_term:
+        return "α is above 1, so the series is smooth at these short scales."
     elif alpha > _MIN_WALK_ALPHA:
         return "α is above 1, as in a random walk, whose H is α − 1."
     else:

@@ -41,10 +41,10 @@ def to_image(result: Store, name: str) -> Any:
     return image
 
 
-def save(result: Store, path: Path) -> None:
-    """Write the map of H as a gzipped NIfTI."""
+def save(result: Store, path: Path, name: str) -> None:
+    """Write one array of a map as a gzipped NIfTI."""
     with files.atomic_write(path) as temporary:
-        temporary.write_bytes(gzip.compress(to_image(result, "hurst").to_bytes(), mtime=0))
+        temporary.write_bytes(gzip.compress(to_image(result, name).to_bytes(), mtime=0))
 
 
 def _voxels_to_input(result: Store) -> np.ndarray:

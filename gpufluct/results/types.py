@@ -5,7 +5,7 @@ arrays. In the docstrings, *batch* stands for the shape of the input without its
 """
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -30,22 +30,44 @@ ESTIMATES = (*LINE, *INTERVAL, *INFERENCE, "memory_q")
 BY_SCALE = "fluctuation", "fitted"
 """The arrays that an estimator may give for each series and scale."""
 
-_SHOWN_IN_REPR = "coupling", "coupling_p", "alpha", "hurst", "low", "high", "misfit_p", "memory_p"
+_SHOWN_IN_REPR = ["coupling", "coupling_p", "alpha", "alpha_low", "alpha_high", "hurst", "low"]
+_SHOWN_IN_REPR += ["high", "misfit_p", "memory_p", "memory_q"]
+
+
+def has_infer(result: Labelled) -> bool:
+    """Return whether any of a result's methods is `gpufluct.infer`."""
+    return "memory_p" in result or "section_memory_p" in result
 
 
 def comparable(result: Labelled) -> tuple[str, str]:
     """Return the name and the symbol of the exponent by which the series can be compared.
 
-    That is H, unless `gpufluct.infer` took some series for noises and others for walks. H then
-    means different things for them, and α is used instead.
+    That is H, unless a method is `gpufluct.infer`. Its H is α for a noise and α − 1 for a walk, and
+    so jumps between similar series near α = 1. Such a result is presented by α.
     """
-    if "memory_p" in result:
-        offset = result.read("alpha") - result.read("hurst")  # 0 for a noise, and 1 for a walk
-        dims = result.variable("alpha").dims
-        batch_axes = tuple(axis for axis, dim in enumerate(dims) if dim != "method")
-        if np.any((offset < 0.5).any(batch_axes) & (offset > 0.5).any(batch_axes)):
-            return "alpha", "α"
-    return "hurst", "H"
+    return ("alpha", "α") if has_infer(result) else ("hurst", "H")
+
+
+def interval(read: Callable[[str], Any], exponent: str) -> tuple[Any, Any]:
+    """Return the two ends of the confidence interval of ``"alpha"`` or of ``"hurst"``.
+
+    ``read`` returns an array of estimates by its name, and NaN for one that the result lacks.
+    """
+    if exponent == "hurst":
+        return read("low"), read("high")
+    offset = read("alpha") - read("hurst")  # a calibrated estimate stores only the interval of H
+    low, high = (
+        np.where(np.isnan(read(f"alpha_{end}")), read(end) + offset, read(f"alpha_{end}"))
+        for end in ("low", "high")
+    )
+    return low, high
+
+
+def intervals(result: Labelled, exponent: str, prefix: str = "") -> tuple[Any, Any]:
+    """Return `interval` for all of a result's estimates whose names begin with ``prefix``."""
+    return interval(
+        lambda name: result.read(prefix + name) if prefix + name in result else np.nan, exponent
+    )
 
 
 class TypedResult(Labelled):

@@ -117,12 +117,32 @@ def test_an_interval_and_its_model_are_those_of_python(method, mapped, opened):
     facts, one = click_at(page, 3, 3, (6, 8)), mapped[method, 3, 3]
     assert facts["interval of H"] == f"{one.low:.4f} to {one.high:.4f}"
     band = curves.from_result(mapped.plain(), {"method": method, "y": 3, "x": 3}).band
-    low, high, centre, _ = (trace["y"] for trace in traces(page, "#curve"))
-    assert_allclose([centre, low, high], band, atol=2e-3)
+    low, high, centre, *_ = (trace["y"] for trace in traces(page, "#curve"))
+    assert_allclose([centre, low, high], np.array(band)[:, np.isfinite(band.centre)], atol=2e-3)
     assert page.is_disabled("#fit-low")
     page.select_option("#layer", "mean")
     settle(page)
     assert_allclose(picture(page), mapped.mean, 1e-4)
+
+
+def test_bands_that_infer_left_out_are_hollow_and_have_no_say_in_the_model(frames, opened):
+    result = gf.map(frames, "infer", progress=False).plain()
+    is_left_out = np.isin(result.scale, [3, 4, 10, 13])
+    result.fitted[0, 3, 3] = ~is_left_out & np.isfinite(result.fluctuation[0, 3, 3])
+    result.fluctuation[0, 3, 3, is_left_out] *= 5
+    result.period_low[0, 3, 3] = 4
+    page = opened(result)
+    assert page.input_value("#layer") == "alpha"
+    facts = click_at(page, 3, 3, (6, 8))
+    assert list(facts)[:3] == ["α", "interval of α", "fitted periods"]
+    ends = result.alpha_low[0, 3, 3], result.alpha_high[0, 3, 3]
+    assert facts["interval of α"] == "{:.4f} to {:.4f}".format(*ends)
+    assert re.fullmatch(r"4 to \d+ frames, without 8–13", facts["fitted periods"])
+    curve = curves.from_result(result, {"y": 3, "x": 3})
+    low, high, centre, filled, hollow = traces(page, "#curve")
+    band = np.array(curve.band)[:, ~curve.left_out]
+    assert_allclose([centre["y"], low["y"], high["y"]], band, atol=2e-3)
+    assert (hollow["x"], filled["x"]) == ([3, 4, 10, 13], centre["x"])
 
 
 @pytest.mark.parametrize("options", [{}, {"kind": "walk", "integrate": False, "fit": "8:60"}])

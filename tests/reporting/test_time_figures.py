@@ -40,7 +40,7 @@ def test_each_record_has_its_windows_and_its_whole(draw):
         assert read.horizontal_rules(axes) == [0.5]
 
 
-@covers("rolling", "H over time")
+@covers("rolling", "α over time")
 def test_inferred_windows_show_alpha_with_its_interval(draw):
     result = examples.inferred_records()
     panels = draw(result).axes
@@ -131,7 +131,7 @@ def test_sections_are_placed_at_their_names(draw):
     assert_windows(axes, result, [read.ticks(axes.xaxis)[name] for name in names], "")
 
 
-@covers("windows", "H over time")
+@covers("windows", "α over time")
 def test_windows_of_noises_and_walks_show_alpha_with_its_interval(draw):
     extra = {"method record window": "low high memory_p"}
     result = examples.with_intervals(examples.windows(2, extra=extra))

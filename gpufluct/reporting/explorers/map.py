@@ -23,7 +23,7 @@ from gpufluct.reporting.plotting import curves, models, volume
 from gpufluct.reporting.plotting.plane import Side
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.store import holds_flags
-from gpufluct.results.types import ESTIMATES, comparable
+from gpufluct.results.types import ESTIMATES, comparable, has_infer
 from gpufluct.status import Status
 
 MAX_BYTES = 19_000_000
@@ -35,11 +35,13 @@ _MAX_FRAMES = 20_000
 _MAX_WINDOWS = 100
 _WINDOW_ROUNDING = 0.002  # the step to which the exponents of windows are rounded
 
-_METHOD_LAYERS = [name for name in ESTIMATES if name != "intercept"]
+_LEADING_LAYERS = ["alpha", "alpha_low", "alpha_high", "memory_q"]
+_METHOD_LAYERS = [name for name in ESTIMATES if name not in (*_LEADING_LAYERS, "intercept")]
+_METHOD_LAYERS = _LEADING_LAYERS + _METHOD_LAYERS
 _METHOD_LAYERS += ["coupling", "coupling_p", "cross_alpha"]
-_METHOD_LAYERS += ["hurst_whole", "status", "flags", "alpha_outlier"]
+_METHOD_LAYERS += ["alpha_whole", "hurst_whole", "status", "flags", "alpha_outlier"]
 _SHARED_LAYERS = "mean", "variance", "mean_whole", "variance_whole", "variance_outlier"
-_EXACT_LAYERS = "alpha", "hurst", "low", "high"
+_EXACT_LAYERS = "alpha", "alpha_low", "alpha_high", "hurst", "low", "high"
 _OVER_TIME = "over time"
 
 
@@ -158,6 +160,8 @@ def _pack_method(result: Labelled, order: list[str], with_model: bool) -> dict[s
     dims = ["method", *order]
     method = str(result.method[0])
     layers = {name: result.read(name, dims).ravel() for name in _METHOD_LAYERS if name in result}
+    if not has_infer(result):
+        layers.pop("alpha_whole", None)
     alpha = layers["alpha"]
     if np.array_equal(layers["hurst"], alpha, equal_nan=True):
         del layers["hurst"]  # the script uses α in its place
@@ -167,11 +171,15 @@ def _pack_method(result: Labelled, order: list[str], with_model: bool) -> dict[s
     fluctuation = result.read("fluctuation", ["scale", *dims]).reshape(len(scales), -1)
     with np.errstate(divide="ignore", invalid="ignore"):
         log_f = np.log(fluctuation)
+    fitted = np.zeros((len(scales), 0), bool)
+    if "fitted" in result:
+        fitted = result.read("fitted", ["scale", *dims]).reshape(len(scales), -1)
     is_used = np.isfinite(log_f).any(1)
     has_curves = is_used.sum() > 1
     if has_curves:
         scales = scales[is_used]
         log_f = log_f[is_used]
+        fitted = fitted[is_used]
     smallest_gap = np.diff(np.log(scales)).min(initial=1)
 
     over_time = None
@@ -189,6 +197,7 @@ def _pack_method(result: Labelled, order: list[str], with_model: bool) -> dict[s
         "scales": scales.tolist(),
         "layers": {name: _pack_layer(name, layers[name]) for name in names},
         "curves": packing.curves(log_f, float(_MAX_SLOPE_ERROR * smallest_gap)),
+        "fittedBands": packing.curves(fitted.astype(np.float32), 1) if fitted.any() else None,
         "offset": offset,
         "model": model,
         "lines": _pack_lines(result, dims, scales, log_f) if needs_lines else None,

@@ -48,7 +48,8 @@ def methods_paragraph(result: Labelled) -> str:
 
 
 def _all_flags(result: Labelled) -> np.ndarray:
-    arrays = [result.read(name).ravel() for name in ("flags", "section_flags") if name in result]
+    names = "flags", "section_flags", "window_flags"
+    arrays = [result.read(name).ravel() for name in names if name in result]
     return np.concatenate([np.zeros(0, flags.DTYPE), *arrays])
 
 

@@ -80,6 +80,7 @@ def _curve_as_json(curve: Curve) -> dict[str, Any]:
         "values": packing.listed(curve.values),
         "lines": packing.listed(curve.lines),
         "band": packing.listed(curve.band) if curve.band else None,
+        "leftOut": None if curve.left_out is None else curve.left_out.tolist(),
     }
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from gpufluct import flags
 from gpufluct.io.words import some
 from gpufluct.kernels.fitting import fit
-from gpufluct.reporting import paragraph, sentences
+from gpufluct.reporting import glossary, inference, paragraph, sentences
 from gpufluct.reporting.kind import Findings, Kind
 from gpufluct.reporting.long_form import long_form
 from gpufluct.reporting.page import Page
@@ -45,7 +45,9 @@ def _page(result: Labelled) -> Page:
     groups = long_form("Groups", result, "feature group", ["count", "mean", "std"])
 
     labels = long_form("Left out", result, "record", ["label", "implausible", "note"])
-    values = dict(zip(result.feature, result.value.T, strict=True))
+    values: dict[str, np.ndarray] = {}
+    for feature, column in zip(result.feature, result.value.T, strict=True):
+        values |= {feature: column, **inference.columns_by_feature(result, feature, feature)}
     record_flags = flags.names(np.bitwise_or.reduce(result.flags, axis=1))
     records = Table(
         "Records",
@@ -74,7 +76,7 @@ def _notes(result: Labelled) -> list[str]:
                     f"Lengths differ, so {name} is fitted at the common scales, up to {largest:g}."
                 )
             if exponent == "α":
-                notes.append(f"{name} finds both noises and walks, so it compares α and not H.")
+                notes.append(f"{name} compares α and not H, because its H jumps near α = 1.")
     if len(result.feature) > 1 and np.isfinite(result.joint_accuracy):
         notes.append(f"All features together give an accuracy of {result.joint_accuracy:.1%}.")
     if result.count.min() < 2:
@@ -101,7 +103,10 @@ def _curves(result: Labelled, record: int) -> list[Curve]:
         alpha = value + 1 if is_walk else value  # a feature that has a line is H
         label = f"{name}: {result.exponent[k]} = {value:.3f}"
         points = result.scale[is_known], np.log10(fluctuation[is_known])
-        curves.append(with_lines(label, *points, ranges, [alpha], integrated))
+        curve = with_lines(label, *points, ranges, [alpha], integrated)
+        if "fitted" in result and result.fitted[record, k].any():
+            curve = curve._replace(left_out=~result.fitted[record, k, is_known])
+        curves.append(curve)
     return curves
 
 
@@ -177,6 +182,7 @@ def _glossary(result: Labelled) -> dict[str, str]:
             meanings[name] = f"Gao's EEG feature: {name.removeprefix('eeg ')}"
         else:
             meanings[name] = f"The exponent by {name}"
+        meanings |= {f"{name} {column}": glossary.COMMON[column] for column in inference.COLUMNS}
     return meanings | _GLOSSARY
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpufluct.io.words import counted
 from gpufluct.kernels.fitting import fit
-from gpufluct.reporting import glossary, paragraph, sentences
+from gpufluct.reporting import glossary, inference, paragraph, sentences
 from gpufluct.reporting.advice import Advice
 from gpufluct.reporting.formatting import show
 from gpufluct.reporting.kind import Findings, Kind
@@ -31,7 +31,8 @@ if TYPE_CHECKING:
 _MAX_CURVES = 2000  # in a band
 _MAX_SPECTRA = 100
 _SPECTRUM_COLUMNS = ["h", "tau", "strength", "spectrum"]
-_COLUMNS = """length alpha hurst stderr low high misfit_p memory_p r2 crossover_scale
+_COLUMNS = ["length", "alpha", *inference.COLUMNS]
+_COLUMNS += """hurst stderr low high misfit_p memory_p r2 crossover_scale
     crossover_short crossover_long crossover_gain crossover_p width width_p flat implausible status
     note flags""".split()  # noqa: SIM905
 _GLOSSARY = {
@@ -55,6 +56,7 @@ def _page(result: Labelled) -> Page:
     dims = [*batch_dims(result), "method"]
     page = Page("Estimates", tables=[long_form("Estimates", result, dims, _COLUMNS)])
     page.json_rows = functools.partial(_json_rows, result)
+    page.notes += sentences.memory(result, "series")
     if "q" in result:
         smallest = max(result.scale[0], fit.bounds(result.fit)[0])
         if result.q[0] < 0 and smallest < 16:
@@ -101,6 +103,8 @@ def _json_rows(result: Labelled) -> list[dict[str, Any]]:
             is_used = np.isfinite(np.atleast_2d(curve)).any(0)  # a multifractal has one for each q
             row["scales"] = series.scale[is_used]
             row["fluctuation"] = curve[..., is_used]
+            if "fitted" in row:
+                row["fitted"] = row["fitted"][is_used]
         if "status" in row:
             row["status"] = status_words(row["status"])
         for name in row.keys() & {"note", "source", "doubts"} & result.arrays.keys():

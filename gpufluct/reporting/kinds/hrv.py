@@ -8,7 +8,7 @@ import numpy as np
 
 from gpufluct import flags
 from gpufluct.io.words import counted, some
-from gpufluct.reporting import paragraph
+from gpufluct.reporting import glossary, inference, paragraph
 from gpufluct.reporting.kind import Findings, Kind
 from gpufluct.reporting.page import Page
 from gpufluct.reporting.plotting import drawing
@@ -52,7 +52,9 @@ def _page(result: Labelled) -> Page:
     names = {"record": result.record}
     counts = {name: result.read(name) for name in ("intervals", "implausible")}
     columns = names | counts | _feature_columns(result, "value")
-    record_flags = flags.names(np.bitwise_or.reduce(result.flags, axis=1))
+    for method in _methods_with(result, "alpha"):
+        columns |= inference.columns_by_feature(result, f"{method} alpha", method)
+    record_flags = np.array([_flag_names(result, row) for row in result.flags], object)
     remarks = {"note": result.note, "flags": record_flags}
     in_printed_order = {name: columns[name] for name in _FIRST_COLUMNS if name in columns} | columns
     curves = functools.partial(_curves, result) if "fluctuation" in result else None
@@ -81,6 +83,18 @@ def _page(result: Labelled) -> Page:
         export=lambda: Table("", columns | changes | remarks),
         panel=functools.partial(_tachogram, result=result, record=0) if has_one_panel else None,
     )
+
+
+def _flag_names(result: Labelled, by_feature: np.ndarray) -> str:
+    """Name a record's flags. One that concerns only some of its slopes is followed by those."""
+    is_slope = np.array([name.endswith((" short", " long")) for name in result.feature])
+    names = []
+    for flag in flags.counts(by_feature):
+        has_flag = by_feature & flag.value > 0
+        is_of_slopes = is_slope[has_flag].all()
+        features = f" ({', '.join(result.feature[has_flag])})" if is_of_slopes else ""
+        names.append(f"{flag}{features}")
+    return ", ".join(names)
 
 
 def _feature_columns(result: Labelled, name: str, prefix: str = "") -> dict[str, np.ndarray]:
@@ -240,7 +254,8 @@ def _methods(result: Labelled) -> list[str]:
     ]
     if _methods_with(result, "short"):
         text.append("Short- and long-term exponents are over 4–16 and 16–64 beats.")
-    return [*text, paragraph.estimated_by(result.config["methods"])]
+    methods = result.config["methods"]
+    return [*text, paragraph.estimated_by(methods), *paragraph.inference(result, methods)]
 
 
 def _glossary(result: Labelled) -> dict[str, str]:
@@ -250,6 +265,8 @@ def _glossary(result: Labelled) -> dict[str, str]:
     for word, meaning in _METHOD_FEATURES.items():
         for method in _methods_with(result, word):
             meanings[f"{method} {word}"] = meaning.format(method)
+    for method, name in itertools.product(_methods_with(result, "alpha"), inference.COLUMNS):
+        meanings[f"{method} {name}"] = glossary.COMMON[name].replace("samples", "beats")
     return meanings | _GLOSSARY
 
 

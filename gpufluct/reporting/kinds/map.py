@@ -9,7 +9,7 @@ import numpy as np
 
 from gpufluct import flags
 from gpufluct.io.words import counted
-from gpufluct.reporting import glossary, paragraph, sentences
+from gpufluct.reporting import glossary, inference, paragraph, sentences
 from gpufluct.reporting.explorers import map as map_explorer
 from gpufluct.reporting.formatting import show
 from gpufluct.reporting.kind import Findings, Kind
@@ -19,7 +19,7 @@ from gpufluct.reporting.plotting import curves, drawing, frames, layers, volume
 from gpufluct.reporting.plotting.plane import Plane
 from gpufluct.reporting.table import Table
 from gpufluct.results.labelled import Labelled
-from gpufluct.results.types import comparable
+from gpufluct.results.types import comparable, has_infer
 from gpufluct.status import Status
 
 if TYPE_CHECKING:
@@ -29,8 +29,11 @@ _MAX_NAMED_PIXELS = 6
 _MAX_INLINE_PLACE = 10  # characters that fit beside an exponent in a legend
 _MAX_COMMON_SHARE = 0.2  # of the variance, above which the common mode is worth removing
 _NOT_FAULTS = Status.OK, Status.MASKED
-_COLUMNS = ["alpha", "hurst", "stderr", "misfit_p", "r2", "mean", "variance", "status", "low"]
-_COLUMNS += ["high", "memory_p", "flags", "coupling", "coupling_p", "cross_alpha", "coupling_flags"]
+_COLUMNS = ["alpha", *inference.COLUMNS, "hurst", "stderr", "misfit_p", "r2", "mean", "variance"]
+_COLUMNS += ["status", "low", "high", "memory_p", "flags", "coupling", "coupling_p", "cross_alpha"]
+_COLUMNS += ["coupling_flags"]
+_SHARES = {"memory_q": "memory at 5%", "misfit_p": "misfit at 5%", "coupling_p": "coupled at 5%"}
+"""The heading of the share of significant pixels, for each test."""
 _GLOSSARY = {
     "mean H": "The mean of H over the pixels that have an estimate",
     "mean α": "The mean of α over the pixels that have an estimate",
@@ -38,6 +41,8 @@ _GLOSSARY = {
     "max": "The highest value",
     "ok": "The number of pixels that have an estimate",
     "flagged": "The number of pixels that have any flag",
+    "memory at 5%": "The share of pixels with significant long memory, corrected for the false "
+    "discovery rate",
     "misfit at 5%": "The share of pixels that reject the model. About 0.05 do so by chance",
     "coupled at 5%": "The share of pixels whose coupling is significant. About 0.05 are by chance",
     "differs in": "The quantity that is over 6 robust deviations from the neighbours' median",
@@ -45,6 +50,7 @@ _GLOSSARY = {
     "cross_alpha": "The exponent of the covariance with the reference, where it has one",
     "alpha_outlier": "1 where α is far from that of the neighbours",
     "variance_outlier": "1 where the variance is far from that of the neighbours",
+    "alpha_whole": "α over the whole recording, including the warm-up",
     "hurst_whole": "H over the whole recording, including the warm-up",
     "mean_whole": "The mean over the whole recording, including the warm-up",
     "variance_whole": "The variance over the whole recording, including the warm-up",
@@ -61,6 +67,7 @@ def _page(result: Labelled) -> Page:
         figures["Over time"] = layers.over_time
     figures |= {
         "Map": _exponents,
+        **({"Interval and memory": layers.inference} if has_infer(result) else {}),
         "Mean and variance": _moments,
         "Exponents, and typical and extreme pixels": _spread,
         "Health": _health,
@@ -102,8 +109,9 @@ def _notes(result: Labelled, outliers: Table) -> list[str]:
         notes.append(f"The coupling is the mean of ρ(N) with {result.config['reference']}.")
     if "window" in result:
         count = counted(len(result.window), "window")
-        notes.append(f"H is also mapped in {count} of {result.attrs['window']} frames.")
-    return notes
+        symbol = comparable(result)[1]
+        notes.append(f"{symbol} is also mapped in {count} of {result.attrs['window']} frames.")
+    return notes + sentences.memory(result, "pixel")
 
 
 def _sides(result: Labelled) -> tuple[str, ...]:
@@ -135,7 +143,7 @@ def _summary_table(result: Labelled) -> Table:
     for name, statistic in statistics.items():
         columns[name] = [statistic(values) if values.size else np.nan for values in estimates]
     pixel_axes = tuple(range(1, result.status.ndim))
-    for name, heading in ("misfit_p", "misfit at 5%"), ("coupling_p", "coupled at 5%"):
+    for name, heading in _SHARES.items():
         if name in result:
             tested = np.isfinite(result.read(name)).sum(pixel_axes)
             significant = (result.read(name) < sentences.SIGNIFICANCE).sum(pixel_axes)

@@ -12,13 +12,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpufluct.io.words import counted
-from gpufluct.reporting import paragraph, sentences
+from gpufluct.reporting import inference, paragraph, sentences
 from gpufluct.reporting.kind import Findings, Kind
 from gpufluct.reporting.long_form import long_form
 from gpufluct.reporting.page import Page
 from gpufluct.reporting.plotting import drawing
 from gpufluct.reporting.table import Table
 from gpufluct.results.labelled import Labelled
+from gpufluct.results.types import comparable, has_infer, intervals
 
 if TYPE_CHECKING:
     from gpufluct.reporting.plotting.figure import Figure
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 _MAX_DRAWN_RECORDS = 12
 _MAX_PRINTED_WINDOWS = 60
 _PLACE = ["time", "time_centre", "time_end", "start", "centre", "stop"]
-_ESTIMATES = ["alpha", "hurst", "stderr"]
+_ESTIMATES = ["alpha", *inference.COLUMNS, "hurst", "stderr"]
 _REMARKS = ["misfit_p", "r2", "implausible", "status", "note", "flags"]
 _COLUMNS = [*_PLACE, *_ESTIMATES, *_REMARKS]
 _INFER_COLUMNS = [*_PLACE, *_ESTIMATES, "low", "high", "memory_p", *_REMARKS]
@@ -37,7 +38,8 @@ def _page(result: Labelled) -> Page:
     sections = _table(result, "Sections", "section", "section_")
     tables = [sections, _lrd_table(result)]
     notes = [f"Times are in {result.config['unit']}, from each record's start."]
-    figures = {"H over time": functools.partial(_figure, result)}
+    notes += sentences.memory(result, "section", "section_") + sentences.memory(result, "window")
+    figures = {f"{comparable(result)[1]} over time": functools.partial(_figure, result)}
     if "window" not in result:
         return Page("Sections", notes, tables, figures)
 
@@ -53,12 +55,8 @@ def _page(result: Labelled) -> Page:
     return Page("Rolling estimates", notes, tables, figures, details=[windows], main_table=windows)
 
 
-def _has_infer(result: Labelled) -> bool:
-    return "section_memory_p" in result
-
-
 def _table(result: Labelled, title: str, axis: str, prefix: str = "") -> Table:
-    columns = _INFER_COLUMNS if _has_infer(result) else _COLUMNS
+    columns = _INFER_COLUMNS if has_infer(result) else _COLUMNS
     return long_form(title, result, ["record", "method", axis], columns, prefix)
 
 
@@ -69,7 +67,7 @@ def _lrd_table(result: Labelled) -> Table:
     if "window" in result:
         columns["in every window"] = result.lrd_percent
     is_noise = result.config["kind"] == "noise" and result.config["integrate"]
-    symbol = "α" if is_noise and _has_infer(result) else "H"
+    symbol = "α" if is_noise and has_infer(result) else "H"
     return Table(f"LRD%: records with {symbol} > 0.5", columns)
 
 
@@ -91,7 +89,7 @@ def _over_time(axes: drawing.Axes, result: Labelled, record: int) -> None:
     unit, unit_size = drawing.time_unit(result.config["unit"], longest)
     is_cumulative = result.config["cumulative"]
     section_names = result.config["sections"]
-    exponent, symbol = ("alpha", "α") if _has_infer(result) else ("hurst", "H")
+    exponent, symbol = comparable(result)
     levels = result.read(f"section_{exponent}")[record]
     starts = result.section_start[record]
     stops = result.section_stop[record]
@@ -109,8 +107,7 @@ def _over_time(axes: drawing.Axes, result: Labelled, record: int) -> None:
         values = result.read(exponent)[record, k]
         axes.plot(times, values, marker=drawing.MARKERS[k % 8], ms=2, color=colour, label=method)
         if "low" in result:
-            interval = np.array([result.low[record, k], result.high[record, k]])
-            interval += values - result.hurst[record, k]  # the interval is of H
+            interval = (end[record, k] for end in intervals(result, exponent))
             axes.fill_between(times, *interval, color=colour, alpha=0.2, lw=0)
 
     if np.isnan(levels).all() and np.isnan(stops).all():

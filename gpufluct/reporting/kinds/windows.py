@@ -4,34 +4,42 @@
 """
 
 import functools
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gpufluct.io.words import counted
-from gpufluct.reporting import glossary, paragraph, sentences
+from gpufluct.reporting import glossary, inference, paragraph, sentences
 from gpufluct.reporting.kind import Findings, Kind
 from gpufluct.reporting.kinds.estimate import batch_dims, series_names
 from gpufluct.reporting.long_form import long_form
 from gpufluct.reporting.page import Page
 from gpufluct.reporting.plotting import drawing
 from gpufluct.results.labelled import Labelled
-from gpufluct.results.types import comparable
+from gpufluct.results.types import comparable, interval
 
 if TYPE_CHECKING:
     from gpufluct.reporting.plotting.figure import Figure
 
 _TIMES = ["time", "time_centre", "time_end"]
-_COLUMNS = [*_TIMES, "start", "centre", "stop", "alpha", "hurst", "stderr", "low", "high"]
-_COLUMNS += ["misfit_p", "memory_p", "r2", "status", "note", "flags"]
+_COLUMNS = [*_TIMES, "start", "centre", "stop", "alpha", *inference.COLUMNS, "hurst", "stderr"]
+_COLUMNS += ["low", "high", "misfit_p", "memory_p", "r2", "status", "note", "flags"]
+
+
+def _noun(result: Labelled) -> str:
+    return "section" if result.config.get("sections") else "window"
 
 
 def _page(result: Labelled) -> Page:
+    unit = result.config.get("unit", "samples")
     return Page(
         "Rolling estimates",
-        [f"The start, centre and stop of a window are in {result.config.get('unit', 'samples')}."],
+        [
+            f"The start, centre and stop of a window are in {unit}.",
+            *sentences.memory(result, _noun(result)),
+        ],
         [long_form("Windows", result, [*batch_dims(result), "method"], _COLUMNS)],
-        {"H over time": functools.partial(_figure, result)},
+        {f"{comparable(result)[1]} over time": functools.partial(_figure, result)},
         panel=functools.partial(_over_time, result=result),
     )
 
@@ -46,7 +54,9 @@ def _over_time(axes: drawing.Axes, result: Labelled) -> None:
     """Draw each series' exponent by window, or a band if there are too many series to name."""
     dims = batch_dims(result)
 
-    def by_series(name: str) -> np.ndarray:
+    def by_series(name: str) -> Any:
+        if name not in result:
+            return np.nan
         return result.read(name, ["method", *dims]).reshape(-1, result.size("window"))
 
     exponent, symbol = comparable(result)
@@ -58,9 +68,10 @@ def _over_time(axes: drawing.Axes, result: Labelled) -> None:
         for row, name in enumerate(series_names(result, dims[:-1])):
             (line,) = axes.plot(x[row], values[row], ".-", label=drawing.as_label(name))
             if "low" in result:
-                offset = values[row] - by_series("hurst")[row]  # the interval is of H
-                interval = by_series("low")[row] + offset, by_series("high")[row] + offset
-                axes.fill_between(x[row], *interval, color=line.get_color(), alpha=0.2, lw=0)
+                low, high = interval(by_series, exponent)
+                axes.fill_between(
+                    x[row], low[row], high[row], color=line.get_color(), alpha=0.2, lw=0
+                )
     axes.axhline(0.5, color="0.8", lw=0.8, zorder=0)
     axes.set(ylabel=symbol, title=drawing.as_label(result.method[0]))
     drawing.legend(axes)
@@ -111,7 +122,7 @@ def _dates(result: Labelled, name: str) -> np.ndarray | None:
 
 
 def _findings(result: Labelled) -> Findings:
-    noun = "section" if result.config.get("sections") else "window"
+    noun = _noun(result)
     where = counted(result.size("window"), noun)
     if "record" in result:
         where += f" of {counted(result.size('record'), 'record')}"

@@ -13,6 +13,7 @@ from gpufluct.kernels.fitting import fit
 from gpufluct.reporting.plotting import models
 from gpufluct.reporting.plotting.models import Band
 from gpufluct.results.labelled import Labelled
+from gpufluct.results.types import interval
 
 Segment = tuple[np.ndarray, np.ndarray]
 """A straight line, as the scales of its two ends and log₁₀ F at each."""
@@ -36,6 +37,8 @@ class Curve(NamedTuple):
     """The model's curve and band, which replace the single line if the estimator has a model."""
     crossover: float | None = None
     """The scale that separates the two lines, if there are two."""
+    left_out: np.ndarray | None = None
+    """Whether each scale was left out of the fit, if the estimator chooses them for each series."""
 
 
 def from_result(result: Labelled, place: Mapping[str, int], prefix: str = "") -> Curve:
@@ -56,11 +59,17 @@ def from_result(result: Labelled, place: Mapping[str, int], prefix: str = "") ->
 
     low, high = fit.bounds(result.config.get("fit"))
     in_range = (scales >= low) & (scales <= high)
+    left_out = None
+    if np.any(series["fitted"] == 1):  # other estimators, and older files, have no such scale
+        in_range = series["fitted"][usable].astype(bool)
+        left_out = ~in_range
     band = _model_band(series, scales, np.where(in_range, log_f, np.nan))
-    curve = Curve(_summary(series), scales, log_f / _LN_10, [], band)
+    curve = Curve(_summary(series), scales, log_f / _LN_10, [], band, left_out=left_out)
     if np.isfinite(crossover := series["crossover_scale"]):
         sides = [(low, crossover), (crossover, high)]
-        return with_lines(curve.summary, scales, curve.values, sides)._replace(band=band)
+        return with_lines(curve.summary, scales, curve.values, sides)._replace(
+            band=band, left_out=left_out
+        )
     if band is None and in_range.sum() > 1:
         return curve._replace(lines=[_fitted_line(series, scales[in_range], log_f[in_range])])
     return curve
@@ -155,8 +164,7 @@ def _summary(series: _Series) -> str:
     alpha = series["alpha"]
     text = f"α = {alpha:.3f}"
     if np.isfinite(series["low"]):
-        # The stored interval is that of H, which is α − 1 for a walk.
-        low, high = np.array([series["low"], series["high"]]) + alpha - series["hurst"]
+        low, high = interval(series.__getitem__, "alpha")
         text += f" ({low:.2f} to {high:.2f}), misfit p = {series['misfit_p']:.2g}"
     if np.isfinite(series["crossover_scale"]):
         text += f", or {series['crossover_short']:.2f} and {series['crossover_long']:.2f}"

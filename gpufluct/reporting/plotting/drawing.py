@@ -34,6 +34,8 @@ MAX_LEGEND_ENTRIES = 14
 
 _DEFAULT_PANEL_SIZE = 2.3, 2.1
 _SCREEN_DPI = 150
+_LEFT_OUT = "hollow: left out of the fit"
+_HOLLOW: dict[str, Any] = {"mfc": "w", "mew": 0.6, "ms": 3.2}
 _LEGEND_ROW_HEIGHT = 0.15  # inches
 _COLOUR_BAR_ARROWS = {  # by whether values lie below the colour range, and above it
     (False, False): "neither",
@@ -150,7 +152,13 @@ def band(axes: Axes, x: np.ndarray, curves: np.ndarray, label: str, **options: A
 def legend(axes: Axes, **options: Any) -> None:
     """Add a legend, unless it would be empty or have more than `MAX_LEGEND_ENTRIES` entries."""
     if 0 < _count_legend_entries(axes) <= MAX_LEGEND_ENTRIES:
-        axes.legend(**options)
+        handles, labels = axes.get_legend_handles_labels()
+        if _has_left_out_points(axes):
+            from matplotlib.lines import Line2D
+
+            handles.append(Line2D([], [], ls="", marker="o", color="0.4", **_HOLLOW))
+            labels.append(_LEFT_OUT)
+        axes.legend(handles, labels, **options)
 
 
 def legend_below(axes: Axes) -> None:
@@ -165,8 +173,13 @@ def legend_below(axes: Axes) -> None:
         return
     count = _count_legend_entries(axes)
     if count <= MAX_LEGEND_ENTRIES and axes.get_subplotspec().is_first_col():  # once for each row
+        count += _has_left_out_points(axes)
         axes.figure.set_figheight(axes.figure.get_figheight() + _LEGEND_ROW_HEIGHT * count)
     legend(axes, loc="upper center", bbox_to_anchor=(0.42, -0.2), handletextpad=0.2)
+
+
+def _has_left_out_points(axes: Axes) -> bool:
+    return any(line.get_gid() == _LEFT_OUT for line in axes.lines)
 
 
 def _count_legend_entries(axes: Axes) -> int:
@@ -177,20 +190,25 @@ def _count_legend_entries(axes: Axes) -> int:
 def fitted(axes: Axes, curve: Curve, label: str, number: int) -> None:
     """Draw a fluctuation curve's points, with its fitted lines or its model and 95% band.
 
-    ``number`` is the index of the curve in its panel, which sets its colour and marker.
+    ``number`` is the index of the curve in its panel, which sets its colour and marker. Points
+    that were left out of the fit are hollow, and `legend` explains them.
     """
     shade = colour(number)
     # The markers shift by one each time that the colours repeat, so no two curves look alike.
     marker = MARKERS[(number + number // len(COLOURS)) % len(MARKERS)]
-    axes.plot(curve.scales, curve.values, marker, color=shade, label=label, ms=2.5)
+    left_out = np.zeros(len(curve.scales), bool) if curve.left_out is None else curve.left_out
+    points = np.array([curve.scales, curve.values])
+    axes.plot(*points[:, ~left_out], marker, color=shade, label=label, ms=2.5)
+    if left_out.any():
+        axes.plot(*points[:, left_out], marker, color=shade, gid=_LEFT_OUT, **_HOLLOW)
     for scales, values in curve.lines:
         axes.plot(scales, values, color=shade, lw=0.8)
     if curve.crossover is not None:
         axes.axvline(curve.crossover, color=shade, ls=":", lw=0.8)
     if curve.band:
-        centre, low, high = curve.band
-        axes.plot(curve.scales, centre, color=shade, lw=0.8)
-        axes.fill_between(curve.scales, low, high, color=shade, alpha=0.2, lw=0)
+        scales, centre, low, high = np.array([curve.scales, *curve.band])[:, ~left_out]
+        axes.plot(scales, centre, color=shade, lw=0.8)
+        axes.fill_between(scales, low, high, color=shade, alpha=0.2, lw=0)
 
 
 def palette(colours: str) -> Any:

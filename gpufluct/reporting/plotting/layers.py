@@ -1,4 +1,4 @@
-"""The figures of a map's optional layers: its windows in time, and its coupling to a reference."""
+"""The figures of a map's optional layers: its windows, its coupling, and what infer adds."""
 
 from typing import TYPE_CHECKING
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from gpufluct.reporting.plotting import drawing, volume
 from gpufluct.results.labelled import Labelled
-from gpufluct.results.types import comparable
+from gpufluct.results.types import comparable, intervals
 
 if TYPE_CHECKING:
     from gpufluct.reporting.plotting.figure import Figure
@@ -46,6 +46,28 @@ def over_time(result: Labelled) -> "Figure":
     band_panel.margins(y=0.2)  # room for the legend above the band
     drawing.legend(band_panel, loc="upper right", borderaxespad=0)
     band_panel.set(xlabel="middle of the window, frames", ylabel=symbol)
+    return figure
+
+
+def inference(result: Labelled) -> "Figure":
+    """Draw the two ends of infer's interval, α where memory is significant, and the fit's start."""
+    view = volume.choose_view(result, result.arrays["mean"].dims)
+    k = next((k for k, method in enumerate(result.method) if method.startswith("infer")), 0)
+    part = result.take({"method": slice(k, k + 1)})
+    ends = np.concatenate(intervals(part, "alpha"))
+    maps = {"lower end of the interval": ends[0], "upper end of the interval": ends[1]}
+    if "memory_q" in result:
+        title = "long memory at a false discovery rate of 5%"
+        maps[title] = np.where(part.memory_q[0] < _SIGNIFICANCE, part.alpha[0], np.nan)
+    has_periods = "period_low" in result
+    figure, grid = drawing.flow(len(maps) + has_periods, 2, view.panel_size)
+    for axes, (title, values) in zip(grid, maps.items(), strict=False):
+        view.draw(axes, values, "α", among=ends)
+        axes.set_title(title)
+    if has_periods:
+        view.draw(grid[-1], part.period_low[0], "frames", "magma")
+        grid[-1].set_title("shortest fitted period")
+    figure.supxlabel("Grey is no value, or no significant memory.")
     return figure
 
 

@@ -101,12 +101,12 @@ def for_method(method: str, scales: np.ndarray, length: int) -> Model | None:
 
 @functools.lru_cache(maxsize=64)
 def _inferred_model(scales: tuple[int, ...], length: int) -> Model:
-    from gpufluct.kernels.fitting import bands, likelihood
+    from gpufluct.kernels.fitting import bands, deviance
     from gpufluct.theory import sensors
 
     edges = bands.edges(scales)
     family = sensors.family(tuple(edges.tolist()), length >= sensors.LONG)
-    nearest_length = np.abs(np.log(likelihood.LENGTHS / length)).argmin()
+    nearest_length = np.abs(np.log(deviance.LENGTHS / length)).argmin()
     alphas = sensors.ALPHAS[::_INFER_ALPHA_STRIDE]
     power = np.concatenate(family.power)[:, ::_INFER_ALPHA_STRIDE].swapaxes(0, 1)
     penalty = np.concatenate(family.penalty)[:, ::_INFER_ALPHA_STRIDE, nearest_length].T

@@ -21,7 +21,8 @@ async function unpackAll(packed) {
 const shared = await unpackAll(map.layers);
 for (const method of map.methods) {
   const layers = await unpackAll(method.layers);
-  method.layers = { hurst: layers.alpha, ...layers, ...shared };
+  method.layers = { ...layers, hurst: layers.hurst ?? layers.alpha, ...shared };
+  if (method.fittedBands) method.fittedBands = await unpack(method.fittedBands);
   method.curves = await unpack(method.curves);
   if (method.overTime) method.layers[OVER_TIME] = await unpack(method.overTime);
   if (method.lines) method.lines = await unpackAll(method.lines);
@@ -36,6 +37,22 @@ const slice = () => sliced.reduce((at, axis) => at * axis.labels.length + axis.s
 const fitEnds = () => (method().offset === null ? fitted : [byId("fit-low"), byId("fit-high")].map((slider) => slider.valueAsNumber));
 const isRefitted = () => fitEnds().some((end, k) => end !== fitted[k]);
 const logF = (pixel, scale) => method().curves[scale * map.shown + pixel];
+
+/** Return whether the stored fit of a pixel used a scale. Infer chooses the scales for each pixel. */
+function isFitted(pixel, scale) {
+  const { fittedBands } = method();
+  return fittedBands ? fittedBands[scale * map.shown + pixel] > 0 : scale >= fitted[0] && scale <= fitted[1];
+}
+
+/** Return the runs of bands that lie between a pixel's fitted ones, as text such as "8–13". */
+function periodsLeftOut(pixel) {
+  const ends = new Map(); // of each run, by the last fitted scale below it
+  const used = range(scales.length).filter((k) => isFitted(pixel, k));
+  for (let k = used[0]; k < used.at(-1); k++) {
+    if (!isFitted(pixel, k) && isKnown(logF(pixel, k))) ends.set(scales[used.findLast((below) => below < k)], scales[k]);
+  }
+  return [...ends].map((run) => run.join("–")).join(", ");
+}
 
 /** The index of the chosen pixel within a slice. It stays the same when the slice changes. */
 let chosen = 0;
@@ -128,7 +145,7 @@ function modelBand(pixel, alpha) {
   const below = Math.min(Math.max(alphas.findLastIndex((tabulated) => tabulated <= alpha), 0), alphas.length - 2);
   const share = Math.min(Math.max((alpha - alphas[below]) / (alphas[below + 1] - alphas[below]), 0), 1);
   const mixed = (values, size, at) => (1 - share) * values[below * size + at] + share * values[(below + 1) * size + at];
-  const inside = range(scales.length).filter((k) => k >= fitted[0] && k <= fitted[1] && isKnown(logF(pixel, k)));
+  const inside = range(scales.length).filter((k) => isFitted(pixel, k) && isKnown(logF(pixel, k)));
   const weights = inside.map((k) => mixed(freedom, scales.length, k));
   const weighted = (values) => values.reduce((sum, value, k) => sum + weights[k] * value, 0);
   const total = weighted(weights.map(() => 1));
@@ -177,9 +194,16 @@ function drawPixel() {
   const value = (name) => layerValues(name)(pixel);
   // JavaScript's & is signed, so bit 31 gives a negative number.
   const flags = map.flags.filter(([bit]) => (value("flags") & bit) !== 0);
-  const facts = { α: formatNumber(value("alpha")), H: formatNumber(value("hurst")) };
-  if (isKnown(value("low"))) facts["interval of H"] = `${formatNumber(value("low"))} to ${formatNumber(value("high"))}`;
-  const further = ["coupling", "coupling_p", "misfit_p", "memory_p", "r2", "mean", "variance"].filter((name) => isKnown(value(name)));
+  const span = (low, high) => `${formatNumber(value(low))} to ${formatNumber(value(high))}`;
+  const facts = { α: formatNumber(value("alpha")) };
+  if (isKnown(value("alpha_low"))) facts["interval of α"] = span("alpha_low", "alpha_high");
+  if (isKnown(value("period_low"))) {
+    const gaps = periodsLeftOut(pixel);
+    facts["fitted periods"] = `${Math.round(value("period_low"))} to ${Math.round(value("period_high"))} frames${gaps && `, without ${gaps}`}`;
+  }
+  facts.H = formatNumber(value("hurst"));
+  if (isKnown(value("low"))) facts["interval of H"] = span("low", "high");
+  const further = ["coupling", "coupling_p", "memory_q", "misfit_p", "memory_p", "r2", "mean", "variance"].filter((name) => isKnown(value(name)));
   facts.also = further.map((name) => `${name} ${formatNumber(value(name))}`).join(", ") || "–";
   facts.status = map.statuses[value("status")];
   const terms = Object.entries(facts).flatMap(([term, text]) => [element("dt", term), element("dd", text)]);
@@ -188,17 +212,18 @@ function drawPixel() {
   byId("pixel").querySelector("dl").replaceChildren(...terms, element("dt", "flags"), advice);
 
   const [first, last] = fitEnds();
-  const ends = [scales[first], scales[last]];
+  const hasNumber = isKnown(value("alpha"));
+  const leftOut = method().fittedBands && hasNumber ? scales.map((_, k) => !isFitted(pixel, k)) : null;
+  const ends = (leftOut ? [leftOut.indexOf(false), leftOut.lastIndexOf(false)] : [first, last]).map((k) => scales[k]);
   const stored = method().lines; // present if an unweighted fit would not give this method's slope
   const line = stored
     ? { slope: stored.slope[pixel], intercept: stored.intercept[pixel] }
     : fitLine(logScales, (scale) => logF(pixel, scale), first, last);
-  const hasNumber = isKnown(value("alpha"));
   const band = method().model && hasNumber ? modelBand(pixel, value("alpha")) : null;
   const lines = band || !hasNumber ? [] : [[ends, ends.map((end) => (line.intercept + line.slope * Math.log(end)) / Math.LN10)]];
   const values = scales.map((_, scale) => logF(pixel, scale) / Math.LN10);
   const shade = { type: "rect", x0: ends[0], x1: ends[1], yref: "paper", y0: 0, y1: 1, layer: "below", fillcolor: "#f3f5f8", line: { width: 0 } };
-  plotCurves(byId("curve"), [{ summary: method().name, scales, values, lines, band }], { shapes: [shade] });
+  plotCurves(byId("curve"), [{ summary: method().name, scales, values, lines, band, leftOut }], { shapes: [shade] });
 
   if (map.windows) drawHistory(pixel);
 
@@ -239,7 +264,7 @@ function chooseMethod() {
   resetFit();
 
   const before = byId("layer").value || (map.windows ? OVER_TIME : map.firstLayer);
-  const names = Object.keys(method().layers);
+  const names = [...new Set([map.firstLayer, ...Object.keys(method().layers)])].filter((name) => name in method().layers);
   fillSelect(byId("layer"), names, names);
   byId("layer").value = names.includes(before) ? before : map.firstLayer;
   for (const control of byId("fit").querySelectorAll("input, button")) control.disabled = method().offset === null;

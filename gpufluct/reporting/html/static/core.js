@@ -71,15 +71,19 @@ function plotCurves(target, curves, layout = {}) {
       fits.push({ ...edge, y: inside(low) }, { ...edge, y: inside(high), ...band });
       fits.push({ ...edge, y: inside(centre), line: { color, width: 1.5 } });
     }
+    const kept = (_, k) => !curve.leftOut?.[k];
     const points = {
-      x: curve.scales,
-      y: curve.values,
+      x: curve.scales.filter(kept),
+      y: curve.values.filter(kept),
       mode: "markers",
       marker: { color, size: 6, symbol: number },
       name: label(curve.summary),
       hovertemplate: "N = %{x}<br>log₁₀ F = %{y:.3f}<extra></extra>",
     };
-    return [...fits, points];
+    const leftOut = (_, k) => curve.leftOut?.[k];
+    const marker = { ...points.marker, symbol: 100 + number }; // Plotly's hollow symbols start at 100
+    const hollow = { ...points, x: curve.scales.filter(leftOut), y: curve.values.filter(leftOut), marker, name: "left out of the fit" };
+    return [...fits, points, ...(hollow.x.length ? [hollow] : [])];
   });
   const xaxis = scaleAxis(curves[0]?.scales ?? [1]);
   const entries = traces.filter((trace) => trace.showlegend !== false).length;
