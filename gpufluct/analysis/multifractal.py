@@ -16,7 +16,7 @@ from gpufluct.analysis.estimators.spectra import Spectra
 from gpufluct.analysis.surrogates import monte_carlo_p, statistic_of_surrogates
 from gpufluct.arguments import Seed, check_choice, check_whole, number_list, whole_seed
 from gpufluct.engine import devices
-from gpufluct.flags import DTYPE
+from gpufluct.flags import DTYPE, Flag, raised
 from gpufluct.kernels.analyses.moments import Moments
 from gpufluct.kernels.fitting import fit as fitting
 from gpufluct.kernels.scales import Scales
@@ -30,6 +30,7 @@ from gpufluct.results.types import Multifractal
 Form = Literal["windows", "samples"]
 
 _MIN_ORDERS_FOR_WIDTH = 3
+_MAX_SPECTRUM = 1.1  # f is a dimension of a set of times, so only noise can take it above 1
 _MIN_SURROGATES_FOR_TEST = 19  # the smallest possible p-value is 1 / (surrogates + 1)
 
 
@@ -80,7 +81,8 @@ def multifractal(
         season: The period of a known cycle to remove, as in `estimate`.
         surrogates: How many IAAFT surrogates of each series, or of a walk's steps, to test the
             width against. With 19, ``width_p`` is 0.05 if none of them is as wide. The test needs
-            at least three orders.
+            at least three orders. Gaps that were filled, by ``nan_policy`` or by other software,
+            are filled alike in the surrogates.
         seed: The seed of the surrogates: a whole number, a NumPy generator, or ``None`` for a fresh
             one.
         missing: The value or values that mark a lost sample, as in `estimate`.
@@ -93,7 +95,8 @@ def multifractal(
         of the strength, and ``width_p`` is its p-value, or NaN without surrogates. These two,
         ``status`` and ``flags`` have the shape of the batch. ``fluctuation`` holds F_q(N), with the
         shape (*batch, q, scale). ``flat``, of shape (*batch, scale), counts the windows or samples
-        that were left out for q ≤ 0 because their residual is only rounding error.
+        that were left out for q ≤ 0 because their residual is only rounding error. A spectrum that
+        exceeds 1.1 anywhere has the flag ``IMPOSSIBLE_SPECTRUM``.
 
     Examples:
         >>> import gpufluct as gf
@@ -128,6 +131,10 @@ def multifractal(
     inputs = provenance.checked(inputs, suspects=exponents.suspicions)
     inputs = dataclasses.replace(inputs, flags=inputs.flags | estimation.reach_flags().item())
     tau, strength, width = analysis.spectrum(exponents)
+    # The spectrum is judged in the precision in which it is stored.
+    spectrum = (orders * strength - tau).astype(inputs.dtype)
+    is_impossible = (spectrum.astype(float) > _MAX_SPECTRUM).any(-1)
+    flags = exponents.flags | raised({Flag.IMPOSSIBLE_SPECTRUM: is_impossible})
 
     seed = whole_seed(seed)
     width_p = np.full(len(width), np.nan)
@@ -145,10 +152,10 @@ def multifractal(
     result.add_axis("scale", request.task.scales)
     dims = "method", *inputs.labels.dims
     result.add([*dims, "q"], h=shaped(exponents.h.T), tau=shaped(tau), strength=shaped(strength))
-    result.add([*dims, "q"], spectrum=shaped(orders * strength - tau))
+    result.add([*dims, "q"], spectrum=shaped(spectrum))
     result.add(dims, width=shaped(width), width_p=shaped(width_p, float))
     result.add(dims, status=shaped(exponents.status, np.uint8))
-    result.add(dims, flags=shaped(exponents.flags, DTYPE))
+    result.add(dims, flags=shaped(flags, DTYPE))
     result.add([*dims, "q", "scale"], fluctuation=shaped(exponents.fluctuation.T))
     result.add([*dims, "scale"], flat=shaped(exponents.flat.T, int))
     return provenance.annotated(Multifractal.from_labelled(result), inputs)

@@ -14,6 +14,7 @@ from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from gpufluct import progress
+from gpufluct.analysis.filled_gaps import find_filling
 from gpufluct.arguments import Seed, check_choice, check_whole, whole_seed
 from gpufluct.engine import devices, memory, run, tiling
 from gpufluct.engine.threads import all_in_threads
@@ -22,6 +23,7 @@ from gpufluct.preprocessing.inputs import Inputs, gather
 from gpufluct.preprocessing.preparation import AllOptions
 from gpufluct.preprocessing.prepare import gather_prepared
 from gpufluct.processes import surrogates as makers
+from gpufluct.processes.surrogates import Filling
 
 Surrogate = Literal["shuffle", "iaaft"]
 
@@ -87,6 +89,8 @@ def statistic_of_surrogates(
 ) -> Float[np.ndarray, "surrogate batch"]:
     """Compute a statistic of IAAFT surrogates of each series, in bounded memory.
 
+    If a series has gaps that were filled, here or by other software, its surrogates get them too.
+
     Args:
         inputs: The series.
         statistic: A function that returns one number for each series of a batch.
@@ -97,10 +101,10 @@ def statistic_of_surrogates(
     """
     values = np.full((count, len(inputs.lengths)), np.nan)
     with progress.if_slow("Surrogates", len(inputs.lengths)) as advance:
-        for rows, series in _groups_of_equal_length(inputs, _MAX_SAMPLES_AT_ONCE // count):
-            series = series.astype(inputs.dtype)
+        max_samples = _MAX_SAMPLES_AT_ONCE // count
+        for rows, series, filling in _similar_groups(inputs, max_samples, walk):
             noise = np.diff(series) if walk else series
-            drawn = _draw("iaaft", noise, rows, count, seed, inputs.dtype)
+            drawn = _draw("iaaft", noise, rows, count, seed, inputs.dtype, filling)
             if walk:
                 from_zero = np.pad(drawn, [(0, 0), (0, 0), (1, 0)])
                 drawn = from_zero.cumsum(-1, float).astype(drawn.dtype)
@@ -121,32 +125,60 @@ def monte_carlo_p(
     return np.where(np.isfinite(observed) & (count > 0), (as_large + 1) / (count + 1), np.nan)
 
 
+def _similar_groups(
+    inputs: Inputs, max_samples: int, walk: bool
+) -> Iterator[tuple[np.ndarray, np.ndarray, Filling | None]]:
+    """Yield groups of series of one length, in which either all or none have filled gaps.
+
+    Each group is given as its positions in the batch, a (series, time) array, and the stacked rules
+    that fill its gaps, if it has any.
+    """
+    for rows, series, is_interpolated in _groups_of_equal_length(inputs, max_samples):
+        fillings = [find_filling(*each, walk) for each in zip(series, is_interpolated, strict=True)]
+        has_gaps = np.array([filling is not None for filling in fillings])
+        if not has_gaps.all():
+            yield rows[~has_gaps], series[~has_gaps], None
+        if has_gaps.any():
+            stacked = jax.tree.map(lambda *arrays: np.stack(arrays), *filter(None, fillings))
+            yield rows[has_gaps], series[has_gaps], stacked
+
+
 def _groups_of_equal_length(
     inputs: Inputs, max_samples: int
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield groups of series, as their positions in the batch and a (series, time) array.
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Yield groups of series, after applying the ``nan_policy``.
 
-    The ``nan_policy`` is applied first. A group has at most
-    ``max_samples`` samples, unless it is a single series.
+    Each group is given as its positions in the batch, a (series, time) array, and a mask of the
+    samples that were interpolated. It has at most ``max_samples`` samples, unless it is one series.
     """
     for positions, block in inputs.blocks():
         ready, _ = block.ready(positions)
-        series = ready.series
+        series, with_gaps = ready.series, block.series
         for length in np.unique(ready.lengths[ready.lengths >= _MIN_LENGTH]):
             rows = np.flatnonzero(ready.lengths == length)
             group_size = max(max_samples // length, 1)
             for group in np.split(rows, range(group_size, len(rows), group_size)):
-                samples = np.stack([series[row] for row in group.tolist()])
-                yield np.asarray(positions)[group], samples
+                samples = np.stack([series[row] for row in group.tolist()]).astype(inputs.dtype)
+                is_interpolated = np.zeros(samples.shape, bool)
+                if block.nan_policy == "interpolate":
+                    is_interpolated = ~np.isfinite([with_gaps[row] for row in group.tolist()])
+                yield np.asarray(positions)[group], samples, is_interpolated
 
 
 def _draw(
-    kind: str, x: np.ndarray, positions: ArrayLike, count: int, seed: int, dtype: np.dtype
+    kind: str,
+    x: np.ndarray,
+    positions: ArrayLike,
+    count: int,
+    seed: int,
+    dtype: np.dtype,
+    filling: Filling | None = None,
 ) -> np.ndarray:
     """Return surrogates of the rows of ``x``, with the shape (count, series, time).
 
     A surrogate's random numbers depend only on the seed, on its number, and on its series' position
-    in the user's batch. They are therefore the same however the work is divided.
+    in the user's batch. They are therefore the same however the work is divided. A ``filling``,
+    with a first axis over the rows, applies only to IAAFT.
     """
     needed = count * x.size * dtype.itemsize
     memory.check(needed, f"{count:,} surrogates of each series", "draw fewer at a time")
@@ -157,8 +189,11 @@ def _draw(
         # The last call is as large as the others, so that they share one compilation.
         number, row = np.divmod(np.arange(start, start + step), len(x))
         indices = np.stack([np.take(positions, row), number], axis=1).astype(np.uint32)
+        arguments: list[Any] = [x[row].astype(dtype)]
+        if filling is not None:
+            arguments.append(Filling(*(array[row] for array in filling)))
         with run.settings(device):
-            drawn = _kernel(kind, np.array([seed, 0], np.uint32), indices, x[row].astype(dtype))
+            drawn = _kernel(kind, np.array([seed, 0], np.uint32), indices, *arguments)
         out[start : start + len(row)] = np.asarray(drawn)[: len(out) - start]
 
     def fill_all(tiles: tiling.Tiling) -> None:
@@ -169,6 +204,8 @@ def _draw(
             all_in_threads(fill_from, starts, devices.cores(), lambda start: advance(step))
 
     series_bytes = out[:1].nbytes or 1
+    if filling is not None:
+        series_bytes += sum(array[0].nbytes for array in filling)
     run.shrinking(fill_all, tiling.choose(len(out), series_bytes, [device]), x.shape[1])
     out = out.reshape(count, *x.shape)
     out[:, ~np.isfinite(x).all(1)] = np.nan
@@ -176,12 +213,12 @@ def _draw(
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _kernel(kind: str, seed: jax.Array, indices: jax.Array, x: jax.Array) -> jax.Array:
+def _kernel(kind: str, seed: jax.Array, indices: jax.Array, *arguments: Any) -> jax.Array:
     """Draw a surrogate of each row, with a key made from the seed and that row of ``indices``."""
 
-    def draw_one(row_indices: jax.Array, series: jax.Array) -> jax.Array:
+    def draw_one(row_indices: jax.Array, *row_arguments: Any) -> jax.Array:
         root_key = jax.random.wrap_key_data(seed, impl="threefry2x32")
         key = functools.reduce(jax.random.fold_in, row_indices, root_key)
-        return getattr(makers, kind)(key, series)
+        return getattr(makers, kind)(key, *row_arguments)
 
-    return jax.vmap(draw_one)(indices, x)
+    return jax.vmap(draw_one)(indices, *arguments)
