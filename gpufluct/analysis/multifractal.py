@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from gpufluct import limits, messages
 from gpufluct.analysis.estimators.settings import Settings
 from gpufluct.analysis.estimators.spectra import Spectra
-from gpufluct.analysis.surrogates import monte_carlo_p, statistic_of_surrogates
+from gpufluct.analysis.surrogates import p_against_surrogates
 from gpufluct.arguments import Seed, check_choice, check_whole, number_list, whole_seed
 from gpufluct.engine import devices
 from gpufluct.flags import DTYPE, Flag, raised
@@ -82,7 +82,7 @@ def multifractal(
         surrogates: How many IAAFT surrogates of each series, or of a walk's steps, to test the
             width against. With 19, ``width_p`` is 0.05 if none of them is as wide. The test needs
             at least three orders. Gaps that were filled, by ``nan_policy`` or by other software,
-            are filled alike in the surrogates.
+            widen ``width``, but are left out of the test.
         seed: The seed of the surrogates: a whole number, a NumPy generator, or ``None`` for a fresh
             one.
         missing: The value or values that mark a lost sample, as in `estimate`.
@@ -139,8 +139,9 @@ def multifractal(
     seed = whole_seed(seed)
     width_p = np.full(len(width), np.nan)
     if surrogates:
-        widths = statistic_of_surrogates(inputs, analysis.widths, surrogates, seed, request.walk)
-        width_p = monte_carlo_p(width, widths)
+        width_p = p_against_surrogates(
+            inputs, width, analysis.widths, surrogates, seed, request.walk
+        )
 
     def shaped(values: np.ndarray, dtype: Any = inputs.dtype) -> np.ndarray:
         """Reshape an array from (series, ...) to (method, *batch, ...)."""

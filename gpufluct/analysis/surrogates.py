@@ -84,33 +84,56 @@ def surrogates(
     return np.moveaxis(drawn.reshape(count, *inputs.shape, inputs.longest), -1, time_axis)
 
 
-def statistic_of_surrogates(
-    inputs: Inputs, statistic: Callable[[Inputs], np.ndarray], count: int, seed: int, walk: bool
-) -> Float[np.ndarray, "surrogate batch"]:
-    """Compute a statistic of IAAFT surrogates of each series, in bounded memory.
+def p_against_surrogates(
+    inputs: Inputs,
+    observed: np.ndarray,
+    statistic: Callable[[Inputs], np.ndarray],
+    count: int,
+    seed: int,
+    walk: bool,
+) -> np.ndarray:
+    """Rank a statistic of each series among those of its IAAFT surrogates, in bounded memory.
 
     If a series has gaps that were filled, here or by other software, its surrogates get them too.
+    The filled samples are then cut out of both before they are compared, because such quiet
+    stretches would decide the statistic and hide what the measured samples show.
 
     Args:
         inputs: The series.
+        observed: The statistic of each whole series.
         statistic: A function that returns one number for each series of a batch.
         count: The number of surrogates of each series.
         seed: The seed of the surrogates.
         walk: Whether the series are walks. A walk's surrogate is the running sum of a surrogate of
             its steps.
     """
+    observed = observed.copy()
     values = np.full((count, len(inputs.lengths)), np.nan)
     with progress.if_slow("Surrogates", len(inputs.lengths)) as advance:
         max_samples = _MAX_SAMPLES_AT_ONCE // count
         for rows, series, filling in _similar_groups(inputs, max_samples, walk):
             noise = np.diff(series) if walk else series
             drawn = _draw("iaaft", noise, rows, count, seed, inputs.dtype, filling)
-            if walk:
-                from_zero = np.pad(drawn, [(0, 0), (0, 0), (1, 0)])
-                drawn = from_zero.cumsum(-1, float).astype(drawn.dtype)
-            values[:, rows] = statistic(gather(drawn)).reshape(count, -1)
+            if filling is None:
+                values[:, rows] = statistic(gather(_as_series(drawn, walk))).reshape(count, -1)
+            else:
+                measured = [
+                    _as_series(version[~is_filled], walk)
+                    for versions in (noise, *drawn)
+                    for version, is_filled in zip(versions, filling.is_filled, strict=True)
+                ]
+                found = statistic(gather(measured)).reshape(1 + count, -1)
+                observed[rows] = np.where(np.isfinite(observed[rows]), found[0], np.nan)
+                values[:, rows] = found[1:]
             advance(len(rows))
-    return values
+    return monte_carlo_p(observed, values)
+
+
+def _as_series(noise: np.ndarray, walk: bool) -> np.ndarray:
+    """Return the noise itself or, for a walk, its running sum from zero along the last axis."""
+    if not walk:
+        return noise
+    return np.insert(noise, 0, 0, axis=-1).cumsum(-1, float).astype(noise.dtype)
 
 
 def monte_carlo_p(

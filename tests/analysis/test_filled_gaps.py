@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from scipy import signal
 
 import gpufluct as gf
 from gpufluct.analysis.filled_gaps import find_filling
-from gpufluct.analysis.surrogates import statistic_of_surrogates
+from gpufluct.analysis.surrogates import p_against_surrogates
 from gpufluct.preprocessing.inputs import gather
 
 from measured import fgn
@@ -29,14 +29,14 @@ def filled(x, how):
     return FILLS[how](pd.DataFrame(np.where(IS_GAP, np.nan, x).T)).to_numpy().T
 
 
-def drawn_for_the_test(x, nan_policy="propagate"):
+def drawn_for_the_test(x):
     drawn = []
 
     def keep(inputs):
         drawn.append(inputs.array)
         return np.zeros(inputs.shape)
 
-    statistic_of_surrogates(gather(x, nan_policy=nan_policy), keep, 2, 0, walk=False)
+    p_against_surrogates(gather(x), np.zeros(len(x)), keep, 2, 0, walk=False)
     return drawn
 
 
@@ -58,13 +58,15 @@ def test_series_without_gaps_have_none_recognised(rng):
 
 
 @pytest.mark.parametrize("how", FILLS)
-def test_surrogates_are_filled_alike_and_those_of_a_complete_series_are_unchanged(how, rng):
+def test_only_measured_samples_are_compared_and_surrogates_of_a_complete_series_are_unchanged(
+    how, rng
+):
     x = rng.normal(size=(2, LENGTH))
     x[:1] = filled(x[:1], how)
     complete, with_gaps = drawn_for_the_test(x)
     assert_array_equal(complete[:, 0], gf.surrogates(x, "iaaft", 2)[:, 1])
-    assert_allclose(with_gaps[:, 0], filled(with_gaps[:, 0], how), atol=1e-12)
-    assert_array_equal(np.sort(with_gaps[0, 0, ~IS_GAP]), np.sort(x[0, ~IS_GAP]))
+    assert_array_equal(with_gaps[0], x[0, ~IS_GAP])
+    assert_array_equal(np.sort(with_gaps[1]), np.sort(x[0, ~IS_GAP]))
 
 
 @pytest.mark.slow
@@ -78,6 +80,14 @@ def test_filled_gaps_do_not_make_a_noise_multifractal(how, rng):
         found = gf.multifractal(np.float32(np.where(IS_GAP, np.nan, x)), nan_policy=how, **options)
     assert np.mean(found.width_p <= 0.05) <= 0.1
     assert found.width_p.mean() == pytest.approx(0.525, abs=0.1)
+
+
+@pytest.mark.slow
+def test_a_multifractal_is_found_despite_filled_gaps(rng):
+    volatility = gf.simulate("cascade(weight=0.8, random=true)", LENGTH, 32)
+    x = filled(rng.normal(size=volatility.shape) * np.sqrt(volatility), "line")
+    found = gf.multifractal(np.float32(x), fit=(16, None), surrogates=19)
+    assert np.mean(found.width_p <= 0.05) > 0.2
 
 
 @pytest.mark.slow

@@ -56,7 +56,11 @@ def test_a_cascade_is_wider_than_its_surrogates_and_a_noise_is_not(rng):
 def test_a_rising_h_is_flagged(rng):
     options = {"q": [-2, 0, 2, 4], "fit": (16, None)}
     clean = np.float32(fgn(rng, 0.9, 256, 400))
-    assert np.mean(gf.multifractal(clean, **options).flags & Flag.IMPOSSIBLE_SPECTRUM > 0) <= 0.07
+    noise = gf.multifractal(clean, **options)
+    is_flagged = noise.flags & Flag.IMPOSSIBLE_SPECTRUM > 0
+    is_high = noise.spectrum.max(1) > 1.1
+    assert is_flagged[is_high].all()
+    assert np.mean(is_flagged[~is_high]) <= 0.07
     # A smooth bump is loud in the large windows that hold it, and quiet in the small ones.
     bump = 10 * np.exp(-(((np.arange(1024) - 333) / 40) ** 2))
     found = gf.multifractal(np.float32(rng.normal(size=(8, 1024)) + bump), **options)
