@@ -63,8 +63,8 @@ class Flag(enum.IntFlag):
     )
     SHIFT = (
         1 << 5,
-        "The level shifts at one moment, which looks like memory. Analyse each side separately, "
-        "or in a map use `common_mode=True`.",
+        "The level shifts, once or in repeated steps, which looks like memory. Analyse the "
+        "stretches between the shifts separately, or in a map use `common_mode=True`.",
     )
     WARM_UP = (
         1 << 6,
@@ -73,12 +73,13 @@ class Flag(enum.IntFlag):
     )
     CYCLE = (
         1 << 7,
-        "A cycle or a slow bend stands out of the spectrum. Remove a cycle with `season`, or "
-        "use `fit` to choose the scales on one side of it.",
+        "A slow cycle or a bend stands out of the spectrum. Remove a cycle with `season`, or "
+        "use `fit` to choose scales below its period.",
     )
     INTERPOLATED = (
         1 << 8,
-        "Gaps were interpolated, which invents memory. Use `nan_policy='omit'`.",
+        "Gaps were interpolated, which invents memory. Use `nan_policy='omit'`. If other software "
+        "filled them, go back to the samples as they were recorded.",
     )
     IMPOSSIBLE_SPECTRUM = (
         1 << 9,
@@ -148,12 +149,6 @@ class Flag(enum.IntFlag):
         "The power falls away at the longest periods, as it does after a high-pass filter or "
         "detrending, which hides memory. Analyse the unfiltered series, or use `fit` to stay well "
         "below the filter's cut-off period.",
-    )
-    STEPS = (
-        1 << 23,
-        "The level seems to move in small steps, as when a sensor recalibrates itself, which "
-        "looks like memory. Analyse the stretches between the steps, or in a map use "
-        "`common_mode=True`.",
     )
 
     def __str__(self) -> str:

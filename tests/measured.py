@@ -1,7 +1,7 @@
 """Series as sensors record them, drawn with NumPy alone."""
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.signal import butter, lfilter, sosfilt
 
 
 def gaussian(rng, covariance, count):
@@ -30,6 +30,12 @@ def pink(rng, length=1024, count=512):
 
 def low_passed(x, pole):
     return lfilter([1], [1, -pole], x)
+
+
+def butterworth(x, order, period, band="lowpass"):
+    """The filter settles on a mirror image of the series' start."""
+    sections = butter(order, 2 / period, band, output="sos")
+    return sosfilt(sections, np.concatenate([x[..., ::-1], x], -1))[..., x.shape[-1] :]
 
 
 def plus(x, fault):

@@ -34,8 +34,12 @@ def infer(
     through a low-pass filter, under white noise, or both. The interval holds every α whose best
     spectrum fits nearly as well as the best of all. Nothing is simulated.
 
-    It cannot allow for outliers, a shift in level, a warm-up or a cycle. It looks for them, and
-    reports them in the result's ``flags`` and ``notes``.
+    The exponent describes the slow end of the spectrum. Bands that hold a peak or a line, such as
+    breathing or mains hum, are left out. So are the shortest periods, if they have a shape of their
+    own. The result says which periods were fitted.
+
+    It looks for outliers, shifts in level, a warm-up, a slow cycle, a high-pass filter and joined
+    gaps, and reports them in the result's ``flags`` and ``notes``.
 
     Args:
         x: The series, or what `read` returned, as in `estimate`. At least 32 samples are needed.
@@ -55,11 +59,14 @@ def infer(
             ``confounds``, ``confound_columns`` and ``envelope``.
 
     Returns:
-        An `Inferred`, which has the fields that `estimate` returns and five more, each with the
-        shape of the batch. ``low`` and ``high`` are the ends of the confidence interval of
-        ``hurst``, and ``stderr`` is the standard error that its width implies. ``memory_p`` tests
-        for long memory against AR(1) alone. A small ``misfit_p`` means that no spectrum of the
-        family fits. In a batch of both noises and walks, compare the series by ``alpha``.
+        An `Inferred`, which has the fields that `estimate` returns and these further ones, with the
+        shape of the batch. ``alpha_low`` and ``alpha_high`` are the ends of the confidence interval
+        of α, and ``low`` and ``high`` are those of ``hurst``. ``stderr`` is the standard error that
+        their distance implies. ``memory_p`` tests for long memory against ARMA processes, and
+        ``memory_q`` corrects it for the false discovery rate over the batch. A small ``misfit_p``
+        means that no spectrum fits. ``period_low`` and ``period_high`` bound the fitted periods,
+        and ``fitted``, with a further axis of scales, marks each fitted band. Compare series by
+        ``alpha``, because ``hurst`` jumps by 1 between a noise and a walk.
 
     Examples:
         >>> import gpufluct as gf

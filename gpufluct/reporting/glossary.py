@@ -39,8 +39,7 @@ COMMON = {
     "warning": "A warning that was given when the input was read",
     # Pairs of series
     "coupling": "The mean of the detrended cross-correlation ρ over the fitted scales",
-    "coupling_p": "The probability that independent series with the same exponents give as large "
-    "a coupling",
+    "coupling_p": "The probability that independent series like these give such a coupling",
     # Windows
     "window": "The number of the window",
     "section": "A named span of a record",

@@ -18,7 +18,8 @@ from gpufluct.status import Status
 
 COUPLING = (
     "The coupling of a pair is the mean of its detrended cross-correlation ρ(N) over the fitted "
-    "scales. Any p-value comes from simulated independent series with the same exponents."
+    "scales. Any p-value comes from a t test against copies of the pair that were shifted in time "
+    "or, in a result of gpufluct 0.3, from simulated independent series."
 )
 
 _METHOD_NAMES = {
@@ -99,7 +100,7 @@ def inference(result: Labelled, methods: Sequence[str]) -> list[str]:
     if "memory_q" in result or "section_memory_q" in result:
         sentences.append(
             "Long memory was tested against a short-memory "
-            f"{'ARMA(1, 1)' if chooses_periods else 'AR(1)'} model. Those p-values were "
+            f"{'ARMA(2, 1)' if chooses_periods else 'AR(1)'} model. Those p-values were "
             "corrected for the false discovery rate by the method of Benjamini and Hochberg."
         )
     return sentences

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import gpufluct as gf
 from gpufluct import Flag
 
-from measured import arfima, fgn, low_passed, noisy, pink, plus
+from measured import arfima, butterworth, fgn, low_passed, noisy, pink, plus
 
 TIME = np.arange(1024) / 1024
 
@@ -23,13 +23,14 @@ ALLOWED = {
     "ar 0.2": (0.5, lambda rng: low_passed(fgn(rng, 0.5), 0.2)),
     "ar 0.6 on fgn": (0.7, lambda rng: low_passed(fgn(rng, 0.7), 0.6)),
     "white noise": (0.8, lambda rng: noisy(rng, fgn(rng, 0.8), 1)),
+    "cycle": (0.7, lambda rng: plus(fgn(rng, 0.7), np.sin(130 * TIME))),
     "quantized": (0.7, lambda rng: np.round(fgn(rng, 0.7) / (2 * np.sqrt(2)))),
 }
 FLAGGED = {
     "outliers": (Flag.OUTLIERS, lambda rng, x: plus(x, 8 * (rng.random(x.shape) < 0.01))),
     "tails": (Flag.OUTLIERS, lambda rng, x: x / np.sqrt(rng.chisquare(3, x.shape))),
     "shift": (Flag.SHIFT, lambda rng, x: plus(x, 2 * (rng.uniform(0.25, 0.75, (512, 1)) < TIME))),
-    "cycle": (Flag.CYCLE, lambda rng, x: plus(x, np.sin(130 * TIME))),
+    "high-pass": (Flag.HIGH_PASS, lambda rng, x: butterworth(x, 4, 100, "highpass")),
     "bend": (Flag.CYCLE, lambda rng, x: plus(x, 3 * (2 * TIME - 1) ** 2)),
     "warm-up": (Flag.WARM_UP, lambda rng, x: plus(x, 3 * np.exp(-20 * TIME))),
 }
@@ -86,7 +87,7 @@ def test_a_walk_under_much_noise_seldom_misses_in_silence(rng):
 def test_memory_is_told_from_a_low_pass(rng):
     short = [infer(low_passed(fgn(rng, 0.5), pole)).memory_p for pole in (0, 0.2, 0.4, 0.6)]
     assert np.mean(np.array(short) < 0.05) <= 0.07
-    assert np.mean(infer(fgn(rng, 0.7)).memory_p < 0.05) >= 0.9
+    assert np.mean(infer(fgn(rng, 0.7)).memory_p < 0.05) >= 0.7  # the rival is ARMA(2, 1)
 
 
 def test_a_walk_needs_no_telling(rng):
@@ -124,12 +125,12 @@ def test_a_series_gets_the_same_alone_in_a_batch_and_in_other_units(rng):
 def test_the_nile_is_within_the_published_estimates(data):
     found = gf.infer(np.loadtxt(data / "nile/minima.txt"))
     assert found.low < 0.84 < 0.90 < found.high
-    assert found.memory_p < 1e-6
+    assert found.memory_p < 0.01
 
 
 def test_noises_and_walks_are_drawn_by_alpha(rng):
     x = fgn(rng, 0.3)
-    assert infer(x).plot().axes[1].get_xlabel() == "H"
+    assert infer(x).plot().axes[1].get_xlabel() == "α"
     x[:100] = x[:100].cumsum(1)
     assert infer(x).plot().axes[1].get_xlabel() == "α"
 

@@ -72,7 +72,7 @@ def test_tables_and_text_name_the_fitted_periods():
     row = json.loads(result.page().to_json())[0]
     assert np.array(row["scales"])[~np.array(row["fitted"])].tolist() == LEFT_OUT
     assert "series by series" in summary.methods_paragraph(result)
-    assert "ARMA(1, 1)" in summary.methods_paragraph(result)
+    assert "ARMA(2, 1)" in summary.methods_paragraph(result)
 
 
 def test_the_summary_gives_alpha_and_counts_by_the_corrected_p_value():
@@ -115,7 +115,7 @@ def test_every_kind_names_the_fitted_periods(analyse, tmp_path):
     markup = "".join(tables.markup(table, result, 0) for table in page.tables + page.details)
     assert "period_low" in markup
     assert "The values of" not in markup
-    assert "ARMA(1, 1)" in summary.methods_paragraph(result)
+    assert "ARMA(2, 1)" in summary.methods_paragraph(result)
 
 
 def test_groups_of_walks_are_compared_by_alpha():

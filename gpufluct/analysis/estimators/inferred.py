@@ -9,8 +9,10 @@ import numpy as np
 from gpufluct.analysis.estimators.estimator import Estimator
 from gpufluct.analysis.estimators.request import Bounds, Request
 from gpufluct.kernels.fitting import bands
+from gpufluct.kernels.fitting.band_choice import BandChoice
+from gpufluct.kernels.fitting.deviance import MIN_BANDS, SHORTEST, Tracks
 from gpufluct.kernels.fitting.fit import FitRange
-from gpufluct.kernels.fitting.likelihood import MIN_BANDS, SHORTEST, Likelihood
+from gpufluct.kernels.fitting.likelihood import Likelihood
 from gpufluct.kernels.scales import Scales, TooShortError
 from gpufluct.preprocessing.inputs import Kind
 from gpufluct.processes import Process
@@ -25,7 +27,8 @@ class Infer(Spec, Estimator):
     It averages the series' power in bands of frequency, and fits a family of spectra to them by
     Whittle's likelihood. Each spectrum is a power law with α from 0 to 2, behind a low-pass filter,
     under white noise, or both. The interval holds every α whose best spectrum fits nearly as well
-    as the best of all. Nothing is simulated. It needs at least 32 samples and 8 scales.
+    as the best of all. Peaks are left out, and so is a fast end that has a shape of its own.
+    Nothing is simulated. It needs at least 32 samples and 8 scales.
 
     Its specification is ``"infer"``, and its result is an `Inferred`.
 
@@ -86,16 +89,20 @@ class _Refit(NamedTuple):
     level: float
 
     def plan(self, scale_axis: np.ndarray) -> Likelihood:
-        from gpufluct.theory import sensors  # imported late, because it loads SciPy
+        from gpufluct.theory import sensors, short_memory  # imported late, because they load SciPy
 
         edges = bands.edges(self.scales)
-        family = sensors.family(tuple(edges.tolist()), self.size >= sensors.LONG)
+        periods = tuple(edges.tolist())
+        is_long = self.size >= sensors.LONG
+        inside = (self.fit[0] <= edges[1:]) & (edges[1:] <= self.fit[1])
+        coarse = Tracks.from_spectra(*sensors.coarse(periods, is_long))
         return Likelihood(
             edges=edges,
-            inside=(self.fit[0] <= edges[1:]) & (edges[1:] <= self.fit[1]),
-            inverse=1 / family.power,
-            log_and_penalty=np.concatenate([np.log(family.power), family.penalty], axis=-1),
-            shortest=family.shortest,
-            short=family.short,
+            inside=inside,
+            choice=BandChoice.for_bands(edges, inside, self.size, coarse),
+            sensor=Tracks.from_spectra(*sensors.family(periods, is_long)),
+            high_passed=Tracks.from_spectra(*sensors.high_passed(periods, is_long)),
+            stepped=Tracks.from_spectra(*sensors.stepped(periods, is_long)),
+            short_memory=Tracks.from_spectra(*short_memory.family(periods)),
             reach=statistics.NormalDist().inv_cdf((1 + self.level) / 2),
         )

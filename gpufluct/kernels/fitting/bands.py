@@ -18,7 +18,7 @@ from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Int
 
 from gpufluct.kernels.method import Direct, Method
 from gpufluct.kernels.primitives import cosines
@@ -34,6 +34,8 @@ from gpufluct.kernels.primitives.base import (
 from gpufluct.kernels.primitives.ops import before, clock, keep, running_sum
 
 _MIN_PERIOD = 2
+_STRAIGHT_STRIDE = 4  # five samples this far apart must lie on a line
+_STRAIGHT_TOLERANCE = 0.01  # relative to the mean step between them, which allows for rounding
 
 
 @pytree
@@ -52,8 +54,12 @@ class Details:
 
     coefficients: Samples
     """The cosine coefficients, with shape (k, batch)."""
+    mean_square: PerSeries
+    """The mean square of the differences between successive samples."""
     kurtosis: PerSeries
-    """The kurtosis of the differences between successive samples."""
+    """The kurtosis of those differences."""
+    straight_share: PerSeries
+    """The share of the series that lies in the middle of a long, sloping straight line."""
     padded: bool = static()
 
 
@@ -89,7 +95,8 @@ class Bands(Method):
         sums_to_edge = jnp.take_along_axis(running_sum(keep(squares)), len(x) - first, axis=0)
         power = jnp.diff(sums_to_edge, axis=0) / -jnp.diff(first, axis=0)  # NaN in an empty band
         curve = jnp.sqrt(plan.edges[1:, None] * power).astype(x.dtype)
-        details = Details(coefficients, _kurtosis_of_differences(x, plan.length), plan.padded)
+        moments = _moments_of_differences(x, plan.length)
+        details = Details(coefficients, *moments, _straight_share(viewed, plan.length), plan.padded)
         return Direct(curve, jnp.full_like(curve[0], jnp.nan), details)
 
 
@@ -118,7 +125,20 @@ def _remove_line(x: Samples, length: Lengths) -> Samples:
     return keep((x - mean[None] - slope[None] * time) * in_series)
 
 
-def _kurtosis_of_differences(x: Samples, length: Lengths) -> Float[Array, " batch"]:
+def _moments_of_differences(x: Samples, length: Lengths) -> tuple[PerSeries, PerSeries]:
+    """Return the mean square and the kurtosis of the differences between successive samples."""
     squares = keep((x[1:] - x[:-1]) ** 2 * before(len(x) - 1, length - 1, x.dtype))
     total = squares.sum(0)
-    return keep((squares / total[None]) ** 2).sum(0) * (length - 1).astype(x.dtype)
+    count = (length - 1).astype(x.dtype)
+    return total / count, keep((squares / total[None]) ** 2).sum(0) * count
+
+
+def _straight_share(x: Samples, length: Lengths) -> PerSeries:
+    """Return the share of a series in which it is straight, as it is where a gap was joined."""
+    step_count = jnp.maximum((length - 1) // _STRAIGHT_STRIDE, 1)
+    steps = jnp.diff(x[::_STRAIGHT_STRIDE], axis=0)
+    steps = keep(steps * before(len(steps), step_count, x.dtype))
+    tolerance = _STRAIGHT_TOLERANCE * jnp.abs(steps).sum(0) / step_count.astype(x.dtype)
+    goes_on = (jnp.abs(steps[1:] - steps[:-1]) < tolerance) & (jnp.abs(steps[1:]) > tolerance)
+    is_straight = goes_on[2:] & goes_on[1:-1] & goes_on[:-2]
+    return keep(is_straight.astype(x.dtype)).sum(0) / step_count.astype(x.dtype)

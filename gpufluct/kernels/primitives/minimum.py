@@ -3,13 +3,21 @@
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from gpufluct.kernels.primitives.ops import clock, dot, keep
 
 # Maps the values at t = −2, …, 2 to the coefficients of the quartic through them, highest first.
 _QUARTIC = np.linalg.inv(np.vander(np.arange(-2.0, 3)))
 _NEWTON_STEPS = 3
+
+
+def lowest_point(values: Float[Array, "grid ..."]) -> tuple[Int[Array, "..."], Float[Array, "..."]]:
+    """Return the index and the value of the lowest point along the first axis."""
+    lowest = values.min(0)
+    indices = clock(len(values)).astype(values.dtype).reshape(-1, *[1] * lowest.ndim)
+    # On a CPU, argmin takes five times as long as this.
+    return keep(jnp.where(values == lowest[None], indices, 0)).max(0).astype(np.int32), lowest
 
 
 def minimum(values: Float[Array, "grid ..."]) -> tuple[Float[Array, "..."], Float[Array, "..."]]:
@@ -21,10 +29,7 @@ def minimum(values: Float[Array, "grid ..."]) -> tuple[Float[Array, "..."], Floa
     Returns:
         The position of the minimum, as a fractional index into the grid, and its value.
     """
-    lowest = values.min(0)
-    indices = clock(len(values)).astype(values.dtype).reshape(-1, *[1] * lowest.ndim)
-    # On a CPU, argmin takes five times as long as this.
-    best = keep(jnp.where(values == lowest[None], indices, 0)).max(0).astype(np.int32)
+    best, lowest = lowest_point(values)
     middle = jnp.clip(best, 2, len(values) - 3)
     neighbours = [
         jnp.take_along_axis(values, middle[None] + step, 0)[0] - lowest for step in range(-2, 3)
