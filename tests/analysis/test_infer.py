@@ -58,6 +58,7 @@ def test_the_interval_holds_on_a_drift(name, rng):
 def test_it_holds_on_long_series_under_a_low_pass_and_noise(rng):
     x = noisy(rng, low_passed(fgn(rng, 0.7, 8192, 256), 0.48), 0.5)
     assert covers(infer(x), 0.7).mean() >= 0.9
+    assert np.mean(infer(fgn(rng, 0.5, 8192, 256)).flags > 0) <= 0.07
 
 
 @pytest.mark.slow

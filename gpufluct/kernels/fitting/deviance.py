@@ -90,7 +90,7 @@ class Tracks:
         return cls(1 / power, np.concatenate([np.log(power), penalty], axis=-1), shortest)
 
     def fit(self, observed: BandPowers) -> tuple[Array, Array]:
-        """Minimise the penalised deviance along each track.
+        """Minimise the penalised deviance along each track, whose spectra must change smoothly.
 
         Returns:
             The index of the point nearest to the minimum, and the deviance at the minimum itself,
@@ -103,19 +103,29 @@ class Tracks:
             return jnp.round(position).astype(np.int32), mean_deviance
 
         points, means = lax.map(fit_track, (self.inverse, self.log_and_penalty))
-        is_excluded = observed.length < self.shortest[:, None, None]
-        return points, jnp.where(is_excluded, _EXCLUDED_DEVIANCE, means * observed.weight.sum(0))
+        return points, self._deviances(means, observed)
+
+    def tabulated_fit(self, observed: BandPowers) -> Float[Array, "track shape batch"]:
+        """Return the least penalised deviance among the points of each track.
+
+        Nothing is interpolated, so this also suits a track along which the deviance rises steeply.
+        """
+        shares = _Shares.from_powers(observed)
+        tracks = self.inverse, self.log_and_penalty
+        means = lax.map(lambda track: shares.mean_deviances(*track).min(0), tracks)
+        return self._deviances(means, observed)
 
     def least_deviance(self, observed: BandPowers) -> PerSeries:
         """Return the penalised deviance of the best spectrum, which may lie between the table's."""
         shares = _Shares.from_powers(observed)
+        tracks = self.inverse, self.log_and_penalty
+        means = lax.map(lambda track: shares.least_mean_deviance(*track), tracks)
+        return self._deviances(means[:, None], observed).min((0, 1))
 
-        def fit_track(track: tuple[Array, Array]) -> Array:
-            return shares.least_mean_deviance(*track)
-
-        means = lax.map(fit_track, (self.inverse, self.log_and_penalty))
-        is_excluded = observed.length < self.shortest[:, None]
-        return jnp.where(is_excluded, _EXCLUDED_DEVIANCE, means * observed.weight.sum(0)).min(0)
+    def _deviances(self, means: Float[Array, "track shape batch"], observed: BandPowers) -> Array:
+        """Multiply by Σn, and rule out the tracks for which a series is too short."""
+        is_excluded = observed.length < self.shortest[:, None, None]
+        return jnp.where(is_excluded, _EXCLUDED_DEVIANCE, means * observed.weight.sum(0))
 
     def best_spectrum(self, points: Array, deviances: Array, observed: BandPowers) -> Array:
         """Return the spectrum that `fit` found best, at its fitted level, as (band, batch)."""

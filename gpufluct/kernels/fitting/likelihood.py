@@ -60,8 +60,8 @@ class Likelihood:
         observed = self.choice.chosen(in_range, self.edges)
         points, deviances = self.sensor.fit(observed)
         sensor = _profile(deviances)
-        high_passed = _profile(self.high_passed.fit(observed)[1])
-        stepped = _profile(self.stepped.fit(observed)[1])
+        high_passed = _profile(self.high_passed.tabulated_fit(observed))
+        stepped = _profile(self.stepped.tabulated_fit(observed))
         short_memory = self.short_memory.least_deviance(observed)
 
         profile = keep(jnp.minimum(sensor, jnp.minimum(high_passed, stepped)))
