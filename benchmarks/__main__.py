@@ -15,7 +15,7 @@ NAMES += ["coverage"]
 
 parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
 parser.add_argument("names", nargs="*", help=f"all, or any of {', '.join(NAMES)}")
-parser.add_argument("--write", action="store_true", help="also update docs/performance.md")
+parser.add_argument("--write", action="store_true", help="also update the tables in docs/")
 arguments = parser.parse_args()
 names = arguments.names or DEFAULT
 if unknown := set(names) - {"all", *NAMES}:

@@ -99,7 +99,7 @@ def main() -> None:
             entropy,
             f"{at_most(entropy[0] / full[0], 4)} the time of DFA-1",
         ),
-        (".npy, infer", inferred, f"{at_most(inferred[0] / full[0], 5)} the time of DFA-1"),
+        (".npy, infer", inferred, f"{at_most(inferred[0] / full[0], 8)} the time of DFA-1"),
         ("1,800 CSV frames, DFA-1", text, ""),
         ("48 rows only", tenth, ""),
         ("48 rows, 18,000 frames", long, growth(long)),

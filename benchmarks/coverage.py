@@ -1,4 +1,7 @@
-"""How often `gf.infer` is right on the two halves of a suite of processes, and on recordings."""
+"""How often `gf.infer` is right on the held-out half of a suite of processes, and on recordings.
+
+To score the half on which it may be tuned, run ``python -m benchmarks.coverage``.
+"""
 
 import collections
 import os
@@ -141,13 +144,20 @@ def print_recordings(folder: Path) -> None:
     table(["recordings", *header], rows)
 
 
+def print_half(kinds: Sequence[Kind]) -> None:
+    for length in LENGTHS:
+        print(f"With {COUNT} series of {length:,} samples of each kind:\n")
+        print_scores(kinds, length)
+        print()
+
+
 def main() -> None:
-    for name, kinds in [("tuning", tuning.KINDS), ("held-out", held_out.KINDS)]:
-        for length in LENGTHS:
-            print(f"The {name} half, with {COUNT} series of {length:,} samples of each kind:\n")
-            print_scores(kinds, length)
-            print()
+    print_half(held_out.KINDS)
     if folder := os.environ.get("GPUFLUCT_DATA"):
         print_recordings(Path(folder))
     else:
         print("The recordings are skipped, because GPUFLUCT_DATA does not name their folder.")
+
+
+if __name__ == "__main__":
+    print_half(tuning.KINDS)

@@ -3,13 +3,16 @@
 import re
 from pathlib import Path
 
-PAGE = Path(__file__).parents[1] / "docs/performance.md"
+DOCS = Path(__file__).parents[1] / "docs"
 
 
 def write(name: str, printed: str) -> None:
     figures = re.sub(r" \([≥≤] [^)]*\)", "", printed.strip())
     start, end = f"<!-- {name}: written by scripts/benchmark --write -->", "<!-- end -->"
-    before, found, rest = PAGE.read_text(encoding="utf-8").partition(start)
-    if not found:
-        raise SystemExit(f"{PAGE} has no place for {name}; add {start} and {end}")
-    PAGE.write_text(f"{before}{start}\n\n{figures}\n\n{rest[rest.index(end) :]}", encoding="utf-8")
+    for page in DOCS.glob("*.md"):
+        before, found, rest = page.read_text(encoding="utf-8").partition(start)
+        if found:
+            after = rest[rest.index(end) :]
+            page.write_text(f"{before}{start}\n\n{figures}\n\n{after}", encoding="utf-8")
+            return
+    raise SystemExit(f"No page in {DOCS} has a place for {name}; add {start} and {end}")
