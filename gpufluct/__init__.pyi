@@ -36,6 +36,7 @@ from .jobs.job_status import ShardStatus as ShardStatus
 from .jobs.job_status import job_status as job_status
 from .jobs.map import map as map
 from .jobs.merge import merge as merge
+from .jobs.report import report as report
 from .jobs.study import study as study
 from .jobs.study_config import study_config as study_config
 from .jobs.submit import Submission as Submission
@@ -76,10 +77,10 @@ from .recordings.rolling import lrd_percent as lrd_percent
 from .recordings.rolling import rolling as rolling
 from .recordings.rolling import sections as sections
 from .recordings.search import window_search as window_search
-from .reporting.export import report as report
 from .reporting.outputs import Outputs as Outputs
 from .results.file import load as load
 from .results.labelled import Labelled as Labelled
+from .results.studies.result import StudyResult as StudyResult
 from .results.types import CalibratedResult as CalibratedResult
 from .results.types import CrossCorrelation as CrossCorrelation
 from .results.types import Crossover as Crossover

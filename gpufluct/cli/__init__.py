@@ -107,8 +107,9 @@ def _to_shell(is_study: bool, message: str) -> str:
         return message
     commands = _commands()
     # Advice may name any command's options. A study's file has keys such as "scales", though,
-    # which must not be mistaken for other commands' options.
-    in_scope = [commands["study"], commands["submit"]] if is_study else commands.values()
+    # which must not be mistaken for other commands' options, unless the message names that command.
+    named = [name for name in commands if f"`gf.{name}`" in message]
+    in_scope = [commands[name] for name in (["study", "submit", *named] if is_study else commands)]
     parameters = [parameter for command in in_scope for parameter in command.params]
     options = [name for each in parameters for name in (*each.opts, *each.secondary_opts)]
     return translation.to_shell(message, options, commands)

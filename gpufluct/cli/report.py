@@ -11,6 +11,7 @@ from gpufluct.cli import options
 EXAMPLE = """
 gpufluct report map.h5
 gpufluct report bias.h5 -o bias.pdf --width 89
+gpufluct report bias.h5 -o bias.tex
 """
 
 
@@ -28,7 +29,8 @@ def command(
             "-o",
             metavar="FILE",
             help="The file to write. Its suffix chooses the format: .html for an interactive page, "
-            "or .pdf, .svg or .png for figures. The default is the result's name with .html.",
+            ".pdf, .svg or .png for figures, or .tex for a LaTeX table. The default is the "
+            "result's name with .html.",
         ),
     ] = None,
     figure: Annotated[
@@ -37,6 +39,14 @@ def command(
             metavar="NUMBER|TITLE",
             help="Which of the result's figures to write, counted from 1. By default a PDF holds "
             "them all, and an SVG or a PNG holds the first.",
+        ),
+    ] = None,
+    table: Annotated[
+        str | None,
+        options.writing(
+            metavar="NUMBER|TITLE",
+            help="Which of the result's tables to write to a .tex file, counted from 1. The "
+            "default is its main table.",
         ),
     ] = None,
     dpi: Annotated[
@@ -57,9 +67,12 @@ def command(
     csv: options.Csv = None,
     force: options.Force = False,
 ) -> None:
-    """Turn a saved result into an interactive web page, or into figures for a paper.
+    """Turn a saved result into an interactive web page, or into figures or a table for a paper.
 
     The page is a single file that needs no network. It has the result's tables and figures, a
-    summary in words, and a paragraph for a paper's methods section.
+    summary in words, and a paragraph for a paper's methods section. The report of an unfinished
+    study shows the parts that are done, and is marked as partial.
     """
-    gpufluct.report(result, output, figure=figure, dpi=dpi, width=width, csv=csv, force=force)
+    gpufluct.report(
+        result, output, figure=figure, table=table, dpi=dpi, width=width, csv=csv, force=force
+    )

@@ -111,6 +111,11 @@ def command(
             for name, value in job_context.params.items()
             if value not in (None, ()) and name not in ("print_config", "dry_run")
         }
+    if job_options.keys() & {"process", "within"}:
+        raise ValueError(
+            "--process and --within print advice, so they need a finished study; give them to "
+            "gpufluct study --extend afterwards"
+        )
     source = job_options.pop(_SOURCE_ARGUMENTS[kind], None)
     # Only a dry run computes here, and a login node may lack the GPU that the shards will use.
     trial_device = "cpu" if job_options["device"] == "cpu" else "auto"

@@ -35,6 +35,20 @@ def print_result(result: "gpufluct.Labelled") -> None:
     print(result.to_text())
 
 
+def print_frame(title: str, frame: Any) -> None:
+    """Print a data frame under a title, after an empty line."""
+    print()
+    print(printable(title))
+    cells = frame.map(
+        lambda value: f"{round(value, 4):.10g}" if isinstance(value, float) else value
+    )
+    cells = cells.mask(frame.isna(), "–").astype(str)
+    rows = [list(cells.columns), *cells.to_numpy().tolist()]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print(printable("  ".join(map(str.ljust, row, widths)).rstrip()))
+
+
 def deliver(result: "gpufluct.Labelled", outputs: "gpufluct.Outputs") -> None:
     """Print a result and write its files, or say how to keep it if none were asked for."""
     print_result(result)

@@ -102,8 +102,12 @@ class Job(abc.ABC):
     def sizes(self) -> Sizes:
         """Return the work, the memory and the disk space that the job needs."""
 
-    def merging_seconds(self) -> float:
-        """Estimate from a trial how long the merge takes, apart from writing the file."""
+    def from_scratch(self) -> Self:
+        """Return the job that gives the same result without reusing an earlier one."""
+        return self
+
+    def preparing_seconds(self) -> float:
+        """Estimate from a trial how long each shard works on the host before its first parts."""
         return 0
 
     def reading_seconds(self) -> tuple[float, float]:

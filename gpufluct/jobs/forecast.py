@@ -112,6 +112,7 @@ def forecast(job: Job, shards: int = 1, progress: Progress = quiet) -> Forecast:
     )
     analysis_seconds = sum(seconds_for(workload.samples, workload.length) for workload in workloads)
     parsing_seconds, reading_seconds = job.reading_seconds()
+    host_seconds = parsing_seconds + job.preparing_seconds()
     current_memory = psutil.Process().memory_info().rss
     working_memory = _working_memory(sizes, job.parts, first_by_length[lengths[-1]])
     total_compile_seconds = float(compile_seconds.mean()) * len(lengths)
@@ -122,9 +123,9 @@ def forecast(job: Job, shards: int = 1, progress: Progress = quiet) -> Forecast:
         shards=min(shards, job.parts),
         memory_bytes=current_memory + working_memory,
         disk_bytes=2 * sizes.result_bytes,
-        startup_seconds=total_compile_seconds + calibration_seconds + parsing_seconds,
+        startup_seconds=total_compile_seconds + calibration_seconds + host_seconds,
         compute_seconds=reading_seconds + analysis_seconds,
-        merge_seconds=sizes.result_bytes / _MERGE_BYTES_PER_SECOND + job.merging_seconds(),
+        merge_seconds=sizes.result_bytes / _MERGE_BYTES_PER_SECOND,
         device=devices.describe(),
     )
 

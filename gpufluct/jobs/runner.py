@@ -70,7 +70,7 @@ def run_or_load(
     If the output already holds this job's result, it is loaded instead, unless ``force`` is set.
     """
     store = Store.for_job(job, output, force, progress)
-    if not force and (finished := file.load_finished(output, store.fingerprint)) is not None:
+    if not force and (finished := file.load_finished(output, store.result_fingerprint)) is not None:
         return finished
     files.check_output(output, force)
     _finish(job, store, shard, progress)
@@ -198,7 +198,8 @@ def merge(
     merge_parts = job.merge if job else JOB_CLASSES[store.kind].merger(store.config)
     with writing.creating(store.output, store.force, store.folder) as result_file:
         result = merge_parts(read_parts(), result_file.create_dataset)
-        result.attrs.update(device="; ".join(sorted(devices_used)), fingerprint=store.fingerprint)
+        result.attrs["device"] = "; ".join(sorted(devices_used))
+        result.attrs["fingerprint"] = store.result_fingerprint
         writing.write(result_file, result)
     store.remove()
 
@@ -237,6 +238,6 @@ def _unless_finished_elsewhere(store: Store) -> Iterator[None]:
     except (OSError, ValueError):
         if output_identity() == before:
             raise
-        if file.load_finished(store.output, store.fingerprint) is None:
+        if file.load_finished(store.output, store.result_fingerprint) is None:
             raise
         store.remove()

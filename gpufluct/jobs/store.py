@@ -22,7 +22,7 @@ from gpufluct.progress import Progress, quiet
 from gpufluct.version import __version__
 
 # Increase this when the contents of a part change. It goes into the fingerprint and each stamp.
-_PART_FORMAT = 5
+_PART_FORMAT = 6
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,15 +46,22 @@ class Store:
         for path in job.inputs():
             stat = path.stat()
             input_stats.append((str(path), stat.st_size, stat.st_mtime_ns))
-        plan = [__version__, _PART_FORMAT, job.kind, job.config, job.parts]
-        identity = json.dumps([*plan, input_stats, job.digests(progress)])
-        fingerprint = hashlib.sha256(identity.encode()).hexdigest()[:20]
+        whole = job.from_scratch()
+        plan = [__version__, _PART_FORMAT, job.kind, whole.config, whole.parts]
+        fingerprint = _hash([*plan, input_stats, job.digests(progress)])
+        if whole is not job:  # the same result, from other parts
+            fingerprint += "-" + _hash(job.config)
         return cls(output.absolute(), job.kind, job.config, job.parts, fingerprint, force)
 
     @staticmethod
     def is_merged(output: Path) -> bool:
         """Return whether the output exists, and no job is under way to replace it."""
-        return output.exists() and not (_root(output) / "plan.json").exists()
+        return output.exists() and not Store.is_under_way(output)
+
+    @staticmethod
+    def is_under_way(output: Path) -> bool:
+        """Return whether a job for this output was started, and has not been merged."""
+        return (_root(output) / "plan.json").exists()
 
     @classmethod
     def load(cls, output: Path) -> Self:
@@ -70,6 +77,11 @@ class Store:
             raise ValueError(
                 f"{plan_path} is damaged; start the job again with the same arguments"
             ) from None
+
+    @property
+    def result_fingerprint(self) -> str:
+        """The fingerprint of the result, which is the same whether or not it extends another."""
+        return self.fingerprint.partition("-")[0]
 
     @property
     def root(self) -> Path:
@@ -126,6 +138,10 @@ class Store:
     def _stamp(self, part: int) -> str:
         """Return the text that is saved in a part to say which job and part it is."""
         return f"{self.fingerprint} {part} {_PART_FORMAT}"
+
+
+def _hash(identity: Any) -> str:
+    return hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:20]
 
 
 def _root(output: Path) -> Path:

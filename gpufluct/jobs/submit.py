@@ -119,8 +119,9 @@ def submit(
             this machine.
         progress: Whether to show the progress of that trial, or a function to call with the name
             of the current stage, the count done and the total.
-        **options: The keys of `gf.study`, or the options of `gf.map` that describe the analysis,
-            such as `methods` and `skip`. Arrays must be saved to files first, and your own methods
+        **options: The keys of `gf.study` and its `extend`, or the options of `gf.map` that describe
+            the analysis, such as `methods` and `skip`.
+            Arrays must be saved to files first, and your own methods
             and processes must be named so that a node can import them, as in `"mylab.trend"`.
 
     Returns:
@@ -147,15 +148,19 @@ def submit(
         setup=as_list(setup),
         sbatch=as_list(sbatch),
     )
+    path = Path(_DEFAULT_OUTPUTS[kind] if output is None else output).expanduser()
     job: Job
     if kind == "study":
-        job = plan_study(source, **options)
+        extended = path if options.pop("extend", False) and path.exists() else None
+        job = plan_study(source, extended, progress, **options)
+        force = force or extended is not None
+        if not job.parts:
+            raise ValueError(f"{path} already holds all of this study, so nothing is submitted")
         inputs = config_files(source)
     else:
         job = plan_map(source, **options)
         inputs = job.inputs()
     _check_nodes_can_rebuild(job)
-    path = Path(_DEFAULT_OUTPUTS[kind] if output is None else output).expanduser()
     check_job_outputs(path, force, inputs)
 
     plan = job_array.plan(runner.prepare(job, path, force), resources)

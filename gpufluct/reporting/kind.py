@@ -30,6 +30,7 @@ class Explorer(NamedTuple):
         notes: Sentences to add to the report's notes.
         comes_first: Whether it stands above the first figure, which then moves below the tables.
         replaces_figures: Whether the report leaves out every figure but the first.
+        kept_figures: The titles of any further figures that it shows even so.
     """
 
     markup: str
@@ -38,6 +39,7 @@ class Explorer(NamedTuple):
     notes: Sequence[str] = ()
     comes_first: bool = False
     replaces_figures: bool = False
+    kept_figures: Sequence[str] = ()
 
 
 def _empty_page(result: Labelled) -> Page:

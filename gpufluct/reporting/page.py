@@ -36,6 +36,8 @@ class Page:
         export: A function that builds the table for a CSV file, if that is not the main table.
         panel: A function that draws the gist of the result on one Matplotlib Axes, if it fits one.
         json_rows: A function that builds the objects for JSON, if they are not the CSV's rows.
+        warning: A few words that must go with any part of the page, such as that it is partial.
+            Every figure and every LaTeX table carries them.
     """
 
     title: str
@@ -47,6 +49,7 @@ class Page:
     export: Callable[[], Table] | None = None
     panel: Callable[[Any], None] | None = None
     json_rows: Callable[[], list[dict[str, Any]]] | None = None
+    warning: str = ""
 
     def main(self) -> Table:
         """Return the main table, whose labels are never shortened."""
@@ -83,7 +86,10 @@ class Page:
     def figure(self, title: str, width: float | None = None) -> "Figure":
         """Draw one figure. ``width`` is in inches, and defaults to one or two journal columns."""
         with drawing.styled(width):
-            return self.figures[title]()
+            figure = self.figures[title]()
+            if self.warning:
+                figure.suptitle(self.warning, color="firebrick", weight="bold")
+            return figure
 
     def plot(self, axes: Any = None) -> "Figure":
         """Draw the first figure, or only the main panel on the Matplotlib Axes ``axes``."""

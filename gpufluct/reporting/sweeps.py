@@ -1,11 +1,12 @@
-"""The choice of a method and of the smallest scale of the fit, from the result of a study.
+"""What the tables and figures of a study share: its best bias, and its sweep of λ.
 
-A study *sweeps* λ if it holds regularized DFA with several values of λ. The choice is then among
-those values, and otherwise among all its methods.
+A study *sweeps* λ if it holds regularized DFA with several values of λ. The figure of fits that end
+at the largest scale then chooses among those values, and otherwise among all its methods. The
+search over both ends of the fit is in `gpufluct.results.studies.best`.
 """
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -19,6 +20,33 @@ class Choice(NamedTuple):
     method: int
     scale: int
     rmse: float
+
+
+class Bias(NamedTuple):
+    """The most precise bias that a study has, over (process, length, method, fit)."""
+
+    value: np.ndarray
+    stderr: np.ndarray
+    is_controlled: np.ndarray
+    """Where the value is ``bias_cv``, and not the plain mean."""
+
+    def axis_label(self, drawn: Any) -> str:
+        """Return the label of an axis that shows the values at this index, with error bars."""
+        is_controlled = self.is_controlled[drawn][np.isfinite(self.value[drawn])]
+        how = ""
+        if is_controlled.any():
+            how = ", by control variates" if is_controlled.all() else ", partly by control variates"
+        return f"bias of α{how}\n(bars: ± 2 standard errors)"
+
+
+def best_bias(result: Labelled) -> Bias:
+    """Return the bias by control variates where it exists, and otherwise the plain mean."""
+    if "bias_cv" not in result:  # a file of 0.3.0 or earlier
+        return Bias(result.bias, result.bias_stderr, np.zeros(result.bias.shape, bool))
+    is_controlled = np.isfinite(result.bias_cv)
+    value = np.where(is_controlled, result.bias_cv, result.bias)
+    stderr = np.where(is_controlled, result.bias_cv_stderr, result.bias_stderr)
+    return Bias(value, stderr, is_controlled)
 
 
 def lambdas(result: Labelled) -> np.ndarray:

@@ -14,6 +14,7 @@ from gpufluct import flags
 from gpufluct.results import derived, encoding
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.store import holds_flags
+from gpufluct.results.studies.result import StudyResult
 from gpufluct.results.types import RESULT_TYPES
 from gpufluct.results.variable import OnDisk, OpenFile, Variable
 from gpufluct.results.writing import FORMAT_VERSION
@@ -68,7 +69,8 @@ def load(path: str | PathLike[str]) -> Labelled:
                 result.arrays[name] = _read_variable(name, dataset, opened)
     derived.add_missing(result)
     result.dropped = frozenset(json.loads(attrs.get("dropped", "[]")))
-    result_type = RESULT_TYPES.get(attrs.get("face", ""), Labelled)
+    default_type = StudyResult if result.kind == "study" else Labelled
+    result_type = RESULT_TYPES.get(attrs.get("face", ""), default_type)
     return result_type.from_labelled(result)
 
 

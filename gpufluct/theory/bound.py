@@ -1,10 +1,14 @@
 """The Cramér–Rao bound, which limits the precision of any unbiased estimate of H."""
 
+import functools
+
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, toeplitz
 
 from gpufluct.processes import FGN
 from gpufluct.theory.quadratic import MAX_DENSE_LENGTH
+
+_MAX_QUICK_LENGTH = 1024
 
 
 def cramer_rao(hurst: float, length: int) -> float:
@@ -37,3 +41,16 @@ def cramer_rao(hurst: float, length: int) -> float:
     change = cho_solve(cho_factor(toeplitz(at)), toeplitz((above - below) / (2 * step)))
     information = (np.sum(change * change.T) - np.trace(change) ** 2 / length) / 2
     return float(information**-0.5)
+
+
+@functools.lru_cache(maxsize=256)
+def quick_cramer_rao(hurst: float, length: int) -> float:
+    """Return `cramer_rao` for any length, exactly up to 1,024 samples and to 1% beyond.
+
+    Each further sample of a long series adds about the same Fisher information.
+    """
+    if length <= _MAX_QUICK_LENGTH:
+        return cramer_rao(hurst, length)
+    half = _MAX_QUICK_LENGTH // 2
+    shorter, longer = (quick_cramer_rao(hurst, size) ** -2 for size in (half, 2 * half))
+    return float((longer + (longer - shorter) * (length - 2 * half) / half) ** -0.5)

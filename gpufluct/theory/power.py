@@ -44,7 +44,7 @@ def expected_power(
         Berthelot et al. (2020). Alternative ways to compare the DFA and its variants. Digital
         Signal Processing. Section 3.
     """
-    covariance = _autocovariance(process, length)
+    covariance = autocovariance(process, length)
     weights = np.append(covariance[0], 2 * covariance[1:])
     chosen = resolve(scales, METHODS.one(method), length)
     return np.array([diagonal_sums(method, scale, length) @ weights for scale in chosen])
@@ -78,7 +78,7 @@ def power_covariance(
     """
     chosen = resolve(scales, METHODS.one(method), length)
     products = [gamma(method, scale, length) for scale in chosen]
-    covariance = toeplitz(_autocovariance(process, length))
+    covariance = toeplitz(autocovariance(process, length))
     for matrix in products:
         matrix[:] = matrix @ covariance  # in place, because the matrices are large
     return 2 * np.array([[np.einsum("ij,ji->", a, b) for a in products] for b in products])
@@ -89,7 +89,8 @@ def has_autocovariance(process: Process) -> bool:
     return isinstance(process, Gaussian) and process.integrations < 2
 
 
-def _autocovariance(source: Source, length: int) -> np.ndarray:
+def autocovariance(source: Source, length: int) -> np.ndarray:
+    """Return the autocovariance of a process or an array, at the lags 0 to ``length`` − 1."""
     if not isinstance(source, Process | str):
         values = np.asarray(source, float)
         if values.ndim != 1 or not len(values) or not np.abs(values).max() <= values[0] < np.inf:
@@ -104,7 +105,12 @@ def _autocovariance(source: Source, length: int) -> np.ndarray:
             f"{process} has no autocovariance; use white, fgn, fbm, or arfima with d below 1.5"
         )
     values = process.autocovariance(length)
-    if not process.integrations:
-        return values
-    # Γ ignores a constant, so for a walk −½·Var(x[t + r] − x[t]) serves in place of R(r).
-    return np.append(0, np.cumsum(values[0] / 2 - np.cumsum(values[:-1])))
+    return running_sum_covariance(values) if process.integrations else values
+
+
+def running_sum_covariance(covariance: np.ndarray) -> np.ndarray:
+    """Return −½·Var(y[t + r] − y[t]) for the running sum y of a series with this autocovariance.
+
+    It serves in place of an autocovariance of y wherever a constant is ignored, as it is by Γ.
+    """
+    return np.append(0, np.cumsum(covariance[0] / 2 - np.cumsum(covariance[:-1])))

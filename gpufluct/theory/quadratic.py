@@ -52,7 +52,7 @@ def gamma(method: Method | str, scale: int, length: int) -> Float[np.ndarray, "l
             f"`length={length}` is too long for the full matrix Γ of {method}; "
             f"use up to {MAX_DENSE_LENGTH}"
         )
-    rows = _sample_weights(operators.dense(method, scale, length))
+    rows = sample_weights(operators.dense(method, scale, length))
     rows -= rows.mean(1, keepdims=True)
     return rows.T @ rows / len(rows)
 
@@ -93,19 +93,19 @@ def _diagonal_sums(method: Method, scale: int, length: int) -> np.ndarray:
         matrix = gamma(method, scale, length)
         return np.array([np.trace(matrix, lag) for lag in range(length)])
     if isinstance(form, Filter):
-        sums = form.rows * _pad_to(_correlation(_sample_weights(form.taps[None])), length)
+        sums = form.rows * _pad_to(_correlation(sample_weights(form.taps[None])), length)
     else:
         sums = _fit_sums(form, length) + _misfit_sums(method, scale, length, form)
     if (
         not method.measures_walks
     ):  # then the method sees the series' mean, which is subtracted first
         row_sums = _row_sums(form, length)
-        ends = np.cumsum(row_sums)[::-1] + _sample_weights(row_sums)
+        ends = np.cumsum(row_sums)[::-1] + sample_weights(row_sums)
         sums += (np.arange(length, 0, -1) * row_sums.sum() / length - ends) / length
     return sums / form.rows
 
 
-def _sample_weights(on_profile: np.ndarray) -> np.ndarray:
+def sample_weights(on_profile: np.ndarray) -> np.ndarray:
     """Convert weights on a running sum into the equivalent weights on the samples it adds up."""
     return np.cumsum(on_profile[..., ::-1], axis=-1)[..., ::-1]
 
@@ -129,7 +129,7 @@ def _fit_sums(form: Segments, length: int) -> np.ndarray:
     sums = np.zeros(length)
     for size, count in zip(*np.unique(form.size, return_counts=True), strict=True):
         remaining = np.arange(size, 0, -1.0)
-        basis = _sample_weights(polynomials.values(form.order, size, np.arange(size)))
+        basis = sample_weights(polynomials.values(form.order, size, np.arange(size)))
         sums[:size] += count * (remaining * (remaining + 1) / 2 - _correlation(basis))
     return sums
 
@@ -160,7 +160,7 @@ def _misfit_sums(method: Method, scale: int, length: int, form: Segments) -> np.
     for start in range(0, basis.shape[1], step):
         columns = basis[:, start : start + step].toarray()
         misfits = columns - form.trend.apply_transposed(columns)
-        sums += _correlation(_sample_weights(misfits.T))
+        sums += _correlation(sample_weights(misfits.T))
     return sums
 
 
@@ -170,13 +170,13 @@ def _row_sums(form: Filter | Segments, length: int) -> np.ndarray:
     This is Γ applied to a constant series, whose profile is a ramp.
     """
     if isinstance(form, Filter):
-        taps = _sample_weights(form.taps)
+        taps = sample_weights(form.taps)
         reached = np.cumsum(_pad_to(taps, length))
         return taps.sum() * (reached - np.pad(reached, (form.rows, 0))[:length])
     if form.trend is None:
         position = np.arange(form.size[0])
-        by_segment = np.tile(_sample_weights(position - position.mean()), len(form.start))
+        by_segment = np.tile(sample_weights(position - position.mean()), len(form.start))
         return np.bincount((form.start[:, None] + position).ravel(), by_segment, length)
     ramp = np.arange(length) + 1.0
     residual = ramp - form.trend.apply(ramp)
-    return _sample_weights(residual - form.trend.apply_transposed(residual))
+    return sample_weights(residual - form.trend.apply_transposed(residual))

@@ -1,7 +1,8 @@
-"""The theoretical curves ln √E[F²(N)], which a study stores beside its simulated ones.
+"""What the exact theory says about F²(N) in each cell of a study.
 
-The theory covers gpufluct's quadratic methods, on processes with a known autocovariance. It is
-imported only when it is needed, because it loads SciPy.
+A study draws the mean beside its simulated curves, and uses the mean and the variance for control
+variates. The theory covers gpufluct's quadratic methods, on processes with a known autocovariance.
+It is imported only when it is needed, because it loads SciPy.
 """
 
 import contextlib
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpufluct import progress
+from gpufluct.engine.threads import once
 from gpufluct.kernels.program import Task
 from gpufluct.processes import Process
 
@@ -27,19 +29,32 @@ class Case(NamedTuple):
     process: Process
 
 
-def log_curves(cases: Sequence[Case]) -> list[np.ndarray]:
-    """Return each case's curve, which is NaN where the theory does not give one."""
-    curves: dict[Case, np.ndarray] = {}
+class Exact(NamedTuple):
+    """The theory's values at each scale, which are NaN where it gives none.
+
+    A study's result holds them under the same names.
+    """
+
+    log_f_exact: np.ndarray
+    """The value of ln √E[F²]."""
+    power_variance: np.ndarray
+    """The variance of F² / E[F²]."""
+
+
+@once(16)
+def solve(cases: tuple[Case, ...]) -> dict[Case, Exact]:
+    """Return the theory of each case. Threads that ask for the same cases share the work."""
+    solved: dict[Case, Exact] = {}
     with progress.if_slow("Adding the theory", sum(case.length for case in cases)) as advance:
         # Consecutive cases with the same length and task share most of their work.
         for case in sorted(cases, key=lambda case: (case.length, str(case.task))):
-            curves[case] = _log_curve(case)
+            solved[case] = _solve_one(case)
             advance(case.length)
-    return [curves[case] for case in cases]
+    return solved
 
 
 def estimate_seconds(cases: Sequence[Case]) -> float:
-    """Estimate how long `log_curves` takes, by timing a few shortened cases.
+    """Estimate how long `solve` takes, by timing a few shortened cases.
 
     The time is about proportional to the length times the number of scales.
     """
@@ -50,7 +65,7 @@ def estimate_seconds(cases: Sequence[Case]) -> float:
     for length, task, process in distinct[:: max(len(distinct) // _TRIALS, 1)]:
         length = min(length, _MAX_TRIAL_LENGTH)
         scales = tuple(scale for scale in task.scales if 4 * scale <= length)
-        _log_curve(Case(length, task._replace(scales=scales), process))
+        _solve_one(Case(length, task._replace(scales=scales), process))
         trial_size += length * len(scales)
     full_size = sum(case.length * len(case.task.scales) for case in distinct)
     return (time.perf_counter() - started) * full_size / trial_size if trial_size else 0
@@ -65,11 +80,14 @@ def _has_theory(case: Case) -> bool:
     return integrate and is_supported and has_autocovariance(case.process)
 
 
-def _log_curve(case: Case) -> np.ndarray:
+def _solve_one(case: Case) -> Exact:
     from gpufluct.theory.power import expected_power
+    from gpufluct.theory.variance import power_variance
 
-    method, scales, _ = case.task
+    length, (method, scales, _), process = case
     if _has_theory(case):
         with contextlib.suppress(ValueError):  # the case exceeds the theory's size limits
-            return np.log(expected_power(method, scales, case.length, case.process)) / 2
-    return np.full(len(scales), np.nan)
+            mean = expected_power(method, scales, length, process)
+            variance = [power_variance(method, scale, length, process) for scale in scales]
+            return Exact(np.log(mean) / 2, variance / mean**2)
+    return Exact(*np.full((2, len(scales)), np.nan))

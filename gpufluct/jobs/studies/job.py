@@ -1,17 +1,20 @@
 """The job behind `gf.study`: a Monte Carlo study of processes × lengths × methods × fit ranges.
 
 A *cell* is one process at one length, and a part is a run of consecutive realizations in one cell.
-The realizations are drawn on the device and go through every method there. Only each α and the
-sums of `sums.Sums` come back to the host.
+The realizations are drawn on the device and go through the cell's methods there. Only each α and
+the sums of `sums.summarise` come back to the host. A study that extends a saved one has parts only
+for the methods and the realizations that the file lacks.
 """
 
 import contextlib
+import copy
 import dataclasses
 import functools
 import itertools
+import json
 import math
 import numbers
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import jax
@@ -27,13 +30,14 @@ from gpufluct.engine import run
 from gpufluct.engine.generated import Generated
 from gpufluct.engine.tiling import next_power, power_of_two
 from gpufluct.jobs.base import PART_SAMPLES, Allocate, Job, Part, Sizes, Workload
-from gpufluct.jobs.studies import exact
-from gpufluct.jobs.studies.sums import VERDICTS, Sums, median_width, statistics, summarise
+from gpufluct.jobs.studies import exact, sums
+from gpufluct.jobs.studies.saved import Saved
+from gpufluct.jobs.studies.statistics import FIT_AXES, add_statistics
+from gpufluct.jobs.studies.totals import Totals
 from gpufluct.kernels.fitting import fit
 from gpufluct.messages import suggest
 from gpufluct.processes import PROCESSES, Process
 from gpufluct.progress import Progress
-from gpufluct.results.concatenation import on_axis
 from gpufluct.results.labelled import Labelled
 
 Precision = Literal["float32", "float64"]
@@ -45,27 +49,43 @@ _SMALL_PART_REALIZATIONS = 2**13
 _MAX_PART_REALIZATIONS = 2**17
 _MAX_PART_SAMPLES = 2**28
 
-_FIT_AXES = "process length method fit"
-_SCALE_AXES = "process length method scale"
-# Each of these statistics exists only for the methods that give the estimate beside it.
-_REQUIRED_ESTIMATE = {
-    "flagged": "alpha",
-    "coverage": "low",
-    "silent_miss": "low",
-    "median_width": "low",
-    "rejected": "misfit_p",
-    "memory": "memory_p",
-}
+# Beyond these sizes, the products of the curves' points are not kept.
+_MAX_PRODUCT_SCALES = 128
+_MAX_PRODUCTS = 2**25
 
 
 class Cell(NamedTuple):
-    """One process at one length, with the analysis of its realizations."""
+    """One process at one length, with the analysis of its realizations by some methods."""
 
     position: tuple[int, int]
     """The indices of the process and of the length on the result's axes."""
     process: Process
     length: int
     estimation: Estimation
+    methods: tuple[int, ...]
+    """The index of each of the estimation's methods on the result's axis."""
+
+    @property
+    def scales(self) -> dict[int, tuple[int, ...]]:
+        """The scales of each method, by its index on the result's axis."""
+        scales = (request.task.scales for request in self.estimation.requests)
+        return dict(zip(self.methods, scales, strict=True))
+
+    @property
+    def cases(self) -> list[exact.Case]:
+        """The question that each method puts to the exact theory."""
+        tasks = (request.task for request in self.estimation.requests)
+        return [exact.Case(self.length, task, self.process) for task in tasks]
+
+    def only(self, methods: Sequence[int]) -> "Cell":
+        """Return the same cell with some of its methods, given by their indices."""
+        rows = [self.methods.index(method) for method in methods]
+        estimation = dataclasses.replace(
+            self.estimation,
+            estimators=tuple(self.estimation.estimators[row] for row in rows),
+            requests=tuple(self.estimation.requests[row] for row in rows),
+        )
+        return self._replace(estimation=estimation, methods=tuple(methods))
 
 
 @dataclasses.dataclass
@@ -85,9 +105,14 @@ class Study(Job):
     realizations: int = 1000
     seed: Seed = 0
     precision: Precision = "float32"
+    tolerance: float | None = None
+    """The standard error from which the number of realizations was found, if it was."""
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> Self:
+        if "extends" in config:
+            whole = {key: value for key, value in config.items() if key != "extends"}
+            return cls.from_config(whole).extending(Saved.from_config(config["extends"]))
         keys = [field.name for field in dataclasses.fields(cls)]
         if unknown := [key for key in config if key not in keys]:
             raise ValueError(f"unknown key {unknown[0]!r}; {suggest(unknown[0], keys)}")
@@ -98,7 +123,10 @@ class Study(Job):
         return cls(**config)
 
     def __post_init__(self) -> None:
+        self._saved: Saved | None = None
         check_realizations(self.realizations)
+        if self.tolerance is not None:
+            self.tolerance = checked_tolerance(self.tolerance)
         check_choice("precision", self.precision, Precision)
         self.realizations = int(self.realizations)
         self.seed = whole_seed(self.seed)
@@ -119,7 +147,7 @@ class Study(Job):
         fits = [self.fits] if _is_one_range(self.fits) else as_list(self.fits)
         counts = map(len, [self._processes, self.lengths, self._estimators, fits])
         limits.COMBINATIONS.check(math.prod(counts))
-        limits.PARTS.check(self.parts)
+        self._check_part_count()
 
         pairs = list(itertools.product(self.lengths, self._processes))
         all_scales: set[int] = set()
@@ -138,7 +166,37 @@ class Study(Job):
 
     @property
     def config(self) -> dict[str, Any]:
-        return dataclasses.asdict(self)
+        config = dataclasses.asdict(self)
+        if self.tolerance is None:
+            del config["tolerance"]
+        return config | {"extends": self._saved.config} if self._saved else config
+
+    @property
+    def labels(self) -> dict[str, list[Any]]:
+        """The labels of the processes, the lengths and the methods, by the name of their axis."""
+        return {
+            "process": list(map(str, self._processes)),
+            "length": self.lengths,
+            "method": list(map(str, self._estimators)),
+        }
+
+    def with_realizations(self, count: int) -> Self:
+        """Return the same study with another number of realizations, extending no saved one."""
+        study = self.extending(None)
+        study.realizations = count
+        study._check_part_count()
+        return study
+
+    def extending(self, saved: Saved | None) -> Self:
+        """Return the same study, with parts only for what a saved one lacks."""
+        study = copy.copy(self)
+        study._saved = saved
+        for cached in "_work", "_part_contents", "_cases_by_length":
+            vars(study).pop(cached, None)
+        return study
+
+    def from_scratch(self) -> Self:
+        return self.extending(None) if self._saved else self
 
     def digests(self, progress: Progress) -> list[str]:
         digests = []
@@ -147,12 +205,19 @@ class Study(Job):
             digests += cell.estimation.digests(cell.length)
         return digests
 
+    def own_code(self) -> dict[str, str]:
+        """Return a hash of each process and method that runs the user's code, at each length."""
+        hashes = {}
+        for cell in self.cells:
+            hashes[f"{cell.process} at {cell.length}"] = own_code.digest_of(cell.process)
+            for method, estimator in zip(cell.methods, self._estimators, strict=True):
+                digests = cell.only([method]).estimation.digests(cell.length)
+                hashes[f"{estimator} at {cell.length}"] = "".join(digests)
+        return {label: digest for label, digest in hashes.items() if digest}
+
     @property
     def parts(self) -> int:
-        per_process = sum(
-            math.ceil(self.realizations / self.part_size(length)) for length in self.lengths
-        )
-        return len(self._processes) * per_process
+        return len(self._part_contents)
 
     def part_size(self, length: int) -> int:
         """Return the number of realizations in one part, which is a power of two.
@@ -165,22 +230,28 @@ class Study(Job):
         preferred = power_of_two(self.realizations // _PARTS_PER_CELL)
         return min(max(preferred, smallest), largest, next_power(self.realizations))
 
+    def _check_part_count(self) -> None:
+        sizes = map(self.part_size, self.lengths)
+        parts_per_process = sum(math.ceil(self.realizations / size) for size in sizes)
+        limits.PARTS.check(len(self._processes) * parts_per_process)
+
     def sizes(self) -> Sizes:
         dtype = np.dtype(self.precision)
         workloads = [
-            Workload(cell.estimation, self.realizations, cell.length, dtype, cell.process)
-            for cell in self.cells
+            Workload(cell.estimation, len(realizations), cell.length, dtype, cell.process)
+            for cell, realizations in self._work
         ]
         alpha_count = len(self.cells) * len(self._estimators) * len(self.fits) * self.realizations
         realization_axis_bytes = self.realizations * np.dtype(np.uint32).itemsize
+        product_bytes = self._product_count * np.dtype(float).itemsize * self._keeps_curves
         return Sizes(
             workloads,
-            result_bytes=alpha_count * dtype.itemsize,
-            merging_bytes=2 * realization_axis_bytes,
+            result_bytes=alpha_count * dtype.itemsize + product_bytes,
+            merging_bytes=2 * realization_axis_bytes + product_bytes,
         )
 
-    def merging_seconds(self) -> float:
-        return exact.estimate_seconds(self._theory_cases())
+    def preparing_seconds(self) -> float:
+        return exact.estimate_seconds(list(itertools.chain(*self._cases_by_length.values())))
 
     def load(self, part: int) -> tuple[Cell, range]:
         return self._part_contents[part]
@@ -190,124 +261,111 @@ class Study(Job):
         seed = whole_seed(self.seed)
         batch = Generated(cell.process, cell.length, seed, realizations, np.dtype(self.precision))
         prepared = cell.estimation.prepared(batch)
+        theory = self._theory(cell, prepared.plan.rules.scale.value.shape)
+        true_alpha = np.nan_to_num(np.array(cell.process.alpha, float))
 
-        def summarise_call(call: run.Call) -> tuple[np.ndarray, Sums]:
+        def summarise_call(call: run.Call) -> tuple[np.ndarray, sums.Sums]:
             plan = prepared.plan_on(call.device)
-            count = np.array(call.count)
-            true_alpha = np.nan_to_num(np.array(cell.process.alpha, float))  # 0 if it is unknown
-            alpha, sums = call.measure(
+            first = np.array(realizations[call.rows.start])
+            known = sums.Known(first, np.array(call.count), true_alpha, *theory, self._keeps_curves)
+            alpha, call_sums = call.measure(
                 prepared.work,
-                lambda measured: call.apply(
-                    summarise, plan, measured, call.length, count, true_alpha
-                ),
+                lambda measured: call.apply(sums.summarise, plan, measured, call.length, known),
             )
-            return call.fetch(alpha), jax.device_get(sums)
+            return call.fetch(alpha), jax.device_get(call_sums)
 
         by_call = prepared.each_call(batch, summarise_call, self.part_size(cell.length))
         alphas, call_sums = zip(*by_call, strict=True)
-        part = {
-            name: np.sum([getattr(sums, name) for sums in call_sums], axis=0)
-            for name in Sums._fields
-        }
-        for name in "log_f", "f", "trimmed":
-            part[name] = self._on_scale_axis(part[name], cell.estimation)
-        return part | {"alpha": np.concatenate(alphas, axis=-1)}
+        part = {name: np.sum([each[name] for each in call_sums], 0) for name in call_sums[0]}
+        return part | theory._asdict() | {"alpha": np.concatenate(alphas, axis=-1)}
 
-    def merge(self, parts: Iterator[Part], allocate: Allocate) -> Labelled:
-        result = Labelled("study", self.config)
-        result.add_axis("process", map(str, self._processes))
-        result.add_axis("length", self.lengths)
-        result.add_axis("method", map(str, self._estimators))
-        result.add_axis("fit", self.fits)
-        result.add_axis("scale", self._scale_axis)
+    def merge(self, parts: Iterator[Part | None], allocate: Allocate) -> Labelled:
+        """Build the result. A part that is None is unfinished, and is left out of it."""
+        facts = {"own_code": json.dumps(self.own_code()), "scale_count": len(self._scale_axis)}
+        result = Labelled("study", self.from_scratch().config, **facts)
+        for dim, labels in (self.labels | {"fit": self.fits, "scale": self._scale_axis}).items():
+            result.add_axis(dim, labels)
         result.add_axis("realization", np.arange(self.realizations, dtype=np.uint32))
         true_alpha = np.array([process.alpha for process in self._processes], float)
         result.add("process", true_alpha=true_alpha)
-        shape = len(self._processes), len(self.lengths), len(self._estimators)
-        alpha = allocate("alpha", (*shape, len(self.fits), self.realizations), self.precision)
-        result.add(_FIT_AXES + " realization", alpha=alpha)
+        dims = [*FIT_AXES.split(), "realization"]
+        result.add(dims, alpha=allocate("alpha", tuple(map(result.size, dims)), self.precision))
 
-        totals: dict[str, np.ndarray] = {}
+        totals = Totals(result, self._sum_names)
+        if self._saved:
+            totals.add_saved(self._saved.result)
         for part, (cell, realizations) in zip(parts, self._part_contents, strict=True):
-            alpha[*cell.position, :, :, realizations.start : realizations.stop] = part["alpha"]
-            for name in Sums._fields:
-                sums = part[name]
-                total = totals.setdefault(name, np.zeros((len(sums), *shape, sums.shape[-1])))
-                total[:, *cell.position] += sums
-        self._add_statistics(result, Sums(**totals))
+            totals.add_part(part, cell.position, cell.scales, realizations)
+        add_statistics(result, totals.sums, self._estimators)
+        totals.store()
         return result
 
-    def _on_scale_axis(self, sums: np.ndarray, estimation: Estimation) -> np.ndarray:
-        """Move sums over (3, method, scale) from each method's scales to the shared axis."""
-        by_method = []
-        for method, request in enumerate(estimation.requests):
-            scales = request.task.scales
-            by_method.append(on_axis(self._scale_axis, scales, sums[:, method, : len(scales)]))
-        return np.stack(by_method, axis=1)
+    @property
+    def _product_count(self) -> int:
+        return 2 * len(self.cells) * len(self._estimators) * len(self._scale_axis) ** 2
 
-    def _add_statistics(self, result: Labelled, sums: Sums) -> None:
-        true_alpha = result.true_alpha[:, None, None, None]
+    @property
+    def _keeps_curves(self) -> bool:
+        has_few_scales = len(self._scale_axis) <= _MAX_PRODUCT_SCALES
+        return has_few_scales and self._product_count <= _MAX_PRODUCTS
 
-        def if_truth_is_known(values: np.ndarray) -> np.ndarray:
-            return np.where(np.isnan(true_alpha), np.nan, values)
+    @property
+    def _sum_names(self) -> list[str]:
+        names = [name for name in sums.AXES if self._keeps_curves or not name.startswith("curve")]
+        if not any("low" in estimator.estimates for estimator in self._estimators):
+            names.remove("narrower")
+        return names
 
-        error = statistics(sums.errors)
-        valid = sums.errors[0].astype(int)
-        result.add(
-            _FIT_AXES,
-            bias=if_truth_is_known(error.mean),
-            bias_stderr=error.std / np.sqrt(valid),
-            std=error.std,
-            rmse=if_truth_is_known(error.rms),
-            valid=valid,
-            # Where the true α is unknown, the errors were measured from 0.
-            mean_alpha=np.nan_to_num(true_alpha) + error.mean,
-        )
-        log_f = statistics(sums.log_f)
-        result.add(
-            _SCALE_AXES,
-            log_f_mean=log_f.mean,
-            log_f_std=log_f.std,
-            rmse_from_scale=if_truth_is_known(statistics(sums.trimmed).rms),
-            log_f_rms=np.log(statistics(sums.f).rms),
-            log_f_exact=self._exact_curves(),
-        )
-        optional = dict(zip(VERDICTS, sums.verdicts / np.maximum(valid, 1), strict=True))
-        for name in "coverage", "silent_miss":
-            optional[name] = if_truth_is_known(optional[name])
-        optional["median_width"] = median_width(sums.narrower)
-        for name, values in optional.items():
-            required = _REQUIRED_ESTIMATE[name]
-            applies = np.array([required in estimator.estimates for estimator in self._estimators])
-            if applies.any():
-                result.add(_FIT_AXES, **{name: np.where(applies[:, None], values, np.nan)})
+    def _saved_index(self, cell: Cell, method: int) -> tuple[int, ...] | None:
+        """Return where the study that this one extends holds a method of a cell, if it does."""
+        if self._saved is None:
+            return None
+        return self._saved.index(cell.process, cell.length, self._estimators[method])
 
-    def _theory_cases(self) -> list[exact.Case]:
-        """Return a case for each length, process and method, nested in that order."""
-        return [
-            exact.Case(cell.length, request.task, cell.process)
-            for cell in self.cells
-            for request in cell.estimation.requests
-        ]
+    def _theory(self, cell: Cell, shape: tuple[int, ...]) -> exact.Exact:
+        """Return the theory of a cell's methods, padded to the shape (method, scale)."""
+        solved = exact.solve(self._cases_by_length[cell.length])
+        arrays = np.full((len(exact.Exact._fields), *shape), np.nan)
+        for row, (method, case) in enumerate(zip(cell.methods, cell.cases, strict=True)):
+            scales = case.task.scales
+            if self._saved and (index := self._saved_index(cell, method)):
+                arrays[:, row, : len(scales)] = self._saved.theory(index, scales)
+            else:
+                arrays[:, row, : len(scales)] = solved[case]
+        return exact.Exact(*arrays)
 
-    def _exact_curves(self) -> np.ndarray:
-        """Return the theoretical ln F, over (process, length, method, scale)."""
-        cases = self._theory_cases()
-        curves = [
-            on_axis(self._scale_axis, case.task.scales, curve)
-            for case, curve in zip(cases, exact.log_curves(cases), strict=True)
-        ]
-        shape = len(self.lengths), len(self._processes), len(self._estimators), -1
-        return np.reshape(curves, shape).swapaxes(0, 1)
+    @functools.cached_property
+    def _cases_by_length(self) -> dict[int, tuple[exact.Case, ...]]:
+        """The theory that is still needed. The cases of one length share much of their work."""
+        cases: dict[int, list[exact.Case]] = {length: [] for length in self.lengths}
+        for cell in self.cells:
+            for method, case in zip(cell.methods, cell.cases, strict=True):
+                if not self._saved_index(cell, method):
+                    cases[cell.length].append(case)
+        return {length: tuple(needed) for length, needed in cases.items()}
+
+    @functools.cached_property
+    def _work(self) -> list[tuple[Cell, range]]:
+        """The realizations that must be analysed, with the methods that lack them."""
+        work = []
+        for cell in self.cells:
+            new_methods = [method for method in cell.methods if not self._saved_index(cell, method)]
+            is_new = len(new_methods) == len(cell.methods)
+            done = 0 if is_new or self._saved is None else self._saved.realizations
+            if done and new_methods:
+                work.append((cell.only(new_methods), range(done)))
+            if done < self.realizations:
+                work.append((cell, range(done, self.realizations)))
+        return work
 
     @functools.cached_property
     def _part_contents(self) -> list[tuple[Cell, range]]:
         """The cell and the realizations of each part."""
         contents = []
-        for cell in self.cells:
+        for cell, realizations in self._work:
             size = self.part_size(cell.length)
-            for start in range(0, self.realizations, size):
-                contents.append((cell, range(start, min(start + size, self.realizations))))
+            for start in range(0, len(realizations), size):
+                contents.append((cell, realizations[start : start + size]))
         return contents
 
     def _cell(self, process: Process, length: int) -> Cell:
@@ -316,7 +374,8 @@ class Study(Job):
         estimation = Estimation(tuple(self._estimators), requests, fits)
         position = self._processes.index(process), self.lengths.index(length)
         pinned_process = own_code.pinned_process(process, length)
-        return Cell(position, pinned_process, length, estimation.pinned(length))
+        methods = tuple(range(len(requests)))
+        return Cell(position, pinned_process, length, estimation.pinned(length), methods)
 
     def _requests(
         self, process: Process, length: int, fit_range: str | None = None
@@ -332,6 +391,14 @@ def check_realizations(count: Any) -> None:
     if isinstance(count, numbers.Real):
         limits.REALIZATIONS.check(float(count))
     check_whole("realizations", count, 2)
+
+
+def checked_tolerance(tolerance: Any) -> float:
+    if not isinstance(tolerance, numbers.Real) or not 0 < float(tolerance) < math.inf:
+        raise ValueError(
+            f"`tolerance={tolerance!r}` must be a standard error above 0, such as 0.001"
+        )
+    return float(tolerance)
 
 
 @contextlib.contextmanager

@@ -1,19 +1,26 @@
 """The running sums from which a study's statistics are computed.
 
 A study may have millions of realizations, so it does not keep their curves. `summarise` reduces
-each batch to a few sums on the device. The host adds those up, and turns them into statistics.
+each batch to a few sums on the device, which the host adds up. The result keeps the totals, so that
+an extension can add to them.
+
+The even and the odd realizations are two *halves*. Some sums are kept for each half, so that a
+setting can be chosen on one half and judged on the other.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from gpufluct.analysis.estimators import estimation
+from gpufluct.kernels.fitting import fit
+from gpufluct.kernels.fitting.exponents import FitRules
 from gpufluct.kernels.measure import Measured
-from gpufluct.kernels.primitives.base import Lengths
+from gpufluct.kernels.primitives.base import Lengths, pytree, static
+from gpufluct.kernels.primitives.ops import einsum
 
 VERDICTS = "flagged", "coverage", "silent_miss", "rejected", "memory"
 """The yes-or-no outcomes that are counted.
@@ -21,73 +28,148 @@ VERDICTS = "flagged", "coverage", "silent_miss", "rejected", "memory"
 In order: the estimate has a flag; its interval covers the true value; it misses that value and has
 no flag; the test of the model rejects it; and the test for memory is significant.
 """
+INTERVAL_WIDTHS = np.geomspace(1e-4, 4, 256)
+"""The widths with which confidence intervals are compared."""
+
+AXES = {
+    "count": "",
+    "errors": "half fit moment",
+    "controlled": "fit moment",
+    "verdicts": "fit verdict",
+    "narrower": "fit width",
+    "log_f": "scale moment",
+    "f": "scale moment",
+    "trimmed": "scale moment",
+    "weights": "scale",
+    "curve_count": "half",
+    "curve": "half scale",
+    "curve_products": "half scale other_scale",
+}
+"""The axes of each sum, after that of the methods. `summarise` says what the sums hold."""
+
+Sums = dict[str, Any]
+"""Arrays by the names in `AXES`."""
 
 _SIGNIFICANCE = 0.05
-_INTERVAL_WIDTHS = np.geomspace(1e-4, 4, 256)
 
 
-class Sums(NamedTuple):
-    """Sums over realizations.
+@pytree
+class Known:
+    """What is known about a batch of realizations before they are measured."""
 
-    A first axis of length 3 holds the count, the sum and the sum of squares of the finite values.
-    """
-
-    errors: Float[Any, "3 method fit"]
-    """The sums of the estimated α minus the true one."""
-    verdicts: Float[Any, "verdict method fit"]
-    """The number of realizations that have each of the `VERDICTS`."""
-    narrower: Float[Any, "width method fit"]
-    """The number of confidence intervals that are narrower than each of a fixed list of widths."""
-    log_f: Float[Any, "3 method scale"]
-    """The sums of ln F(N)."""
-    f: Float[Any, "3 method scale"]
-    """The sums of F(N)."""
-    trimmed: Float[Any, "3 method scale"]
-    """The sums of the error in α of a straight line that is fitted from each scale upwards."""
+    first: Int[Any, ""]
+    """The number of the first realization."""
+    count: Int[Any, ""]
+    """The number of realizations. The rest of the batch is padding."""
+    true_alpha: Float[Any, ""]
+    """The process's α, or 0 if it is unknown."""
+    log_f_exact: Float[Any, "method scale"]
+    """The field of `exact.Exact`."""
+    power_variance: Float[Any, "method scale"]
+    """The field of `exact.Exact`."""
+    keeps_curves: bool = static()
+    """Whether to return the sums whose names begin with ``curve``."""
 
 
 def summarise(
-    plan: estimation.FitPlan, measured: Measured, length: Lengths, count: Array, true_alpha: Array
+    plan: estimation.FitPlan, measured: Measured, length: Lengths, known: Known
 ) -> tuple[Float[Array, "method fit batch"], Sums]:
     """Fit a batch of measured curves, and return each realization's α and the batch's sums.
 
-    Only the first ``count`` realizations go into the sums, because the rest are padding.
+    The axis ``moment`` holds the count, the sum and the sum of squares of the finite values. The
+    sums are of these quantities:
+
+    - ``count``: 1 for each realization.
+    - ``errors``: the estimated α minus the true one.
+    - ``controlled``: that error minus its control variate, whose mean is exactly zero.
+    - ``verdicts``: 1 for each of the `VERDICTS` that holds.
+    - ``narrower``: 1 for each of the `INTERVAL_WIDTHS` that the interval is narrower than.
+    - ``log_f`` and ``f``: ln F(N) and F(N).
+    - ``trimmed``: the error of a straight line that is fitted from each scale upwards.
+    - ``weights``: the weight of each scale in the method's straight line.
+    - ``curve_count``: 1 for each curve that has all its points, and whose α is a line's slope.
+    - ``curve`` and ``curve_products``: those curves' ln F less the true power law, and the products
+      of two such values. They give the bias and the RMSE of a fit over any range of scales.
     """
     fitted = estimation.finish(plan, measured, length)
+    rules = plan.rules
     estimates = {name: values.swapaxes(0, 1) for name, values in fitted.estimates.items()}
     alpha = estimates["alpha"].astype(measured.curves.dtype)
-    error = alpha.astype(float) - true_alpha
-    is_real = jnp.arange(alpha.shape[-1]) < count
+    error = alpha.astype(float) - known.true_alpha
+    position = jnp.arange(alpha.shape[-1])
+    is_real = position < known.count
+    in_half = is_real & ((known.first + position) % 2 == np.arange(2)[:, None])
 
-    def sums(values: Array) -> Array:
-        is_counted = is_real & jnp.isfinite(values)
-        values = jnp.where(is_counted, values, 0)
-        return jnp.stack([is_counted.sum(-1), values.sum(-1), (values**2).sum(-1)])
-
-    verdicts = _verdicts(estimates, fitted.flags.swapaxes(0, 1) != 0, true_alpha)
-    verdicts = (is_real & verdicts).sum(-1, dtype=float)
-    narrower = jnp.zeros((len(_INTERVAL_WIDTHS), *alpha.shape[:2]))
-    if "low" in estimates:
-        is_narrower = estimates["high"] - estimates["low"] < _INTERVAL_WIDTHS[:, None, None, None]
-        narrower = (is_real & is_narrower).sum(-1, dtype=float)
-
-    def sums_by_scale(one_method: tuple[Array, ...]) -> tuple[Array, Array, Array]:
-        scale, log_f, f, weights, is_integrated, is_line_fit = one_method
-        slopes = _trimmed_slopes(scale, log_f, weights)
-        trimmed = jnp.where(is_integrated, slopes, slopes + 1) - true_alpha
-        f = jnp.where(jnp.isnan(log_f), jnp.nan, f.astype(float))
-        return sums(log_f), sums(f), sums(jnp.where(is_line_fit, trimmed, jnp.nan))
-
-    scale = plan.rules.scale.value[..., None]
-    weights = jnp.ones_like(scale) if measured.weights is None else measured.weights
-    is_refitted = np.isin(range(len(scale)), [task for _, task in plan.refits])
+    is_refitted = np.isin(range(len(alpha)), [task for _, task in plan.refits])
     is_line_fit = jnp.isnan(measured.slopes) & ~is_refitted[:, None]
-    curves = scale, fitted.log_f, fitted.fluctuation, weights, plan.rules.integrated, is_line_fit
+    control = jnp.where(is_line_fit[:, None], _control(rules, fitted.log_f, known), jnp.nan)
+    verdicts = _verdicts(estimates, fitted.flags.swapaxes(0, 1) != 0, known.true_alpha)
+    sums = {
+        "count": jnp.full(len(alpha), known.count, float),
+        "errors": _moments(error[:, None], in_half[:, None]),
+        "controlled": _moments(error - control, is_real),
+        "verdicts": (is_real & verdicts).sum(-1, dtype=float),
+    }
+    if "low" in estimates:
+        width = estimates["high"] - estimates["low"]
+        is_narrower = width[:, :, None] < INTERVAL_WIDTHS[:, None]
+        sums["narrower"] = (is_real & is_narrower).sum(-1, dtype=float)
+
+    def sums_by_scale(one_method: tuple[Array, ...]) -> Sums:
+        scale, is_own_scale, log_f, f, weights, is_integrated, is_line_fit = one_method
+        true_slope = known.true_alpha - jnp.where(is_integrated, 0, 1)
+        trimmed = _trimmed_slopes(scale, log_f, weights) - true_slope
+        by_scale = {
+            "log_f": _moments(log_f, is_real),
+            "f": _moments(jnp.where(jnp.isnan(log_f), jnp.nan, f.astype(float)), is_real),
+            "trimmed": _moments(trimmed, is_real & is_line_fit),
+            "weights": jnp.where(is_own_scale[:, 0], weights[:, 0].astype(float), 0) * known.count,
+        }
+        if known.keeps_curves:
+            deviation = jnp.where(is_own_scale, log_f - true_slope * jnp.log(scale), 0)
+            by_scale |= _curve_sums(deviation, in_half & is_line_fit)
+        return by_scale
+
+    scale = rules.scale.value[..., None]
+    weights = jnp.ones_like(scale) if measured.weights is None else measured.weights
+    curves = fitted.log_f, fitted.fluctuation, weights, rules.integrated, is_line_fit
     # Taking all methods at once would need more memory than the samples do.
-    curve_sums = lax.map(sums_by_scale, curves)
-    return alpha, Sums(
-        sums(error), verdicts, narrower, *(by_method.swapaxes(0, 1) for by_method in curve_sums)
-    )
+    return alpha, sums | lax.map(sums_by_scale, (scale, length >= rules.needs, *curves))
+
+
+def _moments(values: Array, is_included: Array) -> Array:
+    """Return the count, the sum and the sum of squares of the finite values along the last axis."""
+    is_counted = is_included & jnp.isfinite(values)
+    values = jnp.where(is_counted, values, 0)
+    return jnp.stack([is_counted.sum(-1), values.sum(-1), (values**2).sum(-1)], -1)
+
+
+def _control(
+    rules: FitRules, log_f: Float[Array, "method scale batch"], known: Known
+) -> Float[Array, "method fit batch"]:
+    """Return a variable whose mean is exactly zero, and which follows the scatter of α closely.
+
+    The slope is linear in ln F² = ln E[F²] + ln(1 + u), where u = F²/E[F²] − 1. The control is the
+    same slope with ln(1 + u) replaced by a polynomial in u whose mean is zero. The polynomial is u
+    itself or, where the variance v of u is known, u − (u² − 2·v·u − v) / (2 + 2·v). Those are the
+    least-squares approximations if F² has a gamma distribution, as it nearly does. Nothing is
+    fitted to the realizations, so subtracting the control adds no bias at any sample size.
+    """
+    u = jnp.expm1(2 * (log_f - known.log_f_exact[..., None]))
+    v = known.power_variance[..., None]
+    polynomial = u - jnp.where(jnp.isnan(v), 0, (u**2 - 2 * v * u - v) / (2 + 2 * v))
+    in_range = jnp.where(rules.inside, polynomial / 2, jnp.nan)
+    return fit.line(rules.scale.value[..., None], in_range, -2).slope.swapaxes(0, 1)
+
+
+def _curve_sums(deviation: Float[Array, "scale batch"], in_half: Bool[Array, "half batch"]) -> Sums:
+    is_counted = in_half & jnp.isfinite(deviation).all(0)
+    by_half = jnp.where(is_counted[:, None], deviation, 0)
+    return {
+        "curve_count": is_counted.sum(-1, dtype=float),
+        "curve": by_half.sum(-1),
+        "curve_products": einsum("hsb,htb->hst", by_half, by_half),
+    }
 
 
 def _verdicts(estimates: dict[str, Array], is_flagged: Array, true_alpha: Array) -> Array:
@@ -104,7 +186,7 @@ def _verdicts(estimates: dict[str, Array], is_flagged: Array, true_alpha: Array)
         "rejected": estimates.get("misfit_p", unknown) < _SIGNIFICANCE,
         "memory": estimates.get("memory_p", unknown) < _SIGNIFICANCE,
     }
-    return jnp.stack([verdicts[name] for name in VERDICTS])
+    return jnp.stack([verdicts[name] for name in VERDICTS], -2)
 
 
 def _trimmed_slopes(scale: Array, log_f: Float[Array, "scale batch"], weights: Array) -> Array:
@@ -123,29 +205,3 @@ def _trimmed_slopes(scale: Array, log_f: Float[Array, "scale batch"], weights: A
 
     points = jnp.log(scale), log_f, weights
     return lax.scan(add_point, jnp.zeros((6, log_f.shape[1])), points, reverse=True)[1]
-
-
-class Statistics(NamedTuple):
-    mean: np.ndarray
-    std: np.ndarray
-    rms: np.ndarray
-
-
-def statistics(sums: np.ndarray) -> Statistics:
-    """Return the statistics of values, from their count, their sum and their sum of squares."""
-    count, total, squares = sums
-    with np.errstate(invalid="ignore", divide="ignore"):
-        variance = np.maximum(squares - total**2 / count, 0) / (count - 1)
-        return Statistics(total / count, np.sqrt(variance), np.sqrt(squares / count))
-
-
-def median_width(narrower: np.ndarray) -> np.ndarray:
-    """Return the median width of the intervals, interpolated from `Sums.narrower`.
-
-    It is accurate to a few per cent, and usually far better.
-    """
-
-    def median(counts: np.ndarray) -> float:
-        return np.interp(counts[-1] / 2, counts, _INTERVAL_WIDTHS) if counts[-1] else np.nan
-
-    return np.apply_along_axis(median, 0, narrower)

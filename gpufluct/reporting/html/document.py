@@ -26,7 +26,9 @@ def render(result: Labelled, name: str) -> str:
     advice = Advice(result)
     explorer = kind.explorer(short) if kind.explorer else Explorer("")
 
-    titles = list(page.figures)[:1] if explorer.replaces_figures else page.figures
+    titles = list(page.figures)
+    if explorer.replaces_figures:
+        titles[1:] = [title for title in titles[1:] if title in explorer.kept_figures]
     figures = [_figure(page, title) for title in titles]
     if explorer.comes_first:
         above_tables, below_tables = [explorer.markup], figures

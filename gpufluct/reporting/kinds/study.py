@@ -5,7 +5,6 @@ process and one length.
 """
 
 import functools
-import itertools
 import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -18,24 +17,27 @@ from gpufluct.reporting.explorers import study as study_explorer
 from gpufluct.reporting.kind import Findings, Kind
 from gpufluct.reporting.long_form import long_form
 from gpufluct.reporting.page import Page
-from gpufluct.reporting.plotting import coverage, drawing
-from gpufluct.reporting.plotting.drawing import Axes
-from gpufluct.reporting.sweeps import candidates, choice, lambdas, pooled_rmse, swept
+from gpufluct.reporting.plotting import advice, coverage
+from gpufluct.reporting.plotting import bias as bias_figures
+from gpufluct.reporting.plotting.bias import Cell
+from gpufluct.reporting.sweeps import best_bias, choice, lambdas, swept
 from gpufluct.reporting.table import Table
 from gpufluct.results.labelled import Labelled
+from gpufluct.results.studies import best, lengths
 
 if TYPE_CHECKING:
     from gpufluct.reporting.plotting.figure import Figure
 
-Cell = tuple[int, int]
-_MAX_DRAWN_LENGTHS = 4
-_COLOUR_RANGE = 4  # times the lowest RMSE; anything higher has the same colour
-_MAX_METHOD_TICKS = 24
+Rankings = dict[int, best.Ranking]
+"""The outcome of the search for the best setting, by length."""
+
 _MAX_PRINTED_ROWS = 40
-_ROW_SPREAD = 0.6  # the share of a method's row over which its fit ranges are spread
-_BARS = "(bars: ± 2 standard errors)"
+_USUAL_DISTANCE = 0.05
+_MAX_READ_ALPHAS = 2**24
+_TOLERANCE_SLACK = 1.1
 _STATISTICS = ["true_alpha", "bias", "bias_stderr", "std", "rmse", "valid", "coverage", "rejected"]
 _STATISTICS += ["mean_alpha", "median_width", "flagged", "silent_miss", "memory"]
+_STATISTICS += ["bias_cv", "bias_cv_stderr"]
 _GLOSSARY = {
     "process": "The process that was simulated",
     "fit": "The range of scales that was fitted",
@@ -43,7 +45,14 @@ _GLOSSARY = {
     "mean_alpha": "The mean of the estimates",
     "bias": "The mean estimate minus the true α",
     "bias_stderr": "The standard error of the bias",
+    "bias_cv": "The bias by control variates, which is far more precise than the plain mean",
+    "bias_cv_stderr": "The standard error of the bias by control variates",
     "±": "The standard error of the bias",
+    "bias by": "Whether the bias is the plain mean, or comes from control variates",
+    "fit_low": "The smallest scale to fit",
+    "fit_high": "The largest scale to fit",
+    "rmse_stderr": "The standard error of the RMSE",
+    "note": "Why no length can be given",
     "rmse": "The root mean square error of α, which combines bias and scatter",
     "dfa rmse": "The RMSE of plain DFA",
     "best λ": "The λ with the lowest RMSE",
@@ -64,34 +73,109 @@ def _page(result: Labelled) -> Page:
     if "mean_alpha" not in columns:  # a file of 0.2.0
         everything.columns = {**columns, "mean_alpha": columns["true_alpha"] + columns["bias"]}
     cells: list[Any] = list(np.ndindex(result.bias.shape[:2]))
+    if _partial_warning(result):
+        is_begun = result.read("sums_count") > 0
+        cells = [cell for cell in cells if is_begun[cell].any()]
+        (everything,) = everything.where(np.repeat(is_begun.ravel(), result.size("fit")))
 
-    notes = ["{realizations:,} realizations a cell, from seed {seed}.".format(**result.config)]
-    for process in result.process[np.isnan(result.true_alpha)]:
-        notes.append(
-            f"No bias is shown for {process}, because its true α is not given; see `gf.process`."
-        )
-    page = Page("Bias study", notes, [everything], _figures(result, cells), main_table=everything)
+    rankings = _rankings(result)
+    page = Page("Bias study", _notes(result, rankings), [everything], main_table=everything)
+    page.figures = _figures(result, cells, rankings)
     if _can_rank_methods(result):
         page.tables.insert(0, _best_table(result, cells))
         if len(everything) > _MAX_PRINTED_ROWS:
             page.details.append(page.tables.pop())
+    if rankings:
+        settings = best.table(result, best.known_processes(result))
+        del settings["ties"]  # the notes name them
+        page.tables.insert(0, Table("Best setting", settings))
+    is_quick_to_read = math.prod(result.variable("alpha").values.shape) <= _MAX_READ_ALPHAS
+    if len(result.length) > 1 and is_quick_to_read and (known := best.known_processes(result)):
+        title = f"Length for an error within {_USUAL_DISTANCE:g}"
+        page.details.append(Table(title, lengths.table(result, _USUAL_DISTANCE, known)))
     if len(cells) == 1:
-        page.panel = functools.partial(_bias, result=result, cell=cells[0])
+        page.panel = functools.partial(bias_figures.bias_panel, result=result, cell=cells[0])
+    if warning := _partial_warning(result):
+        page.title += " (partial)"
+        page.warning = warning
     return page
+
+
+def _partial_warning(result: Labelled) -> str:
+    if "parts_done" not in result.attrs:
+        return ""
+    return "Partial result: {parts_done} of {parts} parts are done.".format(**result.attrs)
+
+
+def _rankings(result: Labelled) -> Rankings:
+    if not best.has_sums(result):
+        return {}
+    processes = best.known_processes(result)
+    found = {int(size): best.rank(result, k, processes) for k, size in enumerate(result.length)}
+    return {length: ranking for length, ranking in found.items() if ranking}
+
+
+def _notes(result: Labelled, rankings: Rankings) -> list[str]:
+    notes = ["{realizations:,} realizations a cell, from seed {seed}.".format(**result.config)]
+    if warning := _partial_warning(result):
+        notes = [
+            f"{warning} The column valid counts the realizations so far.",
+            f"Planned: {notes[0]}",
+        ]
+    for process in result.process[np.isnan(result.true_alpha)]:
+        notes.append(
+            f"No bias is shown for {process}, because its true α is not given; see `gf.process`."
+        )
+    bias = best_bias(result)
+    if bias.is_controlled.any():
+        notes.append(
+            "bias_cv is the bias by control variates, which rests on the exact theory. The figures "
+            "and the table of least RMSE use it where it exists."
+        )
+    tolerance = result.config.get("tolerance")
+    if tolerance and not warning and np.any(bias.stderr > _TOLERANCE_SLACK * tolerance):
+        worst = np.nanmax(bias.stderr)
+        needed = round(result.config["realizations"] * (_TOLERANCE_SLACK * worst / tolerance) ** 2)
+        notes.append(
+            f"The largest standard error is {worst:.2g}, above the tolerance. To reach it, run the "
+            f"study again with `extend=True` `realizations={needed}`."
+        )
+    processes = best.known_processes(result)
+    for length, ranking in list(rankings.items())[: sentences.MAX_DESCRIBED]:
+        options = best.options(result, processes, ranking.settings, ranking.best)
+        notes.append(f"For {length:,} samples, use `gf.estimate` with {options}")
+        if ties := best.describe_ties(result, ranking):
+            notes.append(f"At {length:,} samples, the settings that tie lie within: {ties}.")
+    if rankings:
+        scope = f"all {len(processes)} processes" if len(processes) > 1 else "this process"
+        notes.append(
+            f"The best setting is for {scope}. Its RMSE was measured on other realizations than "
+            "those that chose it."
+        )
+    return notes
 
 
 def _can_rank_methods(result: Labelled) -> bool:
     return len(result.method) > 1 and bool(np.isfinite(result.true_alpha).any())
 
 
-def _figures(result: Labelled, cells: list[Cell]) -> dict[str, Callable[[], "Figure"]]:
+def _figures(
+    result: Labelled, cells: list[Cell], rankings: Rankings
+) -> dict[str, Callable[[], "Figure"]]:
     figures: dict[str, Callable[[], Figure]] = {}
     if _can_rank_methods(result):
+        if rankings:
+            figures["Best setting"] = functools.partial(advice.best_setting, result, rankings)
         title = "Which λ, from which N" if len(swept(result)) > 1 else "Which method, from which N"
-        figures[title] = functools.partial(_choice, result)
+        figures[title] = functools.partial(bias_figures.smallest_scale_figure, result)
     for process, length in cells:
         title = f"{result.process[process]}, length {result.length[length]}"
-        figures[title] = functools.partial(_figure, result, (process, length))
+        figures[title] = functools.partial(bias_figures.cell_figure, result, (process, length))
+    if rankings:
+        figures.setdefault("Best setting", functools.partial(advice.best_setting, result, rankings))
+    if len(result.length) > 1 and np.isfinite(result.rmse).any():
+        colours = bias_figures.method_colours
+        figures["Error against length"] = lambda: advice.error_by_length(result, colours(result))
     if "median_width" not in result:
         return figures
     intervals = {"Intervals": functools.partial(coverage.figure, result)}
@@ -104,199 +188,27 @@ def _best_table(result: Labelled, cells: list[Cell]) -> Table:
     lam = lambdas(result)
     methods = result.method
     by_lambda = np.isfinite(lam).sum() > 1
-    bias, stderr, rmse = (result.read(name)[..., 0] for name in ("bias", "bias_stderr", "rmse"))
-    is_candidate = np.isfinite(rmse) & (np.isfinite(lam) | ~by_lambda)
-    best = np.where(is_candidate, rmse, np.inf).argmin(-1).ravel()
+    bias = best_bias(result)
+    rmse = result.rmse[..., 0]
     process, length = np.transpose(cells)
-    names = [f"{lam[k]:g}" if by_lambda else methods[k] for k in best]
+    is_candidate = np.isfinite(rmse) & (np.isfinite(lam) | ~by_lambda)
+    least = np.where(is_candidate, rmse, np.inf).argmin(-1)[process, length]
+    chosen = process, length, least, 0
+    names = [f"{lam[k]:g}" if by_lambda else methods[k] for k in least]
     columns = {
         "process": result.process[process],
         "length": result.length[length],
         "best λ" if by_lambda else "best method": names,
-        "bias": bias[process, length, best],
-        "±": stderr[process, length, best],
-        "rmse": rmse[process, length, best],
+        "bias": bias.value[chosen],
+        "±": bias.stderr[chosen],
+        "rmse": result.rmse[chosen],
     }
     is_dfa = (methods == "dfa") | (lam == 0)
     if is_dfa.any():
         columns["dfa rmse"] = rmse[process, length, is_dfa.argmax()]
+    if bias.is_controlled[chosen].any():
+        columns["bias by"] = np.where(bias.is_controlled[chosen], "control variates", "mean")
     return Table(f"Least RMSE (fit: {result.fit[0]})", columns)
-
-
-def _colours(result: Labelled) -> list[Any]:
-    """Return a colour for each method: shades of one colour map for λ, and others for the rest."""
-    from matplotlib import colormaps
-
-    others = itertools.cycle(drawing.COLOURS[1:] + drawing.COLOURS[:1])
-    in_order = swept(result).tolist()
-    shades = colormaps["viridis"](np.linspace(0.05, 0.9, len(in_order)))
-    by_lambda = dict(zip(in_order, shades, strict=True))
-    return [by_lambda[k] if k in by_lambda else next(others) for k in range(len(result.method))]
-
-
-def _bias(axes: Axes, result: Labelled, cell: Cell) -> None:
-    """Draw one cell's bias against λ if that is swept, and otherwise for each method."""
-    by_lambda = len(swept(result)) > 1 and np.isfinite(result.true_alpha[cell[0]])
-    draw = _bias_by_lambda if by_lambda else _bias_by_method
-    draw(axes, result, cell, _colours(result))
-    process = drawing.as_label(result.process[cell[0]], 32)
-    length = result.length[cell[1]]
-    axes.set_title(f"{process}, length {length}", loc="left")
-
-
-def _figure(result: Labelled, cell: Cell) -> "Figure":
-    """Draw one cell's bias, its RMSE by smallest scale, and its curves with and without a slope."""
-    colours = _colours(result)
-    alpha = result.true_alpha[cell[0]]
-    figure, (bias, rmse, raw, tilted) = drawing.flow(4, 2, (3.3, 2.5))
-    _bias(bias, result, cell)
-    drawing.legend(bias)
-    compared = candidates(result)
-    _rmse(rmse, result, result.rmse_from_scale[cell][compared], compared)
-    _fluctuation(raw, result, cell, colours, 0)
-    raw.set(ylabel="log₁₀ F", title="dots: simulated RMS; solid: exact")
-    is_known = np.isfinite(alpha)
-    slope = alpha if is_known else result.mean_alpha[cell][0, 0]
-    _fluctuation(tilted, result, cell, colours, slope)
-    tilted.set_ylabel("log₁₀ (F / N^α), flat if unbiased" if is_known else "log₁₀ (F / N^mean α)")
-    legend_columns = int(figure.get_figwidth() // 1.3)
-    figure.legend(
-        *raw.get_legend_handles_labels(), loc="outside lower center", ncols=legend_columns
-    )
-    return figure
-
-
-def _choice(result: Labelled) -> "Figure":
-    """Draw the RMSE over all processes by method and smallest scale, for a few lengths."""
-    spread = np.linspace(0, len(result.length) - 1, _MAX_DRAWN_LENGTHS)
-    lengths = np.unique(spread.round().astype(int))
-    compared = candidates(result)
-    by_lambda = len(swept(result)) > 1
-    known = np.flatnonzero(np.isfinite(result.true_alpha))
-    height = float(np.clip(1.2 + 0.125 * len(compared), 2.0, 4.5))
-    figure, grid = drawing.flow(len(lengths), 2, (3.3, height))
-    for axes, length in zip(grid, lengths, strict=True):
-        _rmse(axes, result, pooled_rmse(result, length)[compared], compared)
-        title = f"length {result.length[length]}"
-        if best := choice(result, length):
-            name = result.method[best.method]
-            if by_lambda:
-                name = f"λ = {lambdas(result)[best.method]:g}"
-            title += f": {drawing.as_label(name, 20)} from N = {best.scale}, RMSE {best.rmse:.3f}"
-        axes.set_title(title)
-        if 1 < len(known) <= len(drawing.MARKERS):
-            _mark_best_by_process(axes, result, known, length)
-    if len(known) > 1:
-        labels = [drawing.as_label(name, 24) for name in result.process[known]]
-        legend = [f"least over all {len(known)} processes", *labels]
-        legend_columns = int(figure.get_figwidth() // 1.7)
-        handles = grid[0].get_lines()
-        figure.legend(
-            handles, legend[: len(handles)], loc="outside lower center", ncols=legend_columns
-        )
-    return figure
-
-
-def _mark_best_by_process(axes: Axes, result: Labelled, processes: np.ndarray, length: int) -> None:
-    """Mark where each process has its lowest RMSE, on the image of the pooled RMSE."""
-    compared = candidates(result)
-    is_drawn = np.isfinite(pooled_rmse(result, length)[compared]).any(0)
-    for number, process in enumerate(processes if is_drawn.any() else []):
-        rmse = result.rmse_from_scale[process, length][compared][:, is_drawn]
-        row, column = np.unravel_index(np.nanargmin(rmse), rmse.shape)
-        style = {"mec": drawing.colour(0), "mfc": "none", "ms": 7 - number / 2}
-        axes.plot(column, row, drawing.MARKERS[number], clip_on=False, **style)
-
-
-def _bias_by_lambda(axes: Axes, result: Labelled, cell: Cell, colours: list[Any]) -> None:
-    lam = lambdas(result)
-    bias = result.bias[cell]
-    stderr = result.bias_stderr[cell]
-    order = swept(result)
-    for k, fit in enumerate(result.fit):
-        style = {"fmt": "os^dv"[k % 5] + "-", "ms": 3, "color": str(min(k * 0.45, 0.75))}
-        axes.errorbar(
-            lam[order], bias[order, k], 2 * stderr[order, k], label=f"rdfa, fit {fit}", **style
-        )
-    for k in np.flatnonzero(np.isnan(lam)).tolist():
-        label = f"{result.method[k]}, fit {result.fit[0]}"
-        axes.axhline(bias[k, 0], color=colours[k], ls="--", lw=1, label=label)
-    axes.axhline(0, color="0.8", lw=0.8, zorder=0)
-    axes.set_ylabel(f"bias of α\n{_BARS}")
-    if lam[order[0]] > 0:
-        drawing.log_x(axes, "λ")
-    else:
-        axes.set_xscale("symlog", linthresh=lam[order[1]], linscale=0.3)
-        axes.set_xticks(lam[order], [f"{value:g}" for value in lam[order]], rotation=90)
-        axes.set(xlabel="λ", xlim=(-lam[order[1]] / 3, 1.3 * lam[order[-1]]))
-
-
-def _bias_by_method(axes: Axes, result: Labelled, cell: Cell, colours: list[Any]) -> None:
-    """Draw each method's bias, or its mean α if the true α is unknown, ± 2 standard errors."""
-    bias = result.bias[cell]
-    stderr = result.bias_stderr[cell]
-    rows = np.arange(len(colours))
-    is_known = np.isfinite(result.true_alpha[cell[0]])
-    if is_known:
-        axes.axvline(0, color="0.8", lw=0.8, zorder=0)
-    else:
-        bias = result.mean_alpha[cell]
-    fits = len(result.fit)
-    for k, fit in enumerate(result.fit):
-        shift = _ROW_SPREAD * (k - (fits - 1) / 2) / fits
-        style = {"fmt": drawing.MARKERS[k % len(drawing.MARKERS)], "ms": 4, "label": f"fit {fit}"}
-        axes.errorbar(bias[:, k], rows + shift, xerr=2 * stderr[:, k], **style)
-    axes.set_yticks(rows, [drawing.as_label(method, 26) for method in result.method])
-    axes.locator_params(axis="x", nbins=4)
-    quantity = "bias of α" if is_known else "mean α"
-    axes.set(xlabel=f"{quantity}\n{_BARS}", ylim=(len(rows) - 0.5, -0.5))
-
-
-def _fluctuation(
-    axes: Axes, result: Labelled, cell: Cell, colours: list[Any], slope: float
-) -> None:
-    """Draw the simulated and the exact curves, divided by N to the power ``slope``."""
-    scales = result.scale
-
-    def tilted(log_f: np.ndarray) -> np.ndarray:
-        return (log_f - slope * np.log(scales)) / np.log(10)
-
-    curves = zip(result.log_f_rms[cell], result.log_f_exact[cell], strict=True)
-    for k, (method, (simulated, exact)) in enumerate(zip(result.method, curves, strict=True)):
-        style = "." if np.isfinite(exact).any() else ".--"
-        drawing.curve(axes, scales, tilted(simulated), style, color=colours[k], label=method)
-        drawing.curve(axes, scales, tilted(exact), "-", color=colours[k])
-    drawing.log_x(axes)
-
-
-def _rmse(axes: Axes, result: Labelled, rmse: np.ndarray, methods: np.ndarray) -> None:
-    """Draw an RMSE of shape (method, smallest scale) as an image, with a star at its minimum."""
-    from matplotlib.colors import LogNorm
-    from matplotlib.ticker import LogLocator, NullFormatter
-
-    lam = lambdas(result)[methods]
-    is_used = np.isfinite(rmse).any(0)
-    if not np.any(rmse > 0):
-        axes.set_axis_off()
-        return
-    rmse = rmse[:, is_used]
-    scales = result.scale[is_used]
-    lowest = rmse[rmse > 0].min()
-    norm = LogNorm(lowest, min(np.nanmax(rmse), _COLOUR_RANGE * lowest))
-    drawing.image(axes, rmse, "RMSE of α", "magma_r", aspect="auto", norm=norm)
-    bar = axes.images[-1].colorbar
-    bar.set_ticks(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
-    bar.ax.yaxis.set_major_formatter("{x:g}")
-    bar.ax.yaxis.set_minor_formatter(NullFormatter())
-    best_row, best_column = np.unravel_index(np.nanargmin(rmse), rmse.shape)
-    axes.plot(best_column, best_row, "k*", ms=6, zorder=3)
-    by_lambda = np.isfinite(lam).all()
-    labels = [f"{value:g}" for value in lam] if by_lambda else result.method[methods]
-    rows = range(0, len(rmse), math.ceil(len(rmse) / _MAX_METHOD_TICKS))
-    axes.set_yticks(rows, [drawing.as_label(labels[row], 18) for row in rows])
-    ticks = range(0, len(scales), math.ceil(len(scales) / 7))
-    axes.set_xticks(ticks, scales[ticks])
-    axes.set(xlabel="smallest scale N of the fit, samples", ylabel="λ" if by_lambda else "")
 
 
 def _findings(result: Labelled) -> Findings:
@@ -306,16 +218,26 @@ def _findings(result: Labelled) -> Findings:
         f"The error of {counted(len(result.method), 'method')} on {processes}, at lengths of "
         f"{lengths} samples, from {result.config['realizations']:,} realizations each."
     )
+    if warning := _partial_warning(result):
+        measured = f"{warning} The whole study is this: {measured}"
     found = []
     scope = " over all processes" if np.isfinite(result.true_alpha).sum() > 1 else ""
+    rankings = _rankings(result)
     for k, length in enumerate(result.length[: sentences.MAX_DESCRIBED]):
-        if best := choice(result, k):
+        lowest = f"At {length:,} samples the lowest RMSE{scope} is"
+        if ranking := rankings.get(length):
+            method, low, high = (values[ranking.best] for values in ranking.settings[:3])
             found.append(
-                f"At {length:,} samples the lowest RMSE{scope} is {best.rmse:.3f}, by "
-                f"{result.method[best.method]} fitted from N = {best.scale}."
+                f"{lowest} {ranking.judged_rmse:.3f}, by {result.method[method]} fitted from "
+                f"N = {low} to {high}."
+            )
+        elif not best.has_sums(result) and (chosen := choice(result, k)):
+            found.append(
+                f"{lowest} {chosen.rmse:.3f}, by {result.method[chosen.method]} fitted from "
+                f"N = {chosen.scale}."
             )
     if np.isfinite(result.bias).any():
-        found.append(f"The bias is {_format_range(result.bias, '+.3f')}.")
+        found.append(f"The bias is {_format_range(best_bias(result).value, '+.3f')}.")
     if "coverage" in result and np.isfinite(result.coverage).any():
         share = _format_range(result.coverage, ".0%")
         found.append(f"The intervals contain the true value in {share} of the realizations.")
@@ -329,10 +251,13 @@ def _format_range(values: np.ndarray, form: str) -> str:
 
 
 def _caveats(result: Labelled) -> list[str]:
-    if not np.isfinite(result.bias_stderr).any():
-        return []
-    error = 2 * np.nanmax(result.bias_stderr)
-    return [f"Each bias is known to ±{error:.2g} or better, and only for these processes."]
+    caveats = [warning] if (warning := _partial_warning(result)) else []
+    if np.isfinite(result.bias_stderr).any():
+        error = 2 * np.nanmax(best_bias(result).stderr)
+        caveats.append(
+            f"Each bias is known to ±{error:.2g} or better, and only for these processes."
+        )
+    return caveats
 
 
 def _next_step(result: Labelled) -> str:
@@ -343,10 +268,16 @@ def _methods(result: Labelled) -> list[str]:
     config = result.config
     lengths = " and ".join(map(str, result.length))
     has_walks = bool(np.any(result.true_alpha > 1))
+    controlled = (
+        "Where the exact mean of F² is known, the bias was estimated with control variates made "
+        "from F² and its square."
+    )
     return [
+        _partial_warning(result),
         f"{config['realizations']:,} realizations of {', '.join(result.process)} were simulated, "
         f"with {lengths} samples, from the seed {config['seed']}.",
         *paragraph.estimation(result, fit_ranges=result.fit, has_walks=has_walks),
+        controlled if best_bias(result).is_controlled.any() else "",
     ]
 
 

@@ -52,7 +52,9 @@ function drawBiases(method, first) {
     error_x: { array: inChosenCell("bias_stderr").map((byFit) => 2 * byFit[fit]), width: 0 },
     marker: { color: colour(fit), symbol: fit, size: 7 },
   }));
-  plot(byId("fits"), traces, { ...layout, showlegend: true, legend });
+  const how = inChosenCell("is_controlled") ? ", by control variates where they exist" : "";
+  const xaxis = { ...layout.xaxis, title: { text: title.text + how } };
+  plot(byId("fits"), traces, { ...layout, xaxis, showlegend: true, legend });
 }
 
 function drawCurve(method, first) {
