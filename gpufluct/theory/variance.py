@@ -23,19 +23,15 @@ from gpufluct.theory.operators import Filter, Segments
 from gpufluct.theory.power import autocovariance, running_sum_covariance
 from gpufluct.theory.quadratic import sample_weights
 
-MAX_WINDOWS = 32
-"""The most windows for which the variance is computed. With more, it is small and costs more."""
 _MAX_ELEMENTS = 2**22  # in the matrix of the tied lines' weights on the samples
 
 
 def power_variance(method: Method, scale: int, length: int, process: Process) -> float:
     """Return Var[F²(N)], or NaN if it is not quick to compute.
 
-    It is given for DFA with plain windows, RDFA, CDFA and the centred DMA, at scales that fit at
-    most `MAX_WINDOWS` times into the series.
+    It is given for DFA with plain windows, RDFA, CDFA and the centred DMA. For RDFA and CDFA, the
+    number of windows times the length must be at most about two million.
     """
-    if length // scale > MAX_WINDOWS:
-        return np.nan
     form = operators.structure(method, scale, length)
     if isinstance(form, Filter):
         return 2 * _filter_norm(form, length, process) / form.rows**2
@@ -122,7 +118,7 @@ def _misfit_norm(form: Segments, scale: int, length: int, process: Process) -> f
     return float(2 * between + np.sum((gap @ lines.with_themselves @ gap.T) ** 2))
 
 
-@functools.lru_cache(maxsize=1024)
+@functools.lru_cache(maxsize=128)
 def _line_covariances(scale: int, length: int, process: Process) -> _LineCovariances:
     """Return the covariances, which RDFA at every λ shares with CDFA."""
     windows = length // scale

@@ -19,6 +19,7 @@ from gpufluct.processes import Process
 
 _TRIALS = 3
 _MAX_TRIAL_LENGTH = 2**14
+_MIN_VARIANCE = 0.015  # where F² varies less than this, its square adds little to a control variate
 
 
 class Case(NamedTuple):
@@ -38,7 +39,7 @@ class Exact(NamedTuple):
     log_f_exact: np.ndarray
     """The value of ln √E[F²]."""
     power_variance: np.ndarray
-    """The variance of F² / E[F²]."""
+    """The variance of F² / E[F²], from the largest scale down to where it is too small to matter."""
 
 
 @once(16)
@@ -88,6 +89,10 @@ def _solve_one(case: Case) -> Exact:
     if _has_theory(case):
         with contextlib.suppress(ValueError):  # the case exceeds the theory's size limits
             mean = expected_power(method, scales, length, process)
-            variance = [power_variance(method, scale, length, process) for scale in scales]
-            return Exact(np.log(mean) / 2, variance / mean**2)
+            variance = np.full(len(scales), np.nan)
+            for k in reversed(range(len(scales))):  # it falls with the scale, and its cost rises
+                variance[k] = power_variance(method, scales[k], length, process) / mean[k] ** 2
+                if not variance[k] > _MIN_VARIANCE:
+                    break
+            return Exact(np.log(mean) / 2, variance)
     return Exact(*np.full((2, len(scales)), np.nan))
