@@ -150,6 +150,11 @@ class Flag(enum.IntFlag):
         "detrending, which hides memory. Analyse the unfiltered series, or use `fit` to stay well "
         "below the filter's cut-off period.",
     )
+    MOTION = (
+        1 << 23,
+        "The scene moves, and the pixel follows that motion, which looks like memory. Regress it "
+        "out with `motion=True`. If that was done, register the frames first, or `mask` the edges.",
+    )
 
     def __str__(self) -> str:
         return ", ".join(str(flag.name).lower().replace("_", " ") for flag in self)

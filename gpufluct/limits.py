@@ -33,6 +33,7 @@ ORDER = Limit("a polynomial's order", 20, "orders 1 to 3 are usual")
 SCALES = Limit("scales", 2**16, "use a range such as `scales='4:450:20'`")
 ORDERS_Q = Limit("values of q", 1024, "use a coarser grid for `q`, such as 17 values from -4 to 4")
 SURROGATES = Limit("surrogates for a test", 10**5, "19 to 999 are usual")
+PERMUTATIONS = Limit("permutations", 10**6, "1,000 to 10,000 are usual")
 CALIBRATED = Limit(
     "samples in a calibrated series", 2**22, "use `gf.infer`, which needs no simulation"
 )

@@ -1,7 +1,7 @@
 """The command ``gpufluct compare``, which calls `gpufluct.compare`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -11,6 +11,7 @@ from gpufluct.cli import options, terminal
 EXAMPLE = """
 gpufluct compare healthy/ ill/ --rr --clean -o groups.h5
 gpufluct compare 'rest=eeg/*_rest.txt' 'task=eeg/*_task.txt' --method dfa --method dma
+gpufluct compare rest=rest.h5 task=task.h5 --paired -o change.h5
 """
 
 
@@ -21,10 +22,38 @@ def command(
         typer.Argument(
             metavar="GROUPS...",
             help="Two or more groups. Each is a folder, or LABEL=PATH where the path is a file, a "
-            "folder or a quoted glob. Paths with the same label form one group.",
+            "folder or a quoted glob. Paths with the same label form one group. A file may also "
+            "be a result of map, hrv or estimate.",
         ),
     ],
     methods: options.Methods = None,
+    paired: Annotated[
+        bool,
+        options.method(
+            "--paired",
+            help="The two groups hold the same subjects, which are matched by label or by file "
+            "name. Any that have no partner are named, and left out.",
+        ),
+    ] = False,
+    subjects: Annotated[
+        Literal["files", "series"] | None,
+        options.method(
+            metavar="files|series",
+            help="What a subject is, if files hold several series each. With files, the series are "
+            "its channels. With series, each is a subject.",
+        ),
+    ] = None,
+    permutations: Annotated[
+        int | None,
+        options.method(
+            metavar="COUNT",
+            help="Relabel the subjects this many times for the corrected p-values. The default is "
+            "10,000, or 1,000 for large maps.",
+        ),
+    ] = None,
+    seed: Annotated[
+        int, options.method(metavar="NUMBER", help="Start the permutations from this seed.")
+    ] = 0,
     eeg: Annotated[
         bool,
         options.method(
@@ -82,10 +111,11 @@ def command(
     force: options.Force = False,
     device: options.Device = "auto",
 ) -> None:
-    """Test whether the Hurst exponent differs between independent groups of records.
+    """Test whether the Hurst exponent differs between groups of subjects, or between conditions.
 
-    Each series counts as one subject. It prints each group's mean and spread, the p-values of
-    ANOVA and of Welch's test, effect sizes, and how accurately the exponent tells the groups apart.
+    A subject is one series, several channels, or a map. The command prints the difference with its
+    interval, an effect size, and a p-value that is corrected for all the channels, pixels or
+    regions. For independent series it adds ANOVA, and how well the exponent tells the groups apart.
     """
     by_label = _parse_groups(groups)
     files = [path for paths in by_label.values() for path in paths]
@@ -103,7 +133,8 @@ def _parse_groups(groups: list[str]) -> dict[str, list[Path]]:
     for text in groups:
         label, equals, path = text.partition("=")
         if not equals or Path(text).exists():
-            label = path = text
+            path = text
+            label = text.removesuffix(".h5")
         by_label.setdefault(label, []).append(Path(path).expanduser())
     if len(by_label) < 2:
         raise ValueError("a comparison needs two groups, such as healthy=folder1 ill=folder2")

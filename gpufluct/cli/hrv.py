@@ -52,7 +52,8 @@ def command(
         options.reading(
             metavar="FILE",
             help="A baseline record, such as one at rest. Each record's features are then also "
-            "given as differences from the baseline's.",
+            "given as differences from the baseline's. With a folder or a quoted glob, each "
+            "subject's own baseline is found by its file name.",
         ),
     ] = None,
     column: options.Column = None,

@@ -11,6 +11,7 @@ from gpufluct.cli import options, terminal
 EXAMPLE = """
 gpufluct map --demo -o demo.h5
 gpufluct map frames/ -m dfa -m dma --skip auto --roi 100:200,300:400 -o map.h5
+gpufluct map rest/ --each --motion --regions 'regions/{}.png' -o rest.h5
 """
 
 _PASSED_SEPARATELY = "frames", "methods", "output", "device"
@@ -19,13 +20,14 @@ _PASSED_SEPARATELY = "frames", "methods", "output", "device"
 def command(
     context: typer.Context,
     frames: Annotated[
-        str | None,
+        list[str] | None,
         typer.Argument(
             metavar="FRAMES",
             show_default=False,
             help="The recording to map. Give a folder or a quoted pattern such as 'run1/*.csv' "
             "with one file for each frame, or one file that holds all the frames: NumPy, MATLAB, "
-            "HDF5, NetCDF, Zarr, TIFF, NIfTI, FLIR, a video or a table.",
+            "HDF5, NetCDF, Zarr, TIFF, NIfTI, FLIR, a video or a table. With --each, give the "
+            "recordings, or a folder that holds them.",
         ),
     ] = None,
     methods: options.Methods = None,
@@ -93,10 +95,34 @@ def command(
         bool,
         options.reading(
             "--common-mode",
-            help="Subtract each frame's mean from its pixels, which removes the signal that they "
+            help="Regress each frame's mean out of every pixel, which removes the signal that they "
             "all share.",
         ),
     ] = False,
+    motion: Annotated[
+        bool,
+        options.reading(
+            "--motion",
+            help="Estimate how far each frame is shifted, and regress that out of every pixel. It "
+            "corrects shifts of up to 2 pixels. Without it, the affected pixels are flagged.",
+        ),
+    ] = False,
+    each: Annotated[
+        bool,
+        options.reading(
+            "--each",
+            help="Map several recordings into one result. Each file or subfolder in FRAMES is one "
+            "recording. In the name of a file for another option, {} stands for its label.",
+        ),
+    ] = False,
+    regions: Annotated[
+        str | None,
+        options.reading(
+            metavar="FILE",
+            help="Also give the mean exponent of each region. The file is a picture, an array or a "
+            "NIfTI that labels the regions by whole numbers or by colours, with 0 for none.",
+        ),
+    ] = None,
     mask: Annotated[
         str | None,
         options.reading(

@@ -29,7 +29,8 @@ def command(
             "-o",
             metavar="FILE",
             help="The file to write. Its suffix chooses the format: .html for an interactive page, "
-            ".pdf, .svg or .png for figures, or .tex for a LaTeX table. The default is the "
+            ".pdf, .svg or .png for figures, .tex for a LaTeX table, or .tif for a "
+            "map as 32-bit numbers. The default is the "
             "result's name with .html.",
         ),
     ] = None,
@@ -64,6 +65,29 @@ def command(
             help="The width of the figures in millimetres, such as 89 for one column of a journal.",
         ),
     ] = None,
+    colour_range: Annotated[
+        str | None,
+        options.writing(
+            metavar="LOW:HIGH",
+            help="The values at the ends of the colour bar, in the figures of a map's exponents or "
+            "of differences, such as 0.5:1. By default they follow the values.",
+        ),
+    ] = None,
+    array: Annotated[
+        str | None,
+        options.writing(
+            metavar="NAME",
+            help="Which map to write to a .tif file, such as alpha or corrected_p. The default is "
+            "hurst, or difference for a comparison.",
+        ),
+    ] = None,
+    record: Annotated[
+        str | None,
+        options.writing(
+            metavar="LABEL",
+            help="Report on this one recording, among the maps of several.",
+        ),
+    ] = None,
     csv: options.Csv = None,
     force: options.Force = False,
 ) -> None:
@@ -74,5 +98,15 @@ def command(
     study shows the parts that are done, and is marked as partial.
     """
     gpufluct.report(
-        result, output, figure=figure, table=table, dpi=dpi, width=width, csv=csv, force=force
+        result,
+        output,
+        figure=figure,
+        table=table,
+        colour_range=colour_range,
+        array=array,
+        record=record,
+        dpi=dpi,
+        width=width,
+        csv=csv,
+        force=force,
     )

@@ -18,13 +18,13 @@ from gpufluct.messages import in_bytes
 _SUFFIXES_BY_OUTPUT = {
     "HDF5": ".h5 .hdf5 .hdf .he5 .nc .nc4",
     "CSV": ".csv .txt .dat",
-    "a report": ".html .htm .pdf .svg .png .tex",
+    "a report": ".html .htm .pdf .svg .png .tex .tif .tiff",
 }
 """The suffixes that suit each kind of output."""
 _NEVER_WRITTEN = """
     .npy .npz .mat .zarr .nii .edf .bdf .hea .atr .hrm .seq .csq .asc .tsv .xls .xlsx .xlsm .ods
     .parquet .feather .arrow .json .xml .toml .yaml .yml .pkl .pickle .rds .rdata .sav .dta .sqlite
-    .tif .tiff .jpg .jpeg .gif .bmp .webp .eps .ps .emf .mp4 .avi .mkv .mov .wav
+    .jpg .jpeg .gif .bmp .webp .eps .ps .emf .mp4 .avi .mkv .mov .wav
     .doc .docx .odt .rtf .ppt .pptx .md .ipynb .py .zip .tar .gz .bz2 .xz
 """
 """Well-known suffixes that suit no kind of output."""
@@ -33,7 +33,10 @@ _ADVICE_BY_SUFFIX = {
     ".nii": "The map of a NIfTI is also written beside its result, as NAME_hurst.nii.gz",
     ".csv": "`result.to_csv` writes a table",
     ".png": "For a figure, use `result.plot`",
-} | dict.fromkeys([".html", ".pdf", ".svg", ".tex"], "`gf.report` turns a result into that format")
+} | dict.fromkeys(
+    [".html", ".pdf", ".svg", ".tex", ".tif", ".tiff"],
+    "`gf.report` turns a result into that format",
+)
 """Advice for a user whose suffix asks for something that is made in another way."""
 
 
@@ -65,7 +68,7 @@ def check_name(path: Path, kind: str = "HDF5") -> None:
     suffix = ".nii" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
     suitable = _SUFFIXES_BY_OUTPUT[kind].split()
     if suffix in _KNOWN_SUFFIXES and suffix not in suitable:
-        endings = ".html, .pdf, .svg, .png or .tex" if kind == "a report" else suitable[0]
+        endings = ".html, .pdf, .svg, .png, .tex or .tif" if kind == "a report" else suitable[0]
         advice = f". {_ADVICE_BY_SUFFIX[suffix]}" if suffix in _ADVICE_BY_SUFFIX else ""
         raise ValueError(f"{path} would be written as {kind}; end it in {endings}{advice}")
 

@@ -40,6 +40,11 @@ def _in_24_hours(name: str) -> str:
     return _TWELVE_HOURS.sub(converted, name.lower())
 
 
+def may_be_data(path: Path) -> bool:
+    """Return whether a name is not that of a hidden file, or of notes such as a README."""
+    return not _NOT_DATA.match(path.name)
+
+
 def expand(source: Path, suffixes: Collection[str]) -> list[Path]:
     """Return a file itself, or the files with these suffixes in a folder or a glob.
 
@@ -53,9 +58,7 @@ def expand(source: Path, suffixes: Collection[str]) -> list[Path]:
         candidates = [Path(match) for match in glob.glob(str(source))]  # noqa: PTH207 (may be absolute)
     else:
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(source))
-    wanted = [
-        p for p in candidates if formats.suffix(p) in suffixes and not _NOT_DATA.match(p.name)
-    ]
+    wanted = [p for p in candidates if formats.suffix(p) in suffixes and may_be_data(p)]
     files = sorted((p for p in wanted if p.is_file() or formats.is_zarr(p)), key=natural)
     if not files:
         raise ValueError(f"{source} has no files of type {', '.join(sorted(suffixes))}")

@@ -1,4 +1,4 @@
-"""Read a mask, which says which pixels of a recording to map."""
+"""Read an image that goes with a recording: a mask of the pixels to map, or labels of regions."""
 
 from pathlib import Path
 from typing import Any
@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from gpufluct.io import formats, limits
-from gpufluct.io.arrays import nifti, surfaces
+from gpufluct.io.arrays import nifti, pictures, surfaces
 from gpufluct.io.arrays.numeric import numeric
 from gpufluct.io.arrays.stack import ALL, Stack
 from gpufluct.io.arrays.stored import Container
+
+_MAX_REGIONS = 4096
+_MAX_LABEL = np.iinfo(np.int32).max
 
 
 def inside(mask: Any, stack: Stack) -> np.ndarray:
@@ -20,27 +23,57 @@ def inside(mask: Any, stack: Stack) -> np.ndarray:
             the stack's may be in any order, and axes of length 1 are ignored.
         stack: The recording that the mask applies to.
     """
+    return _as_frame(mask, stack, "mask") != 0
+
+
+def labels(regions: Any, stack: Stack) -> np.ndarray:
+    """Return each pixel's region as a whole number, which is 0 for a pixel in none.
+
+    The arguments are those of `inside`. In a colour picture, the label is the number 0xRRGGBB.
+    """
+    if isinstance(regions, str) and formats.suffix(Path(regions)) in (".jpg", ".jpeg"):
+        raise ValueError(f"{regions} is a JPEG, which blurs labels; save the regions as a PNG")
+    values = _as_frame(regions, stack, "image of regions")
+    if np.any(values % 1) or np.abs(values).max() > _MAX_LABEL:
+        raise ValueError(
+            "`regions` must hold whole numbers, one for each region; if it was resized, use "
+            "nearest-neighbour interpolation"
+        )
+    count = np.count_nonzero(np.unique(values))
+    if not 0 < count <= _MAX_REGIONS:
+        raise ValueError(
+            f"`regions` has {count:,} labels besides 0, and must have from 1 to {_MAX_REGIONS:,}; "
+            "give all the pixels of a region one value"
+        )
+    return values.astype(np.int32)
+
+
+def _as_frame(given: Any, stack: Stack, noun: str) -> np.ndarray:
+    """Return an image in the shape of a frame, with 0 in place of NaN."""
     shape = stack.shape[1:]
-    if isinstance(mask, str):
-        values = _read(Path(mask), stack)
-    elif nifti.is_image(mask):
-        values = nifti.placed_mask(numeric(mask.dataobj), nifti.geometry(mask), "the mask", stack)
-    elif surfaces.is_image(mask):
-        values = surfaces.values_of(mask, "the mask")
+    if isinstance(given, str):
+        values = _read(Path(given), stack, noun)
+    elif nifti.is_image(given):
+        geometry = nifti.geometry(given)
+        values = nifti.placed_mask(numeric(given.dataobj), geometry, f"the {noun}", stack)
+    elif surfaces.is_image(given):
+        values = surfaces.values_of(given, f"the {noun}")
     else:
-        has_same_dims = set(getattr(mask, "dims", ())) == set(stack.dims)
-        values = numeric(mask.transpose(*stack.dims) if has_same_dims else mask)
+        has_same_dims = set(getattr(given, "dims", ())) == set(stack.dims)
+        values = numeric(given.transpose(*stack.dims) if has_same_dims else given)
     if np.squeeze(values).shape != tuple(size for size in shape if size != 1):
         raise ValueError(
-            f"the mask is {limits.shown(values.shape)}, and a frame of {stack.name} is "
-            f"{limits.shown(shape)}; resample the mask to that size"
+            f"the {noun} is {limits.shown(values.shape)}, and a frame of {stack.name} is "
+            f"{limits.shown(shape)}; resample the {noun} to that size"
         )
-    return np.nan_to_num(values).reshape(shape) != 0
+    return np.nan_to_num(values).reshape(shape)
 
 
-def _read(path: Path, stack: Stack) -> np.ndarray:
+def _read(path: Path, stack: Stack, noun: str) -> np.ndarray:
     path.stat()  # report a missing file as such, whatever its suffix
     entry = formats.detect(path)
+    if entry is formats.PNG:
+        return pictures.read_labels(path, entry)
     if entry.mask:
         return entry.mask(path, stack)
     if entry.arrays:
@@ -48,7 +81,7 @@ def _read(path: Path, stack: Stack) -> np.ndarray:
     if entry.frame_files:
         options = dict.fromkeys(entry.frame_files.options)
         return entry.frame_files(str(path), [path], **options).read(ALL)[0]
-    raise ValueError(f"{path} is {entry.name}; give the mask as NIfTI, .npy, text or a picture")
+    raise ValueError(f"{path} is {entry.name}; give the {noun} as NIfTI, .npy, text or a picture")
 
 
 def _only_array_of_shape(container: Container, frame_shape: tuple[int, ...]) -> np.ndarray:

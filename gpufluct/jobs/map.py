@@ -5,7 +5,7 @@ from typing import Any
 
 from gpufluct.analysis.estimators.calibrated import Model
 from gpufluct.jobs.launch import launch
-from gpufluct.jobs.maps.planning import plan_map
+from gpufluct.jobs.maps.many import plan_maps
 from gpufluct.kernels.fitting.fit import FitRange
 from gpufluct.kernels.scales import Scales
 from gpufluct.preprocessing.containers import Axis
@@ -59,6 +59,9 @@ def map(
     confounds: Any = None,
     confound_columns: Any = None,
     envelope: Any = None,
+    motion: bool = False,
+    regions: Any = None,
+    each: bool = False,
 ) -> Any:
     """Map the Hurst exponent, mean and variance of every pixel of a recording.
 
@@ -68,7 +71,7 @@ def map(
     Args:
         source: A folder or a glob of frames, one file that holds them all, what `gf.read`
             returned, or an array with two or more axes. The map keeps the names and coordinates
-            of the axes other than time.
+            of the axes other than time. A dict of such recordings, by label, maps them all.
         methods: One method or several, as in `gf.sweep`. The default is `"dfa"`.
         output: The HDF5 file to write. Repeating the call then resumes an interrupted map, or
             loads the finished result.
@@ -109,7 +112,7 @@ def map(
         stride: Map only every so many pixels along each axis.
         saturation: The top of the sensor's range. A pixel that reaches it gets no estimate. By
             default it is detected from the recording, if there is evidence for it.
-        common_mode: Subtract the signal that all pixels share, which is each frame's mean.
+        common_mode: Regress each frame's mean, the signal that all pixels share, out of each pixel.
         mask: An array or a file with the shape of a frame. Pixels where it is 0 or NaN are skipped.
         missing: A value that marks a lost sample, such as -9999, or a list of them.
         dataset: The array, TIFF series or sheet to read, if the file holds several.
@@ -133,6 +136,14 @@ def map(
             recording, as in `gf.prepare`.
         confound_columns: Which columns of `confounds` to use, as in `gf.prepare`.
         envelope: `(low, high)` in Hz, to analyse the envelope of that band, as in `gf.prepare`.
+        motion: Estimate each frame's shift, and regress it out of every pixel. This corrects shifts
+            of up to 2 pixels. Without it, the pixels that motion affects get the flag `MOTION`.
+        regions: An array or a file with the shape of a frame, which labels each pixel's region by a
+            whole number or a colour. Pixels where it is 0 or black are in no region.
+        each: Take each file or subfolder of the folder `source`, each match of a glob, or each item
+            of a list, as a recording of its own. With several recordings, any option may be a dict
+            by label, and `{}` in the path of `regions`, `mask`, `confounds`, `censor` or
+            `reference` stands for the label.
 
     Returns:
         A `Labelled` result, in which (y, x) stands for the axes of a frame. `hurst`, `alpha`,
@@ -143,8 +154,11 @@ def map(
             (method, window, y, x).
             `reference` adds `coupling`, `coupling_p`, `coupling_flags` and `cross_alpha` over
             (method, y, x), and `rho` over the scales too. If frames are skipped, arrays that end
-            in `_whole` hold the estimates with those frames included. A shard returns None, and a
-            dry run a `Forecast`.
+            in `_whole` hold the estimates with those frames included. `shift_y` and `shift_x` hold
+            each frame's shift, if the scene moves. `regions` adds `region_alpha`, which is the mean
+            α of a region's good pixels, with their `region_std` and `region_count`, over
+            (method, region). Several recordings add a first axis, `record`, to every array, and a
+            `note` on any that failed. A shard returns None, and a dry run a `Forecast`.
 
     Examples:
         >>> import gpufluct as gf
@@ -152,7 +166,7 @@ def map(
         >>> gf.map(frames).hurst.shape
         (1, 2, 4)
     """
-    job = plan_map(
+    job = plan_maps(
         source,
         methods,
         scales=scales,
@@ -191,6 +205,9 @@ def map(
         confounds=confounds,
         confound_columns=confound_columns,
         envelope=envelope,
+        motion=motion,
+        regions=regions,
+        each=each,
     )
     return launch(
         job,

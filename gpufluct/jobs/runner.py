@@ -20,13 +20,14 @@ from gpufluct.engine.threads import in_threads
 from gpufluct.io import files
 from gpufluct.jobs.base import Job, Part
 from gpufluct.jobs.maps.job import Map
+from gpufluct.jobs.maps.many import Maps
 from gpufluct.jobs.store import Store
 from gpufluct.jobs.studies.job import Study
 from gpufluct.progress import Progress, quiet, shown
 from gpufluct.results import file, writing
 from gpufluct.results.labelled import Labelled
 
-JOB_CLASSES: dict[str, type[Job]] = {job.kind: job for job in (Study, Map)}
+JOB_CLASSES: dict[str, type[Job]] = {job.kind: job for job in (Study, Map, Maps)}
 PARTS_PER_DEVICE = 2
 """The number of parts that are in progress at once for each device."""
 

@@ -22,7 +22,7 @@ from gpufluct.progress import Progress, quiet
 from gpufluct.version import __version__
 
 # Increase this when the contents of a part change. It goes into the fingerprint and each stamp.
-_PART_FORMAT = 6
+_PART_FORMAT = 7
 
 
 @dataclasses.dataclass(frozen=True)

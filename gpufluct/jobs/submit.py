@@ -14,7 +14,7 @@ from gpufluct.jobs import runner
 from gpufluct.jobs.base import Job
 from gpufluct.jobs.forecast import Forecast, forecast
 from gpufluct.jobs.maps.job import uses_arrays
-from gpufluct.jobs.maps.planning import plan_map
+from gpufluct.jobs.maps.many import plan_maps
 from gpufluct.jobs.slurm import job_array
 from gpufluct.jobs.slurm.resources import Resources
 from gpufluct.jobs.studies.planning import config_files, plan_study
@@ -158,7 +158,7 @@ def submit(
             raise ValueError(f"{path} already holds all of this study, so nothing is submitted")
         inputs = config_files(source)
     else:
-        job = plan_map(source, **options)
+        job = plan_maps(source, **options)
         inputs = job.inputs()
     _check_nodes_can_rebuild(job)
     check_job_outputs(path, force, inputs)
@@ -179,7 +179,7 @@ def submit(
 
 def _check_nodes_can_rebuild(job: Job) -> None:
     """Refuse a job that depends on objects in this process. A node gets only its configuration."""
-    if job.kind == "map" and uses_arrays(job.config):
+    if job.kind != "study" and uses_arrays(job.config):
         raise ValueError("an array cannot be sent to a cluster; save it, and give the file's path")
     try:
         ESTIMATORS.many(job.config["methods"])

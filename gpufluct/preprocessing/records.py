@@ -183,6 +183,11 @@ class Records(FileData):
 
     # The rest serves the analyses.
 
+    @property
+    def origins(self) -> list[tuple[str, str]]:
+        """The name of each record's file or array, with its own name."""
+        return [(source.name, each.name) for source in self._sources for each in source.records]
+
     @classmethod
     def combine(cls, parts: Sequence[Any] | Mapping[Any, Any]) -> "Records":
         if not isinstance(parts, Mapping):

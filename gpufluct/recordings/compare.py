@@ -1,22 +1,25 @@
 """Test whether scaling exponents differ between groups of records.
 
 Each record gets one value of each *feature*: an exponent by some method, or a feature of EEG. The
-statistics that compare the groups' values are in `gpufluct.recordings.separation`.
+statistics that compare the groups' values are in `separation.py`. Pairs, channels and maps go on to
+`contrast.py`.
 """
 
 import dataclasses
+import hashlib
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
-from jaxtyping import Float
 
+from gpufluct import limits
 from gpufluct import progress as progress_display
 from gpufluct.analysis.estimate import estimate_all
 from gpufluct.analysis.estimators.settings import ESTIMATORS, EstimatorLike, Settings
 from gpufluct.analysis.filters import eeg_features
-from gpufluct.arguments import as_list
+from gpufluct.arguments import as_list, check_choice, check_whole, whole_seed
 from gpufluct.engine import devices
 from gpufluct.flags import DTYPE, Flag
 from gpufluct.io.series.calendar import DateOrder
@@ -27,15 +30,19 @@ from gpufluct.preprocessing.containers import Axis
 from gpufluct.preprocessing.inputs import Inputs, Kind, NanPolicy, already_checked, gather
 from gpufluct.preprocessing.preparation import OptionsWithSeason
 from gpufluct.preprocessing.provenance import by_record
-from gpufluct.preprocessing.read import as_records
 from gpufluct.preprocessing.reader import Beats, Unit
 from gpufluct.preprocessing.records import Records
 from gpufluct.progress import Progress
-from gpufluct.recordings import inferred_features
+from gpufluct.recordings import inferred_features, measured
+from gpufluct.recordings.contrast import Design, by_subject, contrast
+from gpufluct.recordings.differences import compare_values
 from gpufluct.recordings.output_reuse import Output, load_or_compute
 from gpufluct.recordings.reading_options import reading_options
 from gpufluct.recordings.separation import Separation, accuracy, holm, separation, welch
+from gpufluct.recordings.subjects import SubjectUnit, members
+from gpufluct.results import provenance as notes_on_input
 from gpufluct.results.concatenation import concatenate_methods
+from gpufluct.results.file import is_result
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.types import Result, comparable
 from gpufluct.status import Status
@@ -49,6 +56,10 @@ def compare(
     groups: Mapping[Any, Any],
     methods: Iterable[EstimatorLike] | EstimatorLike = "dfa",
     *,
+    paired: bool = False,
+    subjects: SubjectUnit | None = None,
+    permutations: int | None = None,
+    seed: int = 0,
     eeg: bool = False,
     scales: Scales = None,
     axis: Axis = None,
@@ -80,7 +91,9 @@ def compare(
 ) -> Labelled:
     """Test whether the Hurst exponent differs between groups of records.
 
-    Every record counts as independent, so give one record for each subject.
+    The subject is the unit of every test. A subject is one series, or several channels, or a map.
+    Channels, pixels and regions are each compared on their own, and the p-values are corrected for
+    all of them by permuting the subjects.
 
     A slope depends on its scales, so records of unequal length are all fitted up to the largest
     scale that each of them has. Unless ``scales`` is given, a record shorter than a sixteenth of
@@ -89,8 +102,19 @@ def compare(
     Args:
         groups: A dict from each group's label to its records, with at least two groups. Each value
             is what `read` returned, the paths of files or folders, or series as in `estimate`.
+            With channels it is an array of (subject, channel, time), or a dict by subject of arrays
+            of (channel, time). It may also be a result or its file: the maps of several recordings,
+            a list or a dict of single maps, or a result of `hrv` or `estimate`. Results are
+            compared by their own methods. Only plain, unpaired series can be in over two groups.
         methods: One method or several, as in `sweep`. Each one's H is a feature to compare, or for
             `infer` its α. With ``eeg``, the list may be empty.
+        paired: Whether both groups hold the same subjects. They are matched by label or file name,
+            and otherwise by position. Any that have no partner are named, and left out.
+        subjects: What a subject is, if files hold several series each. With ``"files"`` the series
+            are its channels, and with ``"series"`` each is a subject.
+        permutations: How often the subjects are relabelled for ``corrected_p``. The default is
+            10,000, or 1,000 for over 10,000 tests. If fewer labellings exist, all are used.
+        seed: The seed of those permutations.
         eeg: Also compare the three features of `eeg_features`, as ``"eeg short"``, ``"eeg long"``
             and ``"eeg saturation"``.
         scales: The window sizes at which the fluctuation is measured, as in `estimate`.
@@ -126,7 +150,19 @@ def compare(
             ``season``, ``confounds``, ``confound_columns`` and ``envelope``.
 
     Returns:
-        A `Labelled` result with these arrays. A statistic is NaN if a group has too few values.
+        A `Labelled` result. A statistic is NaN if a group has too few values. With two groups it
+        has these arrays over ``feature``, followed by any axes of channels or pixels:
+
+        - ``difference``: the second group's mean minus the first's.
+        - ``low`` and ``high``: the ends of its 95% interval, which is not corrected.
+        - ``cohen_d``: the difference over the pooled standard deviation or, if paired, over that of
+          the subjects' differences.
+        - ``corrected_p``: the p-value with the family-wise error held over all those axes.
+
+        Pairs, channels and results also give ``t`` and ``p``, the uncorrected test; ``mean`` and
+        ``count``, by ``group``; and ``value``, by ``record``. Maps with regions give all of these
+        for the regions too, as ``region_difference`` and so on. If the subjects' frames or regions
+        differ, only the regions are compared. Plain series that are not paired give instead:
 
         - ``value`` and ``flags`` (record, feature): each record's features.
         - ``label`` and ``note`` (record): its group, and why it lacks a feature if it does.
@@ -165,16 +201,32 @@ def compare(
         raise ValueError(
             "a comparison needs at least two groups, such as `groups={'rest': ..., 'task': ...}`"
         )
+    check_choice("subjects", subjects or "files", SubjectUnit)
+    if permutations is not None:
+        check_whole("permutations", permutations, 1)
+        limits.PERMUTATIONS.check(permutations)
+    design = Design(bool(paired), permutations, whole_seed(seed))
+    results = {str(label): measured.as_results(group) for label, group in groups.items()}
+    if any(results.values()):
+        analysis: dict[str, Any] = {
+            "methods": as_list(methods) != ["dfa"],
+            "eeg": eeg,
+            "scales": scales,
+            "fit": fit,
+        }
+        analysis |= {"kind": kind != "noise", "rr": rr, "clean": clean, **preparation}
+        return _compare_results(results, design, analysis, output, force)
+
     estimators = [] if eeg and not as_list(methods) else ESTIMATORS.many(methods)
     settings = Settings(
         estimators, scales, fit, kind, integrate, nan_policy, rate, preparation=preparation
     )
     with progress_display.shown(progress):
-        by_group = [as_records(group, options, axis=axis) for group in groups.values()]
-    records = Records.combine(by_group)
-    labels = []
-    for label, members in zip(groups, by_group, strict=True):
-        labels += [str(label)] * len(members)
+        by_group = {
+            str(label): members(group, options, axis, subjects) for label, group in groups.items()
+        }
+    records = Records.combine([each.records for each in by_group.values()])
+    labels = [label for label, each in by_group.items() for _ in each.subjects]
     inputs, settings = settings.prepare(gather(records))
     inputs = provenance.checked(inputs)
     config = {
@@ -188,22 +240,66 @@ def compare(
         longest = inputs.longest
         code = settings.estimation(longest).pinned(longest).digests(longest) if estimators else []
         data = [records.digest(), settings.steps.digest()]
-        return {"compare": config, "code": code, "data": data, "groups": labels}
+        units = [(each.subjects, each.channels) for each in by_group.values()]
+        return {"compare": [config, design], "code": code, "data": data, "groups": [labels, units]}
 
     def compute() -> Labelled:
-        return _compare_records(records, inputs, labels, settings, config)
+        flat = _measure_records(records, inputs, labels, settings, config)
+        if paired or any(each.channels for each in by_group.values()):
+            result = contrast(by_subject(flat, by_group), design, flat.config)
+            result.attrs |= {"source": "\n".join(notes_on_input.descriptions(flat))}
+            result.attrs |= {"doubts": "\n".join(notes_on_input.warnings(flat))}
+            return result
+        _add_statistics(flat, design)
+        return flat
 
     return load_or_compute(compute, identity, output, force, records.paths)
 
 
-def _compare_records(
+def _compare_results(
+    results: Mapping[str, list[tuple[str | None, Labelled]]],
+    design: Design,
+    analysis: Mapping[str, Any],
+    output: Output,
+    force: bool,
+) -> Labelled:
+    """Compare groups that were analysed before. ``analysis`` holds options that cannot apply."""
+    if not all(results.values()):
+        raise ValueError("one group is a result and another is data; analyse both in the same way")
+    if given := [
+        name for name, value in analysis.items() if value is not None and value is not False
+    ]:
+        raise ValueError(
+            f"`{given[0]}` does not apply to results, which are compared as they were computed; "
+            "give it to the analysis that makes them"
+        )
+    groups, config = measured.from_results(results)
+
+    def identity() -> dict[str, Any]:
+        digests = [
+            (group.label, subject.label, hashlib.sha256(array.tobytes()).hexdigest())
+            for group in groups
+            for subject in group.subjects
+            for array in (subject.values, subject.regions)
+            if array is not None
+        ]
+        return {"compare": [config, design], "data": digests}
+
+    paths = [Path(label) for each in results.values() for label, _ in each if label]
+    inputs = [path for path in paths if is_result(path)]
+    return load_or_compute(
+        lambda: contrast(groups, design, config), identity, output, force, inputs
+    )
+
+
+def _measure_records(
     records: Records,
     inputs: Inputs,
     labels: Sequence[str],
     settings: Settings,
     config: Mapping[str, Any],
 ) -> Labelled:
-    """Compute the result of `compare`. ``labels`` names the group of each record."""
+    """Return each record's features, without statistics. ``labels`` names each record's group."""
     groups = list(dict.fromkeys(labels))
     group_index = np.array([groups.index(label) for label in labels])
     is_fragment = _find_fragments(list(inputs.series), group_index) & (settings.scales is None)
@@ -247,7 +343,6 @@ def _compare_records(
     largest_scales = np.array([cut_at.get(name, np.nan) for name in features], float)
     out.add("feature", exponent=exponents, largest_scale=largest_scales)
     out.add("record", note=_notes(records, results, values, is_fragment))
-    _add_statistics(out, values, group_index, len(groups))
     return out
 
 
@@ -302,15 +397,12 @@ def _notes(
     return np.where(is_unexplained, "too short, constant or incomplete", notes)
 
 
-def _add_statistics(
-    out: Labelled,
-    values: Float[np.ndarray, "record feature"],
-    group_index: np.ndarray,
-    group_count: int,
-) -> None:
+def _add_statistics(out: Labelled, design: Design) -> None:
     """Add a summary of each group, and the tests of how well each feature separates the groups."""
+    values = out.value
+    group_index = np.array([out.group.tolist().index(label) for label in out.label])
     by_feature = [
-        [column[(group_index == k) & np.isfinite(column)] for k in range(group_count)]
+        [column[(group_index == k) & np.isfinite(column)] for k in range(len(out.group))]
         for column in values.T
     ]
     with warnings.catch_warnings(action="ignore"):  # a group may be left with no estimate
@@ -323,3 +415,7 @@ def _add_statistics(
     welch_p = np.array([welch(groups) for groups in by_feature])
     out.add("feature", accuracy=accuracies, welch_p=welch_p, holm_p=holm(welch_p))
     out.add("", joint_accuracy=accuracy(values, group_index))
+    if len(out.group) == 2:
+        tests, _ = compare_values(values[group_index == 0], values[group_index == 1], *design)
+        out.add("feature", difference=tests.difference, low=tests.low, high=tests.high)
+        out.add("feature", corrected_p=tests.corrected_p)

@@ -34,7 +34,7 @@ from gpufluct.preprocessing.read import as_records
 from gpufluct.preprocessing.reader import Beats, Unit
 from gpufluct.preprocessing.records import Records
 from gpufluct.progress import Progress
-from gpufluct.recordings import inferred_features, intervals, smoothness, tachogram
+from gpufluct.recordings import inferred_features, intervals, pairing, smoothness, tachogram
 from gpufluct.recordings.output_reuse import Output, load_or_compute
 from gpufluct.recordings.reading_options import reading_options
 from gpufluct.results.concatenation import concatenate_methods
@@ -109,7 +109,8 @@ def hrv(
             such as ``"infer"``, gives instead α over all scales and that interval, as the features
             ``infer alpha``, ``infer low`` and ``infer high``.
         reference: One baseline record, such as one at rest, to compare the others with. It is
-            given and read like ``rr``.
+            given and read like ``rr``. With several, each subject is compared with their own, which
+            is matched by label or by file name.
         unit: The unit of RR intervals or beat times, ``"ms"`` or ``"s"``. By default it follows
             from their size.
         beats: ``"normal"`` keeps only the intervals between two beats that an annotation file
@@ -193,8 +194,7 @@ def hrv(
             return {"hrv": list(map(str, estimators)), "code": code, "data": data, "bands": bands}
 
         def compute() -> Labelled:
-            reference_record = baseline.only("reference") if baseline else None
-            return _analyse(records, reference_record, estimators, bands, detrend, report)
+            return _analyse(records, baseline, estimators, bands, detrend, report)
 
         inputs = [*records.paths, *(baseline.paths if baseline else [])]
         return load_or_compute(compute, identity, output, force, inputs)
@@ -202,15 +202,15 @@ def hrv(
 
 def _analyse(
     records: Records,
-    reference: Record | None,
+    baseline: Records | None,
     estimators: list[Method | Estimator],
     bands: intervals.Bands,
     detrend: float | None,
     progress: Progress,
 ) -> Labelled:
-    """Compute the result of `hrv`. A reference is analysed as one more record, after the rest."""
+    """Compute the result of `hrv`. Any baselines are analysed as more records, after the rest."""
     count = len(records)
-    analysed = records.items if reference is None else [*records.items, reference]
+    analysed = [*records.items, *(baseline.items if baseline else [])]
     series = [record.values for record in analysed]
     classical = _classical_features_in_threads(analysed, bands, progress)
     detrended = [smoothness.detrended(record, detrend) for record in analysed]
@@ -232,7 +232,8 @@ def _analyse(
         "methods": list(map(str, estimators)),
         **bands,
         "detrend": detrend,
-        "reference": reference and reference.name,
+        "reference": baseline
+        and (baseline.names[0] if len(baseline) == 1 else "each subject's own"),
     }
     out = Labelled("hrv", config, device=devices.describe())
     out.add_axis("record", records.names)
@@ -253,9 +254,17 @@ def _analyse(
 
     is_incomplete = np.isnan(values[:count]).any(1)
     notes = np.where(is_incomplete, "the intervals are too few or too even for some features", "")
-    if reference:
-        increment = _kl_increments(series[:-1], series[-1])
-        out.add("record feature", difference=values[:count] - values[-1])
+    if baseline:
+        rows_by_baseline = _rows_by_baseline(records, baseline)
+        difference = np.full(values[:count].shape, np.nan)
+        increment = np.full(count, np.nan)
+        has_baseline = np.zeros(count, bool)
+        for own, rows in rows_by_baseline.items():
+            difference[rows] = values[rows] - values[count + own]
+            increment[rows] = _kl_increments([series[row] for row in rows], series[count + own])
+            has_baseline[rows] = True
+        notes = np.where(has_baseline, notes, "no baseline with this label could be read")
+        out.add("record feature", difference=difference)
         out.add("record", kl_increment=increment)
         is_unsettled = (notes == "") & np.isnan(increment)
         notes = np.where(is_unsettled, "the KL increment did not settle", notes)
@@ -263,6 +272,14 @@ def _analyse(
     out.add("record", note=np.array([problem or note for problem, note in pairs], object))
     provenance.add_sources(out, records)
     return out
+
+
+def _rows_by_baseline(records: Records, baseline: Records) -> dict[int, list[int]]:
+    """Return the positions of the records that each baseline serves. A single one serves all."""
+    if len(baseline) == 1:
+        return {0: list(range(len(records)))}
+    pairs = pairing.match(records.names, baseline.names, "`reference`")
+    return {own: [row] for row, own in zip(*pairs, strict=True) if not baseline.problems[own]}
 
 
 def _classical_features_in_threads(

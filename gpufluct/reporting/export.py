@@ -1,10 +1,9 @@
 """Write a result's page to a file: as a web page, as figures, or as a LaTeX table."""
 
-from collections.abc import Iterable
 from pathlib import Path
 
 from gpufluct.io import files
-from gpufluct.reporting.page import Page
+from gpufluct.reporting.page import Page, find_title, numbered
 from gpufluct.reporting.plotting import drawing
 from gpufluct.results.labelled import Labelled
 
@@ -63,7 +62,7 @@ def _write_figures(
             raise ValueError(f"`{name}={value:g}` must be from {low} to {high}")
     file_format = path.suffix.lower().removeprefix(".")
     wants_all = file_format == "pdf" and figure is None
-    titles = list(page.figures) if wants_all else [_find_title("figure", page.figures, figure)]
+    titles = list(page.figures) if wants_all else [find_title("figure", page.figures, figure)]
     inches = width and width / _MM_PER_INCH
     drawn = (page.figure(title, inches) for title in titles)
     with files.atomic_write(path, force) as temporary:
@@ -75,7 +74,7 @@ def _write_figures(
                     pdf.savefig(picture, dpi=dpi or _DEFAULT_DPI)
         else:
             next(drawn).savefig(temporary, format=file_format, dpi=dpi or _DEFAULT_DPI)
-    return [label for title, label in _numbered(page.figures).items() if title not in titles]
+    return [label for title, label in numbered(page.figures).items() if title not in titles]
 
 
 def _write_table(page: Page, path: Path, force: bool, wanted: int | str | None) -> list[str]:
@@ -83,20 +82,7 @@ def _write_table(page: Page, path: Path, force: bool, wanted: int | str | None) 
 
     tables = {table.title: table for table in [*page.tables, *page.details]}
     main = tables.setdefault(page.main().title, page.main())
-    table = main if wanted is None else tables[_find_title("table", tables, wanted)]
+    table = main if wanted is None else tables[find_title("table", tables, wanted)]
     with files.atomic_write(path, force) as temporary:
         temporary.write_text(latex.render(table, page.warning), encoding="utf-8")
-    return [label for title, label in _numbered(tables).items() if title != table.title]
-
-
-def _find_title(what: str, titles: Iterable[str], wanted: int | str | None) -> str:
-    """Return the title that is given by itself or by its number, or else the first."""
-    for number, title in enumerate(titles, 1):
-        if wanted is None or str(wanted).casefold() in (str(number), title.casefold()):
-            return title
-    choices = ", ".join(_numbered(titles).values())
-    raise ValueError(f"this result has no {what} {wanted}; choose from {choices}")
-
-
-def _numbered(titles: Iterable[str]) -> dict[str, str]:
-    return {title: f"{number} ({title})" for number, title in enumerate(titles, 1)}
+    return [label for title, label in numbered(tables).items() if title != table.title]

@@ -6,7 +6,7 @@ HTML report all show parts of that same page.
 
 import dataclasses
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,7 @@ from gpufluct.io import files
 from gpufluct.messages import printable
 from gpufluct.reporting import notebook
 from gpufluct.reporting.formatting import as_json_value
-from gpufluct.reporting.plotting import drawing
+from gpufluct.reporting.plotting import drawing, style
 from gpufluct.reporting.table import Table
 from gpufluct.results.labelled import Labelled
 
@@ -91,10 +91,21 @@ class Page:
                 figure.suptitle(self.warning, color="firebrick", weight="bold")
             return figure
 
-    def plot(self, axes: Any = None) -> "Figure":
-        """Draw the first figure, or only the main panel on the Matplotlib Axes ``axes``."""
-        if axes is None:
-            return self.figure(next(iter(self.figures)))
+    def plot(
+        self, axes: Any = None, figure: int | str | None = None, colours: Any = None
+    ) -> "Figure":
+        """Draw a figure, or only the main panel on the Matplotlib Axes ``axes``.
+
+        The arguments are those of `gpufluct.Labelled.plot`, whose ``colour_range`` is ``colours``.
+        """
+        with style.coloured(colours):
+            if axes is None:
+                return self.figure(find_title("figure", self.figures, figure))
+            if figure is not None:
+                raise ValueError("`ax` takes only the main panel; leave out `ax` or `figure`")
+            return self._plot_panel(axes)
+
+    def _plot_panel(self, axes: Any) -> "Figure":
         if self.panel is None:
             raise ValueError(
                 "this result needs several panels; leave `ax` out, or first select one method, "
@@ -107,3 +118,17 @@ class Page:
         """Write the first figure as a PNG, replacing any file of that name."""
         with files.atomic_write(path) as temporary:
             temporary.write_bytes(self.plot().as_png())
+
+
+def find_title(what: str, titles: Iterable[str], wanted: int | str | None) -> str:
+    """Return the title that is given by itself or by its number, or else the first."""
+    for number, title in enumerate(titles, 1):
+        if wanted is None or str(wanted).casefold() in (str(number), title.casefold()):
+            return title
+    choices = ", ".join(numbered(titles).values())
+    raise ValueError(f"this result has no {what} {wanted}; choose from {choices}")
+
+
+def numbered(titles: Iterable[str]) -> dict[str, str]:
+    """Return each title with its number, by title."""
+    return {title: f"{number} ({title})" for number, title in enumerate(titles, 1)}

@@ -73,7 +73,7 @@ def estimation(
         _fitted_scales(result, methods, fit_ranges),
         *inference(result, methods),
         _confidence_level(result, methods),
-        *_preparation(result),
+        *preparation(result),
     ]
 
 
@@ -274,11 +274,19 @@ def _confidence_level(result: Labelled, methods: list[str]) -> str:
     return f"Confidence intervals are at the {percentages} level."
 
 
-def _preparation(result: Labelled) -> list[str]:
+def preparation(result: Labelled) -> list[str]:
+    """Describe what was done to the series before they were measured."""
     config = result.config
     sentences = []
     if config.get("common_mode"):
-        sentences.append("The mean of each frame was removed first.")
+        # The maps of 0.3.0 and earlier, which lack the setting `motion`, subtracted it.
+        how = "regressed out of each pixel" if "motion" in config else "removed first"
+        sentences.append(f"The mean of each frame was {how}.")
+    if config.get("motion"):
+        sentences.append(
+            "Each frame's shift was estimated by the method of Lucas and Kanade, and a polynomial "
+            "in it was regressed out of each pixel."
+        )
     sentences += preparation_steps(config)
     sentences.append(_NAN_POLICIES.get(config.get("nan_policy", ""), ""))
     if config.get("integrate") is False:

@@ -20,10 +20,12 @@ __all__ = ["KINDS", "Page", "build_page", "lookup"]
 
 KINDS = {
     "compare": "gpufluct.reporting.kinds.compare",
+    "contrast": "gpufluct.reporting.kinds.contrast",
     "dcca": "gpufluct.reporting.kinds.dcca",
     "estimate": "gpufluct.reporting.kinds.estimate",
     "hrv": "gpufluct.reporting.kinds.hrv",
     "map": "gpufluct.reporting.kinds.map",
+    "maps": "gpufluct.reporting.kinds.maps",
     "response": "gpufluct.reporting.kinds.response",
     "rolling": "gpufluct.reporting.kinds.rolling",
     "search": "gpufluct.reporting.kinds.search",

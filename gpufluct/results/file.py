@@ -20,7 +20,8 @@ from gpufluct.results.variable import OnDisk, OpenFile, Variable
 from gpufluct.results.writing import FORMAT_VERSION
 
 _READ_AT_ONCE = 2**20  # bytes; a larger array stays on disk until it is used
-_LAYOUT_ATTRS = {"format_version", "kind", "config", "face", "dropped", "coordinates"}
+_REQUIRED_ATTRS = {"format_version", "kind", "config"}
+_LAYOUT_ATTRS = _REQUIRED_ATTRS | {"face", "dropped", "coordinates"}
 _AXIS_ATTRS = {"CLASS", "NAME", "REFERENCE_LIST", "DIMENSION_LIST", "coordinate"}
 
 
@@ -58,7 +59,7 @@ def load(path: str | PathLike[str]) -> Labelled:
                 f"{path} has format version {version}, and this gpufluct reads up to "
                 f"{FORMAT_VERSION}; upgrade gpufluct"
             )
-        if not {"format_version", "kind", "config"} <= attrs.keys():
+        if not attrs.keys() >= _REQUIRED_ATTRS:
             raise not_a_result
         facts = {name: value for name, value in attrs.items() if name not in _LAYOUT_ATTRS}
         result = Labelled(attrs["kind"], json.loads(attrs["config"]), **facts)
@@ -72,6 +73,17 @@ def load(path: str | PathLike[str]) -> Labelled:
     default_type = StudyResult if result.kind == "study" else Labelled
     result_type = RESULT_TYPES.get(attrs.get("face", ""), default_type)
     return result_type.from_labelled(result)
+
+
+def is_result(path: Path) -> bool:
+    """Return whether a path is a result file, and not data or a folder."""
+    try:
+        if not path.is_file():  # opening a pipe would use it up
+            return False
+        with path.open("rb") as stream, h5py.File(stream, "r") as file:
+            return file.attrs.keys() >= _REQUIRED_ATTRS
+    except OSError:
+        return False
 
 
 def load_finished(path: Path, fingerprint: str) -> Labelled | None:

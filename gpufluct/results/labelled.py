@@ -237,12 +237,18 @@ class Labelled(Store):
 
         return nifti.to_image(self, name)
 
-    def plot(self, ax: "Axes | None" = None) -> "Figure":
+    def plot(
+        self, ax: "Axes | None" = None, *, figure: int | str | None = None, colour_range: Any = None
+    ) -> "Figure":
         """Draw the result's main figure, which is the one that commands save.
 
         Args:
             ax: A Matplotlib Axes on which to draw only the main panel. A result that needs
                 several panels refuses it.
+            figure: Another of the result's figures, by its title or its number from 1, such as
+                ``"Over the scene"`` for a map.
+            colour_range: ``(low, high)``, the values at the ends of the colour bar in a map of
+                exponents or of differences. By default they follow the values.
 
         Returns:
             The Matplotlib figure.
@@ -253,7 +259,7 @@ class Labelled(Store):
             >>> figure.axes[0].get_ylabel()
             'log₁₀ F'
         """
-        return self.page().plot(ax)
+        return self.page().plot(ax, figure, colour_range)
 
     def save(self, path: str | PathLike[str], force: bool = False) -> None:
         """Write the result as an HDF5 file, which `gpufluct.load` and xarray can open.

@@ -36,7 +36,8 @@ def to_image(result: Store, name: str) -> Any:
         image.set_qform(qform, int(attrs["qform_code"]))
         image.set_sform(affine, int(attrs["sform_code"]))
     image.header.set_xyzt_units(attrs["space_unit"])
-    description = f"{name} by {', '.join(result.read('method'))}"
+    methods = result.read("feature" if "feature" in dims else "method")
+    description = f"{name} by {', '.join(methods)}"
     image.header["descrip"] = description.encode()[:_MAX_DESCRIPTION_BYTES]
     return image
 

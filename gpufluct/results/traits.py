@@ -18,6 +18,7 @@ from gpufluct.results.store import Store
 
 _IMPLIED: dict[str, dict[str, Any]] = {
     "compare": {"indexed_by": "value", "has_totals": True},
+    "contrast": {"indexed_by": "difference", "has_totals": True},
     "estimate": {"allows_masks": True},
     "hrv": {"indexed_by": "value", "has_totals": True},
     "response": {"indexed_by": "resonance"},

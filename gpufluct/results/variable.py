@@ -88,12 +88,14 @@ class OnDisk:
         name: The dataset's name.
         dtype: The type to which values are converted as they are read.
         positions: The selected positions along each axis.
+        row: The index along a first axis of the dataset that is not among ``positions``, if any.
     """
 
     file: OpenFile
     name: str
     dtype: np.dtype
     positions: tuple[range | np.ndarray, ...]
+    row: tuple[int, ...] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -105,7 +107,7 @@ class OnDisk:
         indices = [np.asarray(along) for along in self.positions]
         bounding_box = tuple(slice(along.min(), along.max() + 1) for along in indices)
         with self.file.reading() as file:
-            values = file[self.name][bounding_box]
+            values = file[self.name][self.row + bounding_box]
         for axis, (along, side) in enumerate(zip(indices, bounding_box, strict=True)):
             if not np.array_equal(along, np.arange(side.start, side.stop)):
                 values = values.take(along - side.start, axis)
@@ -113,6 +115,14 @@ class OnDisk:
 
     def __reduce__(self) -> Any:
         return np.asarray, (np.asarray(self),)
+
+
+def only_row(values: Any) -> Any:
+    """Return values without their first axis, which has a length of 1. Nothing is read."""
+    if not isinstance(values, OnDisk):
+        return values[0]
+    (index,), *others = values.positions
+    return dataclasses.replace(values, positions=tuple(others), row=(*values.row, int(index)))
 
 
 def _take(values: Any, axis: int, wanted: Positions) -> Any:

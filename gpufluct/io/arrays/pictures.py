@@ -10,6 +10,24 @@ from gpufluct.io.formats import Format
 
 def read(path: Path, entry: Format, channel: str | None = None) -> np.ndarray:
     """Return one channel of an image, of shape (y, x)."""
+    return select_channel(path, _decode(path, entry), channel)
+
+
+def read_labels(path: Path, entry: Format) -> np.ndarray:
+    """Return one number for each pixel: its grey level, or its colour as 0xRRGGBB.
+
+    A pixel that is black or fully transparent is 0.
+    """
+    pixels = _decode(path, entry).astype(np.int64)
+    if pixels.shape[2] in (2, 4):
+        pixels = pixels[..., :-1] * (pixels[..., -1:] > 0)
+    if np.all(pixels == pixels[..., :1]):
+        return pixels[..., 0]
+    return (pixels >> 8 if pixels.max() > 255 else pixels) @ [2**16, 2**8, 1]
+
+
+def _decode(path: Path, entry: Format) -> np.ndarray:
+    """Return an image with the shape (y, x, channel)."""
     import imageio.v3
 
     with (
@@ -24,7 +42,7 @@ def read(path: Path, entry: Format, channel: str | None = None) -> np.ndarray:
             pixels = imagecodecs.png_decode(path.read_bytes())
         else:
             pixels = picture.read(index=0)
-    return select_channel(path, np.atleast_3d(pixels), channel)
+    return np.atleast_3d(pixels)
 
 
 def select_channel(path: Path, pixels: np.ndarray, channel: str | None) -> np.ndarray:

@@ -107,6 +107,9 @@ class Stack(abc.ABC):
         """Return the samples in a box, in memory that this thread's next call may overwrite."""
         return self._read(box)
 
+    def release(self) -> None:  # noqa: B027 (most stacks hold no memory)
+        """Free the memory that `borrow` has used."""
+
     def suits(self, sides: Sequence[int], region: Box) -> bool:
         """Return whether a region can be read quickly in boxes of shape ``sides``, with no copy."""
         return not self.by_frame
@@ -167,6 +170,9 @@ class Raw(Stack):
     def borrow(self, box: Box) -> np.ndarray:
         """Read a box into this thread's buffer. That spares zeroing new memory at each read."""
         return self._read_into(box, self._buffer)
+
+    def release(self) -> None:
+        self._per_thread = threading.local()
 
     def _buffer(self, shape: tuple[int, ...]) -> np.ndarray:
         size = math.prod(shape)

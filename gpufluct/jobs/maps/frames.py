@@ -111,13 +111,6 @@ def common_mode_sums(pixels: Pixels) -> Float[np.ndarray, "2 time"]:
     return np.stack([centred.sum(1, float), is_present.sum(1)])
 
 
-def subtract_common_mode(pixels: Pixels, common_mode: ByFrame, is_kept: FrameMask) -> Pixels:
-    """Subtract the common mode from every pixel, except from stuck ones, which do not share it."""
-    dtype = precision(pixels.dtype)
-    is_live = varies(uncensored(pixels, is_kept))
-    return np.where(is_live, pixels - common_mode.astype(dtype)[:, None], pixels)
-
-
 def uncensored(samples: np.ndarray, is_kept: FrameMask) -> np.ndarray:
     """Return the frames that are kept. They are copied only if some are censored."""
     return samples if is_kept.all() else samples[is_kept]

@@ -25,11 +25,11 @@ from gpufluct.analysis.estimators.settings import ESTIMATORS, Settings
 from gpufluct.arguments import check_choice, check_whole
 from gpufluct.engine.batches import precision
 from gpufluct.flags import Flag, raised
-from gpufluct.io import limits
+from gpufluct.io import limits, masks
 from gpufluct.io.arrays.blocks import BlockStack
 from gpufluct.io.recording import Recording
 from gpufluct.jobs.base import PART_SAMPLES, Allocate, Job, Merge, Part, Sizes
-from gpufluct.jobs.maps import bad_frames, frames, merging, metadata, moments, sensor
+from gpufluct.jobs.maps import bad_frames, frames, merging, metadata, moments, motion, sensor
 from gpufluct.jobs.maps.frames import Pixels
 from gpufluct.jobs.maps.pixels import PixelReader
 from gpufluct.jobs.maps.preparing import PixelPreparer
@@ -47,11 +47,12 @@ from gpufluct.progress import Progress
 from gpufluct.results import writing
 from gpufluct.results.concatenation import concatenate_methods
 from gpufluct.results.labelled import Labelled
+from gpufluct.results.labels import Labels
 from gpufluct.results.types import BY_SCALE
 from gpufluct.status import Status
 
 _MAX_UNANNOUNCED_PARTS = 8  # a longer job says what it reads before it starts
-_FIELDS_THAT_MAY_BE_ARRAYS = "mask", "reference", "confounds"
+_FIELDS_THAT_MAY_BE_ARRAYS = "mask", "regions", "reference", "confounds"
 _STEPS = "censor", "log", "confounds", "confound_columns", "envelope"
 _ARRAY_PLACEHOLDER = "an array"  # stands for such an array in the configuration
 _BYTES_PER_SAMPLE = 4
@@ -60,6 +61,8 @@ _MIN_STREAMED_SAMPLES = 2**22  # a smaller map gains more by sharing compilation
 
 def uses_arrays(config: Mapping[str, Any]) -> bool:
     """Return whether a map was given an array, and so cannot be rebuilt from its configuration."""
+    if "records" in config:  # several recordings, of which some may have failed
+        return any(uses_arrays(each) for each in config["records"].values() if "recording" in each)
     if config["recording"]["source"] is None:
         return True
     return any(config.get(name) == _ARRAY_PLACEHOLDER for name in _FIELDS_THAT_MAY_BE_ARRAYS)
@@ -91,6 +94,11 @@ class Map(Job):
     """A path or an array."""
     confound_columns: Any = None
     envelope: list[float] | None = None
+    motion: bool = False
+    regions: Any = None
+    """A path or an array."""
+    scale_length: int | None = None
+    """The length whose default scales are used, if that is less than the recording's own."""
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> Self:
@@ -135,7 +143,17 @@ class Map(Job):
         frame_shape = self._source.shape[1:]
         region = Region.from_options(self.roi, self.stride, self._source.dims, frame_shape)
         self._pixels = PixelReader(self._source, self._stop, region, self.mask, self.missing)
-        self._common_mode: np.ndarray | None = None  # `opened` measures it
+        self._shifts: np.ndarray | None = None  # `opened` measures them, if they are to be removed
+        self._labels = None
+        if self.regions is not None:
+            self._labels = masks.labels(self.regions, self._source)[region.box()]
+            if not self._labels[self._pixels.inside].any():
+                raise ValueError("no pixel of `regions` is mapped; check `roi` and `mask`")
+        if self.motion and not motion.can_be_measured(self._source):
+            raise ValueError(
+                f"`motion` is for pictures, and a frame of {self._source.name} has the axes "
+                f"{', '.join(self._source.dims)}; give its motion as `confounds` instead"
+            )
         if self.common_mode and self._pixels.count < frames.MIN_PIXELS:
             raise ValueError(f"`common_mode` needs {frames.MIN_PIXELS} pixels; widen `roi`")
 
@@ -147,9 +165,10 @@ class Map(Job):
             clocks = (Clock(times.name, times.values[: self._stop]),)
         self.settings = self.settings.in_samples(clocks)
         steps = {name: getattr(self, name) for name in _STEPS} | {"season": self.settings.season}
-        self._preparer = PixelPreparer(
+        self._given_steps = PixelPreparer(
             Preparation.from_options(steps), self._source, self._stop, clocks, self.settings
         )
+        self._preparer = self._given_steps  # `opened` adds the common mode and the motion
         self.settings = dataclasses.replace(self.settings, reach=self._preparer.reach)
         if self.step is not None and self.window is None:
             raise ValueError("`step` goes with `window`; add that")
@@ -181,13 +200,14 @@ class Map(Job):
     def _set_up_parts(self) -> None:
         # A library that reads arrays in blocks holds a copy of what it reads, and its chunks too.
         part_samples = PART_SAMPLES // 2 if isinstance(self._source, BlockStack) else PART_SAMPLES
+        has_steps = self._preparer.has_steps or self.common_mode or self.motion
         self._streams = (
-            self._preparer.has_steps
+            has_steps
             and self._pixels.count * self._stop >= _MIN_STREAMED_SAMPLES
             and self.settings.nan_policy == "propagate"
-            and not (self._windows or self._reference or self.common_mode)
+            and not (self._windows or self._reference or self.motion)
         )
-        if self._preparer.has_steps and not self._streams:  # a part is then held twice
+        if has_steps and not self._streams:  # a part is then held twice
             part_samples //= 2
         samples_per_pixel = self._stop + self._window_bytes // _BYTES_PER_SAMPLE
         self._pixels.divide(max_pixels=part_samples // samples_per_pixel)
@@ -229,7 +249,7 @@ class Map(Job):
 
     def inputs(self) -> list[Path]:
         paths = list(self._source.sources)
-        paths += [Path(name) for name in (self.mask, self.confounds) if isinstance(name, str)]
+        paths += [Path(name) for name in self._side_inputs if isinstance(name, str)]
         if self._reference:
             paths += self._reference.files
         return [path.absolute() for path in paths]
@@ -237,7 +257,9 @@ class Map(Job):
     def digests(self, progress: Progress) -> list[str]:
         code_digests = self._estimation(self._steady_length).digests(self._steady_length)
         arrays = hashlib.sha256(self._pixels.inside.tobytes())
-        arrays.update(self._preparer.digest().encode())
+        arrays.update(self._given_steps.digest().encode())
+        if self._labels is not None:
+            arrays.update(self._labels.tobytes())
         if self._reference:
             arrays.update(self._reference.external_bytes())
         return [*code_digests, self.recording.digest(progress), arrays.hexdigest()]
@@ -251,17 +273,20 @@ class Map(Job):
             if self.skip == "auto":
                 warm_up = sensor.warm_up(frames.uncensored(self._pixels.read_sparse(), is_kept))
                 self._skipped = int(np.flatnonzero(is_kept)[warm_up]) if warm_up else 0
-            if self.common_mode:
-                common_mode = self._pixels.common_mode(is_kept, progress)
-                steady_mode = common_mode[self._skipped :][is_kept[self._skipped :]]
-                self._common_mode = common_mode - steady_mode.mean()
+            shared = [self._pixels.common_mode(is_kept, progress)] if self.common_mode else []
+            if self.motion:
+                is_used = is_kept & (np.arange(self._stop) >= self._skipped)
+                self._shifts = self._pixels.shifts(is_used, progress)
+                shared.append(motion.columns(self._shifts))
+            self._preparer = self._given_steps.with_confounds(shared)
             # Fill the cache of estimations before several threads use it.
             self._estimation(self._stop)
             steady = self._estimation(self._steady_length)
             if self._reference:
-                self._reference.prepare(
-                    slice(self._skipped, self._stop), steady, self.settings, self._preparer
-                )
+                # An external series shares neither the camera's common mode nor its motion.
+                steps = self._preparer if self._reference.is_a_pixel else self._given_steps
+                span = slice(self._skipped, self._stop)
+                self._reference.prepare(span, steady, self.settings, steps)
             yield
 
     def load(self, part: int) -> tuple[Pixels, int]:
@@ -269,18 +294,25 @@ class Map(Job):
 
     def compute(self, loaded: tuple[Pixels, int]) -> Part:
         raw, part = loaded
-        corrected = raw
-        if self._common_mode is not None:
-            corrected = frames.subtract_common_mode(raw, self._common_mode, self._preparer.is_kept)
         is_kept = self._preparer.is_kept[self._skipped :]
-        steady_raw = raw[self._skipped :]
-        steady = corrected[self._skipped :]
+        steady = raw[self._skipped :]
+        box = self._pixels.boxes[part]
+        inside = self._pixels.inside[box]
 
-        arrays, prepared, is_not_positive = self._analyse(steady_raw, steady, keep_curves=True)
-        sentinel, has_sentinel = sensor.sentinel(steady_raw, is_kept, arrays["variance"])
+        if self._shifts is None:
+            arrays, prepared, is_not_positive = self._analyse(steady, steady, keep_curves=True)
+            shift_arrays, is_moved = self._finding_motion(steady, inside, arrays)
+        else:
+            corrected, is_moved = self._removing_motion(steady, inside)
+            arrays, prepared, is_not_positive = self._analyse(steady, corrected, keep_curves=True)
+            shift_arrays = {"shifts": self._shifts[self._skipped :]}
+        sentinel, has_sentinel = sensor.sentinel(steady, is_kept, arrays["variance"])
         has_estimate = arrays["status"] == Status.OK
-        arrays["flags"] = arrays["flags"] | raised({Flag.SENTINEL: has_sentinel & has_estimate})
-        arrays |= self._frame_evidence(part, steady_raw, steady)
+        faults = raised({Flag.SENTINEL: has_sentinel, Flag.MOTION: is_moved})
+        arrays["flags"] = arrays["flags"] | faults * has_estimate
+        arrays |= shift_arrays | self._frame_evidence(part, steady)
+        if self._labels is not None:
+            arrays["regions"] = self._labels[box][inside]
         if self._windows:
             starts = self._windows.starts(len(steady))
             spans = self._preparer.spans(starts, self._windows.size, len(steady))
@@ -289,21 +321,20 @@ class Map(Job):
             arrays["window"] = self._skipped + np.array(starts)
             arrays["frames_in_window"] = np.array(self._windows.size)
         if self._reference:
-            arrays |= self._reference.analyse(prepared, arrays["scale"], self._common_mode)
+            arrays |= self._reference.analyse(prepared, arrays["scale"])
         if self._skipped:
             del prepared  # to make room for the next copy
-            with_warm_up, *_ = self._analyse(raw, corrected, keep_curves=False)
+            with_warm_up, *_ = self._analyse(raw, raw, keep_curves=False)
             arrays |= {f"{name}_whole": values for name, values in with_warm_up.items()}
         if part == 0:
             arrays |= metadata.pack(self._source, self._pixels.region)
             arrays["is_kept"] = is_kept
-            arrays["preparation"] = np.array(json.dumps(self._preparer.config(len(steady))))
-        box = self._pixels.boxes[part]
+            arrays["preparation"] = np.array(json.dumps(self._given_steps.config(len(steady))))
         return arrays | {
             "method": np.array(self._estimation(self._stop).labels),
             "frames": np.array([self._skipped, self._stop]),
             "corner": np.array([side.start for side in box]),
-            "inside": self._pixels.inside[box],
+            "inside": inside,
             "sentinel": np.array(sentinel),
         }
 
@@ -315,6 +346,27 @@ class Map(Job):
         return functools.partial(merging.assemble, config)
 
     @property
+    def least_length(self) -> int:
+        """The fewest samples that a pixel can have once it is prepared, whatever the warm-up."""
+        longest_skip = self._stop // 2 if self.skip == "auto" else self._skipped
+        return self._given_steps.length_after(self._stop - longest_skip)
+
+    @property
+    def frame_labels(self) -> Labels:
+        """The axes and the coordinates of the mapped pixels."""
+        return metadata.unpack(metadata.pack(self._source, self._pixels.region))[0]
+
+    def share_scales(self, length: int) -> None:
+        """Use the default scales of a recording of this many samples, before any part is run."""
+        self.scale_length = length
+        self._estimations.clear()
+        vars(self).pop("config", None)
+
+    @property
+    def _side_inputs(self) -> list[Any]:
+        return [self.mask, self.regions, self.confounds]
+
+    @property
     def _steady_length(self) -> int:
         return self._stop - self._skipped
 
@@ -324,7 +376,8 @@ class Map(Job):
 
     def _estimation(self, length: int) -> Estimation:
         if length not in self._estimations:
-            estimation = self.settings.estimation(self._preparer.length_after(length), moments=True)
+            longest = min(self._given_steps.length_after(length), self.scale_length or length)
+            estimation = self.settings.estimation(longest, moments=True)
             self._estimations[length] = estimation.pinned(length)
         return self._estimations[length]
 
@@ -332,13 +385,32 @@ class Map(Job):
     def _changes_values(self) -> bool:
         """Whether the values that are analysed differ from the camera's."""
         steps = self.settings.season, self.confounds, self.envelope
-        return self.common_mode or self.log or any(step is not None for step in steps)
+        return self.common_mode or self.motion or self.log or any(s is not None for s in steps)
 
-    def _frame_evidence(self, part: int, raw: Pixels, corrected: Pixels) -> dict[str, np.ndarray]:
-        """Return what the merge needs to judge whole frames, from a random sample of the pixels.
+    def _removing_motion(self, steady: Pixels, inside: np.ndarray) -> tuple[Pixels, np.ndarray]:
+        """Return the pixels to regress on the shifts, and which of them that leaves affected."""
+        assert self._shifts is not None
+        scene = motion.Scene(steady, inside, self._preparer.is_kept[self._skipped :])
+        return scene.with_sharp_edges_corrected(self._shifts[self._skipped :])
 
-        ``raw`` holds the steady frames, and ``corrected`` the same without any common mode.
+    def _finding_motion(
+        self, steady: Pixels, inside: np.ndarray, moments: Mapping[str, np.ndarray]
+    ) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        """Return what the merge needs to report any shifts, and which pixels they affect.
+
+        Each part finds the shifts from its own pixels, so a still scene costs no further pass.
         """
+        if motion.can_be_measured(self._source):
+            is_kept = self._preparer.is_kept[self._skipped :]
+            scene = motion.Scene(steady, inside, is_kept, moments["mean"])
+            if scene.moves(moments["variance"]):
+                sums = scene.sums()
+                arrays = {f"shift_{name}": values for name, values in sums._asdict().items()}
+                return arrays, scene.affected(sums.shifts())
+        return {}, np.zeros(steady.shape[1], bool)
+
+    def _frame_evidence(self, part: int, raw: Pixels) -> dict[str, np.ndarray]:
+        """Return what the merge needs to judge the steady frames, from a sample of the pixels."""
         is_kept = self._preparer.is_kept[self._skipped :]
         available = raw.shape[1]
         count = math.ceil(available * min(frames.SAMPLED_PIXELS / self._pixels.count, 1))
@@ -352,7 +424,7 @@ class Map(Job):
         }
         if self._changes_values and self.envelope is None:  # an envelope smears a jump
             prepared, is_not_positive = self._preparer.apply(
-                corrected[:, chosen[probes]], on_device=False
+                raw[:, chosen[probes]], on_device=False
             )
             if len(prepared) > len(sample):  # the censored frames remain, to be interpolated
                 prepared = prepared[is_kept]
@@ -364,8 +436,9 @@ class Map(Job):
     ) -> tuple[dict[str, np.ndarray], Any, np.ndarray]:
         """Prepare the ``corrected`` pixels and find their exponents, and the ``raw`` ones' moments.
 
-        The two differ only if the common mode was subtracted. Returns the arrays, the prepared
-        pixels (None if they were streamed), and which pixels have no logarithm.
+        The two differ only at the sharp edges of a scene whose motion is removed. Returns the
+        arrays, the prepared pixels (None if they were streamed), and which pixels have no
+        logarithm.
         """
         nan_policy = self.settings.nan_policy
         estimation = self._estimation(len(raw))
@@ -373,7 +446,7 @@ class Map(Job):
         is_kept = self._preparer.is_kept[-len(raw) :]
         raw_summary = None  # it is needed only if the estimates do not describe the raw pixels
         if self._streams:
-            stream = self._preparer.stream(corrected)
+            stream = self._preparer.stream(raw)
             inputs = stream.as_inputs()
             estimates = estimation.run(inputs, part_size)
             prepared, is_not_positive, raw_summary = None, stream.is_not_positive, stream.summary

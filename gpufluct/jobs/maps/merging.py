@@ -18,16 +18,16 @@ from gpufluct.analysis.estimators.estimation import MOMENTS
 from gpufluct.flags import Flag, raised
 from gpufluct.io import words
 from gpufluct.jobs.base import Allocate, Part
-from gpufluct.jobs.maps import bad_frames, frames, metadata, reference, sensor, windows
-from gpufluct.results import derived
+from gpufluct.jobs.maps import bad_frames, frames, metadata, motion, reference, sensor, windows
+from gpufluct.results import derived, regions
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.types import ESTIMATES
 from gpufluct.status import Status
 
-_PIXEL_ARRAYS = {*ESTIMATES, *MOMENTS, *reference.PIXEL_ARRAYS, "status", "flags"}
+_PIXEL_ARRAYS = {*ESTIMATES, *MOMENTS, *reference.PIXEL_ARRAYS, "status", "flags", "regions"}
 _CURVE_ARRAYS = "fluctuation", "rho"
 _PROBE_ARRAYS = "probes", "prepared_probes"
-_FLAGS_COPIED_TO_WINDOWS = Flag.SENTINEL | Flag.LOSSY
+_FLAGS_COPIED_TO_WINDOWS = Flag.SENTINEL | Flag.LOSSY | Flag.MOTION
 _MAX_FROZEN_SHARE = 0.005  # more frozen frames than this raise a flag
 
 
@@ -36,6 +36,8 @@ def assemble(config: Mapping[str, Any], parts: Iterator[Part], allocate: Allocat
     first = next(parts)
     skip, stop = first["frames"]
     labels, attrs = metadata.unpack(first)
+    if "regions" in first:
+        labels = labels.avoiding(["region"])
     config = {**config, **json.loads(str(first["preparation"]))}
     result = Labelled("map", config, skip=skip, stop=stop, **attrs)
     result.add_axis("method", first["method"])
@@ -59,19 +61,22 @@ def assemble(config: Mapping[str, Any], parts: Iterator[Part], allocate: Allocat
         if name.startswith(windows.PREFIX)
     }
     maps = {
-        name: _blank_array(name, (*values.shape[:-1], *labels.shape), values.dtype)
+        name: blank_array(name, (*values.shape[:-1], *labels.shape), values.dtype)
         for name, values in first.items()
         if name.removesuffix("_whole") in _PIXEL_ARRAYS
     }
     frame_sums = np.zeros_like(first["frame_sums"])
     probes: dict[str, list[np.ndarray]] = {name: [] for name in _PROBE_ARRAYS if name in first}
     sentinels = set()
+    shift_sums = []
     for part in itertools.chain([first], parts):
         _place_part(part, maps, curves, by_window)
         frame_sums += part["frame_sums"]
         for name, collected in probes.items():
             collected.append(part[name])
         sentinels.add(str(part["sentinel"]))
+        if "shift_matrix" in part:
+            shift_sums.append(motion.ShiftSums(part["shift_matrix"], part["shift_changes"]))
 
     if "mean_whole" in maps:
         _blank_saturated(maps, "_whole", config["saturation"])
@@ -80,6 +85,9 @@ def assemble(config: Mapping[str, Any], parts: Iterator[Part], allocate: Allocat
     is_bad = bad_frames.find_remaining(*map(np.hstack, probes.values()))
     frame_flags, steps = _check_frames(result, frames.FrameSums(*frame_sums), is_bad, is_kept)
     _warn_of_bad_frames(result)
+    if "shifts" in first or shift_sums:
+        shifts = first["shifts"] if "shifts" in first else motion.total(shift_sums).shifts()
+        _add_shifts(result, np.where(is_kept[:, None], shifts, np.nan), maps["flags"])
     maps["flags"][maps["status"] == Status.OK] |= frame_flags
     _warn_of_sentinels(result, sorted(sentinels - {""}), maps["flags"])
     if by_window:
@@ -95,6 +103,8 @@ def assemble(config: Mapping[str, Any], parts: Iterator[Part], allocate: Allocat
         curves["fitted"][maps["status"] != Status.OK] = False
         result.add((*pixel_dims, "scale"), fitted=curves["fitted"])
     derived.add_missing(result)
+    if "regions" in result:
+        regions.add_summary(result)
     return result
 
 
@@ -108,7 +118,7 @@ def _place_part(
     for name, stored in curves.items():
         stored[:, *box] = _unflatten_curves(part[name], inside)
     for name, stored in by_window.items():
-        block = _blank_array(name, (*stored.shape[:2], *inside.shape), stored.dtype)
+        block = blank_array(name, (*stored.shape[:2], *inside.shape), stored.dtype)
         block[..., inside] = part[name]
         stored[:, :, *box] = block
     for name, values in maps.items():
@@ -122,11 +132,11 @@ def _add_on_disk(
     stored = allocate(name, tuple(map(result.size, dims)), dtype)
     result.add(dims, **{name: stored})
     if result.config.get("mask"):  # no part covers the boxes that lie outside the mask
-        stored[...] = _blank_array(name, (), stored.dtype)
+        stored[...] = blank_array(name, (), stored.dtype)
     return stored
 
 
-def _blank_array(name: str, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+def blank_array(name: str, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     """Return an array of the value that stands for a pixel outside the mask."""
     if "status" in name:
         return np.full(shape, Status.MASKED, dtype)
@@ -140,7 +150,7 @@ def _unflatten_curves(
     shape = len(curves), *inside.shape, curves.shape[-1]
     if inside.all():
         return curves.reshape(shape)
-    block = _blank_array("", shape, curves.dtype)
+    block = blank_array("", shape, curves.dtype)
     block[:, inside] = curves
     return block
 
@@ -197,6 +207,28 @@ def _check_frames(
     return raised(conditions), frames.restore_censored(remaining_steps, is_kept)
 
 
+def _add_shifts(result: Labelled, shifts: motion.Shifts, flags: np.ndarray) -> None:
+    """Add each frame's shift, in the recording's pixels, and warn of any motion that remains."""
+    stride = result.config["stride"]
+    shift_y, shift_x = stride * shifts.T
+    result.add("frame", shift_y=shift_y, shift_x=shift_x)
+    result.attrs["largest_shift"] = stride * motion.extent(shifts)
+    moves = f"the scene moves by up to {result.attrs['largest_shift']:.2g} pixels"
+    affected = np.count_nonzero((flags & Flag.MOTION.value).any(0))
+    if motion.is_too_large(shifts):
+        _warn(
+            result,
+            f"{moves} or more, and `motion=True` corrects only up to {motion.MAX_SHIFT:g}; "
+            "register the frames first, or `mask` the edges",
+        )
+    elif affected and not result.config["motion"]:
+        _warn(
+            result,
+            f"{moves}, which looks like memory in {words.counted(affected, 'pixel')}; to regress "
+            "that out, add `motion=True`",
+        )
+
+
 def _warn_of_bad_frames(result: Labelled) -> None:
     bad = result.frame[result.bad_frame > 0]
     if not len(bad):
@@ -228,9 +260,7 @@ def _check_windows(
         new_flags = new_flags | (maps["flags"] & _FLAGS_COPIED_TO_WINDOWS.value)
         if is_saturated.any():
             for name, stored in by_window.items():
-                fill = (
-                    Status.SATURATED if stored is status else _blank_array(name, (), stored.dtype)
-                )
+                fill = Status.SATURATED if stored is status else blank_array(name, (), stored.dtype)
                 stored[:, window] = np.where(is_saturated, fill, stored[:, window])
         if new_flags.any():
             flags[:, window] |= np.where(status[:, window] == Status.OK, new_flags, 0)
@@ -248,7 +278,7 @@ def _warn_of_sentinels(result: Labelled, sentinels: list[str], flags: np.ndarray
 
 def _blank_couplings(result: Labelled, maps: dict[str, np.ndarray]) -> None:
     for name in reference.PIXEL_ARRAYS:
-        maps[name][...] = _blank_array(name, (), maps[name].dtype)
+        maps[name][...] = blank_array(name, (), maps[name].dtype)
     result.arrays["rho"].values[...] = np.nan
     _warn(result, "the reference pixel is saturated, so no coupling is given; choose another")
 

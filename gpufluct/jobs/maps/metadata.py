@@ -20,6 +20,7 @@ _KEY = "setting"  # the name of the JSON in a part; the coordinates follow as "s
 # A coordinate is renamed if the result uses its name for something else.
 _MAP_NAMES = {"frame", "frozen", "shutter_step", "bad_frame", "common_mode"}
 _MAP_NAMES |= {"source", "doubts", "cross_alpha", "frames_cut"}
+_MAP_NAMES |= {"shift_y", "shift_x", "regions"}
 
 
 def pack(stack: Stack, region: Region) -> dict[str, np.ndarray]:

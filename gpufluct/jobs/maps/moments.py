@@ -1,7 +1,7 @@
 """Measure the moments of pixels, and screen them for long runs, without estimating an exponent.
 
-A map normally gets these from the same pass as its exponents. If the pixels are prepared first, or
-a common mode is removed, they must still describe the camera's values, so they are measured here.
+A map normally gets these from the same pass as its exponents. If the pixels are prepared first,
+they must still describe the camera's values, so they are measured here.
 """
 
 import dataclasses

@@ -7,9 +7,9 @@ from which any box can then be read quickly.
 import contextlib
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,12 +18,14 @@ from gpufluct.engine.threads import in_threads
 from gpufluct.io import masks
 from gpufluct.io.arrays.stack import Box, Stack, spool
 from gpufluct.io.missing import blank
-from gpufluct.jobs.maps import frames
+from gpufluct.jobs.maps import frames, motion
 from gpufluct.jobs.maps.frames import ByFrame, FrameMask, Pixels
 from gpufluct.jobs.maps.region import Region
 from gpufluct.progress import Progress
 
 _SPARSE_SAMPLES = 2**22  # enough to detect the warm-up
+
+T = TypeVar("T")
 
 
 class PixelReader:
@@ -84,6 +86,7 @@ class PixelReader:
                     self._copy_frames(scratch, progress)
                 yield
         finally:
+            self.source.release()
             self._stack = self.source
             self._region_in_stack = self.region
 
@@ -111,13 +114,21 @@ class PixelReader:
         def sums_of(box: Box) -> np.ndarray:
             return frames.common_mode_sums(frames.uncensored(self.read(box), is_kept))
 
-        sums = np.zeros((2, np.count_nonzero(is_kept)))
-        sums_by_part = in_threads(sums_of, self.boxes, devices.cores())
-        for done, part_sums in enumerate(sums_by_part, 1):
-            sums += part_sums
-            progress("Finding the common mode", done, len(self.boxes))
-        total, count = sums
+        total, count = np.sum(list(self._each_box(sums_of, "Finding the common mode", progress)), 0)
         return frames.restore_censored(total / np.maximum(count, 1), is_kept)
+
+    def shifts(self, is_used: FrameMask, progress: Progress) -> motion.Shifts:
+        """Return each frame's shift from the mean of the used frames. This takes one pass."""
+
+        def sums_of(box: Box) -> motion.ShiftSums:
+            return motion.Scene(self.read(box), self.inside[box], is_used).sums()
+
+        return motion.total(list(self._each_box(sums_of, "Finding the motion", progress))).shifts()
+
+    def _each_box(self, measure: Callable[[Box], T], stage: str, progress: Progress) -> Iterator[T]:
+        for done, found in enumerate(in_threads(measure, self.boxes, devices.cores()), 1):
+            progress(stage, done, len(self.boxes))
+            yield found
 
     def reading_seconds(self) -> tuple[float, float]:
         """Time one read, and extrapolate it as `Job.reading_seconds` describes."""

@@ -66,6 +66,8 @@ def plan_map(
     confounds: Any = None,
     confound_columns: Any = None,
     envelope: Any = None,
+    motion: bool = False,
+    regions: Any = None,
 ) -> Map:
     """Return the checked map, without running it. The arguments are described in `gf.map`."""
     if demo == (source is not None):
@@ -110,6 +112,8 @@ def plan_map(
         confounds=_absolute(confounds) if isinstance(confounds, str | PathLike) else confounds,
         confound_columns=confound_columns,
         envelope=None if envelope is None else list(envelopes.parse(envelope)),
+        motion=bool(motion),
+        regions=_absolute(regions) if isinstance(regions, str | PathLike) else regions,
     )
 
 

@@ -2,11 +2,14 @@
 
 A map analyses the frames from some start to its ``stop``: the steady frames, and also all if a
 warm-up is skipped. A span of frames is therefore known by its length. ``censor`` and ``confounds``
-count from the recording's first frame, and are cut to each span.
+count from the recording's first frame, and are cut to each span. The common mode and the motion
+are regressed out as further confounds.
 """
 
+import copy
+import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,6 +19,7 @@ from gpufluct.jobs.maps.frames import FrameMask, Pixels
 from gpufluct.jobs.maps.streaming import Stream
 from gpufluct.preprocessing import clock, envelopes
 from gpufluct.preprocessing.clock import Clock
+from gpufluct.preprocessing.confounds import Confounds
 from gpufluct.preprocessing.preparation import Preparation, Preparer
 
 
@@ -55,6 +59,19 @@ class PixelPreparer:
         if preparation.envelope is not None:
             self._rate = self._rate or clock.common_rate(clocks)
             self.reach = envelopes.reach(preparation.envelope, self._rate)
+
+    def with_confounds(self, columns: Sequence[np.ndarray]) -> Self:
+        """Return these steps with more columns to regress out, each with a row for every frame."""
+        if not columns:
+            return self
+        given = self._preparation.confounds
+        values = np.column_stack([*([given.values[: self._stop]] if given else []), *columns])
+        confounds = Confounds(values, given.names if given else [])
+        more = copy.copy(self)
+        more._preparation = dataclasses.replace(self._preparation, confounds=confounds)
+        more._by_length = {}
+        more.has_steps = True
+        return more
 
     def digest(self) -> str:
         """Return a hash of the steps, with the values of any confounds."""

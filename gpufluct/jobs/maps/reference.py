@@ -20,7 +20,7 @@ from gpufluct.flags import Flag, raised
 from gpufluct.io.arrays.stack import Stack
 from gpufluct.io.missing import blank, sentinels
 from gpufluct.jobs.maps import frames
-from gpufluct.jobs.maps.frames import ByFrame, Pixels
+from gpufluct.jobs.maps.frames import Pixels
 from gpufluct.jobs.maps.preparing import PixelPreparer
 from gpufluct.kernels.method import Detrender
 from gpufluct.preprocessing.clock import Clock
@@ -75,6 +75,10 @@ class Reference:
         if not self._pixel:
             self._series = self._read_external(reference, clocks)
 
+    @property
+    def is_a_pixel(self) -> bool:
+        return self._pixel is not None
+
     def external_bytes(self) -> bytes:
         """Return an external series' samples, for the job's fingerprint. A pixel gives none."""
         return b"" if self._pixel else self._series.samples.tobytes()
@@ -106,16 +110,12 @@ class Reference:
                 "`nan_policy` if it has missing samples"
             )
 
-    def analyse(
-        self, pixels: Pixels, scales: np.ndarray, common_mode: ByFrame | None
-    ) -> dict[str, np.ndarray]:
+    def analyse(self, pixels: Pixels, scales: np.ndarray) -> dict[str, np.ndarray]:
         """Return the coupling of each pixel to the reference.
 
         Args:
             pixels: One part's pixels over the steady frames, after any steps of preparation.
             scales: The scales of all the map's methods together.
-            common_mode: The common mode over all frames, if it was subtracted from the pixels. It
-                is then subtracted from a reference pixel too, but not from an external series.
 
         Returns:
             The `PIXEL_ARRAYS` over (method, pixel), ``rho`` over (method, pixel, scale), and
@@ -123,9 +123,6 @@ class Reference:
         """
         samples = self._series.samples[self._steady]
         highest = np.nanmax(self._uncensored) if self._pixel else np.nan
-        if self._pixel and common_mode is not None:
-            shared = common_mode[self._steady]
-            samples = frames.subtract_common_mode(samples[:, None], shared, self._is_kept)[:, 0]
         x = gather(pixels, 0)
         y = gather(_convert_without_offset(self._prepared(samples), precision(pixels.dtype)))
 

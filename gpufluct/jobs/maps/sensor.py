@@ -4,7 +4,7 @@ import warnings
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gpufluct.io import missing
@@ -16,6 +16,9 @@ _MIN_CLIPPED_SHARE = 0.25  # of a pixel's frames
 # Clipped Gaussian noise has about twice the variance of a pixel that takes only two values.
 _MIN_CLIPPED_VARIANCE_RATIO = 1.4
 _OUTLIER_DEVIATIONS = 6.0  # robust standard deviations
+_MIN_ISOLATION = 0.5  # the share of its deviation by which an outlier exceeds all but one neighbour
+_MIN_LINE_LENGTH = 8
+_MIN_LINE_SHARE = 0.9  # of a row or a column
 _SENTINEL_SUSPECTS = 8  # the pixels that are searched in each part
 _SETTLED_FRAMES = 5  # in a row, to end the warm-up
 
@@ -94,8 +97,7 @@ def outliers(alpha: Float[np.ndarray, "method *side"], variance: np.ndarray) -> 
     """
 
     def is_outlier(image: np.ndarray) -> np.ndarray:
-        deviation = _deviation_from_neighbours(np.atleast_2d(np.squeeze(image)))
-        return np.abs(deviation).reshape(variance.shape) > _OUTLIER_DEVIATIONS
+        return _stands_out(np.atleast_2d(np.squeeze(image))).reshape(variance.shape)
 
     with np.errstate(divide="ignore"):
         log_variance = np.log(variance)
@@ -105,12 +107,12 @@ def outliers(alpha: Float[np.ndarray, "method *side"], variance: np.ndarray) -> 
     }
 
 
-def _deviation_from_neighbours(
-    images: Float[np.ndarray, "*slice y x"],
-) -> Float[np.ndarray, "*slice y x"]:
-    """Return each pixel minus the median of its eight neighbours, in robust standard deviations.
+def _stands_out(images: Float[np.ndarray, "*slice y x"]) -> Bool[np.ndarray, "*slice y x"]:
+    """Return which pixels are far from the median of their eight neighbours, and are no outline.
 
-    The result is NaN where fewer than three neighbours have a value.
+    A pixel on an object's outline or corner is far from that median too, but has at least two
+    neighbours like itself. So has a faulty row or column, which is known by its length. A pixel
+    needs three neighbours that have a value.
     """
     margins = [(0, 0)] * (images.ndim - 2) + [(1, 1)] * 2
     images = np.where(np.isfinite(images), images, np.nan)
@@ -124,4 +126,14 @@ def _deviation_from_neighbours(
     median = np.take_along_axis(neighbours, middle_ranks, 0).mean(0)
     difference = np.where(count[0] >= 3, images - median, np.nan)
     with warnings.catch_warnings(action="ignore"):  # an image may have no valid pixel
-        return difference / (SD_OF_MEDIAN * np.nanmedian(np.abs(difference)))
+        spread = SD_OF_MEDIAN * np.nanmedian(np.abs(difference))
+    is_far = np.abs(difference) > _OUTLIER_DEVIATIONS * spread
+
+    second_highest = np.take_along_axis(neighbours, count - 2, 0)[0]
+    beyond_neighbours = np.maximum(images - second_highest, neighbours[1] - images)
+    is_alone = beyond_neighbours > _MIN_ISOLATION * np.abs(difference)
+    in_line = np.zeros(images.shape, bool)
+    for axis in -1, -2:
+        if images.shape[axis] >= _MIN_LINE_LENGTH:
+            in_line |= is_far.mean(axis, keepdims=True) > _MIN_LINE_SHARE
+    return is_far & (is_alone | in_line)

@@ -39,7 +39,7 @@ class Exact(NamedTuple):
     log_f_exact: np.ndarray
     """The value of ln √E[F²]."""
     power_variance: np.ndarray
-    """The variance of F² / E[F²], from the largest scale down to where it is too small to matter."""
+    """The variance of F² / E[F²], from the largest scale down to where it is negligible."""
 
 
 @once(16)

@@ -13,6 +13,7 @@ from gpufluct.reporting.kind import Findings, Kind
 from gpufluct.reporting.long_form import long_form
 from gpufluct.reporting.page import Page
 from gpufluct.reporting.plotting import drawing
+from gpufluct.reporting.plotting import groups as group_figures
 from gpufluct.reporting.plotting.curves import Curve, with_lines
 from gpufluct.reporting.table import Table
 from gpufluct.results.labelled import Labelled
@@ -21,7 +22,12 @@ if TYPE_CHECKING:
     from gpufluct.reporting.plotting.figure import Figure
 
 _TESTS = "anova_p", "welch_p", "holm_p", "eta_squared", "cohen_d", "auc", "accuracy"
+_DIFFERENCES = "difference", "low", "high", "corrected_p"
 _GLOSSARY = {
+    "difference": "The second group's mean minus the first's",
+    "low": "The lower end of the difference's 95% interval",
+    "high": "The upper end of that interval",
+    "corrected_p": "The p-value by permuting the records, corrected for the number of features",
     "feature": "The quantity that is compared",
     "group": "The name of the group",
     "label": "The group that the record belongs to",
@@ -38,7 +44,7 @@ _GLOSSARY = {
 
 def _page(result: Labelled) -> Page:
     means = {f"mean {group}": mean for group, mean in zip(result.group, result.mean.T, strict=True)}
-    tests = {name: result.read(name) for name in _TESTS if name in result}
+    tests = {name: result.read(name) for name in (*_TESTS, *_DIFFERENCES) if name in result}
     if len(result.group) != 2:
         tests.pop("cohen_d", None)
     comparison = Table("Groups compared", {"feature": result.feature, **means, **tests})
@@ -54,11 +60,16 @@ def _page(result: Labelled) -> Page:
         {**labels.columns, **values, "flags": record_flags},
         functools.partial(_curves, result) if "fluctuation" in result else None,
     )
+    figures = {"Box plots": functools.partial(_figure, result)}
+    if "fluctuation" in result:
+        log_f = np.log(np.where(result.fluctuation > 0, result.fluctuation, np.nan))
+        curves = result, result.feature, log_f
+        figures["Mean curves"] = functools.partial(group_figures.mean_curves, *curves)
     return Page(
         "Comparison of groups",
         _notes(result),
         [comparison, *labels.where(result.note != "")],
-        {"Box plots": functools.partial(_figure, result)},
+        figures,
         details=[groups, records],
         panel=functools.partial(_box_plot, result=result) if len(result.feature) == 1 else None,
     )

@@ -9,13 +9,13 @@ import numpy as np
 
 from gpufluct import flags
 from gpufluct.io.words import counted
-from gpufluct.reporting import glossary, inference, paragraph, sentences
+from gpufluct.reporting import glossary, inference, paragraph, regions, sentences
 from gpufluct.reporting.explorers import map as map_explorer
 from gpufluct.reporting.formatting import show
 from gpufluct.reporting.kind import Findings, Kind
 from gpufluct.reporting.long_form import long_form
 from gpufluct.reporting.page import Page
-from gpufluct.reporting.plotting import curves, drawing, frames, layers, volume
+from gpufluct.reporting.plotting import curves, drawing, frames, layers, style, volume
 from gpufluct.reporting.plotting.plane import Plane
 from gpufluct.reporting.table import Table
 from gpufluct.results.labelled import Labelled
@@ -29,9 +29,9 @@ _MAX_NAMED_PIXELS = 6
 _MAX_INLINE_PLACE = 10  # characters that fit beside an exponent in a legend
 _MAX_COMMON_SHARE = 0.2  # of the variance, above which the common mode is worth removing
 _NOT_FAULTS = Status.OK, Status.MASKED
-_COLUMNS = ["alpha", *inference.COLUMNS, "hurst", "stderr", "misfit_p", "r2", "mean", "variance"]
-_COLUMNS += ["status", "low", "high", "memory_p", "flags", "coupling", "coupling_p", "cross_alpha"]
-_COLUMNS += ["coupling_flags"]
+COLUMNS = ["alpha", *inference.COLUMNS, "hurst", "stderr", "misfit_p", "r2", "mean", "variance"]
+COLUMNS += ["status", "low", "high", "memory_p", "flags", "coupling", "coupling_p", "cross_alpha"]
+COLUMNS += ["coupling_flags"]
 _SHARES = {"memory_q": "memory at 5%", "misfit_p": "misfit at 5%", "coupling_p": "coupled at 5%"}
 """The heading of the share of significant pixels, for each test."""
 _GLOSSARY = {
@@ -74,13 +74,18 @@ def _page(result: Labelled) -> Page:
     }
     if "frame" in result:
         figures["Frames"] = frames.figure
+    if "shift_x" in result:
+        figures["Motion"] = frames.motion
+    if len(_sides(result)) > 1:
+        figures["Over the scene"] = layers.over_scene
+    by_region = [regions.table(result)] if "region_alpha" in result else []
     return Page(
         "Hurst map",
         _notes(result, outliers),
-        [_summary_table(result)],
+        [_summary_table(result), *by_region],
         {title: functools.partial(draw, result) for title, draw in figures.items()},
         details=[outliers],
-        export=functools.partial(long_form, "Pixels", result, result.dims, _COLUMNS),
+        export=functools.partial(long_form, "Pixels", result, result.dims, COLUMNS),
         panel=functools.partial(_hurst, result=result) if len(result.method) == 1 else None,
     )
 
@@ -105,6 +110,8 @@ def _notes(result: Labelled, outliers: Table) -> list[str]:
             places.append("…")
         where = f"{_format_place(*_sides(result))} = {', '.join(places)}"
         notes.append(f"Pixels far from their neighbours: {len(outliers)}, at {where}")
+    if "region_alpha" in result:
+        notes.append(regions.MEANING)
     if "coupling" in result:
         notes.append(f"The coupling is the mean of ρ(N) with {result.config['reference']}.")
     if "window" in result:
@@ -176,7 +183,8 @@ def _outlier_table(result: Labelled) -> Table:
 def _hurst(axes: drawing.Axes, result: Labelled, method: int = 0) -> None:
     """Draw the map of one method's exponent."""
     exponent, symbol = comparable(result)
-    _view(result).draw(axes, result.read(exponent)[method], symbol)
+    among = style.requested_colour_range()
+    _view(result).draw(axes, result.read(exponent)[method], symbol, among=among)
     span = f"frames {result.attrs['skip']}–{result.attrs['stop'] - 1}"
     axes.set_title(f"{drawing.as_label(result.method[method], 30)}, {span}")
 
@@ -295,6 +303,8 @@ def _methods(result: Labelled) -> list[str]:
     if "coupling" in result:
         text.append(f"Each pixel was paired with the reference {config['reference']}.")
         text.append(paragraph.COUPLING)
+    if "region_alpha" in result:
+        text.append(regions.METHOD)
     return text + paragraph.estimation(result)
 
 
@@ -304,7 +314,7 @@ def _glossary(result: Labelled) -> dict[str, str]:
         meanings[str(status)] = f"The number of pixels with no estimate, and the status {status}"
     for flag in flags.Flag:
         meanings[str(flag)] = f"The number of pixels with this flag. {flag.note}"
-    return meanings | _GLOSSARY | glossary.input_axes(result)
+    return meanings | _GLOSSARY | regions.GLOSSARY | glossary.input_axes(result)
 
 
 KIND = Kind(

@@ -245,18 +245,35 @@ def image(
     bar_axes.tick_params(which="both", labelsize=axes.xaxis.get_tick_params().get("labelsize"))
 
 
-def colour_limits(values: np.ndarray) -> dict[str, float]:
+def colour_limits(values: np.ndarray | tuple[float, ...]) -> dict[str, float]:
     """Return colour limits, ``vmin`` and ``vmax``, that a few extreme values do not stretch.
 
     They are the percentiles 0.5 and 99.5, but lie no further from the middle 80% of the values
-    than three times its width.
+    than three times its width. A pair of numbers is taken as the limits themselves.
     """
+    if isinstance(values, tuple):
+        return {"vmin": values[0], "vmax": values[1]}
     finite = values[np.isfinite(values)]
     if not finite.size:
         return {"vmin": 0, "vmax": 1}
     lowest, low, high, highest = map(float, np.percentile(finite, [0.5, 10, 90, 99.5]))
     reach = 3 * (high - low) or np.inf
     return {"vmin": max(lowest, low - reach), "vmax": min(highest, high + reach)}
+
+
+def outline(axes: Axes, where: np.ndarray, extent: tuple[float, float, float, float]) -> None:
+    """Draw a line around the cells of an image at which ``where`` is true, along their edges."""
+    from matplotlib.collections import LineCollection
+
+    left, right, bottom, top = extent
+    xs = np.linspace(left, right, where.shape[1] + 1)
+    ys = np.linspace(top, bottom, where.shape[0] + 1)
+    row, column = np.nonzero(np.diff(where, axis=0, prepend=False, append=False))
+    across = np.stack([xs[column], ys[row], xs[column + 1], ys[row]], axis=1)
+    row, column = np.nonzero(np.diff(where, axis=1, prepend=False, append=False))
+    down = np.stack([xs[column], ys[row], xs[column], ys[row + 1]], axis=1)
+    segments: Any = np.concatenate([across, down]).reshape(-1, 2, 2)
+    axes.add_collection(LineCollection(segments, colors="k", linewidths=0.7), autolim=False)
 
 
 def time_unit(unit: str, longest: float) -> tuple[str, float]:

@@ -31,6 +31,9 @@ def notes(result: Labelled) -> list[str]:
         elif share > _NEGLIGIBLE_SHARE + 1 / result.mean.size:
             advice = "; `common_mode=True` removes it"
         lines.append(f"The signal that all pixels share is {share:.1%} of their variance{advice}.")
+    if "shift_x" in result:
+        fate = "; that was regressed out" if result.config["motion"] else ""
+        lines.append(f"The scene moves by up to {result.attrs['largest_shift']:.2g} pixels{fate}.")
     if result.frozen.any():
         frozen = result.frame[result.frozen > 0]
         lines.append(
@@ -70,4 +73,14 @@ def figure(result: Labelled) -> "Figure":
             axes.plot(result.frame[marked], result.common_mode[marked], marker, label=label)
     drawing.legend(axes)
     axes.set(xlabel="frame", ylabel="common mode")
+    return drawn
+
+
+def motion(result: Labelled) -> "Figure":
+    """Draw each frame's shift from the mean frame."""
+    drawn, ((axes,),) = drawing.panels(1, 1, (3.4, 1.9))
+    for name, dim in zip(("shift_y", "shift_x"), result.arrays["mean"].dims, strict=True):
+        axes.plot(result.frame, result.read(name), lw=0.8, label=f"along {drawing.as_label(dim)}")
+    drawing.legend(axes, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
+    axes.set(xlabel="frame", ylabel="shift, pixels")
     return drawn

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gpufluct.reporting.plotting import drawing, volume
+from gpufluct.reporting.plotting import drawing, style, volume
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.types import comparable, intervals
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 _MAX_WINDOWS_SHOWN = 5
 _MAX_PIXELS_IN_BAND = 4096
 _SIGNIFICANCE = 0.05
+_OVERLAY_OPACITY = 0.5
 
 
 def over_time(result: Labelled) -> "Figure":
@@ -34,7 +35,7 @@ def over_time(result: Labelled) -> "Figure":
     (maps,) = first_method.take({"window": shown}).read(f"window_{exponent}")
     figure, (*map_panels, band_panel) = drawing.flow(len(shown) + 1, 2, view.panel_size)
     for axes, values, start in zip(map_panels, maps, result.window[shown], strict=True):
-        view.draw(axes, values, symbol, among=maps)
+        view.draw(axes, values, symbol, among=style.requested_colour_range() or maps)
         axes.set_title(f"{method}, frames {start}–{start + window_length - 1}")
 
     # A large map may still be on disk, so only a regular grid of its pixels is read.
@@ -46,6 +47,21 @@ def over_time(result: Labelled) -> "Figure":
     band_panel.margins(y=0.2)  # room for the legend above the band
     drawing.legend(band_panel, loc="upper right", borderaxespad=0)
     band_panel.set(xlabel="middle of the window, frames", ylabel=symbol)
+    return figure
+
+
+def over_scene(result: Labelled) -> "Figure":
+    """Draw each method's exponents in translucent colour, over the mean frame in grey."""
+    exponent, symbol = comparable(result)
+    view = volume.choose_view(result, result.arrays["mean"].dims)
+    figure, grid = drawing.flow(len(result.method), 2, view.panel_size)
+    for axes, method, values in zip(grid, result.method, result.read(exponent), strict=True):
+        view.backdrop(axes, result.mean, cmap="gray", **drawing.colour_limits(result.mean))
+        below = len(axes.images)
+        view.draw(axes, values, symbol, "plasma", among=style.requested_colour_range())
+        for image in axes.images[below:]:
+            image.set(alpha=_OVERLAY_OPACITY, cmap=image.get_cmap().with_extremes(bad="none"))
+        axes.set_title(f"{drawing.as_label(method, 24)}, over the mean frame")
     return figure
 
 
@@ -62,7 +78,7 @@ def inference(result: Labelled) -> "Figure":
     has_periods = "period_low" in result
     figure, grid = drawing.flow(len(maps) + has_periods, 2, view.panel_size)
     for axes, (title, values) in zip(grid, maps.items(), strict=False):
-        view.draw(axes, values, "α", among=ends)
+        view.draw(axes, values, "α", among=style.requested_colour_range() or ends)
         axes.set_title(title)
     if has_periods:
         view.draw(grid[-1], part.period_low[0], "frames", "magma")

@@ -109,7 +109,7 @@ class Plane:
         values: np.ndarray,
         label: str,
         colours: str = "viridis",
-        among: np.ndarray | None = None,
+        among: Any = None,
     ) -> None:
         """Draw values as an image with a colour bar.
 
@@ -119,7 +119,7 @@ class Plane:
             label: The label of the colour bar.
             colours: The name of a Matplotlib colour map.
             among: The values that set the colour limits, so that several panels can share them.
-                The default is ``values``.
+                It may also be the pair of limits. The default is ``values``.
         """
         limits = drawing.colour_limits(values if among is None else among)
         drawing.image(axes, self._as_image(values), label, colours, **limits, **self.options)
@@ -134,6 +134,10 @@ class Plane:
         """Put a marker on each cell at which ``where`` is true, with one legend entry for all."""
         row, column = np.nonzero(self._as_image(where))
         axes.plot(self.columns.places[column], self.rows.places[row], marker, ms=2.5, label=label)
+
+    def outline(self, axes: Axes, where: np.ndarray) -> None:
+        """Draw a line around the cells at which ``where`` is true."""
+        drawing.outline(axes, self._as_image(where), self.options["extent"])
 
     def label(self, axes: Axes) -> None:
         """Label both axes. Rows of pixels run down, and a position such as latitude runs up."""

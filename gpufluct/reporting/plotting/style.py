@@ -5,6 +5,7 @@ They apply only inside `styled`, so a user's Matplotlib settings are never chang
 
 import contextlib
 import contextvars
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -42,6 +43,12 @@ _SETTINGS: dict[Any, Any] = {
 }
 _width: contextvars.ContextVar[float | None] = contextvars.ContextVar("width", default=None)
 
+ColourRange = tuple[float, float]
+"""The values at the two ends of a colour bar."""
+_colour_range: contextvars.ContextVar[ColourRange | None] = contextvars.ContextVar(
+    "colour_range", default=None
+)
+
 
 @contextlib.contextmanager
 def styled(width: float | None = None) -> Iterator[None]:
@@ -59,6 +66,36 @@ def styled(width: float | None = None) -> Iterator[None]:
             yield
     finally:
         _width.reset(token)
+
+
+@contextlib.contextmanager
+def coloured(colour_range: Any) -> Iterator[None]:
+    """Fix the colours of the exponents or differences that are drawn inside the block.
+
+    ``colour_range`` is a pair, text such as ``"0.5:1"``, or None to follow the values.
+    """
+    limits = None
+    if colour_range is not None:
+        try:
+            low, high = colour_range.split(":") if isinstance(colour_range, str) else colour_range
+            limits = float(low), float(high)
+        except (TypeError, ValueError):
+            limits = math.nan, math.nan
+        if not -math.inf < limits[0] < limits[1] < math.inf:
+            raise ValueError(
+                f"`colour_range={colour_range!r}` must be a lower and a higher number, such as "
+                "`colour_range=(0.5, 1)`"
+            )
+    token = _colour_range.set(limits)
+    try:
+        yield
+    finally:
+        _colour_range.reset(token)
+
+
+def requested_colour_range() -> ColourRange | None:
+    """Return the range that was passed to `coloured`, if any."""
+    return _colour_range.get()
 
 
 def requested_width() -> float | None:

@@ -70,11 +70,11 @@ class Line:
         values: np.ndarray,
         label: str,
         colours: str = "",
-        among: np.ndarray | None = None,
+        among: Any = None,
     ) -> None:
         """Plot the values, on axes that also span ``among``. ``colours`` is ignored."""
         axes.plot(self.side.places, values, ".", ms=4)
-        if among is not None and (finite := among[np.isfinite(among)]).size:
+        if among is not None and (finite := np.asarray(among)[np.isfinite(among)]).size:
             first, last = self.side.places[[0, -1]]
             axes.update_datalim([(first, finite.min()), (last, finite.max())])
             axes.autoscale_view()
@@ -124,7 +124,8 @@ class Slices:
         axis_order = tuple(sides.index(dim) for dim in (*sliced_dims, rows, columns))
         height, width = result.size(rows), result.size(columns)
 
-        pixel_has_estimate = np.isfinite(result.alpha).any(0).transpose(axis_order)
+        estimates = result.read("difference" if "difference" in result else "alpha")
+        pixel_has_estimate = np.isfinite(estimates).any(0).transpose(axis_order)
         has_estimate = pixel_has_estimate.reshape(-1, height, width).any((1, 2))
         candidates = np.flatnonzero(has_estimate | ~has_estimate.any())  # all, if none has one
         spread = np.linspace(0, len(candidates) - 1, _MAX_SLICES).round().astype(int)
@@ -158,7 +159,7 @@ class Slices:
         values: np.ndarray,
         label: str,
         colours: str = "viridis",
-        among: np.ndarray | None = None,
+        among: Any = None,
     ) -> None:
         """Draw the slices of ``values`` with one colour bar. See `Plane.draw` for the arguments."""
         limits = drawing.colour_limits(values if among is None else among)
@@ -183,6 +184,11 @@ class Slices:
             centres.append(np.argwhere(image) + np.array([top, left]) + 0.5)
         y, x = np.concatenate(centres).T
         axes.plot(x, y, marker, ms=2, label=label)
+
+    def outline(self, axes: Axes, where: np.ndarray) -> None:
+        """Draw a line around the pixels of the shown slices at which ``where`` is true."""
+        for image, extent in self._images(where):
+            drawing.outline(axes, image, extent)
 
     @property
     def _down(self) -> int:
