@@ -64,6 +64,7 @@ nav:
       - recordings.md
       - pairs.md
       - maps.md
+      - subjects.md
       - studies.md
       - reports.md
       - clusters.md

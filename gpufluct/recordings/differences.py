@@ -130,7 +130,8 @@ def _welch(first: np.ndarray, second: np.ndarray) -> _Test:
     of_means = variance / count
     freedom = of_means.sum(0) ** 2 / (of_means**2 / (count - 1)).sum(0)
     pooled = np.sqrt(((count - 1) * variance).sum(0) / (count.sum(0) - 2))
-    return _Test(mean[1] - mean[0], np.sqrt(of_means.sum(0)), freedom, pooled, has_enough.all(0))
+    in_both = has_enough[0] & has_enough[1]
+    return _Test(mean[1] - mean[0], np.sqrt(of_means.sum(0)), freedom, pooled, in_both)
 
 
 def _relabellings(first: int, second: int, paired: bool, count: int, seed: int) -> np.ndarray:

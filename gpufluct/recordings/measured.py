@@ -200,7 +200,7 @@ def _subject(label: str, single: Labelled) -> Subject:
     elif "fluctuation" in single:
         with np.errstate(divide="ignore"):
             log_f = np.log(single.read("fluctuation")[0])
-        subject.curve = curves_by_scale(single.read("method"), single.scale, log_f)
+        subject.curve = curves_by_scale(list(single.read("method")), single.scale, log_f)
     return subject
 
 

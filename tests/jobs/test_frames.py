@@ -28,9 +28,9 @@ def test_the_common_mode_is_each_frames_mean(frames, rng, monkeypatch):
     away = frames - frames.mean(0)
     common = away.mean((1, 2), keepdims=True)
     plain, cleaned = mapped(frames), mapped(frames, common_mode=True)
-    assert_allclose(
-        cleaned.alpha[0], gf.estimate(frames - common, "dfa", SCALES, axis=0).alpha, 1e-4
-    )
+    gains = (away * common).sum(0) / (common**2).sum()
+    expected = gf.estimate(away - gains * common, "dfa", SCALES, axis=0)
+    assert_allclose(cleaned.alpha[0], expected.alpha, 1e-4)
     assert_allclose(cleaned.variance, plain.variance, 1e-5)
     assert_allclose(plain.common_mode, common.ravel(), atol=1e-4)
     for result in plain, cleaned:

@@ -6,6 +6,7 @@ mistaken for each other. A few are computed, where the figure must agree with th
 """
 
 import functools
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -389,4 +390,49 @@ def hearts():
             slope = np.polyfit(np.log(SCALES[fitted]), log_f, 1)[0]
             result.value[record, 4 + 2 * method + side] = slope
     result.difference[:] = result.value - np.linspace(0.2, 0.9, len(features))
+    return result
+
+
+# Several subjects
+
+
+def _videos(seed):
+    frames = np.random.default_rng(seed).normal(size=(7, 256, 4, 6)).astype(np.float32)
+    return dict(zip(names(7), frames, strict=True))
+
+
+_REGIONS = np.repeat([[1, 1, 0, 0, 7, 7]], 4, 0)
+
+
+@example
+def maps_of_subjects():
+    return gf.map(_videos(0), regions=_REGIONS)
+
+
+@example
+def paired_maps():
+    """The task changes two neighbouring pixels, and nothing else."""
+    task = _videos(1)
+    for video in task.values():
+        video[:, 1, :2] = video[:, 1, :2].cumsum(0)
+    with warnings.catch_warnings(action="ignore"):  # those pixels are flagged as walks
+        conditions = {"rest": maps_of_subjects(), "task": gf.map(task, regions=_REGIONS)}
+        return gf.compare(conditions, paired=True)
+
+
+@example
+def independent_channels():
+    old, young = np.random.default_rng(2).normal(size=(2, 8, 3, 256))
+    young[:, 1] = young[:, 1].cumsum(1)
+    with warnings.catch_warnings(action="ignore"):  # that channel is flagged as a walk
+        return gf.compare({"old": old, "young": young[:6]})
+
+
+@example
+def moving_map():
+    result = maps(_PIXELS, "map_with_layers", {"window": [0, 32, 64]})
+    result.config["motion"] = True
+    result.attrs["largest_shift"] = 1.0
+    shifts = np.random.default_rng(3).uniform(-1, 1, (2, len(result.frame)))
+    result.add("frame", shift_y=shifts[0], shift_x=shifts[1])
     return result

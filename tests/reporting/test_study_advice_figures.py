@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gpufluct as gf
+from tests.reporting.readback import covers
 
 SCALES = [4, 6, 9, 14, 21, 32, 48, 64]
 
@@ -30,8 +31,9 @@ def test_the_star_is_at_the_best_range(study):
 
 
 @pytest.mark.slow
-def test_the_errors_are_drawn_against_the_length_above_their_bound(study):
-    bias, rmse = study.page().figure("Error against length").axes
+@covers("study", "Error against length")
+def test_the_errors_are_drawn_against_the_length_above_their_bound(study, draw):
+    bias, rmse = draw(study).axes
     assert "control variates" in bias.get_ylabel()
     assert_allclose(
         bias.containers[1].lines[0].get_ydata().astype(float), study.bias_cv[0, ::-1, 1, 0]

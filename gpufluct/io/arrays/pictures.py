@@ -16,13 +16,20 @@ def read(path: Path, entry: Format, channel: str | None = None) -> np.ndarray:
 def read_labels(path: Path, entry: Format) -> np.ndarray:
     """Return one number for each pixel: its grey level, or its colour as 0xRRGGBB.
 
-    A pixel that is black or fully transparent is 0.
+    A pixel that is black or fully transparent is 0. Tools for labelling store the labels as indices
+    into a full palette of colours, and those indices are returned. A shorter palette was made for
+    that one picture, so its order means nothing.
     """
+    from PIL import Image
+
     pixels = _decode(path, entry).astype(np.int64)
     if pixels.shape[2] in (2, 4):
         pixels = pixels[..., :-1] * (pixels[..., -1:] > 0)
     if np.all(pixels == pixels[..., :1]):
         return pixels[..., 0]
+    with Image.open(path) as picture:
+        if picture.mode == "P" and len(picture.getpalette() or ()) == 3 * 256:
+            return np.asarray(picture)
     return (pixels >> 8 if pixels.max() > 255 else pixels) @ [2**16, 2**8, 1]
 
 

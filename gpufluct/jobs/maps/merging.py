@@ -218,7 +218,7 @@ def _add_shifts(result: Labelled, shifts: motion.Shifts, flags: np.ndarray) -> N
     if motion.is_too_large(shifts):
         _warn(
             result,
-            f"{moves} or more, and `motion=True` corrects only up to {motion.MAX_SHIFT:g}; "
+            f"{moves}, and `motion=True` corrects only up to {motion.MAX_SHIFT:g}; "
             "register the frames first, or `mask` the edges",
         )
     elif affected and not result.config["motion"]:
