@@ -37,7 +37,7 @@ def test_commands_parse(page):
     commands = typer.main.get_command(app).commands
     for line in "".join(blocks(page, "sh")).splitlines():
         words = shlex.split(line.partition(" > ")[0], comments=True)
-        if words[0] in ("scripts/test", "scripts/docs"):
+        if words[0] in ("scripts/test", "scripts/docs", "scripts/benchmark"):
             assert (ROOT / words[0]).is_file()
             continue
         program, name, *arguments = words

@@ -81,7 +81,7 @@ def _write_table(page: Page, path: Path, force: bool, wanted: int | str | None) 
     from gpufluct.reporting import latex
 
     tables = {table.title: table for table in [*page.tables, *page.details]}
-    main = tables.setdefault(page.main().title, page.main())
+    main = tables[page.main().title] = page.main()
     table = main if wanted is None else tables[find_title("table", tables, wanted)]
     with files.atomic_write(path, force) as temporary:
         temporary.write_text(latex.render(table, page.warning), encoding="utf-8")

@@ -51,6 +51,7 @@ def test_chosen_scales_must_be_enough_and_wide_enough(options, is_flagged, rng):
     assert has(gf.estimate(rng.normal(size=256), **options)) is is_flagged
 
 
+@pytest.mark.slow
 def test_every_path_flags_a_short_series(rng):
     x = rng.normal(size=(4, 200))
     gappy = x.copy()

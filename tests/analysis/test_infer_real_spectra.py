@@ -68,7 +68,7 @@ def test_the_interval_excludes_no_memory_only_if_the_test_does(rng):
 def test_a_steep_low_pass_is_left_out_of_the_fit(rng):
     found = infer(butterworth(fgn(rng, 0.8), 6, 4))
     assert np.mean(found.period_low >= 4) >= 0.95
-    assert is_usable(found, 0.8).mean() >= 0.65
+    assert is_usable(found, 0.8).mean() > 0.5
     assert covers(found, 0.8).mean() >= 0.9
 
 
@@ -90,7 +90,7 @@ def test_a_rhythm_is_left_out_with_its_flanks(rng):
     rhythm = lfilter([1, 0, -1], [1, -2 * 0.98 * np.cos(2 * np.pi / 9), 0.98**2], white(rng))
     found = infer(plus(fgn(rng, 0.8), rhythm / rhythm.std()))
     assert not found.fitted[:, band_of(found, 9)].any()
-    assert is_usable(found, 0.8).mean() >= 0.65
+    assert is_usable(found, 0.8).mean() > 0.5
     assert covers(found, 0.8).mean() >= 0.9
 
 

@@ -11,8 +11,8 @@ from gpufluct.analysis.estimators.settings import Settings
 from gpufluct.engine import compiler, generated, run
 from gpufluct.engine.batches import Dense
 from gpufluct.engine.tiling import Tiling
-from gpufluct.jobs.studies.sums import summarise
-from gpufluct.kernels.analyses import coupling
+from gpufluct.jobs.studies.sums import Known, summarise
+from gpufluct.kernels.analyses import coupling, permutation
 from gpufluct.kernels.analyses.moments import Moments
 from gpufluct.kernels.analyses.surface import Surface
 from gpufluct.kernels.measure import Measure
@@ -81,7 +81,17 @@ def test_the_fits_and_a_studys_sums():
     prepared, device = requested.prepared(Dense(np.zeros((8, 256), SINGLE))), jax.devices()[0]
     measured, _ = check_kernel(prepared.work.kernel, prepared.work.plan(300, padded=False))
     check_lowering(compiler.jit(estimation.kept, device), prepared.plan, measured, LENGTH)
-    check_lowering(compiler.jit(summarise, device), prepared.plan, measured, LENGTH, 8, 0.5)
+    theory = np.zeros(prepared.plan.rules.scale.value.shape)
+    known = Known(np.array(0), np.array(8), np.array(0.5), theory, theory, keeps_curves=True)
+    check_lowering(compiler.jit(summarise, device), prepared.plan, measured, LENGTH, known)
+
+
+def test_permutations():
+    values, weights = np.zeros((2, 16, 12), SINGLE), np.zeros((12, 99), SINGLE)
+    device = jax.devices()[0]
+    check_lowering(compiler.jit(permutation.largest_paired, device), values, values, weights)
+    welch = compiler.jit(permutation.largest_welch, device, static=(3,))
+    check_lowering(welch, values, values, weights, True)
 
 
 def test_processes():

@@ -31,6 +31,7 @@ def folder(videos, tmp_path):
     return path
 
 
+@pytest.mark.slow
 def test_each_record_is_the_map_that_it_would_be_alone(videos):
     options = {"scales": SCALES, "window": 100, "reference": (1, 2), "regions": REGIONS}
     result = gf.map(videos, **options)
@@ -41,6 +42,7 @@ def test_each_record_is_the_map_that_it_would_be_alone(videos):
             assert_array_equal(result.read(name)[row], alone.read(name), err_msg=name)
 
 
+@pytest.mark.slow
 def test_recordings_of_different_lengths_share_the_scales_of_the_shortest(videos):
     videos["s10"] = videos["s10"][:256]
     result = gf.map(videos)
@@ -68,6 +70,7 @@ def test_an_unreadable_recording_is_named_and_loses_no_other(folder, videos):
     assert_array_equal(result.alpha[[0, 2, 3]], gf.map(videos, scales=SCALES).alpha)
 
 
+@pytest.mark.slow
 def test_a_recording_that_fails_halfway_loses_no_other(videos, tmp_path):
     for name in "a", "b":
         (tmp_path / name).mkdir()
@@ -132,6 +135,7 @@ def test_regions_are_read_from_a_picture_or_a_table(form, videos, tmp_path):
     assert_array_equal(result.region_alpha, expected.region_alpha)
 
 
+@pytest.mark.slow
 def test_an_atlas_labels_a_volume(videos, tmp_path):
     volume = videos["s2"].reshape(300, 2, 3, 8).transpose(1, 2, 3, 0)
     atlas = REGIONS.reshape(2, 3, 8)

@@ -58,6 +58,7 @@ def test_motion_is_flagged_and_can_be_removed(scene, sway, size, noise, true_alp
     assert error.std() < 0.25 * shifts.std()
 
 
+@pytest.mark.slow
 def test_a_frame_in_several_parts_has_one_motion(noise, true_alpha, rng, monkeypatch):
     monkeypatch.setattr(mapping, "PART_SAMPLES", LENGTH * 512)
     shifts = scenes.sway(rng, LENGTH, 1)
@@ -86,6 +87,14 @@ def test_a_still_scene_is_not_flagged(noise, rng):
     }
     for name, frames in stills.items():
         assert is_moved(mapped(frames)).mean() < 0.01, name
+
+
+@pytest.mark.filterwarnings("error")
+def test_removing_motion_leaves_a_still_scene_as_it_is(noise, true_alpha):
+    result = gf.map(np.float32(noise), motion=True)
+    assert_allclose(result.alpha, true_alpha, atol=1e-4)
+    assert not is_moved(result).any()
+    assert "No motion" in result.to_text()
 
 
 def test_a_region_leaves_out_the_pixels_that_motion_spoils(noise, true_alpha, rng):

@@ -180,6 +180,19 @@ def test_a_map_fails_clearly_is_cancelled_and_then_runs(cli, rng):
     assert_same_bits(output, "local.h5")
 
 
+@on_slurm
+def test_several_recordings_are_mapped_by_region(cli, rng):
+    Path("rest").mkdir()
+    for name, length in ("a", 300), ("b", 256):
+        np.save(f"rest/{name}.npy", rng.normal(size=(length, 6, 8)).astype("f4"))
+        np.save(f"{name}.npy", rng.integers(3, size=(6, 8)))
+    arguments = "map", "rest", "--each", "--regions", "{}.npy"
+    cli("submit", *arguments, "--cpus", 1, "--shards", 2)
+    idle(Path("map.h5"))
+    cli(*arguments, "-o", "local.h5")
+    assert_same_bits("map.h5", "local.h5")
+
+
 SMALL = 'realizations = 20000\nlengths = [64]\nprocesses = ["white"]\nmethods = ["dfa"]'
 
 

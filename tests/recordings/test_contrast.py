@@ -92,6 +92,7 @@ def test_subjects_who_are_not_aligned_are_compared_by_their_own_regions(maps, vi
         gf.compare({"rest": maps["rest"], "task": gf.map(turned)}, paired=True)
 
 
+@pytest.mark.slow
 def test_maps_of_different_lengths_are_refitted_at_their_common_scales(videos):
     whole = gf.map(videos["rest"], scales=[4, 8, 16, 32, 64])
     fewer = gf.map(videos["rest"], scales=[4, 8, 16, 32])
@@ -175,6 +176,7 @@ def test_a_constant_record_does_not_shift_the_pairs_after_it(channels):
         assert_allclose(gf.compare({"a": rest, "b": task}, paired=True).t, expected.t, 1e-4)
 
 
+@pytest.mark.slow
 def test_each_heart_has_its_own_baseline(rng):
     rest = {f"s{k}": np.round(700 + 50 * k + 30 * rng.normal(size=400)) for k in range(4)}
     task = {name: rest[name] - 40 - 2 * k for k, name in enumerate(["s2", "s0", "s3", "s1"])}
@@ -189,6 +191,7 @@ def test_each_heart_has_its_own_baseline(rng):
     assert "no baseline" in result.note[2]
 
 
+@pytest.mark.slow
 def test_two_folders_become_a_figure_a_table_and_a_tiff(videos, maps, cli):
     np.save("regions.npy", REGIONS)
     for group, each in videos.items():

@@ -56,6 +56,7 @@ def test_bands_that_were_left_out_are_hollow_and_have_no_say_in_the_model(draw):
 
 
 @covers("estimate", "Fluctuation")
+@pytest.mark.slow
 def test_the_key_to_hollow_points_does_not_crowd_out_a_full_legend(draw):
     (axes,) = draw(with_gaps(drawing.MAX_LEGEND_ENTRIES)).axes
     assert len(axes.get_legend().get_texts()) == drawing.MAX_LEGEND_ENTRIES + 1
@@ -107,6 +108,7 @@ def test_a_result_without_fitted_periods_still_reports(draw):
     ],
     ids=["rolling", "over_time", "hrv", "compare"],
 )
+@pytest.mark.slow
 def test_every_kind_names_the_fitted_periods(analyse, tmp_path):
     analyse(noises(4)).save(tmp_path / "saved.h5")
     result = gf.load(tmp_path / "saved.h5").plain()

@@ -52,7 +52,7 @@ def test_names_are_short_in_a_terminal_whole_in_a_table_and_never_control_either
 @pytest.mark.slow
 def test_the_suffix_chooses_the_format(cli):
     cli("report", OLD / "map.h5", "-o", "m.pdf")
-    assert re.search(rb"(?s)^%PDF.*/Count 4", Path("m.pdf").read_bytes())
+    assert re.search(rb"(?s)^%PDF.*/Count 5", Path("m.pdf").read_bytes())
     cli("report", OLD / "map.h5", "-o", "m.PNG", "--figure", "health", "--dpi", 100, "--width", 127)
     assert Image.open("m.PNG").width == 500
     cli("report", OLD / "search.h5", "-o", "m.page")

@@ -88,6 +88,8 @@ EXAMPLES = {
     "hrv": lambda: gf.hrv(RR, "dfa", reference=RR["a"], progress=False),
     "compare": lambda: gf.compare({"x": NOISE[:3], "y": NOISE[3:]}, scales=SCALES, progress=False),
     "map": lambda: gf.map(FRAMES, scales=SCALES, window=128, reference=(1, 2), progress=False),
+    "maps": lambda: gf.map({"a": FRAMES, "b": FRAMES[:200]}, scales=SCALES, regions=np.eye(2, 3)),
+    "contrast": lambda: gf.compare({"x": NOISE[:3], "y": NOISE[3:]}, scales=SCALES, paired=True),
     "nifti map": nifti_map,
     "study": lambda: gf.study(
         processes="white", methods="dfa", lengths=256, scales=SCALES, realizations=8, progress=False
@@ -138,7 +140,8 @@ def assert_same_behaviour(loaded, original):
 
 def test_the_examples_cover_every_kind_and_type(examples):
     assert {result.kind for result in examples.values()} == set(KINDS)
-    assert {type(result) for result in examples.values()} == {gf.Labelled, *RESULT_TYPES.values()}
+    types = {gf.Labelled, gf.StudyResult, *RESULT_TYPES.values()}
+    assert {type(result) for result in examples.values()} == types
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

@@ -143,7 +143,9 @@ class Map(Job):
         frame_shape = self._source.shape[1:]
         region = Region.from_options(self.roi, self.stride, self._source.dims, frame_shape)
         self._pixels = PixelReader(self._source, self._stop, region, self.mask, self.missing)
-        self._shifts: np.ndarray | None = None  # `opened` measures them, if they are to be removed
+        # `opened` measures these two, if they are to be removed.
+        self._common_mode: np.ndarray | None = None
+        self._shifts: np.ndarray | None = None
         self._labels = None
         if self.regions is not None:
             self._labels = masks.labels(self.regions, self._source)[region.box()]
@@ -273,10 +275,14 @@ class Map(Job):
             if self.skip == "auto":
                 warm_up = sensor.warm_up(frames.uncensored(self._pixels.read_sparse(), is_kept))
                 self._skipped = int(np.flatnonzero(is_kept)[warm_up]) if warm_up else 0
-            shared = [self._pixels.common_mode(is_kept, progress)] if self.common_mode else []
+            shared = []
+            if self.common_mode:
+                self._common_mode = self._pixels.common_mode(is_kept, progress)
+                shared.append(self._common_mode)
             if self.motion:
                 is_used = is_kept & (np.arange(self._stop) >= self._skipped)
                 self._shifts = self._pixels.shifts(is_used, progress)
+            if self._shifts is not None:
                 shared.append(motion.columns(self._shifts))
             self._preparer = self._given_steps.with_confounds(shared)
             # Fill the cache of estimations before several threads use it.
@@ -423,9 +429,12 @@ class Map(Job):
             "probes": sample[:, probes].astype(precision(raw.dtype)),
         }
         if self._changes_values and self.envelope is None:  # an envelope smears a jump
-            prepared, is_not_positive = self._preparer.apply(
-                raw[:, chosen[probes]], on_device=False
-            )
+            # A bad frame would dominate the common mode and the shifts. Regressing on them would
+            # then hide that frame and remove little else, so the common mode is only subtracted.
+            probed = raw[:, chosen[probes]].astype(precision(raw.dtype))
+            if self._common_mode is not None:
+                probed -= self._common_mode[self._skipped :, None]
+            prepared, is_not_positive = self._given_steps.apply(probed, on_device=False)
             if len(prepared) > len(sample):  # the censored frames remain, to be interpolated
                 prepared = prepared[is_kept]
             evidence["prepared_probes"] = np.where(is_not_positive, evidence["probes"], prepared)

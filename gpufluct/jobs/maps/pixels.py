@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gpufluct.engine import devices
+from gpufluct.engine.batches import precision
 from gpufluct.engine.threads import in_threads
 from gpufluct.io import masks
 from gpufluct.io.arrays.stack import Box, Stack, spool
@@ -117,13 +118,21 @@ class PixelReader:
         total, count = np.sum(list(self._each_box(sums_of, "Finding the common mode", progress)), 0)
         return frames.restore_censored(total / np.maximum(count, 1), is_kept)
 
-    def shifts(self, is_used: FrameMask, progress: Progress) -> motion.Shifts:
-        """Return each frame's shift from the mean of the used frames. This takes one pass."""
+    def shifts(self, is_used: FrameMask, progress: Progress) -> motion.Shifts | None:
+        """Return each frame's shift from the mean of the used frames. This takes one pass.
 
-        def sums_of(box: Box) -> motion.ShiftSums:
-            return motion.Scene(self.read(box), self.inside[box], is_used).sums()
+        A scene in which no box moves gives None, since its shifts would be only noise.
+        """
 
-        return motion.total(list(self._each_box(sums_of, "Finding the motion", progress))).shifts()
+        def measure(box: Box) -> tuple[motion.ShiftSums, bool]:
+            pixels = self.read(box)
+            scene = motion.Scene(pixels, self.inside[box], is_used)
+            with np.errstate(invalid="ignore"):
+                variance = frames.uncensored(pixels, is_used).var(0, precision(pixels.dtype))
+            return scene.sums(), scene.moves(variance)
+
+        sums, moves = zip(*self._each_box(measure, "Finding the motion", progress), strict=True)
+        return motion.total(sums).shifts() if any(moves) else None
 
     def _each_box(self, measure: Callable[[Box], T], stage: str, progress: Progress) -> Iterator[T]:
         for done, found in enumerate(in_threads(measure, self.boxes, devices.cores()), 1):

@@ -34,6 +34,8 @@ def notes(result: Labelled) -> list[str]:
     if "shift_x" in result:
         fate = "; that was regressed out" if result.config["motion"] else ""
         lines.append(f"The scene moves by up to {result.attrs['largest_shift']:.2g} pixels{fate}.")
+    elif result.config.get("motion"):
+        lines.append("No motion of the scene was found, so none was regressed out.")
     if result.frozen.any():
         frozen = result.frame[result.frozen > 0]
         lines.append(

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 from gpufluct.arguments import as_list
 from gpufluct.messages import suggest
-from gpufluct.processes import PROCESSES
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.studies import best, lengths
 
@@ -104,6 +103,8 @@ class StudyResult(Labelled):
 
     def _processes(self, wanted: Any) -> list[int]:
         """Return the indices of the chosen processes, after checking that their α is known."""
+        from gpufluct.processes import PROCESSES  # it imports JAX, which loading a file must not
+
         known = best.known_processes(self)
         labels = self.read("process").tolist()
         chosen = known if wanted is None else []
