@@ -186,7 +186,7 @@ def test_several_recordings_are_mapped_by_region(cli, rng):
     for name, length in ("a", 300), ("b", 256):
         np.save(f"rest/{name}.npy", rng.normal(size=(length, 6, 8)).astype("f4"))
         np.save(f"{name}.npy", rng.integers(3, size=(6, 8)))
-    arguments = "map", "rest", "--each", "--regions", "{}.npy"
+    arguments = "map", Path("rest").absolute(), "--each", "--regions", "{}.npy"
     cli("submit", *arguments, "--cpus", 1, "--shards", 2)
     idle(Path("map.h5"))
     cli(*arguments, "-o", "local.h5")
