@@ -26,9 +26,8 @@ SUBJECT_AXES = "subject", "subjects", "participant", "record"
 """The names by which a labelled array marks its axis of subjects. The default is its first."""
 PIXEL_AXES = "x", "y", "z", "lat", "lon"
 
-_MIN_TIME_RATIO = (
-    4  # an unlabelled last axis is time only if it is this much longer than the others
-)
+# An unlabelled last axis is time only if it is this much longer than the others.
+_MIN_TIME_RATIO = 4
 _MAP_FIRST = "map each group's recordings with `gf.map` and `each=True`, and compare the maps"
 
 

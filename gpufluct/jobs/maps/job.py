@@ -251,7 +251,8 @@ class Map(Job):
 
     def inputs(self) -> list[Path]:
         paths = list(self._source.sources)
-        paths += [Path(name) for name in self._side_inputs if isinstance(name, str)]
+        side_inputs = self.mask, self.regions, self.confounds
+        paths += [Path(name) for name in side_inputs if isinstance(name, str)]
         if self._reference:
             paths += self._reference.files
         return [path.absolute() for path in paths]
@@ -367,10 +368,6 @@ class Map(Job):
         self.scale_length = length
         self._estimations.clear()
         vars(self).pop("config", None)
-
-    @property
-    def _side_inputs(self) -> list[Any]:
-        return [self.mask, self.regions, self.confounds]
 
     @property
     def _steady_length(self) -> int:

@@ -140,14 +140,16 @@ def _notes(result: Labelled) -> list[str]:
         notes.append(
             f"Lengths differ, so {method} is fitted at the common scales, {low} to {high}."
         )
-    remarks = result.attrs["remarks"].splitlines()
-    return [*notes, *_too_few(result), *(line.rstrip(".") + "." for line in remarks)]
+    return [*notes, *_doubts(result)]
 
 
-def _too_few(result: Labelled) -> list[str]:
+def _doubts(result: Labelled) -> list[str]:
+    """Return the warnings that both the notes and the caveats give, as sentences."""
+    remarks = [line.rstrip(".") + "." for line in result.attrs["remarks"].splitlines()]
     if 1 / result.attrs["permutations"] < SIGNIFICANCE:
-        return []
-    return ["With so few subjects or permutations, no corrected p-value can be below 0.05."]
+        return remarks
+    too_few = "With so few subjects or permutations, no corrected p-value can be below 0.05."
+    return [too_few, *remarks]
 
 
 def _findings(result: Labelled) -> Findings:
@@ -167,10 +169,7 @@ def _findings(result: Labelled) -> Findings:
 
 
 def _caveats(result: Labelled) -> list[str]:
-    caveats = [
-        *_too_few(result),
-        *(line.rstrip(".") + "." for line in result.attrs["remarks"].splitlines()),
-    ]
+    caveats = _doubts(result)
     if _noun(result) == "pixel":
         caveats.append("A pixel is taken to show the same place in every subject.")
     return caveats
