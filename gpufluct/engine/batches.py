@@ -15,7 +15,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gpufluct.engine.devices import Device
 
-_ALIGNMENT_BYTES = 64
+ALIGNMENT_BYTES = 64
+"""JAX copies an array for a CPU unless its address is a multiple of this."""
 _MIN_ALIGNED_BYTES = 2**16  # a smaller block is cheap to copy
 
 
@@ -70,24 +71,24 @@ class Dense:
         # If no two-dimensional view exists, `block` gathers the series by index instead.
         with contextlib.suppress(ValueError):
             x = np.reshape(x, (len(self.lengths), self.size), copy=False)
-        self._x = x
+        self.series = x
         self.time_first = x.ndim == 2 and len(x) > 1 and abs(x.strides[0]) < abs(x.strides[1])
-        # A camera's small integers are sent unchanged, and the device converts them.
-        is_small_integer = x.dtype in (np.uint8, np.uint16, np.int16)
-        self._transfer_dtype = x.dtype if is_small_integer else self.dtype
+        # Integers are sent as they are, and the device converts them.
+        is_integer = x.dtype.kind in "iu" and x.dtype.isnative and x.itemsize <= 4
+        self.transfer_dtype = x.dtype if is_integer else self.dtype
 
-    def block(self, start: int, count: int, device: Device) -> np.ndarray:
+    def block(self, start: int, count: int, device: Device) -> Any:
         stop = min(start + count, len(self.lengths))
-        if self._x.ndim == 2:
-            rows = self._x[start:stop]
+        if self.series.ndim == 2:
+            rows = self.series[start:stop]
         else:
-            rows = self._x[np.unravel_index(np.arange(start, stop), self._x.shape[:-1])]
+            rows = self.series[np.unravel_index(np.arange(start, stop), self.series.shape[:-1])]
         samples = rows.T if self.time_first else rows
         is_complete = len(rows) == count
-        if is_complete and samples.flags.c_contiguous and samples.dtype == self._transfer_dtype:
+        if is_complete and samples.flags.c_contiguous and samples.dtype == self.transfer_dtype:
             return samples
         shape = (self.size, count) if self.time_first else (count, self.size)
-        block = _aligned_empty(shape, self._transfer_dtype)
+        block = aligned_empty(shape, self.transfer_dtype)
         by_series = block.T if self.time_first else block
         by_series[: len(rows)] = rows
         by_series[len(rows) :] = 0
@@ -143,7 +144,7 @@ class Padded:
 
     def block(self, start: int, count: int, device: Device) -> np.ndarray:
         selected = self.series[start : start + count]
-        block = _aligned_empty((count, self.size), self.dtype)
+        block = aligned_empty((count, self.size), self.dtype)
         if isinstance(selected, Slices):
             selected.fill(block[: len(selected)])
         else:
@@ -153,11 +154,11 @@ class Padded:
         return block
 
 
-def _aligned_empty(shape: tuple[int, int], dtype: np.dtype) -> np.ndarray:
-    """Return an uninitialised array, aligned so that JAX can use it on a CPU without a copy."""
+def aligned_empty(shape: tuple[int, ...], dtype: np.dtype, allocate: Any = np.empty) -> np.ndarray:
+    """Return a new array, aligned so that JAX can use it on a CPU without a copy."""
     nbytes = math.prod(shape) * dtype.itemsize
     if nbytes < _MIN_ALIGNED_BYTES:
-        return np.empty(shape, dtype)
-    buffer = np.empty(nbytes + _ALIGNMENT_BYTES, np.uint8)
-    offset = -buffer.ctypes.data % _ALIGNMENT_BYTES
+        return allocate(shape, dtype)
+    buffer = allocate(nbytes + ALIGNMENT_BYTES, np.uint8)
+    offset = -buffer.ctypes.data % ALIGNMENT_BYTES
     return buffer[offset : offset + nbytes].view(dtype).reshape(shape)

@@ -5,6 +5,7 @@ than that at once, in a *call*. `tiled` wraps a kernel so that it cuts a call in
 each, and joins the results.
 """
 
+import functools
 import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -14,7 +15,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from gpufluct.engine import cache, executables
 from gpufluct.engine.devices import Device
+from gpufluct.engine.loans import Loan
 from gpufluct.engine.threads import once
 from gpufluct.engine.tiling import Tiling
 from gpufluct.kernels.primitives import choice, loops
@@ -25,7 +28,7 @@ from gpufluct.kernels.primitives.series import Series, filled
 TileFunction = Callable[[Any, Series], Any]
 """A function of a plan and a tile. It returns arrays whose last axis runs over the series."""
 
-_ARRAY_TYPES = np.ndarray, jax.Array
+_ARRAY_TYPES = np.ndarray, np.generic, jax.Array
 _CPU_OPTIONS: dict[str, Any] = {
     # The first pass would drop the barriers of `ops.keep` before loops are fused, so each loop
     # would repeat work. The second would split loops among cores that are busy with other tiles.
@@ -52,33 +55,63 @@ class Layout(NamedTuple):
 
 
 class Jitted:
-    """A jitted function that several threads can share.
+    """A jitted function that several threads can share, and that later processes need not trace.
 
     With a plain ``jax.jit``, threads that meet a new shape together would each compile it. Here
-    one compiles while the others wait.
+    one compiles while the others wait. While the cache is on, each executable is also stored under
+    a description of the function and of its arguments' shapes.
     """
 
-    def __init__(self, function: Any) -> None:
-        self.function = function
-        self._compiled_signatures: set[Any] = set()
+    def __init__(self, function: Callable[..., Any], device: Device, static: tuple[int, ...]):
+        self._original = function
+        self._device = device
+        self._static = static
+        self._options = _probe_cpu(device).options if device.platform == "cpu" else None
+        self.function = self._jit()
+        self._by_signature: dict[Any, Callable[..., Any]] = {}
         self._lock = threading.Lock()
+
+    def _jit(self) -> Any:
+        # With a new wrapper, JAX reuses nothing that it has compiled earlier in this process.
+        wrapper = functools.partial(self._original)
+        return jax.jit(wrapper, static_argnums=self._static, compiler_options=self._options)
 
     def __call__(self, *arguments: Any) -> Any:
         # The main thread computes only when it has started no workers.
-        if threading.current_thread() is threading.main_thread():
+        if threading.current_thread() is threading.main_thread() and not cache.is_on():
             return self.function(*arguments)
-        leaves, structure = jax.tree.flatten(arguments)
-        signature = structure, *map(_leaf_signature, leaves)
-        if signature in self._compiled_signatures:
-            return self.function(*arguments)
+        constants = tuple(arguments[position] for position in self._static)
+        leaves, structure = jax.tree.flatten(self._without_constants(arguments))
+        context = jax.enable_x64.value, jax.default_device.value
+        signature = constants, structure, context, *map(_leaf_signature, leaves)
+        if known := self._by_signature.get(signature):
+            return known(*arguments)
         with self._lock:
-            result = self.function(*arguments)
-            self._compiled_signatures.add(signature)
-            return result
+            if signature not in self._by_signature:
+                compiled = self._from_cache(signature, arguments) or self.function
+                result = compiled(*arguments)
+                self._by_signature[signature] = compiled
+                return result
+        return self._by_signature[signature](*arguments)
+
+    def _without_constants(self, arguments: tuple[Any, ...]) -> list[Any]:
+        return [value for position, value in enumerate(arguments) if position not in self._static]
+
+    def _from_cache(self, signature: Any, arguments: tuple[Any, ...]) -> Callable[..., Any] | None:
+        """Load the executable, or compile and store it. Return None if it cannot be cached."""
+        compiled = executables.load_or_compile(
+            (self._original, self._static, signature),
+            lambda: self._jit().lower(*arguments),
+            self._device,
+            self._options,
+        )
+        return compiled and (lambda *arguments: compiled(*self._without_constants(arguments)))
 
 
 def _leaf_signature(leaf: Any) -> Any:
-    return (leaf.shape, leaf.dtype) if isinstance(leaf, _ARRAY_TYPES) else leaf
+    if isinstance(leaf, _ARRAY_TYPES):
+        return leaf.shape, leaf.dtype, getattr(leaf, "weak_type", False)
+    return type(leaf)
 
 
 @once()
@@ -88,8 +121,7 @@ def jit(function: Callable[..., Any], device: Device, static: tuple[int, ...] = 
     Everything that the engine runs is compiled here. ``static`` gives the positions of the
     arguments that are constants at compile time.
     """
-    options = _probe_cpu(device).options if device.platform == "cpu" else None
-    return Jitted(jax.jit(function, static_argnums=static, compiler_options=options))
+    return Jitted(function, device, static)
 
 
 @once()
@@ -106,51 +138,54 @@ def tiled(function: TileFunction, kernel: Kernel, layout: Layout, device: Device
         A function of the plan, the call's samples and their lengths. There is one length for each
         series, or a single length for all. The last axis of each result runs over the series.
     """
+    return jit(functools.partial(_run_tiles, function, kernel, layout), device)
+
+
+def _run_tiles(
+    function: TileFunction, kernel: Kernel, layout: Layout, plan: Any, x: Any, length: jax.Array
+) -> Any:
     series_per_call, lanes, tiles_per_turn = layout.tiles
     turns = layout.tiles.turns
     series_per_turn = lanes * tiles_per_turn
     series_axis = 1 if layout.time_first else 0
 
-    def run_tile(plan: Any, x: jax.Array, length: jax.Array) -> Any:
+    def run_tile(x: jax.Array, length: jax.Array) -> Any:
         if layout.padded:
             x = filled(x, length)
         with choice.using(kernel):
             x = x if layout.time_first else transposed(x)
             return function(plan, Series(x.astype(layout.dtype), length, layout.was_single))
 
-    def run_stack(plan: Any, x: jax.Array, length: jax.Array) -> Any:
+    def run_stack(x: jax.Array, length: jax.Array) -> Any:
         # Under vmap an in-place update becomes a scatter, which is slow on a CPU.
         if tiles_per_turn == 1:
-            return run_tile(plan, x, length)
+            return run_tile(x, length)
         x = x.reshape(*x.shape[:series_axis], tiles_per_turn, lanes, *x.shape[series_axis + 1 :])
         length_axis = None
         if len(length) != 1:
             length = length.reshape(-1, lanes)
             length_axis = 0
-        results = jax.vmap(run_tile, (None, series_axis, length_axis))(plan, x, length)
-        return jax.tree.map(_join_tiles, results)
+        return jax.tree.map(_join_tiles, jax.vmap(run_tile, (series_axis, length_axis))(x, length))
 
-    def run_tiles(plan: Any, x: jax.Array, length: jax.Array) -> Any:
-        def run_turn(start: Any) -> Any:
-            turn_length = length
-            if len(length) != 1:
-                turn_length = _take_series(length, start, series_per_turn, 0)
-            turn_x = _take_series(x, start, series_per_turn, series_axis)
-            return run_stack(plan, turn_x, turn_length)
+    def run_turn(start: Any) -> Any:
+        turn_length = length
+        if len(length) != 1:
+            turn_length = _take_series(length, start, series_per_turn, 0)
+        if isinstance(x, Loan):
+            return run_stack(x.take(start, series_per_turn), turn_length)
+        return run_stack(_take_series(x, start, series_per_turn, series_axis), turn_length)
 
-        if turns == 1:
-            return jax.tree.map(lambda array: array[..., :series_per_call], run_turn(0))
-        starts = np.minimum(np.arange(turns) * series_per_turn, series_per_call - series_per_turn)
-        results = jax.tree.map(_join_tiles, lax.map(run_turn, starts))
-        overlap = turns * series_per_turn - series_per_call
-        if overlap == 0:
-            return results
-        # The last turn was moved back to end with the call, so it repeats some series.
-        last_turn = (turns - 1) * series_per_turn
-        repeated = slice(last_turn, last_turn + overlap)
-        return jax.tree.map(lambda array: jnp.delete(array, repeated, axis=-1), results)
-
-    return jit(run_tiles, device)
+    if turns == 1:
+        return jax.tree.map(lambda array: array[..., :series_per_call], run_turn(0))
+    starts = np.minimum(np.arange(turns) * series_per_turn, series_per_call - series_per_turn)
+    results = jax.tree.map(_join_tiles, lax.map(run_turn, starts.astype(np.int32)))
+    overlap = turns * series_per_turn - series_per_call
+    if overlap == 0:
+        return results
+    # The last turn was moved back to end with the call, so it repeats some series.
+    last_turn = (turns - 1) * series_per_turn
+    repeated = slice(last_turn, last_turn + overlap)
+    return jax.tree.map(lambda array: jnp.delete(array, repeated, axis=-1), results)
 
 
 def _take_series(array: jax.Array, start: Any, count: int, axis: int) -> jax.Array:
@@ -181,6 +216,7 @@ class _CpuProbe(NamedTuple):
 
 
 @once()
+@cache.on_disk
 def _probe_cpu(device: Device) -> _CpuProbe:
     """Compile a tiny loop, to learn what the installed version of XLA supports."""
     with jax.default_device(device):

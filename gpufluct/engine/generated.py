@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from gpufluct.engine import compiler, devices, memory, tiling
+from gpufluct.engine import cache, compiler, devices, memory, tiling
 from gpufluct.engine.devices import Device
 from gpufluct.engine.run import settings
 from gpufluct.engine.threads import all_in_threads, once
@@ -130,4 +130,9 @@ def _draw(
 
 @once(32)
 def _plan_on_device(process: Process, length: int, dtype: np.dtype, device: Device) -> Any:
-    return jax.device_put(cast(process.plan(length), dtype), device)
+    return jax.device_put(cast(_plan(process, length), dtype), device)
+
+
+@cache.on_disk  # planning imports SciPy, which a warm command otherwise never needs
+def _plan(process: Process, length: int) -> Any:
+    return process.plan(length)

@@ -21,7 +21,7 @@ from gpufluct.kernels.primitives.base import ceil_div
 _CPU_TILE_BYTES = 2**19  # about a core's L2 cache
 _MAX_CPU_TILE_BYTES = 2**25
 _MAX_CPU_LANES = 128  # more are no faster
-_MAX_CPU_CALL_SERIES = 1024
+MAX_CPU_CALL_SERIES = 1024
 _MAX_CPU_CALL_SERIES_WITH_DETAILS = 128
 _CPU_CALL_BYTES = 2**21  # small, so that the cores can share a small batch
 _LARGE_CPU_CALL_BYTES = 2**23  # for a large batch, to spread the overhead of each call
@@ -35,7 +35,7 @@ _MAX_PADDED_SIZES = 4
 _MIN_PADDED_SIZE = 256
 _CHEAP_PADDING_SAMPLES = 2**20  # these take far less time than a compilation
 _COUNT_BASE = 8  # counts of series are rounded up to its powers
-_MAX_SMALL_BATCH = 8  # series
+MAX_SMALL_BATCH = 8  # series
 _MIN_LARGE_BATCH_CALLS = 8
 
 
@@ -98,14 +98,13 @@ def choose(
 
 
 def _choose_for_cpu(count: int, series_bytes: int, demands: Demands) -> Tiling:
-    rounded_count = next_power(
-        count, base=_COUNT_BASE
-    )  # so that similar batches share a compilation
+    # Rounding the count lets similar batches share a compilation.
+    rounded_count = next_power(count, base=_COUNT_BASE)
     lanes = min(max(_CPU_TILE_BYTES // series_bytes, demands.lanes), _MAX_CPU_LANES)
     lanes = power_of_two(min(rounded_count, lanes, _MAX_CPU_TILE_BYTES // series_bytes))
     is_large_batch = count * series_bytes >= _MIN_LARGE_BATCH_CALLS * _LARGE_CPU_CALL_BYTES
     call_bytes = _LARGE_CPU_CALL_BYTES if is_large_batch else _CPU_CALL_BYTES
-    max_series = _MAX_CPU_CALL_SERIES_WITH_DETAILS if demands.has_details else _MAX_CPU_CALL_SERIES
+    max_series = _MAX_CPU_CALL_SERIES_WITH_DETAILS if demands.has_details else MAX_CPU_CALL_SERIES
     series = power_of_two(min(rounded_count, max_series, call_bytes // series_bytes))
     return Tiling(max(series, lanes), lanes, 1)
 
@@ -127,7 +126,7 @@ def size_for_few(count: int, longest: int) -> int | None:
     size = next_power(max(longest, _MIN_PADDED_SIZE), base=4)
     if next_power(count, base=_COUNT_BASE) * size <= _CHEAP_PADDING_SAMPLES:
         return size
-    return next_power(longest) if count <= _MAX_SMALL_BATCH else None
+    return next_power(longest) if count <= MAX_SMALL_BATCH else None
 
 
 def padded_sizes(lengths: np.ndarray) -> np.ndarray:

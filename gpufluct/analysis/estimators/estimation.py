@@ -24,7 +24,7 @@ from gpufluct import progress
 from gpufluct.analysis.estimators import own_code
 from gpufluct.analysis.estimators.estimator import Estimator, Refit
 from gpufluct.analysis.estimators.request import Bounds, Request, rules
-from gpufluct.engine import devices, memory, run
+from gpufluct.engine import devices, loans, memory, run
 from gpufluct.engine.batches import Batch
 from gpufluct.engine.devices import Device
 from gpufluct.engine.threads import once
@@ -181,6 +181,7 @@ class Estimation:
         is_interpolated = np.zeros(len(inputs.lengths), bool)
         with progress.if_slow("Measuring", int(inputs.lengths.sum())) as advance:
             for rows, batch in self.batches(inputs, is_interpolated):
+                batch = loans.lending(batch)
                 prepared = self.prepared(batch)
                 store = functools.partial(_measure_and_store, prepared, rows, estimates)
                 if part is None:

@@ -19,8 +19,9 @@ import numpy as np
 
 from gpufluct.io import files
 from gpufluct.io.arrays import attributes
-from gpufluct.io.arrays.lazy import chunks_of
+from gpufluct.io.arrays.lazy import chunks_of, is_instance
 from gpufluct.io.arrays.numeric import numeric
+from gpufluct.io.arrays.raw import RawFrames
 from gpufluct.io.arrays.stack import Box, Stack, time_first
 from gpufluct.progress import Progress
 
@@ -176,6 +177,17 @@ class BlockStack(Stack):
     def _read(self, box: Box) -> np.ndarray:
         return self._blocks.read(self._as_stored(box)).transpose(self._axes)
 
+    def direct(self) -> Stack:
+        dataset = self._blocks.array
+        # A user's own dataset has no sources, and may hold changes that its file still lacks.
+        if not self.sources or self._axes[0] or not is_instance(dataset, "h5py", "Dataset"):
+            return self
+        offsets = _frame_offsets(dataset)
+        if offsets is None or dataset.dtype != self.dtype:
+            return self
+        file = Path(dataset.file.filename).open("rb")  # noqa: SIM115 (the stack closes it)
+        return RawFrames(self.name, self.sources, file, offsets, self.shape[1:], self.dtype)
+
     def suits(self, sides: Sequence[int], region: Box) -> bool:
         return not self.by_frame and self._blocks.suits(*map(self._as_stored, (sides, region)))
 
@@ -193,6 +205,29 @@ class BlockStack(Stack):
     def _as_stored(self, by_axis: Sequence[Any]) -> tuple[Any, ...]:
         """Reorder one item per axis from the stack's order to the array's."""
         return tuple(by_axis[k] for k in np.argsort(self._axes))
+
+
+def _frame_offsets(dataset: Any) -> list[int] | None:
+    """Return where each frame of an HDF5 dataset begins, if all lie plainly in its own file."""
+    import h5py
+
+    count, *frame_shape = dataset.shape
+    frame_bytes = math.prod(frame_shape) * dataset.dtype.itemsize
+    is_plain_type = dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype)
+    is_filtered = dataset.id.get_create_plist().get_nfilters() > 0
+    is_elsewhere = dataset.is_virtual or dataset.external or dataset.file.userblock_size
+    if not is_plain_type or is_filtered or is_elsewhere:
+        return None
+    starts = {}  # the position of each run of frames, by its first frame
+    frames_per_run, *run_shape = dataset.chunks or dataset.shape
+    if dataset.chunks and run_shape == frame_shape:
+        dataset.id.chunk_iter(lambda run: starts.update({run.chunk_offset[0]: run.byte_offset}))
+    elif not dataset.chunks and (start := dataset.id.get_offset()) is not None:
+        starts[0] = start
+    if any(frame not in starts for frame in range(0, count, frames_per_run)):
+        return None  # frames that were never written have no place in the file
+    runs = (divmod(frame, frames_per_run) for frame in range(count))
+    return [starts[run * frames_per_run] + place * frame_bytes for run, place in runs]
 
 
 def _shared_map(array: Any) -> mmap.mmap | None:

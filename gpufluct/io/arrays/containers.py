@@ -12,7 +12,8 @@ import numpy as np
 
 from gpufluct.io import formats
 from gpufluct.io.arrays import cf_time, hdf5, matlab, netcdf, npy
-from gpufluct.io.arrays.stack import ALL, Raw, Stack, time_first
+from gpufluct.io.arrays.raw import Mapped, RawFrames
+from gpufluct.io.arrays.stack import ALL, Stack, time_first
 from gpufluct.io.arrays.stored import Container, Stored
 from gpufluct.io.arrays.views import Spliced
 from gpufluct.io.timing import Times
@@ -68,7 +69,11 @@ def open_npy(path: Path, time_axis: int | str | None) -> Stack:
     with path.open("rb") as file:
         layout = npy.header(file, str(path), path.stat().st_size)
     axes = time_first(str(path), layout.shape, time_axis or 0)
-    stack = Raw(str(path), [path], path.open("rb"), layout, axes)
+    stack: Stack
+    if layout.fortran or axes[0]:
+        stack = Mapped(path, layout, axes)
+    else:
+        stack = RawFrames.from_layout(str(path), [path], path.open("rb"), layout)
     stack.about.taken.append(f"time along axis {axes[0]}")
     return stack
 

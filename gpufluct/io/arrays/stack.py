@@ -7,20 +7,15 @@ for each axis. A reader of frames subclasses `Stack`, or `Frames` if it decodes 
 import abc
 import contextlib
 import dataclasses
-import functools
 import math
-import os
-import tempfile
-import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
-from gpufluct.io import files, limits, words
+from gpufluct.io import limits, words
 from gpufluct.io.arrays.axes import Coordinate
-from gpufluct.io.arrays.npy import Layout
 from gpufluct.io.timing import Times
 from gpufluct.progress import Progress
 
@@ -71,6 +66,9 @@ class Stack(abc.ABC):
     by_frame = True
     """Whether only whole frames can be read quickly."""
 
+    reads_in_place = False
+    """Whether `read_into` makes no other copy of the samples."""
+
     parallel = False
     """Whether reading is faster with several threads at once."""
 
@@ -103,12 +101,16 @@ class Stack(abc.ABC):
     @abc.abstractmethod
     def _read(self, box: Box) -> np.ndarray: ...
 
-    def borrow(self, box: Box) -> np.ndarray:
-        """Return the samples in a box, in memory that this thread's next call may overwrite."""
-        return self._read(box)
+    def read_into(self, box: Box, out: np.ndarray) -> None:
+        """Copy the samples in a box to an array of its shape, whose frames are contiguous."""
+        out[...] = self._read(box)
 
-    def release(self) -> None:  # noqa: B027 (most stacks hold no memory)
-        """Free the memory that `borrow` has used."""
+    def direct(self) -> "Stack":
+        """Return the same samples as `raw.RawFrames` if the file allows it, or else this stack.
+
+        That bypasses the format's library, and with it any copy. The result has no metadata.
+        """
+        return self
 
     def suits(self, sides: Sequence[int], region: Box) -> bool:
         """Return whether a region can be read quickly in boxes of shape ``sides``, with no copy."""
@@ -121,7 +123,7 @@ class Stack(abc.ABC):
         """Yield this stack, or a temporary copy in ``scratch`` that `suits` such boxes.
 
         Subclasses for chunked files make that copy. A stack whose `by_frame` is true never does,
-        so its caller must copy the frames with `spool`.
+        so its caller must copy the frames with `raw.spool`.
         """
         yield self
 
@@ -142,74 +144,6 @@ class Frames(Stack):
     def _frame(self, number: int) -> np.ndarray: ...
 
 
-class Raw(Stack):
-    """An uncompressed array in a file. None of it stays mapped, so memory use stays bounded.
-
-    ``axes`` lists the stored axes in the stack's order, with time first.
-    """
-
-    by_frame = False
-
-    def __init__(
-        self, name: str, sources: list[Path], file: IO[bytes], layout: Layout, axes: list[int]
-    ):
-        super().__init__(name, sources, tuple(layout.shape[k] for k in axes), layout.dtype)
-        self._file = file
-        self._layout = layout
-        self._axes = axes
-        self._lock = threading.Lock()
-        self._per_thread = threading.local()
-
-    def __del__(self) -> None:
-        if hasattr(self, "_file"):
-            self._file.close()
-
-    def _read(self, box: Box) -> np.ndarray:
-        return self._read_into(box, functools.partial(np.empty, dtype=self.dtype))
-
-    def borrow(self, box: Box) -> np.ndarray:
-        """Read a box into this thread's buffer. That spares zeroing new memory at each read."""
-        return self._read_into(box, self._buffer)
-
-    def release(self) -> None:
-        self._per_thread = threading.local()
-
-    def _buffer(self, shape: tuple[int, ...]) -> np.ndarray:
-        size = math.prod(shape)
-        if len(getattr(self._per_thread, "buffer", ())) < size:
-            self._per_thread.buffer = np.empty(size, self.dtype)
-        return self._per_thread.buffer[:size].reshape(shape)
-
-    def _read_into(self, box: Box, empty: Callable[[tuple[int, ...]], np.ndarray]) -> np.ndarray:
-        """Read a box into an array made by ``empty``.
-
-        If frames are contiguous in the file, one stretch of each is read, from the box's first
-        sample to its last. Otherwise the box is copied from a temporary memory map.
-        """
-        if self._layout.fortran or self._axes[0] or not hasattr(os, "preadv"):
-            with self._lock:
-                return np.array(self._layout.map(self._file).transpose(self._axes)[box])
-        frames, *sides = (range(size)[part] for size, part in zip(self.shape, box, strict=True))
-        first, last = (
-            int(np.ravel_multi_index([side[end] for side in sides], self.shape[1:]))
-            for end in (0, -1)
-        )
-        out = empty((len(frames), *map(len, sides)))
-        stretch = np.empty(last + 1 - first, self.dtype)
-        size = self.dtype.itemsize
-        strides = [side.step * math.prod(self.shape[k:]) * size for k, side in enumerate(sides, 2)]
-        wanted = np.ndarray(out.shape[1:], self.dtype, stretch, strides=strides)
-        is_all_wanted = wanted.size == stretch.size
-        for frame, target in zip(frames, out, strict=True):
-            offset = self._layout.offset + (frame * math.prod(self.shape[1:]) + first) * size
-            into = target if is_all_wanted else stretch
-            if os.preadv(self._file.fileno(), [into.data], offset) != stretch.nbytes:
-                raise ValueError(f"{self.name} was cut short while it was being read")
-            if not is_all_wanted:
-                target[...] = wanted
-        return out
-
-
 def time_first(name: str, shape: tuple[int, ...], time_axis: int) -> list[int]:
     """Return the order of an array's axes that puts time first."""
     count = len(shape)
@@ -227,35 +161,3 @@ def axis_from_zero(time_axis: int, count: int) -> int:
     if not -count <= time_axis < count:
         raise ValueError(f"`time_axis={time_axis!r}` must be from 0 to {count - 1}")
     return time_axis % count
-
-
-def spool(
-    name: str,
-    blocks: Iterator[np.ndarray],
-    shape: tuple[int, ...],
-    dtype: np.dtype,
-    folder: Path,
-    advance: Callable[[int], None],
-) -> Raw:
-    """Copy blocks of frames to a scratch file, and return that as a stack.
-
-    The file has no name, so it disappears however the process ends.
-
-    Args:
-        name: The name of the recording, for messages.
-        blocks: Consecutive runs of frames.
-        shape: The shape of all the frames together.
-        dtype: The type in which to store them.
-        folder: The folder for the scratch file.
-        advance: A function that is called after each block, with the number of frames done.
-    """
-    files.check_space(folder, int(np.prod(shape)) * dtype.itemsize)
-    file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115 (the stack closes it)
-    stack = Raw(name, [], file, Layout(shape, False, dtype, 0), list(range(len(shape))))
-    done = 0
-    for block in blocks:
-        file.write(np.ascontiguousarray(block, dtype).data)
-        done += len(block)
-        advance(done)
-    file.flush()
-    return stack

@@ -8,12 +8,14 @@ unknown.
 import functools
 import math
 import threading
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gpufluct.io import formats, limits, words
+from gpufluct.io.arrays.raw import RawFrames
 from gpufluct.io.arrays.stack import Box, Stack
 from gpufluct.io.missing import blank
 
@@ -83,6 +85,35 @@ class Tiff(Stack):
         block = blank(block.reshape(block.shape[: len(free_axes)]), self._missing)
         return block[None] if self._time is None else block
 
+    def direct(self) -> Stack:
+        is_native = self._stored_type.newbyteorder(self._file.byteorder).isnative
+        is_whole_frames = self._time == 0 and not self._fixed and not self._missing
+        offsets = self._frame_offsets() if is_native and is_whole_frames else None
+        if offsets is None:
+            return self
+        file = self.sources[0].open("rb")
+        return RawFrames(self.name, self.sources, file, offsets, self.shape[1:], self.dtype)
+
+    def _frame_offsets(self) -> Sequence[int] | None:
+        """Return where each frame begins, if all lie in this file, uncompressed and unbroken."""
+        first = self._series[0]
+        frame_size = math.prod(self.shape[1:])
+        if first.is_multifile:
+            return None
+        if first.dataoffset and not self._is_joined:
+            step = frame_size * self.dtype.itemsize
+            return range(first.dataoffset, first.dataoffset + first.nbytes, step)
+        if first.keyframe.size != frame_size or len(self._pages) != self.shape[0]:
+            return None
+        offsets = []
+        with self._lock, formats.reading(self.name, formats.TIFF):
+            for series, key in self._pages:
+                page = series[key]
+                if page is None or not page.is_final or not _is_in_one_piece(page):
+                    return None
+                offsets.append(page.dataoffsets[0])
+        return offsets
+
     def _as_stored(self, box: Box) -> np.ndarray:
         """Read a box whose axes are in the file's order."""
         first = self._series[0]
@@ -133,6 +164,12 @@ class Tiff(Stack):
             end = max(end, series.dataoffset + series.nbytes if series.dataoffset else 0)
         if not ended or end > handle.size:
             raise ValueError("it is cut short; copy or export it again")
+
+
+def _is_in_one_piece(page: Any) -> bool:
+    """Return whether each strip of a page begins where the one before it ends."""
+    ends = np.add(page.dataoffsets, page.databytecounts)
+    return bool(page.dataoffsets[0]) and np.array_equal(ends[:-1], page.dataoffsets[1:])
 
 
 def _nodata(page: Any) -> list[float]:

@@ -37,6 +37,7 @@ from gpufluct.jobs.maps.reference import Reference
 from gpufluct.jobs.maps.region import Region
 from gpufluct.jobs.maps.sizes import map_sizes
 from gpufluct.jobs.maps.source import ArrayRecording
+from gpufluct.jobs.maps.streaming import as_inputs
 from gpufluct.jobs.maps.windows import Windows
 from gpufluct.kernels.scales import TooShortError
 from gpufluct.preprocessing import provenance
@@ -201,7 +202,8 @@ class Map(Job):
 
     def _set_up_parts(self) -> None:
         # A library that reads arrays in blocks holds a copy of what it reads, and its chunks too.
-        part_samples = PART_SAMPLES // 2 if isinstance(self._source, BlockStack) else PART_SAMPLES
+        is_read_in_blocks = isinstance(self._pixels.direct, BlockStack)
+        part_samples = PART_SAMPLES // 2 if is_read_in_blocks else PART_SAMPLES
         has_steps = self._preparer.has_steps or self.common_mode or self.motion
         self._streams = (
             has_steps
@@ -453,13 +455,14 @@ class Map(Job):
         raw_summary = None  # it is needed only if the estimates do not describe the raw pixels
         if self._streams:
             stream = self._preparer.stream(raw)
-            inputs = stream.as_inputs()
+            inputs = as_inputs(stream)
             estimates = estimation.run(inputs, part_size)
             prepared, is_not_positive, raw_summary = None, stream.is_not_positive, stream.summary
         else:
             prepared, is_not_positive = self._preparer.apply(corrected)
             inputs = gather(prepared, 0, nan_policy)
-            estimates = estimation.run(inputs, part_size)
+            in_place = self._pixels.as_batch(prepared) if nan_policy == "propagate" else None
+            estimates = estimation.run(as_inputs(in_place) if in_place else inputs, part_size)
             if self._changes_values or is_kept.sum() != len(prepared):
                 kept = gather(frames.uncensored(raw, is_kept), 0, nan_policy)
                 raw_summary = moments.measure(kept, part_size)

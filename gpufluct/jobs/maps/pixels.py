@@ -6,6 +6,7 @@ from which any box can then be read quickly.
 
 import contextlib
 import math
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -14,10 +15,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gpufluct.engine import devices
-from gpufluct.engine.batches import precision
+from gpufluct.engine.batches import Batch, precision
+from gpufluct.engine.loans import Shelf
 from gpufluct.engine.threads import in_threads
 from gpufluct.io import masks
-from gpufluct.io.arrays.stack import Box, Stack, spool
+from gpufluct.io.arrays.raw import spool
+from gpufluct.io.arrays.stack import Box, Stack
 from gpufluct.io.missing import blank
 from gpufluct.jobs.maps import frames, motion
 from gpufluct.jobs.maps.frames import ByFrame, FrameMask, Pixels
@@ -55,8 +58,11 @@ class PixelReader:
                 raise ValueError("the mask leaves no pixel to map; it must be nonzero at some")
         self.count = int(np.count_nonzero(self.inside))
         """The number of pixels that are analysed."""
+        self.direct = source.direct()
+        """The recording, without its format's library if that can be bypassed."""
+        self._per_thread = threading.local()
         # `opened` may replace these two with a scratch copy, and the region's place within it.
-        self._stack = source
+        self._stack = self.direct
         self._region_in_stack = region
 
     def divide(self, max_pixels: int) -> None:
@@ -74,12 +80,12 @@ class PixelReader:
     @property
     def needs_copy(self) -> bool:
         """Whether the recording must be copied to a scratch file before boxes can be read."""
-        return not self.source.suits(self._part_extent, self._whole_box)
+        return not self.direct.suits(self._part_extent, self._whole_box)
 
     @contextlib.contextmanager
     def opened(self, scratch: Path, progress: Progress) -> Iterator[None]:
         """Make boxes quick to read within this block, with a copy in ``scratch`` if needed."""
-        layout = self.source.laid_out_for(self._part_extent, self._whole_box, scratch, progress)
+        layout = self.direct.laid_out_for(self._part_extent, self._whole_box, scratch, progress)
         try:
             with layout as stack:
                 self._stack = stack
@@ -87,8 +93,8 @@ class PixelReader:
                     self._copy_frames(scratch, progress)
                 yield
         finally:
-            self.source.release()
-            self._stack = self.source
+            self._per_thread = threading.local()  # frees the shelves
+            self._stack = self.direct
             self._region_in_stack = self.region
 
     def read(self, box: Box) -> Pixels:
@@ -96,10 +102,29 @@ class PixelReader:
 
         The array may be overwritten by this thread's next read.
         """
-        block = self._stack.borrow((slice(0, self.length), *self._region_in_stack.box(box)))
+        in_stack = slice(0, self.length), *self._region_in_stack.box(box)
         inside = self.inside[box]
+        if self._stack.reads_in_place and inside.size <= self.part_size:
+            block = self._shelf().room_for(inside.shape)
+            self._stack.read_into(in_stack, block)
+        else:
+            block = self._stack.read(*in_stack)
         pixels = block.reshape(self.length, -1) if inside.all() else block[:, inside]
         return blank(pixels, self._missing)
+
+    def as_batch(self, pixels: Pixels) -> Batch | None:
+        """Return a batch that lends what this thread has just read to the kernels, if one can.
+
+        A map with a mask has none, because its whole and its partial boxes would compile apart.
+        """
+        if not self._stack.reads_in_place or self.count < self.inside.size:
+            return None
+        return self._shelf().batch(pixels)
+
+    def _shelf(self) -> Shelf:
+        if not hasattr(self._per_thread, "shelf"):
+            self._per_thread.shelf = Shelf(self.length, self.part_size, self._stack.dtype)
+        return self._per_thread.shelf
 
     def read_sparse(self) -> Pixels:
         """Return evenly spaced pixels from the whole region, few enough to hold in memory."""

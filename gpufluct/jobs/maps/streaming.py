@@ -59,13 +59,14 @@ class Stream:
         self.is_not_positive[start:stop] = is_not_positive[: stop - start]
         return prepared
 
-    def as_inputs(self) -> Inputs:
-        """Return inputs for `Estimation.run`, which consist of this one batch."""
-        return _StreamInputs(self, Labels.numbered([len(self.lengths)]), self.dtype, self.size)
+
+def as_inputs(batch: Batch) -> Inputs:
+    """Return inputs for `Estimation.run`, which consist of this one batch."""
+    return _OneBatch(batch, Labels.numbered([len(batch.lengths)]), batch.dtype, batch.size)
 
 
 @dataclasses.dataclass(frozen=True)
-class _StreamInputs(Inputs):
+class _OneBatch(Inputs):
     def batches(self, *_: Any, **__: Any) -> Iterator[tuple[Rows, Batch]]:
         yield range(len(self.lengths)), self.data
 

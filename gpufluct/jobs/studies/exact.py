@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpufluct import progress
+from gpufluct.engine import cache
 from gpufluct.engine.threads import once
 from gpufluct.kernels.program import Task
 from gpufluct.processes import Process
@@ -43,6 +44,7 @@ class Exact(NamedTuple):
 
 
 @once(16)
+@cache.on_disk
 def solve(cases: tuple[Case, ...]) -> dict[Case, Exact]:
     """Return the theory of each case. Threads that ask for the same cases share the work."""
     solved: dict[Case, Exact] = {}

@@ -12,16 +12,17 @@ its two ends, and its residual sum of squares is
 
     RSS = Q[stop] − Q[start] − Σ c_d².
 
-The pass holds the current sums, each of shape (batch,), and the sums at the start of each scale's
-*open* window, each of shape (scale, batch). When a window ends, it is *closed*: its fit is computed
-from those two sets of sums, and the current sums become the start of the next window.
+The pass takes one *block* of samples at a time. It first writes the sums at every sample of the
+block into a *table*, and then fits each window that ends in the block from two rows of that table.
+The table has one more row for each scale, which holds the sums at the start of the window that was
+still *open* when the block began.
 
 The difference in the RSS cancels many digits, so three things guard it:
 
 - The sums are in float64.
-- They restart in each *block* of samples, relative to a straight line that follows the profile
-  there, and so stay small. For a window that is still open at the end of a block, the sums at its
-  start are rewritten relative to the next block's line.
+- They restart in each block, relative to a straight line that follows the profile there, and so
+  stay small. The sums at the start of an open window are rewritten relative to the next block's
+  line.
 - The size of Q gives an estimate of the rounding error. An RSS that is not far above that error is
   returned as infinite, which makes the engine compute the series again with the parallel kernel.
 """
@@ -47,7 +48,7 @@ from gpufluct.kernels.primitives.base import (
     static,
 )
 from gpufluct.kernels.primitives.loops import one_function
-from gpufluct.kernels.primitives.ops import dot, put_row, row, total
+from gpufluct.kernels.primitives.ops import clock, dot, pick, put_row, row, total
 from gpufluct.kernels.windows.packing import Packing, Pool, Summary
 
 MAX_ORDER = 2
@@ -112,7 +113,7 @@ class PrefixFits(NamedTuple):
 
 
 class _Sums(NamedTuple):
-    """The prefix sums at one sample, or at one sample for each scale."""
+    """The prefix sums at one sample, or with a first axis, at several samples."""
 
     profile: Any
     """The profile y, or `None` if only the RSS is wanted."""
@@ -121,24 +122,32 @@ class _Sums(NamedTuple):
     squares: Array
     """The running sum Q of y²."""
 
-    def advance(self, profile: PerSeries) -> "_Sums":
-        """Return the sums one sample later, given the profile at that sample."""
-        # Each new sum is written in terms of the old ones, so that all can be updated in place.
-        iterated = [total([*self.iterated[k::-1], profile]) for k in range(len(self.iterated))]
-        stored_profile = None if self.profile is None else profile
-        return _Sums(stored_profile, tuple(iterated), self.squares + profile**2)
+    def extended(self, last: Array, profile: PerSeries) -> "_Sums":
+        """Return this table with the row after ``last`` filled in, given the profile there."""
+
+        def add(table: Array, term: PerSeries) -> Array:
+            return put_row(table, last + 1, row(table, last) + term)
+
+        iterated: list[Array] = []
+        for table in self.iterated:
+            iterated.append(add(table, row(iterated[-1], last + 1) if iterated else profile))
+        stored_profile = None if self.profile is None else put_row(self.profile, last + 1, profile)
+        return _Sums(stored_profile, tuple(iterated), add(self.squares, profile**2))
 
 
 class _State(NamedTuple):
-    """The state of the loop over the samples of a block."""
+    """The state of the loop over the blocks."""
 
-    sums: _Sums
+    table: _Sums
+    """The sums after 0, 1, 2, … samples of a block, followed by a copy of `open_sums`."""
     open_sums: _Sums
     """The sums at the start of each scale's open window."""
     summary: Summary
-    """The results of the windows that have been closed."""
-    next_profile: PerSeries
-    """The profile at the next sample. After the block's last sample, it keeps its last value."""
+    """The results of the windows that have ended."""
+    slope: PerSeries
+    """The slope of the next block's line."""
+    variance: Curve
+    """The variance of the rounding error in each RSS, in units of eps²."""
 
 
 class _Pass:
@@ -163,59 +172,69 @@ class _Pass:
         zero_curve = jnp.zeros((len(plan.width), batch), np.float64)
         zero_cells = jnp.zeros((len(plan.scale), batch), dtype)
         empty = Summary((zero_cells,) * self.field_count, zero_curve)
-        initial = self._zero_sums(zero_curve), empty, self._block_slope(jnp.int32(0)), zero_curve
+        table = self._zero_sums(self.block_size + 1 + len(plan.width))
+        open_sums = self._zero_sums(len(plan.width))
+        state = _State(table, open_sums, empty, self._block_slope(jnp.int32(0)), zero_curve)
         blocks = (self.length.max() + self.block_size - 1) // self.block_size
-        _, summary, _, variance = lax.fori_loop(np.int32(0), blocks, self._run_block, initial)
+        state = lax.fori_loop(np.int32(0), blocks, self._run_block, state)
 
-        error = _ROUNDING_BY_ORDER[plan.order] * np.finfo(np.float64).eps * jnp.sqrt(variance)
+        summary = state.summary
+        rounding = _ROUNDING_BY_ORDER[plan.order] * np.finfo(np.float64).eps
+        error = rounding * jnp.sqrt(state.variance)
         is_inaccurate = error > _MAX_RELATIVE_ERROR[dtype.itemsize] * summary.rss
         rss = jnp.where(is_inaccurate, jnp.inf, summary.rss)
         has_residual = (plan.width > plan.order + 1)[:, None] & (self.pool.count > 0)
         return summary._replace(rss=jnp.where(has_residual, rss, 0).astype(dtype))
 
-    def _run_block(self, block: Array, carry: tuple[_Sums, Summary, PerSeries, Curve]) -> tuple:
-        """Process one block of samples.
-
-        The carry holds the sums at the start of the open windows, the results so far, the slope of
-        this block's line, and the variance of the rounding error in each RSS, in units of eps².
-        """
-        open_sums, summary, slope, variance = carry
+    def _run_block(self, block: Array, state: _State) -> _State:
+        """Fit the windows that end in one block of samples."""
+        width = self.plan.width
         begin = block * self.block_size
-        end = (block + 1) * self.block_size
+        end = begin + self.block_size
+        samples = jnp.minimum(self.length.max() - begin, self.block_size)
+        table, level = self._fill_table(state, begin, samples)
+        summary = self._fit_windows(table, state, begin, samples)
 
-        def increment(time: Array) -> PerSeries:
-            inside = (time < jnp.minimum(self.length, end)).astype(np.float64)
-            return (row(self.x, self.plan.first + time).astype(np.float64) - slope) * inside
-
-        def add_sample(time: Array, state: _State) -> _State:
-            sums = state.sums.advance(state.next_profile)
-            open_sums, summary = self._close(time, sums, state.open_sums, state.summary, slope)
-            return _State(sums, open_sums, summary, state.next_profile + increment(time + 1))
-
-        initial = _State(self._zero_sums(slope), open_sums, summary, increment(begin))
-        sums, open_sums, summary, level = lax.fori_loop(begin, end, add_sample, initial)
-
+        elapsed = lax.rem(end, width)
+        starts = self._start_row(self.block_size - elapsed, clock(len(width)))
+        open_sums = jax.tree.map(lambda rows: pick(rows, starts), table)
+        last_sums = _at_row(table, samples)
         next_slope = self._block_slope(end)
-        elapsed = lax.rem(end, self.plan.width)
-        open_sums = _rebase(open_sums, sums, elapsed, level, next_slope - slope)
+        open_sums = _rebase(open_sums, last_sums, elapsed, level, next_slope - state.slope)
 
         windows_in_block = 1 + self.block_size / self.bases.size[:, None]
-        will_close = (end // self.plan.width)[:, None] < self.pool.count
-        variance += windows_in_block * sums.squares[None] ** 2
-        variance += will_close.astype(np.float64) * open_sums.squares**2
-        return open_sums, summary, next_slope, variance
+        will_close = (end // width)[:, None] < self.pool.count
+        variance = state.variance + windows_in_block * last_sums.squares[None] ** 2
+        variance += jnp.where(will_close, open_sums.squares**2, 0)
+        return _State(table, open_sums, summary, next_slope, variance)
 
-    def _close(
-        self, time: Array, sums: _Sums, open_sums: _Sums, summary: Summary, slope: PerSeries
-    ) -> tuple[_Sums, Summary]:
-        """Fit the windows whose last sample is ``time``, and open the next one at their scales."""
+    def _fill_table(self, state: _State, begin: Array, samples: Array) -> tuple[_Sums, PerSeries]:
+        """Return a block's table, and the profile at the block's last sample."""
+
+        def add_sample(step: Array, carry: tuple[_Sums, PerSeries]) -> tuple[_Sums, PerSeries]:
+            table, profile = carry
+            inside = (begin + step < self.length).astype(np.float64)
+            sample = row(self.x, self.plan.first + begin + step).astype(np.float64)
+            profile += (sample - state.slope) * inside
+            return table.extended(step, profile), profile
+
+        def append(table: Array, rows: Array) -> Array:
+            return lax.dynamic_update_slice_in_dim(table, rows, self.block_size + 1, 0)
+
+        table = jax.tree.map(append, state.table, state.open_sums)
+        return lax.fori_loop(np.int32(0), samples, add_sample, (table, jnp.zeros_like(state.slope)))
+
+    def _fit_windows(self, table: _Sums, state: _State, begin: Array, samples: Array) -> Summary:
+        """Add the windows that end in a block to the summary."""
         plan = self.plan
 
-        def close_window(carry: tuple[Array, Summary]) -> tuple[Array, Summary]:
-            position, summary = carry
+        def fit_window(position: Array, summary: Summary) -> Summary:
             scale = row(plan.scale, position)
             index = row(plan.window, position)
-            window = _Window(_at_scale(self.bases, scale), _at_scale(open_sums, scale), sums, slope)
+            width = row(plan.width, scale)
+            start = index * width - begin
+            ends = _at_row(table, self._start_row(start, scale)), _at_row(table, start + width)
+            window = _Window(_at_row(self.bases, scale), *ends, state.slope)
             in_series = (index < row(self.pool.count, scale)).astype(np.float64)
             rss = row(summary.rss, scale) + in_series * window.rss(plan.order)
             cell = row(self.pool.first, scale) + index
@@ -224,19 +243,14 @@ class _Pass:
                 put_row(field, cell, value.astype(field.dtype))
                 for field, value in zip(summary.fields, values, strict=False)
             )
-            return position + 1, Summary(fields, put_row(summary.rss, scale, rss))
+            return Summary(fields, put_row(summary.rss, scale, rss))
 
-        def open_window(position: Array, open_sums: _Sums) -> _Sums:
-            scale = row(plan.scale, position)
-            return jax.tree.map(lambda rows, now: put_row(rows, scale, now), open_sums, sums)
+        first, stop = row(plan.ended, begin), row(plan.ended, begin + samples)
+        return lax.fori_loop(first, stop, fit_window, state.summary)
 
-        first = row(plan.ended, time)
-        stop = row(plan.ended, time + 1)
-        # Taking this loop's bound from the other orders them, so XLA need not copy their arrays.
-        stop, summary = lax.while_loop(
-            lambda carry: carry[0] < stop, close_window, (first, summary)
-        )
-        return lax.fori_loop(first, stop, open_window, open_sums), summary
+    def _start_row(self, start: Array, scale: Array) -> Array:
+        """Return the table's row for a window that starts so many samples into the block."""
+        return jnp.where(start >= 0, start, self.block_size + 1 + scale)
 
     def _block_slope(self, begin: Array) -> PerSeries:
         """Return the slope of a block's line, which is the mean of the block's samples."""
@@ -249,8 +263,8 @@ class _Pass:
         block_sum = lax.fori_loop(np.int32(0), count.max(), add, jnp.zeros_like(x[0]))
         return (block_sum / jnp.maximum(count, 1).astype(x.dtype)).astype(np.float64)
 
-    def _zero_sums(self, like: Array) -> _Sums:
-        zeros = jnp.zeros_like(like)
+    def _zero_sums(self, rows: int) -> _Sums:
+        zeros = jnp.zeros((rows, self.x.shape[1]), np.float64)
         return _Sums(zeros if self.field_count else None, (zeros,) * self.terms, zeros)
 
 
@@ -305,8 +319,8 @@ class _Window(NamedTuple):
         return [dot(weights, window_sums) for weights in self.basis.weights]
 
 
-def _at_scale(by_scale: T, scale: Array) -> T:
-    return jax.tree.map(lambda rows: row(rows, scale), by_scale)
+def _at_row(tables: T, index: Array) -> T:
+    return jax.tree.map(lambda rows: row(rows, index), tables)
 
 
 def _rebase(
