@@ -76,6 +76,7 @@ def main() -> NoReturn:
 
     signal.signal(signal.SIGTERM, stop)
     logging.getLogger("tifffile").setLevel(logging.CRITICAL)  # our own error says it in one line
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")  # its idle threads sleep, and not spin
     gc.set_threshold(50_000)  # imports make many objects, and none of them is garbage
     status = invoke(sys.argv[1:])
     gc.freeze()  # so that the collector does not search them at exit either

@@ -2,12 +2,13 @@
 
 import collections
 import contextlib
+import contextvars
 import functools
 import itertools
 import threading
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -36,6 +37,16 @@ def once(maxsize: int | None = None) -> Callable[[Callable[P, R]], Callable[P, R
         return locked
 
     return decorate
+
+
+@contextlib.contextmanager
+def in_background(function: Callable[..., R], *arguments: Any) -> Iterator[Future[R]]:
+    """Call a function in another thread while a block runs, and wait for it when the block ends.
+
+    The function sees the caller's context variables, and so reports progress where the caller does.
+    """
+    with ThreadPoolExecutor(1) as pool:
+        yield pool.submit(contextvars.copy_context().run, function, *arguments)
 
 
 def in_threads(

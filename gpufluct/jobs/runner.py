@@ -6,6 +6,7 @@ Each finished part is saved in the job's `Store`, so an interrupted run resumes 
 
 import contextlib
 import dataclasses
+import pkgutil
 import re
 import tempfile
 from collections.abc import Iterator
@@ -14,20 +15,23 @@ from typing import NamedTuple, Self
 
 import jax
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from gpufluct.engine import devices, memory
 from gpufluct.engine.threads import in_threads
 from gpufluct.io import files
 from gpufluct.jobs.base import Job, Part
-from gpufluct.jobs.maps.job import Map
-from gpufluct.jobs.maps.many import Maps
 from gpufluct.jobs.store import Store
-from gpufluct.jobs.studies.job import Study
 from gpufluct.progress import Progress, quiet, shown
 from gpufluct.results import file, writing
 from gpufluct.results.labelled import Labelled
 
-JOB_CLASSES: dict[str, type[Job]] = {job.kind: job for job in (Study, Map, Maps)}
+_JOB_CLASSES = {
+    "study": "gpufluct.jobs.studies.job:Study",
+    "map": "gpufluct.jobs.maps.job:Map",
+    "maps": "gpufluct.jobs.maps.many:Maps",
+}
+"""The class of each kind of job. It is imported only to rebuild such a job from its plan."""
 PARTS_PER_DEVICE = 2
 """The number of parts that are in progress at once for each device."""
 
@@ -112,13 +116,17 @@ def prepare(job: Job, output: Path, force: bool) -> Store:
 
 def rebuild(store: Store) -> Job:
     """Return the job of a saved plan, after checking that it would still give the same result."""
-    job = JOB_CLASSES[store.kind].from_config(store.config)
+    job = _job_class(store).from_config(store.config)
     if Store.for_job(job, store.output).fingerprint != store.fingerprint:
         raise ValueError(
             "the input, your own code or the version of gpufluct has changed since "
             f"{store.output.name} was planned; start the job again"
         )
     return job
+
+
+def _job_class(store: Store) -> type[Job]:
+    return pkgutil.resolve_name(_JOB_CLASSES[store.kind])
 
 
 def check_disk(job: Job, store: Store, shard: Shard | None = None) -> None:
@@ -160,6 +168,8 @@ def compute(job: Job, store: Store, shard: Shard, progress: Progress = quiet) ->
     # One thread reads its part while another's is on the device, and this thread writes.
     threads = PARTS_PER_DEVICE * len(devices.active())
     with (
+        # Between its small products, BLAS's idle threads would spin on the kernels' cores.
+        threadpool_limits(1, "blas") if len(missing) > 1 else contextlib.nullcontext(),
         job.opened(store.folder, progress),
         contextlib.closing(in_threads(compute_part, missing, threads)) as computed,
     ):
@@ -196,7 +206,7 @@ def merge(
 
     size = sum(store.path(part).stat().st_size for part in range(store.parts))
     files.check_space(store.folder, size + size // 8 + writing.OVERHEAD)
-    merge_parts = job.merge if job else JOB_CLASSES[store.kind].merger(store.config)
+    merge_parts = job.merge if job else _job_class(store).merger(store.config)
     with writing.creating(store.output, store.force, store.folder) as result_file:
         result = merge_parts(read_parts(), result_file.create_dataset)
         result.attrs["device"] = "; ".join(sorted(devices_used))

@@ -148,9 +148,9 @@ def run(program: Program, series: Series, after: Any = None) -> list[Curve | Dir
     """
     curves: dict[int, Curve | Direct] = {}
 
-    def descend(node: Stage | Family, data: Any, length: Lengths) -> None:
+    def descend(node: Stage | Family, data: Any, length: Lengths, read: Any = None) -> None:
         if isinstance(node, Stage):
-            viewed = node.view.read(data, with_length(node.plan, length))
+            viewed = (read or node.view.read)(data, with_length(node.plan, length))
             for child in node.children:
                 descend(child, viewed, length)
             return
@@ -170,7 +170,10 @@ def run(program: Program, series: Series, after: Any = None) -> list[Curve | Dir
         if after is not None:
             x, _ = lax.optimization_barrier((x, after))
         for stage in stages:
-            descend(stage, x, series.length - lost(reading))
+            if reading == "profile" and hasattr(stage.view, "read_profile"):
+                descend(stage, series, series.length, stage.view.read_profile)
+            else:
+                descend(stage, x, series.length - lost(reading))
     return [curves[slot] for slot in sorted(curves)]
 
 

@@ -8,7 +8,7 @@ from jax import lax
 from jaxtyping import Array
 
 from gpufluct.kernels.primitives.base import Curve, Samples
-from gpufluct.kernels.primitives.ops import clock, keep
+from gpufluct.kernels.primitives.ops import clock, keep, remainder
 from gpufluct.kernels.primitives.rows import Rows, sum_rows
 from gpufluct.kernels.windows.running_sum import Displacements, Walk
 
@@ -50,7 +50,7 @@ class Higuchi(Displacements):
             time = clock(len(x) - 1)[:, None]
             # The first chains have one step more than the rest, but all chains count equally.
             steps, longer_chains = jnp.divmod(pairs, scale)
-            steps = jnp.where(keep(time % scale) < longer_chains, steps + 1, steps)
+            steps = jnp.where(keep(remainder(time, scale)) < longer_chains, steps + 1, steps)
             weights = jnp.where(time < pairs, 1 / jnp.maximum(scale * steps, 1).astype(x.dtype), 0)
             return sum_rows(weighted_steps, len(x) - 1, walk, scale, keep(weights), stop=pairs[0])
 

@@ -70,7 +70,7 @@ class Gaussian(Process):
     @staticmethod
     def sample(key: PRNGKeyArray, plan: Embedding, length: int, dtype: np.dtype) -> Array:
         real, imaginary = normal(key, (2, len(plan.amplitude)), dtype) * plan.amplitude
-        imaginary = imaginary.at[:: len(imaginary) - 1].set(0)
+        imaginary *= np.pad(np.ones(len(imaginary) - 2, dtype), 1)
         x = jnp.fft.irfft(jax.lax.complex(real, imaginary))[:length]
         for _ in plan.sums:
             x = jnp.cumsum(x)

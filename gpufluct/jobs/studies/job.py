@@ -28,6 +28,7 @@ from gpufluct.analysis.estimators.settings import ESTIMATORS, estimators
 from gpufluct.arguments import Seed, as_list, check_choice, check_whole, whole_seed
 from gpufluct.engine import run
 from gpufluct.engine.generated import Generated
+from gpufluct.engine.threads import in_background
 from gpufluct.engine.tiling import next_power, power_of_two
 from gpufluct.jobs.base import PART_SAMPLES, Allocate, Job, Part, Sizes, Workload
 from gpufluct.jobs.studies import exact, sums
@@ -35,6 +36,7 @@ from gpufluct.jobs.studies.saved import Saved
 from gpufluct.jobs.studies.statistics import FIT_AXES, add_statistics
 from gpufluct.jobs.studies.totals import Totals
 from gpufluct.kernels.fitting import fit
+from gpufluct.kernels.measure import Measured
 from gpufluct.messages import suggest
 from gpufluct.processes import PROCESSES, Process
 from gpufluct.progress import Progress
@@ -261,23 +263,26 @@ class Study(Job):
         seed = whole_seed(self.seed)
         batch = Generated(cell.process, cell.length, seed, realizations, np.dtype(self.precision))
         prepared = cell.estimation.prepared(batch)
-        theory = self._theory(cell, prepared.plan.rules.scale.value.shape)
         true_alpha = np.nan_to_num(np.array(cell.process.alpha, float))
 
         def summarise_call(call: run.Call) -> tuple[np.ndarray, sums.Sums]:
             plan = prepared.plan_on(call.device)
             first = np.array(realizations[call.rows.start])
-            known = sums.Known(first, np.array(call.count), true_alpha, *theory, self._keeps_curves)
-            alpha, call_sums = call.measure(
-                prepared.work,
-                lambda measured: call.apply(sums.summarise, plan, measured, call.length, known),
-            )
+            facts = first, np.array(call.count), true_alpha
+
+            def summarise(measured: Measured) -> Any:
+                known = sums.Known(*facts, *theory.result(), self._keeps_curves)
+                return call.apply(sums.summarise, plan, measured, call.length, known)
+
+            alpha, call_sums = call.measure(prepared.work, summarise)
             return call.fetch(alpha), jax.device_get(call_sums)
 
-        by_call = prepared.each_call(batch, summarise_call, self.part_size(cell.length))
+        # The theory is worked out while the first kernels compile and run.
+        with in_background(self._theory, cell, prepared.plan.rules.scale.value.shape) as theory:
+            by_call = prepared.each_call(batch, summarise_call, self.part_size(cell.length))
         alphas, call_sums = zip(*by_call, strict=True)
         part = {name: np.sum([each[name] for each in call_sums], 0) for name in call_sums[0]}
-        return part | theory._asdict() | {"alpha": np.concatenate(alphas, axis=-1)}
+        return part | theory.result()._asdict() | {"alpha": np.concatenate(alphas, axis=-1)}
 
     def merge(self, parts: Iterator[Part | None], allocate: Allocate) -> Labelled:
         """Build the result. A part that is None is unfinished, and is left out of it."""

@@ -83,7 +83,9 @@ class View(Protocol):
     """A reduction of the series that several methods can share.
 
     A view must be hashable, because equal views are computed only once. If it has a ``base``
-    attribute that holds another view, it reads that view's result instead of the samples.
+    attribute that holds another view, it reads that view's result instead of the samples. If it
+    has a method ``read_profile(series, plan)``, that replaces `read` for series that are not
+    integrated, and so spares summing their differences again.
     """
 
     def plan(self, grid: ScaleGrid) -> Any:

@@ -146,6 +146,15 @@ def clock(size: int) -> Int[Array, " time"]:
     return jnp.arange(size, dtype=np.int32)
 
 
+def remainder(time: Int[Array, "time ..."], divisor: Array) -> Array:
+    """Return ``time % divisor`` for the indices of `clock`. A CPU cannot vectorise a division."""
+    if len(time) > 2**20:  # float32 might then miss the quotient by more than 1
+        return time % divisor
+    quotient = time.astype(np.float32) * (1 / divisor.astype(np.float32))
+    rest = time - divisor * quotient.astype(np.int32)
+    return rest + jnp.where(rest < 0, divisor, 0) - jnp.where(rest >= divisor, divisor, 0)
+
+
 def before(size: int, stop: Int[Array, " #batch"], dtype: Any) -> Float[Array, "time #batch"]:
     """Return a mask of ``size`` rows that is 1 before ``stop``, and 0 from there on.
 

@@ -8,8 +8,8 @@ with a state of zero before the first cell. In reverse, it runs from the last ce
 The state and the drive are short vectors whose entries have shape (cell, batch). The matrices do
 not depend on the data. A zero matrix restarts the recurrence, which keeps the scales apart.
 
-The serial kernel steps through the cells. The parallel kernel steps through the eight cells of all
-columns at once (see `packing.py`), and joins the columns in a logarithmic number of steps.
+The solver steps through the eight cells of all columns at once (see `packing.py`), and joins the
+columns in a logarithmic number of steps.
 """
 
 import functools
@@ -22,11 +22,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from gpufluct.kernels.primitives.base import Double, Planned, pytree, static
-from gpufluct.kernels.primitives.choice import is_serial
-from gpufluct.kernels.primitives.loops import one_function
+from gpufluct.kernels.primitives.base import Planned, pytree, static
 from gpufluct.kernels.primitives.ops import clock, dot, keep, take
-from gpufluct.kernels.windows.cells import Cells, Matrix, Vector, evaluate, every_cell, matrix_at
+from gpufluct.kernels.windows.cells import Matrix, Vector, evaluate
 from gpufluct.kernels.windows.packing import CELLS_PER_COLUMN, Pool, in_columns
 
 
@@ -35,57 +33,25 @@ def apply(matrix: Matrix, vector: Vector) -> Vector:
     return tuple(dot(weights, vector) for weights in matrix)
 
 
-def plan(
-    table: np.ndarray, entry: Int[np.ndarray, " cell"], reverse: bool, long_memory: bool
-) -> "Recurrence":
-    """Plan a recurrence for the current kernel.
+def plan(table: np.ndarray, entry: Int[np.ndarray, " cell"], reverse: bool) -> "Recurrence":
+    """Plan a recurrence.
 
     Args:
         table: The distinct matrices, with shape (entry, state, state).
         entry: The index into the table for each cell.
         reverse: Whether the recurrence runs from the last cell to the first.
-        long_memory: Whether the state decays slowly. That magnifies the rounding of the matrices,
-            so the serial kernel then works in float64.
     """
-    if is_serial():
-        return SerialRecurrence(Double(table) if long_memory else table, entry, reverse)
     matrices = table[entry.reshape(-1, CELLS_PER_COLUMN).T]
     if reverse:
         products = _column_products(matrices[::-1, ::-1])[:, ::-1]
     else:
         products = _column_products(matrices)
     matrices, products = (np.moveaxis(array, 1, -1)[..., None] for array in (matrices, products))
-    return ParallelRecurrence(matrices, products, reverse)
+    return Recurrence(matrices, products, reverse)
 
 
 @pytree
-class SerialRecurrence:
-    """A recurrence that is solved one cell after another. See `plan` for the fields."""
-
-    table: Double | Float[Planned, "entry state state"]
-    entry: Int[Planned, " cell"]
-    reverse: bool = static()
-
-    def solve(self, formula: Callable[..., Vector], pool: Pool, *arguments: Any) -> Vector:
-        """Return the state in every cell, for the drive ``formula(cells, *arguments)``."""
-
-        def over_cells(table: Array, entry: Array, cells: Cells, *arguments: Any) -> Vector:
-            def step(state: Vector, inputs: tuple[Array, Cells]) -> tuple[Vector, Vector]:
-                entry, cell = inputs
-                drive = formula(cell, *arguments)
-                state = _advance(matrix_at(table, entry), state, drive)
-                return state, tuple(value.astype(drive[0].dtype) for value in state)
-
-            shapes = jax.eval_shape(formula, Cells(*[entry[0]] * 3), *arguments)
-            zeros = tuple(jnp.zeros(shape.shape, table.dtype) for shape in shapes)
-            return lax.scan(step, zeros, (entry, cells), reverse=self.reverse)[1]
-
-        table = self.table.value if isinstance(self.table, Double) else self.table
-        return one_function(over_cells)(table, self.entry, every_cell(pool), *arguments)
-
-
-@pytree
-class ParallelRecurrence:
+class Recurrence:
     """A recurrence that is solved in all columns at once, in two passes.
 
     The first pass starts every column from zero, and so finds what that column adds to the state.
@@ -131,9 +97,6 @@ class ParallelRecurrence:
         final_states, _ = lax.scan(step, contributions, (self.products, distances))
         previous = jnp.take(final_states, column - direction, axis=1, mode="clip")
         return previous * _has_predecessor(column, direction)
-
-
-Recurrence = SerialRecurrence | ParallelRecurrence
 
 
 def _has_predecessor(column: Int[Array, " column"], direction: int) -> Array:

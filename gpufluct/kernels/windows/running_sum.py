@@ -8,6 +8,7 @@ second array with the accumulated rounding errors of the first, as compensated s
 import dataclasses
 from typing import Any, ClassVar, NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
@@ -16,6 +17,7 @@ from gpufluct.kernels.method import Method
 from gpufluct.kernels.primitives.base import Samples, ScaleGrid
 from gpufluct.kernels.primitives.ops import clock, keep, pad_rows, running_sum, take, total
 from gpufluct.kernels.primitives.rows import Rows
+from gpufluct.kernels.primitives.series import Series
 
 
 class Walk(NamedTuple):
@@ -23,8 +25,12 @@ class Walk(NamedTuple):
 
     coarse: Float[Array, "time+1 batch"]
     """The running sum, rounded to the working precision."""
-    fine: Float[Array, "time+1 batch"]
-    """The running sum of the rounding error in each step of `coarse`."""
+    fine: Float[Array, "time+1 batch"] | None
+    """The running sum of the rounding error in each step of `coarse`, or None if it has none."""
+
+    @property
+    def _parts(self) -> list[Array]:
+        return [sums for sums in self if sums is not None]
 
     @classmethod
     def from_samples(cls, x: Samples) -> Self:
@@ -36,17 +42,16 @@ class Walk(NamedTuple):
 
     def between(self, start: Int[Array, "..."], stop: Int[Array, "..."]) -> Array:
         """Return the sum of the samples from ``start`` up to, but not including, ``stop``."""
-        coarse, fine = (take(sums, stop) - take(sums, start) for sums in self)
-        return keep(coarse + fine)
+        return keep(total(take(sums, stop) - take(sums, start) for sums in self._parts))
 
     def extended(self) -> Self:
         """Return a copy padded with zeros, so that `moves` can use lags up to half the series."""
         rows = len(self.coarse) + len(self.coarse) // 2
-        return type(self)(*(keep(pad_rows(sums, rows)) for sums in self))
+        return jax.tree.map(lambda sums: keep(pad_rows(sums, rows)), self)
 
     def moves(self, rows: Rows, lag: Array) -> Array:
         """Return the sum of the ``lag`` samples that start at each of the rows."""
-        return total(rows.take(sums, lag) - rows.take(sums) for sums in self)
+        return total(rows.take(sums, lag) - rows.take(sums) for sums in self._parts)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,6 +63,14 @@ class Walked:
 
     def read(self, x: Samples, plan: None) -> tuple[Samples, Walk]:
         return x, Walk.from_samples(x)
+
+    def read_profile(self, series: Series, plan: None) -> tuple[Samples, Walk]:
+        """Take the series itself as the running sum of its differences, which is exact.
+
+        That sum differs from `read`'s by a constant, and in the padding.
+        """
+        scaled = series.samples * (1 / series.unit)[None]
+        return series.profile, Walk(jnp.concatenate([scaled[:1], scaled]), None)
 
 
 @dataclasses.dataclass(frozen=True)

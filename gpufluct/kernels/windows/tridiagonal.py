@@ -18,12 +18,12 @@ With the blocks −C below its diagonal and the pivots D, the device is left wit
     backwards:  u[k] = D[k]⁻¹·Cᵀ·u[k+1] + D[k]⁻¹·z[k]
 
 The factors for a short series are the first rows of those for a long one, so one plan serves any
-length.
+length. The serial kernel needs only the forward recurrence, as `one_sweep.py` explains.
 """
 
 import abc
 import dataclasses
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -31,9 +31,11 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from gpufluct.kernels.primitives.base import Curve, Planned, Samples, ScaleGrid, pytree, round_up
+from gpufluct.kernels.primitives.choice import is_serial
 from gpufluct.kernels.primitives.ops import total
 from gpufluct.kernels.windows import recurrence
-from gpufluct.kernels.windows.cells import Cells, Matrix, Vector, add_up, evaluate, matrix_at
+from gpufluct.kernels.windows.cells import Cells, Matrix, Vector, evaluate, every_cell, matrix_at
+from gpufluct.kernels.windows.one_sweep import Pivots, Sweep
 from gpufluct.kernels.windows.packing import Summary
 from gpufluct.kernels.windows.piecewise import Piecewise, Trend
 from gpufluct.kernels.windows.recurrence import Recurrence, apply
@@ -55,6 +57,15 @@ class Factors:
     """The inverses of the pivots. They converge, so most windows of a scale share one entry."""
     entry: Int[Planned, " cell"]
     """The index into `inverse` for each cell."""
+
+    @classmethod
+    def plan(cls, pivots: Pivots) -> Self:
+        return cls(
+            recurrence.plan(np.concatenate(pivots.forward), pivots.entry, reverse=False),
+            recurrence.plan(np.concatenate(pivots.backward), pivots.entry, reverse=True),
+            np.concatenate(pivots.inverse),
+            pivots.entry,
+        )
 
 
 class TieWeights(NamedTuple):
@@ -108,7 +119,12 @@ class TiedLines(Piecewise):
     def memory(self, scale: int) -> float:
         return 8 / scale
 
-    def plan(self, grid: ScaleGrid) -> Factors:
+    def plan(self, grid: ScaleGrid) -> Factors | Sweep:
+        if is_serial():
+            return Sweep.plan(self._factor(grid), in_double=self.long_memory)
+        return Factors.plan(self._factor(grid))
+
+    def _factor(self, grid: ScaleGrid) -> Pivots:
         """Factor GGᵀ + Q at every scale."""
         packing = self.windows.packing(grid)
         earlier, later = self.ties(np.array(grid.scales))
@@ -119,33 +135,25 @@ class TiedLines(Piecewise):
         inverses = [np.zeros_like(diagonal)]
         while len(inverses) <= packing.window.max() and not _has_converged(inverses):
             inverses.append(self.invert(diagonal - coupling @ inverses[-1] @ coupling.mT))
-        repeats = round_up(len(inverses) + 1, _TABLE_MULTIPLE) - len(inverses)
-        inverse = np.stack(inverses + inverses[-1:] * repeats)  # window, scale, tie, tie
+        # The spare entries give the matrices of a `Sweep` time to converge too.
+        count = round_up(len(inverses) * 5 // 4 + 2, _TABLE_MULTIPLE)
+        inverse = np.stack(inverses + inverses[-1:] * (count - len(inverses)))
 
         forward = coupling @ np.concatenate([inverse[:1], inverse[:-1]])
-        backward = inverse @ coupling.mT
-        entry = np.minimum(packing.window, len(inverse) - 1) * len(grid.scales) + packing.scale
-        return Factors(
-            recurrence.plan(
-                np.concatenate(forward), entry, reverse=False, long_memory=self.long_memory
-            ),
-            recurrence.plan(
-                np.concatenate(backward), entry, reverse=True, long_memory=self.long_memory
-            ),
-            np.concatenate(inverse),
-            entry,
-        )
+        entry = np.minimum(packing.window, count - 1) * len(grid.scales) + packing.scale
+        return Pivots(inverse, forward, inverse @ coupling.mT, earlier, later, entry)
 
-    def curve(self, viewed: WindowsWithGaps, plan: Factors) -> Curve:
-        def squares(cells: Cells, ties: TieWeights, multipliers: Vector) -> Array:
-            return total(change**2 for change in _corrections(cells, ties, multipliers))
-
-        multipliers = _solve_multipliers(viewed, plan)
-        added_rss = add_up(squares, viewed.windows.pool, viewed.ties, multipliers)
+    def curve(self, viewed: WindowsWithGaps, plan: Factors | Sweep) -> Curve:
+        pool = viewed.windows.pool
+        if isinstance(plan, Sweep):
+            added_rss = plan.added_rss(viewed.gaps, pool)
+        else:
+            changes = _corrections(every_cell(pool), viewed.ties, _solve_multipliers(viewed, plan))
+            added_rss = pool.sum(total(change**2 for change in changes))
         return viewed.windows.rms(viewed.summary.rss + added_rss)
 
     def trend_plan(self, grid: ScaleGrid) -> Any:
-        return self.windows.plan(grid), self.view.plan(grid), self.plan(grid)
+        return self.windows.plan(grid), self.view.plan(grid), Factors.plan(self._factor(grid))
 
     def trend(self, x: Samples, plan: Any) -> Trend:
         window_plan, ties, factors = plan
