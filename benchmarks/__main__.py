@@ -11,7 +11,7 @@ from benchmarks import manual, timing
 DEFAULT = ["peers", "detrenders"]
 NAMES = [*DEFAULT, "estimators", "pairs", "further", "growth", "first_use", "one_by_one"]
 NAMES += ["study", "camera", "calibrated", "rolling", "host", "large", "formats", "report"]
-NAMES += ["subjects", "significance", "coverage"]
+NAMES += ["jobs", "phases", "reading", "subjects", "significance", "coverage"]
 
 parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
 parser.add_argument("names", nargs="*", help=f"all, or any of {', '.join(NAMES)}")

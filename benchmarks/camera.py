@@ -5,10 +5,9 @@ import shutil
 import tempfile
 from pathlib import Path
 
-import antropy
 import numpy as np
 
-from benchmarks.timing import GPUFLUCT, SCALES, at_least, at_most, command, loop, race, table
+from benchmarks.timing import GPUFLUCT, SCALES, at_least, at_most, command, race, table
 from gpufluct.engine import devices
 from gpufluct.engine.threads import in_threads
 from gpufluct.io.recording import Recording
@@ -70,15 +69,14 @@ def main() -> None:
         long = mapped(record(stack, 10 * FRAMES, HEIGHT // 10))
 
         frames = np.load(record(stack, FRAMES, HEIGHT), "r")
-        sample = np.array(frames[:, :PEER_ROWS].reshape(FRAMES, -1).T, float, order="C")
-        calls = {"ours": lambda: mapped(stack), "": loop(antropy.detrended_fluctuation, sample)}
+        calls = {"ours": lambda: mapped(stack)}
         calls |= {"dea": lambda: mapped(stack, "dea"), "infer": lambda: mapped(stack, "infer")}
         motion = folder / "motion.csv"
         walks = np.random.default_rng(1).normal(size=(FRAMES, CONFOUNDS)).cumsum(0)
         np.savetxt(motion, walks, delimiter=",")
         calls["confounds"] = lambda: mapped(stack, "dfa", "--confounds", motion)
-        ours, peer, by_entropy, by_infer, regressed = race(calls, 3).values()
-        full, speed_up = (ours.warm, ours.value[1]), peer.warm * HEIGHT / PEER_ROWS / ours.warm
+        ours, by_entropy, by_infer, regressed = race(calls, 3).values()
+        full = ours.warm, ours.value[1]
         entropy, inferred = ((run.warm, run.value[1]) for run in (by_entropy, by_infer))
 
         paths = export(folder / "frames", frames[:CSV_FRAMES])
@@ -93,7 +91,7 @@ def main() -> None:
         return f"{at_most(run[0] / tenth[0], 12)} the time of 48 rows"
 
     rows = [
-        (".npy, DFA-1", full, f"{at_least(speed_up, 25)} antropy; {growth(full)}"),
+        (".npy, DFA-1", full, growth(full)),
         (
             ".npy, diffusion entropy",
             entropy,

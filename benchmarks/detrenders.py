@@ -19,7 +19,7 @@ def main() -> None:
     timed = race(calls | {"peer": loop(antropy.detrended_fluctuation, x[:SAMPLE].astype(float))}, 9)
     peer, rows = timed.pop("peer").warm / SAMPLE, []
     for name, (first, warm, _) in timed.items():
-        base, target = ("rdfa(lam=1)", 4) if name == "16 λ" else ("dfa", 3)
+        base, target = ("rdfa(lam=1)", 3.5) if name == "16 λ" else ("dfa", 3)
         ratio = "" if name == base else f"{at_most(warm / timed[base].warm, target)} of {base}"
         speed_up = "" if name == "16 λ" else at_least(peer / (warm / COUNT), 25)
         rows.append([name, first, 1e6 * warm / COUNT, speed_up, ratio])

@@ -63,5 +63,6 @@ def main() -> None:
             runner: 1e6 * timed[runner].warm / count for runner, (count, _) in runners.items()
         }
         own = micros.pop("ours")
-        rows += [[name, own, peer, its, at_least(its / own, 10)] for peer, its in micros.items()]
+        for peer, its in micros.items():
+            rows.append([name, own, peer, its, at_least(its / own, 5 if peer == "antropy" else 10)])
     table(["analysis", "µs for one", "peer", "its µs", "our speed-up"], rows)

@@ -40,7 +40,7 @@ def main() -> None:
         }
         warm, peer = (1e3 * timed.warm / CALLS for timed in race(calls, 9).values())
         rows.append(
-            [dtype, cold.warm, at_most(cold.warm / base.warm, 6), warm, at_most(warm / peer, 2)]
+            [dtype, cold.warm, at_most(cold.warm / base.warm, 6), warm, at_most(warm / peer, 1)]
         )
     columns = "100 lengths in a new process, s", "of importing JAX", "warm, ms", "of antropy's time"
     table(["", *columns], rows)

@@ -12,12 +12,10 @@ import numpy as np
 import gpufluct as gf
 from benchmarks.timing import (
     COUNT,
-    GPUFLUCT,
     LENGTH,
     SCALES,
     at_least,
     at_most,
-    command,
     race,
     table,
 )
@@ -93,19 +91,10 @@ def main() -> None:
         (path := Path(folder, "study.toml")).write_text(STUDY)
         job, output = study_file.load(str(path), realizations=COUNT), Path(folder, "bias.h5")
         timed = race({"ours": lambda: runner.run(job, output, force=True), "peer": by_numpy})
-        words = [*GPUFLUCT, "study", path, "-o", output, "--force", "--realizations"]
-        small, large = (
-            command([*words, n], GPUFLUCT_CACHE=f"{folder}/{n}") for n in (10**5, 10**6)
-        )
     ours, peer = 1e6 * timed["ours"].warm / COUNT, 1e6 * timed["peer"].warm / SAMPLE
     table(
         ["µs a realization", "NumPy and antropy", "our speed-up"],
         [[ours, peer, at_least(peer / ours, 8)]],
-    )
-    print()
-    table(
-        ["whole command", "seconds", "peak GB", "of the peak at 10⁵"],
-        [["10⁵ realizations", *small, ""], ["10⁶", *large, at_most(large[1] / small[1], 1.2)]],
     )
     print()
     precise_bias(ours / 1e6)

@@ -34,10 +34,20 @@ def race(calls: Mapping[Any, Callable[[], Any]], rounds: int = 5) -> dict[Any, T
     values = {}
     for _ in range(rounds + 1):
         for name, call in calls.items():
+            wait_until_idle()
             start = time.perf_counter()
             values[name] = call()
             seconds[name].append(time.perf_counter() - start)
     return {name: Timed(s[0], float(np.median(s[1:])), values[name]) for name, s in seconds.items()}
+
+
+def wait_until_idle() -> None:
+    """Wait for work that a call left behind, as when XLA frees gigabytes in the background."""
+    for _ in range(200):
+        before = time.process_time()
+        time.sleep(0.005)
+        if time.process_time() - before < 0.001:
+            return
 
 
 def loop(function: Callable[[np.ndarray], Any], x: Iterable[np.ndarray]) -> Callable[[], Any]:
@@ -48,18 +58,18 @@ def noise(count: int = COUNT, length: int = LENGTH) -> np.ndarray:
     return gf.simulate("fgn(hurst=0.7)", length, count)
 
 
-def command(arguments: Sequence[Any], **environment: Any) -> tuple[float, float]:
+def command(words: Sequence[Any], check: bool = True, **environment: Any) -> tuple[float, float]:
     """The seconds and the peak resident gigabytes of a process."""
     # A child starts with its parent's peak, so a small process stands between.
     meter = (
         "import resource, subprocess, sys, time; start = time.perf_counter();"
-        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+        f"subprocess.run(sys.argv[1:], check={check}, stdout=subprocess.DEVNULL);"
         "print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
     env = os.environ | {name: str(value) for name, value in environment.items()}
     env.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
-    words = [sys.executable, "-c", meter, *map(str, arguments)]
-    done = subprocess.run(words, env=env, capture_output=True, text=True, check=False)
+    metered = [sys.executable, "-c", meter, *map(str, words)]
+    done = subprocess.run(metered, env=env, capture_output=True, text=True, check=False)
     if done.returncode:
         sys.exit(done.stderr)
     seconds, peak = map(float, done.stdout.split())
@@ -103,5 +113,8 @@ def noting_theft() -> Iterator[None]:
 def hardware() -> str:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
-    cpu = next((line.split(": ")[1] for line in lines if "model name" in line), platform.machine())
+    facts = {name.strip(): value for name, _, value in (line.partition(": ") for line in lines)}
+    cpu = facts.get("model name", platform.machine())
+    if "cpu family" in facts:  # a virtual machine's model name may not say the generation
+        cpu += f" (family {facts['cpu family']}, model {facts['model']})"
     return f"{devices.describe()}, {cpu}, Python {platform.python_version()}, JAX {jax.__version__}"

@@ -39,19 +39,19 @@ def load_or_compile(
     shortcut = cache.entry(key, device, options, _jax_settings())
     if shortcut is None:
         return None
-    if (known := shortcut.read()) and (compiled := _load(*known, device)):
+    if (known := shortcut.read()) and (compiled := _load(device, *known)):
         return compiled
 
     lowered = lower()
     program = identity.describe((lowered.as_text(), device, options))
     name = hashlib.sha256(program.encode()).hexdigest()[:32]
     known = name, lowered.in_tree, lowered.out_tree
-    compiled = _load(*known, device) or _compile_and_store(lowered, name)
+    compiled = _load(device, *known) or _compile_and_store(lowered, name)
     shortcut.write(known)
     return compiled
 
 
-def _load(name: str, in_tree: Any, out_tree: Any, device: Device) -> Callable[..., Any] | None:
+def _load(device: Device, name: str, in_tree: Any, out_tree: Any) -> Callable[..., Any] | None:
     if (serialized := cache.program_entry(name).read()) is None:
         return None
     try:

@@ -36,7 +36,7 @@ _MIN_PADDED_SIZE = 256
 _CHEAP_PADDING_SAMPLES = 2**20  # these take far less time than a compilation
 _COUNT_BASE = 8  # counts of series are rounded up to its powers
 MAX_SMALL_BATCH = 8  # series
-_MIN_LARGE_BATCH_CALLS = 8
+_MIN_LARGE_BATCH_CALLS = 4
 
 
 class Tiling(NamedTuple):

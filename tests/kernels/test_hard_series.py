@@ -9,6 +9,7 @@ import gpufluct as gf
 from gpufluct.engine import run
 from gpufluct.engine.batches import Dense
 from gpufluct.kernels.measure import Measure
+from gpufluct.kernels.primitives import ops
 from gpufluct.kernels.primitives.choice import Kernel
 from gpufluct.kernels.primitives.loops import one_function
 from gpufluct.kernels.program import Task
@@ -165,3 +166,10 @@ def test_one_function_may_ignore_an_argument():
         return jax.lax.fori_loop(0, 1, lambda _, both: (2 * both[0], both[1] + 1), (x, unused))[0]
 
     assert jax.jit(one_function(doubled))(np.float32([1, 2]), np.int32([3])).tolist() == [2, 4]
+
+
+def test_the_remainder_without_a_division_is_exact():
+    time = np.arange(2**20, dtype=np.int32)
+    remainder = jax.jit(ops.remainder)
+    for divisor in np.int32([1, 2, 3, 7, 41, 1000, 65537, 2**19 - 1]):
+        assert np.array_equal(remainder(time, divisor), time % divisor)

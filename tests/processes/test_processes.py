@@ -104,9 +104,9 @@ def test_wrong_arguments_are_named(arguments, message):
 def test_the_normal_numbers_are_those_of_jax(dtype):
     with jax.enable_x64(dtype == "f8"), jax.threefry_partitionable(True):
         key = jax.random.key(7, impl="threefry2x32")
-        ours = jax.jit(normal, static_argnums=(1, 2))(key, (2, 5001), np.dtype(dtype))
+        ours = jax.jit(normal, static_argnums=(1, 2))(key, (2, 500_001), np.dtype(dtype))
         assert ours.dtype == dtype
-        assert_allclose(ours, jax.random.normal(key, (2, 5001), dtype), 4 * np.finfo(dtype).eps)
+        assert_allclose(ours, jax.random.normal(key, (2, 500_001), dtype), 4 * np.finfo(dtype).eps)
 
 
 @pytest.mark.parametrize(

@@ -197,7 +197,9 @@ class Scene:
     def _centred(self, frames: np.ndarray | slice) -> Pixels:
         """Return some frames' differences from the mean frame, with 0 for a missing sample."""
         with np.errstate(invalid="ignore"):
-            return np.nan_to_num(self._pixels[frames] - self._mean, copy=False, posinf=0, neginf=0)
+            centred = self._pixels[frames] - self._mean
+        centred[~np.isfinite(centred)] = 0
+        return centred
 
     def _sums_for(self, centred: Pixels) -> ShiftSums:
         changes = centred @ self._weights.astype(centred.dtype)

@@ -268,10 +268,11 @@ class Study(Job):
         def summarise_call(call: run.Call) -> tuple[np.ndarray, sums.Sums]:
             plan = prepared.plan_on(call.device)
             first = np.array(realizations[call.rows.start])
-            facts = first, np.array(call.count), true_alpha
+            count = np.array(call.count)
 
             def summarise(measured: Measured) -> Any:
-                known = sums.Known(*facts, *theory.result(), self._keeps_curves)
+                log_f, variance = theory.result()
+                known = sums.Known(first, count, true_alpha, log_f, variance, self._keeps_curves)
                 return call.apply(sums.summarise, plan, measured, call.length, known)
 
             alpha, call_sums = call.measure(prepared.work, summarise)

@@ -58,8 +58,8 @@ def _steps(pivots: Pivots) -> Float[np.ndarray, "window scale tie+2 2*tie"]:
     on_next[:, :, ties:] = pivots.later.mT @ pivots.backward - pivots.earlier.mT
     for k in range(count):
         on_next[k, :, :ties] = roots[k] @ pivots.backward[k]
-        triangle = np.linalg.qr(on_next[k], mode="r")
-        roots[k + 1] = _diagonal_signs(triangle)[..., None] * triangle
+        root: Any = np.linalg.qr(on_next[k], mode="r")
+        roots[k + 1] = _diagonal_signs(root)[..., None] * root
 
     rotation, triangle = np.linalg.qr(on_next, mode="complete")
     rotation[..., :ties] *= _diagonal_signs(triangle)[..., None, :]
@@ -93,7 +93,8 @@ class Sweep:
 
     def added_rss(self, gaps: Vector, pool: Pool) -> Curve:
         """Return ‖Gᵀu‖² at each scale."""
-        forward, step = (getattr(table, "value", table) for table in (self.forward, self.step))
+        tables = self.forward, self.step
+        forward, step = (table.value if isinstance(table, Double) else table for table in tables)
         return _sweep(forward, step, self.entry, pool.first, pool.count, gaps)
 
 
