@@ -15,6 +15,7 @@ from gpufluct.kernels.primitives.ops import dot, keep, root
 from gpufluct.kernels.primitives.rows import Rows, sum_rows
 
 _MAX_MOMENTS = 10
+_MIN_SLOPE = 0.2  # below this, fGn's slope is too low by about 0.05 or more, except with Haar
 
 
 @pytree
@@ -44,6 +45,11 @@ class Wavelet(Method):
 
     and the line through ln F gives each scale the weight 1/ψ′(n/2). Scales are rounded to powers of
     two. The transform is applied to the series itself, and not to its profile.
+
+    The samples serve as the first approximation coefficients, without a prefilter. With two or more
+    moments, the first octaves of an antipersistent noise therefore give too low a slope, even in a
+    long series, and a slope below 0.2 is flagged `AT_LIMIT`. With one moment, fractional Gaussian
+    noise follows its power law at every octave.
 
     Args:
         moments: The number of vanishing moments of the Daubechies wavelet, from 1 to 10. A
@@ -85,7 +91,7 @@ class Wavelet(Method):
 
     @property
     def slope_limits(self) -> tuple[float, float]:
-        return -math.inf, self.moments + 0.4
+        return _MIN_SLOPE if self.moments > 1 else -math.inf, self.moments + 0.4
 
     def plan(self, grid: ScaleGrid) -> Octaves:
         import pywt

@@ -3,6 +3,7 @@
 import antropy
 import numpy as np
 import pytest
+import pywt
 from numpy.testing import assert_allclose
 
 import gpufluct as gf
@@ -35,6 +36,32 @@ def test_a_study_finds_the_exponent_and_the_correction_leaves_no_bias_on_white_n
     assert np.abs(result.bias).max() < 0.05
     from_the_first = result.rmse_from_scale[:, :, 0, 0]
     assert_allclose(from_the_first, result.rmse[:, :, 0, 0], rtol=1e-4)
+
+
+def exact_wavelet_log_curve(hurst, moments, octaves):
+    """ln F of fGn at the scales 2, 4, …, from its autocovariance and each octave's whole filter."""
+    bank, low, curve = pywt.Wavelet(f"db{moments}"), [1], []
+    for octave in range(octaves):
+        spacing = np.eye(2**octave)[0]
+        high, low = (
+            np.convolve(low, np.kron(taps, spacing)) for taps in (bank.rec_hi, bank.rec_lo)
+        )
+        lag = np.abs(np.arange(1 - len(high), len(high)))
+        covariance = np.array([0.5, -1, 0.5]) @ np.abs([lag + 1, lag, lag - 1]) ** (2 * hurst)
+        curve.append(np.log(2 ** (octave + 1) * np.correlate(high, high, "full") @ covariance) / 2)
+    return np.array(curve)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("moments", "bias", "flagged"), [(1, 0, 0), (3, -0.156, 1)])
+def test_wavelets_bias_at_a_small_h_is_its_filters_and_is_flagged(moments, bias, flagged):
+    found = gf.estimate(
+        gf.simulate("fgn(0.1)", 1024, 2000), gf.Wavelet(moments), [4, 8, 16, 32, 64]
+    )
+    exact = exact_wavelet_log_curve(0.1, moments, 6)[1:]
+    assert_allclose(np.log(found.fluctuation).mean(0), exact, atol=0.02)
+    assert found.hurst.mean() - 0.1 == pytest.approx(bias, abs=0.01)
+    assert set(found.flags) == {flagged * gf.Flag.AT_LIMIT}
 
 
 def test_wavelet_rounds_scales_and_is_blind_to_a_parabola(rng):
