@@ -51,9 +51,9 @@ def surface(
             ``"4:64:10"``. By default they reach a quarter of the image's shorter side.
         kind: ``"noise"`` suits a texture. It takes the running sum of each square along both axes,
             and fits a + b·i + c·j + d·i·j, where i and j are the row and the column. Then
-            F ∝ N^(2H) and α = H, which is ½ for white noise. ``"walk"`` suits a map of heights, and
-            fits a plane to the pixels themselves. Then F ∝ N^H and α = H + 1, and the fractal
-            dimension is 3 − H.
+            F ∝ N^(2H) and α = H, which is ½ for white noise. The term in i·j makes H independent
+            of the image's mean. ``"walk"`` suits a map of heights, and fits a plane to the pixels
+            themselves. Then F ∝ N^H and α = H + 1, and the fractal dimension is 3 − H.
         fit: ``(low, high)``, to fit only the scales in that range.
 
     Returns:

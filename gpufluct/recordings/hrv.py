@@ -143,7 +143,8 @@ def hrv(
             and the total.
         detrend: λ of smoothness priors, such as 500. That slow trend is removed before the short
             and the long α are estimated, and no other feature changes. It removes much of what
-            the long α measures.
+            the long α measures. λ applies to the intervals resampled at 4 Hz, so it removes more
+            than the same λ does in a program that applies it beat by beat.
 
     Returns:
         A `Labelled` result with these arrays. Its ``to_pandas()`` has a column for each feature.

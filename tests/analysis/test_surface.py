@@ -17,6 +17,18 @@ def test_it_is_its_definition(kind, rng, kernel):
     assert_allclose(gf.surface(images, [3, 7], kind=kind).fluctuation, expected, rtol=1e-9)
 
 
+def test_white_noise_gives_the_closed_form_whatever_its_mean(rng):
+    # Along one axis, the running sum has the power N(N + 1)/2, and a line leaves (N² − 4)/15 of it.
+    # With the term in i·j, the fit is the product of two such lines.
+    side = np.array(SCALES)
+    whole = side * (side + 1) / 2
+    expected = (whole**2 - (whole - (side**2 - 4) / 15) ** 2) / side**2
+    images = rng.normal(size=(40, 64, 64)).astype("f4")
+    centred, raised = (gf.surface(images + mean, SCALES).fluctuation for mean in (0, 10))
+    assert_allclose(np.mean(centred**2, axis=0), expected, rtol=0.05)
+    assert_allclose(raised, centred, rtol=1e-5)
+
+
 def correlated(covariance, count, rng):
     values, vectors = np.linalg.eigh(covariance)
     return (vectors * np.sqrt(values.clip(0))) @ rng.normal(size=(len(values), count))

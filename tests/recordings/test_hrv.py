@@ -78,6 +78,17 @@ def test_features_agree_with_neurokit():
     assert gf.estimate(x, "dfa", range(16, 65)).alpha == pytest.approx(peer)
 
 
+def test_neurokit_differs_by_leaving_out_the_windows_that_a_line_fits_exactly():
+    neurokit = pytest.importorskip("neurokit2")
+    x = 800 + 8 * np.round(gf.simulate("fgn(0.9)", 1500, dtype=float)[0])  # as if timed at 125 Hz
+    scales = np.arange(4, 17)
+    ours = gf.hrv(x, "dfa").to_pandas()["dfa short"].item()
+    assert neurokit.fractal_dfa(x, scale=scales, overlap=False)[0] < ours - 0.01
+    jittered = x + np.random.default_rng(0).normal(0, 0.03, len(x))
+    peer = neurokit.fractal_dfa(jittered, scale=scales, overlap=False)[0]
+    assert peer == pytest.approx(ours, abs=0.001)
+
+
 def test_units_cleaning_and_a_reference(cli, rng):
     x = np.round(800 + 30 * rng.normal(size=400))
     np.savetxt("rest.txt", x / 1000)

@@ -24,6 +24,25 @@ def test_half_the_power_is_kept_at_0_035_hz_whatever_the_heart_rate(mean):
     assert kept[500:-500].var() / rr.var() == pytest.approx(0.5, abs=0.01)
 
 
+@pytest.mark.slow
+def test_the_short_alpha_is_neurokits_once_lambda_has_the_same_meaning():
+    def ours(lam):
+        return gf.hrv(rr, "dfa", detrend=lam).to_pandas()["dfa short"].item()
+
+    def theirs(x):
+        return neurokit2.fractal_dfa(x, scale=np.arange(4, 17), overlap=False)[0]
+
+    rr = 800 + 20 * gf.simulate("arfima(d=0.4, ar=0.5)", 1000, dtype=float)[0]
+    times = rr.cumsum() / 1000
+    even, even_times, _ = neurokit2.intervals_process(rr, times, True, interpolation_rate=4)
+    trend = even - neurokit2.signal_detrend(even, "tarvainen2002", regularization=500)
+    assert ours(500) == pytest.approx(theirs(rr - np.interp(times, even_times, trend)), abs=0.001)
+
+    by_beat = theirs(neurokit2.signal_detrend(rr, "tarvainen2002", regularization=500))
+    assert ours(500) < by_beat - 0.05
+    assert ours(500 * (4 * rr.mean() / 1000) ** 2) == pytest.approx(by_beat, abs=0.004)
+
+
 def test_detrending_keeps_a_slow_swing_from_moving_alpha(rng, cli):
     rr = 800 + 5 * rng.normal(size=1000)
     np.savetxt("rr.txt", rr + 150 * np.sin(np.arange(1000) / 40))
