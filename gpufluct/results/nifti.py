@@ -12,6 +12,7 @@ from gpufluct.results.store import Store
 
 _SPATIAL_DIMS = nifti.DIMS[:3]
 _MAX_DESCRIPTION_BYTES = 79
+_MAX_NIFTI_1_SIDE = 2**15 - 1
 
 
 def to_image(result: Store, name: str) -> Any:
@@ -31,7 +32,7 @@ def to_image(result: Store, name: str) -> Any:
     to_input = _voxels_to_input(result)
     affine = np.reshape(attrs["affine"], (4, 4)) @ to_input
     qform = np.reshape(attrs["qform"], (4, 4)) @ to_input
-    image = nifti.library().Nifti1Image(np.array(values), affine)
+    image = _image_class(attrs.get("nifti_version", 1), values.shape)(np.array(values), affine)
     if attrs["sform_code"] or attrs["qform_code"]:
         image.set_qform(qform, int(attrs["qform_code"]))
         image.set_sform(affine, int(attrs["sform_code"]))
@@ -46,6 +47,13 @@ def save(result: Store, path: Path, name: str) -> None:
     """Write one array of a map as a gzipped NIfTI."""
     with files.atomic_write(path) as temporary:
         temporary.write_bytes(gzip.compress(to_image(result, name).to_bytes(), mtime=0))
+
+
+def _image_class(version: int, shape: tuple[int, ...]) -> Any:
+    """Return nibabel's class for the input's version of NIfTI, or for one that fits the shape."""
+    is_surface = shape[1:3] == (1, 1)  # FreeSurfer has a way to store a long one in NIfTI-1
+    fits = max(shape[1:] if is_surface else shape) <= _MAX_NIFTI_1_SIDE
+    return nifti.library().Nifti1Image if version == 1 and fits else nifti.library().Nifti2Image
 
 
 def _voxels_to_input(result: Store) -> np.ndarray:

@@ -46,7 +46,7 @@ def from_image(image: Any, name: str) -> Stored:
         )
     header = image.header
     step = float(header.get_zooms()[_TIME_AXIS])
-    unit = header.get_xyzt_units()[1] if hasattr(header, "get_xyzt_units") else ""
+    unit = _units(header)[1]
     seconds_per_unit = seconds_in("us" if unit == "usec" else unit)
     coords = {}
     if seconds_per_unit and step > 0:
@@ -93,18 +93,30 @@ def placed_mask(
 
 
 def geometry(image: Any) -> dict[str, Any]:
-    """Return the fields of an image's header that place its voxels in space."""
+    """Return the fields of an image's header that place its voxels in space, and its version."""
     header = image.header
     affine = header.get_best_affine() if image.affine is None else image.affine
     if not hasattr(header, "get_qform"):  # another format, such as MGH
         header = library().Nifti1Image(np.zeros((1, 1, 1)), affine).header
-    return {
+    try:
+        qform, qform_code = header.get_qform(), int(header["qform_code"])
+    except (ValueError, library().spatialimages.HeaderDataError):  # the sform places the voxels
+        qform, qform_code = affine, 0
+    fields = {
         "affine": affine.ravel().tolist(),
         "sform_code": int(header["sform_code"]),
-        "qform": header.get_qform().ravel().tolist(),
-        "qform_code": int(header["qform_code"]),
-        "space_unit": header.get_xyzt_units()[0],
+        "qform": qform.ravel().tolist(),
+        "qform_code": qform_code,
+        "space_unit": _units(header)[0],
     }
+    return fields | ({"nifti_version": 2} if isinstance(header, library().Nifti2Header) else {})
+
+
+def _units(header: Any) -> tuple[str, str]:
+    """Return the units of space and of time, each of which may be "unknown"."""
+    code = int(header["xyzt_units"]) if hasattr(header, "get_xyzt_units") else 0
+    names = library().nifti1.unit_codes.label
+    return names.get(code & 0x07, "unknown"), names.get(code & 0x38, "unknown")
 
 
 def lie_alike(one: dict[str, Any], other: dict[str, Any]) -> bool:
