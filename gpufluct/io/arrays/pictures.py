@@ -10,7 +10,7 @@ from gpufluct.io.formats import Format
 
 def read(path: Path, entry: Format, channel: str | None = None) -> np.ndarray:
     """Return one channel of an image, of shape (y, x)."""
-    return select_channel(path, _decode(path, entry), channel)
+    return _select_channel(path, _decode(path, entry), channel)
 
 
 def read_labels(path: Path, entry: Format) -> np.ndarray:
@@ -52,7 +52,7 @@ def _decode(path: Path, entry: Format) -> np.ndarray:
     return np.atleast_3d(pixels)
 
 
-def select_channel(path: Path, pixels: np.ndarray, channel: str | None) -> np.ndarray:
+def _select_channel(path: Path, pixels: np.ndarray, channel: str | None) -> np.ndarray:
     """Return one channel of (y, x, channel) pixels, given its number from 1.
 
     ``channel`` may be ``None`` only if there is just one.
@@ -63,6 +63,11 @@ def select_channel(path: Path, pixels: np.ndarray, channel: str | None) -> np.nd
             f"{path} is a colour picture. If its colours stand for temperatures, export the "
             f"camera's raw data instead; otherwise choose with `channel`, from 1 to {count}"
         )
-    if channel is not None and not (channel.isdecimal() and 1 <= int(channel) <= count):
+    return pixels[:, :, 0 if channel is None else channel_index(path, channel, count)]
+
+
+def channel_index(path: Path, channel: str, count: int) -> int:
+    """Return the index from 0 of one of ``count`` channels, given its number from 1."""
+    if not (channel.isdecimal() and 1 <= int(channel) <= count):
         raise ValueError(f"`channel={channel!r}` must be from 1 to {count} for {path}")
-    return pixels[:, :, int(channel or 1) - 1]
+    return int(channel) - 1

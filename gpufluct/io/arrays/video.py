@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpufluct.io import extras, formats
-from gpufluct.io.arrays import pictures
+from gpufluct.io.arrays import pictures, yuv
 from gpufluct.io.arrays.stack import Frames
 from gpufluct.io.timing import Times
 
@@ -25,7 +25,7 @@ class Video(Frames):
     def __init__(self, path: Path, channel: str | None) -> None:
         self._av = extras.library("av", "video")
         self._path = path
-        self._channel = channel
+        self._index = None if channel is None else pictures.channel_index(path, channel, 3)
         with formats.reading(path, formats.VIDEO), self._opened() as file:
             if not file.streams.video:
                 raise ValueError("it has no pictures")
@@ -81,7 +81,14 @@ class Video(Frames):
                 size = size or (frame.width, frame.height)
                 if frame.is_corrupt or (frame.width, frame.height) != size:
                     raise ValueError(f"the frame at {frame.time} s is damaged, or of another size")
-                yield frame.to_ndarray(format=self._pixel_format)
+                yield self._pixels(frame)
+
+    def _pixels(self, frame: Any) -> np.ndarray:
+        """Return the brightness of a decoded frame, or its chosen channel."""
+        if yuv.has_luma(frame):
+            return yuv.luma(frame) if self._index is None else yuv.colour(frame, self._index)
+        pixels = frame.to_ndarray(format=self._pixel_format)
+        return pixels if self._index is None else pixels[..., self._index]
 
     def _frame(self, number: int) -> np.ndarray:
         with self._lock:
@@ -93,4 +100,4 @@ class Video(Frames):
             raise ValueError(
                 f"{self.name} is damaged or cut short before frame {number}; add `stop={number}`"
             )
-        return pictures.select_channel(self._path, np.atleast_3d(pixels), self._channel)
+        return pixels

@@ -98,7 +98,7 @@ def test_lossy_video_is_warned_of(name, codec, tmp_path):
     path = film(tmp_path / name, np.repeat(TYX, 5, 0), codec, "yuv420p")
     stack = opened(path)
     with av.open(str(path)) as file:
-        expected = [frame.to_ndarray(format="gray") for frame in file.decode(video=0)]
+        expected = [frame.to_ndarray()[:16] for frame in file.decode(video=0)]  # the Y plane
     assert_array_equal(stack.read(ALL), expected)
     (warning,) = stack.about.warnings
     assert "lossy" in warning
