@@ -6,7 +6,7 @@ import glob
 import itertools
 import os
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 import numpy as np
@@ -45,10 +45,13 @@ def may_be_data(path: Path) -> bool:
     return not _NOT_DATA.match(path.name)
 
 
-def expand(source: Path, suffixes: Collection[str]) -> list[Path]:
+def expand(
+    source: Path, suffixes: Collection[str], also: Callable[[Path], bool] = lambda path: False
+) -> list[Path]:
     """Return a file itself, or the files with these suffixes in a folder or a glob.
 
-    They come in natural order. Hidden files and notes, such as a README, are left out.
+    They come in natural order. Hidden files and notes, such as a README, are left out. A file
+    with another suffix is taken if ``also`` accepts it.
     """
     if source.is_dir() and not formats.is_zarr(source):
         candidates = list(source.iterdir())
@@ -58,7 +61,9 @@ def expand(source: Path, suffixes: Collection[str]) -> list[Path]:
         candidates = [Path(match) for match in glob.glob(str(source))]  # noqa: PTH207 (may be absolute)
     else:
         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(source))
-    wanted = [p for p in candidates if formats.suffix(p) in suffixes and may_be_data(p)]
+    wanted = [
+        p for p in candidates if may_be_data(p) and (formats.suffix(p) in suffixes or also(p))
+    ]
     files = sorted((p for p in wanted if p.is_file() or formats.is_zarr(p)), key=natural)
     if not files:
         raise ValueError(f"{source} has no files of type {', '.join(sorted(suffixes))}")

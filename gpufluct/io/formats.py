@@ -90,6 +90,16 @@ class Format:
 
     They are never overwritten, and are not read again as files by themselves.
     """
+    claims: Reader | None = None
+    """A function that recognises a file with neither a fixed suffix nor fixed first bytes.
+
+    It is ``(path) -> bool``, and is asked about files that would otherwise be read as text.
+    """
+    parts: Reader | None = None
+    """A function that lists the files of a recording, given any one of them: ``(path) -> list``.
+
+    A folder or a glob of those files is opened with `frames`, and not as one frame to a file.
+    """
     companion_suffixes: str = ""
     """The suffixes of companions that stand for the main file of the same name, if it exists."""
 
@@ -198,13 +208,19 @@ POLAR = register(
     )
 )
 WFDB = register(
-    Format("a WFDB record", ".hea", series=Reader("gpufluct.io.series.signals:read_wfdb"))
+    Format(
+        "a WFDB record",
+        ".hea",
+        series=Reader("gpufluct.io.series.signals:read_wfdb"),
+        claims=Reader("gpufluct.io.series.wfdb_files:is_signal_file"),
+    )
 )
 ANNOTATIONS = register(
     Format(
         "a WFDB annotation file",
         ".atr .qrs .wqrs .sqrs .gqrs",
         series=Reader("gpufluct.io.series.signals:read_annotations", "beats"),
+        claims=Reader("gpufluct.io.series.wfdb_files:is_annotation_file"),
     )
 )
 EDF = register(
@@ -267,12 +283,16 @@ FIT = register(
 TIFF = register(
     Format(
         "a TIFF image",
-        ".tif .tiff",
+        ".tif .tiff .btf .tf2 .tf8",
         rb"II[*+]\0|MM\0[*+]",
         frames=Reader("gpufluct.io.arrays.tiff:Tiff", "dataset", "time_axis", "channel", "plane"),
         frame_files=Reader("gpufluct.io.frames:open_single_frames", "channel"),
+        parts=Reader("gpufluct.io.arrays.tiff_files:parts"),
         folder_group=ONE_FRAME_EACH,
     )
+)
+OME_COMPANION = register(
+    Format("the companion of an OME-TIFF", ".ome", frames=TIFF.frames, in_frame_folders=False)
 )
 PNG = register(
     Format(
@@ -474,6 +494,8 @@ def detect(path: Path) -> Format:
         head = file.read(_HEAD_BYTES)
     if entry.suffix_is_ambiguous:
         entry = _by_first_bytes(head) or entry
+    if entry is TEXT and path.suffix.lower() not in _COMPRESSED_SUFFIXES:
+        entry = next((other for other in FORMATS if other.claims and other.claims(path)), TEXT)
     if entry.may_be_foreign:
         foreign.refuse(str(path), head)
     return entry

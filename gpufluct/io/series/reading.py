@@ -5,13 +5,12 @@ from pathlib import Path
 
 from gpufluct.io import folders, formats
 from gpufluct.io.missing import blank
-from gpufluct.io.series import signals
+from gpufluct.io.series import wfdb_files
 from gpufluct.io.series.record import Record, Selection
 from gpufluct.io.text.lines import STDIN
 
-# A WFDB record consists of several files with one stem. These can stand for it, the best first.
-_WFDB_FORMATS = formats.ANNOTATIONS, formats.WFDB
-_WFDB_SUFFIXES = formats.suffixes(*_WFDB_FORMATS) | {".dat"}
+_BEAT_SUFFIXES = formats.suffixes(formats.ANNOTATIONS)
+_WFDB_SUFFIXES = _BEAT_SUFFIXES | {".hea", ".dat"}
 
 
 def files(sources: Sequence[Path]) -> list[Path]:
@@ -55,8 +54,9 @@ def everything_read(paths: Sequence[Path]) -> list[Path]:
     """
     touched = [Path("/dev/stdin") if path == STDIN else path for path in paths]
     for path in paths:
-        if path.suffix.lower() in _WFDB_SUFFIXES and (header := path.with_suffix(".hea")).is_file():
-            touched += signals.record_files(header)
+        has_header = path.suffix and (header := path.with_suffix(".hea")).is_file()
+        if has_header and _is_of_wfdb_record(path):
+            touched += wfdb_files.record_files(header)
         touched += formats.companions(path)
     return touched
 
@@ -65,7 +65,7 @@ def _expand(source: Path) -> list[Path]:
     if source == STDIN:
         return [source]
     entries = [entry for entry in formats.FORMATS if entry.holds_series]
-    paths = folders.expand(source, formats.suffixes(*entries))
+    paths = folders.expand(source, formats.suffixes(*entries), _has_other_annotator)
     if paths == [source]:
         return paths
     # Files of named arrays are a last resort: results are HDF5, and often lie beside the data.
@@ -93,20 +93,34 @@ def _without_companions(paths: list[Path]) -> list[Path]:
     return [path for path in kept if not parts or path.resolve() not in parts]
 
 
+def _has_other_annotator(path: Path) -> bool:
+    """Return whether a file holds WFDB annotations, under a suffix that does not say so."""
+    return formats.by_suffix(path) is formats.TEXT and wfdb_files.is_annotation_file(path)
+
+
+def _is_of_wfdb_record(path: Path) -> bool:
+    """Return whether a file is of a kind that WFDB records have."""
+    is_usual = path.suffix.lower() in _WFDB_SUFFIXES
+    return is_usual or wfdb_files.is_signal_file(path) or _has_other_annotator(path)
+
+
 def _one_file_per_wfdb_record(paths: list[Path]) -> list[Path]:
-    """Keep a WFDB record's annotations, or else its header, and drop its other files."""
+    """Keep the file that stands best for each WFDB record, and drop its other files."""
+
+    def rank(path: Path) -> tuple[int, Path]:
+        """Prefer the usual annotators of beats, and then signals, as others may mark anything."""
+        suffix = path.suffix.lower()
+        if suffix == ".hea":
+            return 2 if wfdb_files.has_signals(path) else 4, path
+        if suffix == ".dat" or wfdb_files.is_signal_file(path):
+            return 5, path
+        return 0 if suffix in _BEAT_SUFFIXES else 1 if suffix == ".ecg" else 3, path
+
+    members = set(filter(_is_of_wfdb_record, paths))
     best_by_stem: dict[Path, Path] = {}
-    for entry in _WFDB_FORMATS:
-        suffixes = formats.suffixes(entry)
-        for path in sorted(path for path in paths if path.suffix.lower() in suffixes):
-            best_by_stem.setdefault(path.with_suffix(""), path)
+    for path in sorted(members, key=rank):
+        best_by_stem.setdefault(path.with_suffix(""), path)
     headers = [path for path in paths if path.suffix.lower() == ".hea"]
-    segments = {segment for header in headers for segment in signals.segments(header)}
-
-    def is_kept(path: Path) -> bool:
-        stem = path.with_suffix("")
-        if path.suffix.lower() not in _WFDB_SUFFIXES or stem not in best_by_stem:
-            return True
-        return best_by_stem[stem] == path and path not in segments
-
-    return list(filter(is_kept, paths))
+    segments = {segment for header in headers for segment in wfdb_files.segments(header)}
+    best = set(best_by_stem.values()) - segments
+    return [path for path in paths if path in best or path not in members]

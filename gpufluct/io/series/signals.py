@@ -13,6 +13,7 @@ import numpy as np
 
 from gpufluct.io import extras, formats, grid, words
 from gpufluct.io.formats import Format
+from gpufluct.io.series import wfdb_files
 from gpufluct.io.series.record import Record, Selection
 from gpufluct.io.words import Description
 
@@ -55,33 +56,18 @@ def read_wfdb(path: Path, selection: Selection) -> list[Record]:
     return records
 
 
-def segments(header: Path) -> list[Path]:
-    """Return the headers of the segments of a multi-segment record, or none for a plain record."""
-    first, *rest = _first_words(header) or [""]
-    return [header.parent / f"{name}.hea" for name in rest] if "/" in first else []
-
-
-def record_files(header: Path) -> list[Path]:
-    """Return a record's headers, and the signal files that they name."""
-    headers = [header, *filter(Path.is_file, segments(header))]
-    return headers + [part.parent / name for part in headers for name in _first_words(part)[1:]]
-
-
-def _first_words(header: Path) -> list[str]:
-    """Return the first word of each line of a header, apart from comments."""
-    lines = header.read_text(errors="replace").splitlines()
-    return [line.split()[0] for line in lines if line.split() and line[0] != "#"]
-
-
 def read_annotations(path: Path, selection: Selection, normal_only: bool) -> list[Record]:
     """Return the intervals in ms between the beats of a WFDB annotation file, as one record.
 
     With ``normal_only``, keep only the intervals between two beats that are labelled N.
     """
+    wfdb_files.check_annotations(path)
     annotations = _call_wfdb("rdann", path, extension=path.suffix[1:])
     if not annotations.fs:
         raise ValueError(f"{path} does not give its sampling rate; put {path.stem}.hea beside it")
     is_beat = np.isin(annotations.symbol, _BEAT_LABELS)
+    if not is_beat.any():
+        raise ValueError(f"{path} marks no beats; give the record's file of beat annotations")
     is_normal = np.array(annotations.symbol)[is_beat] == "N"
     seconds = annotations.sample[is_beat] / annotations.fs
     intervals = 1000 * np.diff(seconds)
