@@ -24,6 +24,7 @@ _ENDS_AFTER_NUMBER = re.compile(rb"[\s;|]\0*\Z")
 """The end of a text file whose last number is followed by white space or a separator."""
 _ENDS_IN_NUMBER = re.compile(rb"[\d.,-]\0*\Z")
 """The end of a text file that stops within a number, and so may have been cut short."""
+_FILES_CHECKED_FOR_LOSS = 8
 
 
 def open_single_frames(name: str, paths: list[Path], **options: Any) -> Stack:
@@ -31,13 +32,25 @@ def open_single_frames(name: str, paths: list[Path], **options: Any) -> Stack:
     open_stack = formats.detect(paths[0]).frames
     assert open_stack is not None
 
+    spread = np.unique(np.linspace(0, len(paths) - 1, _FILES_CHECKED_FOR_LOSS).astype(int))
+    samples = (open_stack(paths[k], **options).about for k in spread)
+    lossy = next((about for about in samples if about.attrs.get("lossy")), None)
+
     def read(path: Path) -> np.ndarray:
         stack = open_stack(path, **options)
         if stack.shape[0] > 1:
             raise ValueError(f"{path} holds {stack.shape[0]} frames; map each such stack by itself")
+        if stack.about.attrs.get("lossy") and not lossy:
+            raise ValueError(
+                f"{path} has lossy compression, unlike {paths[0].name}; export all the frames alike"
+            )
         return stack.read(ALL)[0]
 
-    return _BinaryFrames(name, paths, read)
+    frames = _BinaryFrames(name, paths, read)
+    if lossy:
+        frames.about.attrs["lossy"] = True
+        frames.about.warnings += lossy.warnings
+    return frames
 
 
 def open_text_files(

@@ -82,11 +82,16 @@ class Recording:
 
             self.allow_only(entry.name, *formats.ARRAY_OPTIONS)
             return containers.open_stack(self.source, paths, self.dataset, self.time_axis)
-        if entry.frames and self._is_in_one_file(paths, entry):
-            self.allow_only(entry.name, *entry.frames.options)
-            return entry.frames(paths[0], **self._options_for(entry.frames))
-        paths = folders.sequence(paths)
-        entry = formats.detect(paths[0])  # the first file may have been a stray in another format
+        if not self._is_one_recording(paths, entry):
+            listed, paths = paths, folders.sequence(paths)
+            entry = formats.detect(paths[0])  # the first file may have been a stray
+            if len(paths) == len(listed) or not _are_parts(paths, entry):
+                return self._open_frame_files(paths, entry)
+        assert entry.frames is not None
+        self.allow_only(entry.name, *entry.frames.options)
+        return entry.frames(paths[0], **self._options_for(entry.frames))
+
+    def _open_frame_files(self, paths: list[Path], entry: Format) -> Stack:
         if not entry.frame_files:
             raise ValueError(
                 f"{paths[0]} is {entry.name}, which cannot be one frame of a folder; name that "
@@ -102,13 +107,23 @@ class Recording:
             if value is not None and name not in ("source", *options):
                 raise ValueError(f"`{name}` does not apply to {what}; leave it out")
 
-    def _is_in_one_file(self, paths: list[Path], entry: Format) -> bool:
+    def _is_one_recording(self, paths: list[Path], entry: Format) -> bool:
+        """Return whether the first file stands for the whole recording, and not for one frame."""
+        if not entry.frames:
+            return False
         if paths == [Path(self.source)]:
             return True
-        return len(paths) == 1 and entry.folder_group != formats.ONE_FRAME_EACH
+        is_alone = len(paths) == 1 and entry.folder_group != formats.ONE_FRAME_EACH
+        return is_alone or _are_parts(paths, entry)
 
     def _options_for(self, reader: Reader) -> dict[str, Any]:
         return {name: getattr(self, name) for name in reader.options}
+
+
+def _are_parts(paths: list[Path], entry: Format) -> bool:
+    """Return whether these files all belong to one recording that spans several files."""
+    parts = {part.resolve() for part in entry.parts(paths[0])} if entry.parts else set()
+    return len(parts) > 1 and all(path.resolve() in parts for path in paths)
 
 
 def holds_frames(source: Path, dataset: str | None = None) -> bool:

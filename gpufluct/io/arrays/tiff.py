@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from gpufluct.io import formats, limits, words
+from gpufluct.io.arrays import tiff_clock, tiff_files, tiff_loss
 from gpufluct.io.arrays.raw import RawFrames
 from gpufluct.io.arrays.stack import Box, Stack
 from gpufluct.io.missing import blank
@@ -24,7 +25,10 @@ _UNKNOWN_AXES = "QI"
 
 
 class Tiff(Stack):
-    """A TIFF file as a recording. `gpufluct.io.recording.Recording` describes the options."""
+    """A TIFF file as a recording, with any other files that hold its planes.
+
+    `gpufluct.io.recording.Recording` describes the options.
+    """
 
     def __init__(
         self,
@@ -34,15 +38,14 @@ class Tiff(Stack):
         channel: str | None = None,
         plane: str | None = None,
     ) -> None:
-        import tifffile
-
+        self._file, ome = tiff_files.open_whole(path)
         with formats.reading(path, formats.TIFF):
-            self._file = tifffile.TiffFile(path)
-            self._check_whole()
             all_series = self._file.series
         chosen = _choose_series(path, all_series, dataset)
         self._series = chosen
         self._is_joined = len(chosen) > 1
+        self._keyframes = tiff_files.keyframes(chosen)
+        _check_alike(path, self._keyframes)
         axes, shape = chosen[0].axes, chosen[0].shape
         if self._is_joined and len(_stack_sizes(chosen[0])) == 0:
             axes, shape = "I" + axes, (len(chosen), *shape)
@@ -59,7 +62,8 @@ class Tiff(Stack):
         self._stored_type = np.dtype(chosen[0].dtype)
         self._missing = _nodata(chosen[0].keyframe)
         dtype = blank(np.zeros(0, self._stored_type), self._missing).dtype
-        super().__init__(str(path), [path], (frames, *sides), dtype)
+        sources = _distinct([*(ome.files if ome else []), path, *self._keyframes])
+        super().__init__(str(path), sources, (frames, *sides), dtype)
         self._lock = threading.Lock()
 
         if time is not None:
@@ -67,9 +71,21 @@ class Tiff(Stack):
         if len(all_series) > len(chosen):
             self.about.taken.insert(0, f"series {all_series.index(chosen[0]) + 1}")
             self.about.skipped.append(f"{len(all_series) - len(chosen)} other series")
-        if chosen[0].keyframe.compression.name in ("JPEG", "OJPEG"):
-            self.about.attrs["lossy"] = True
-            self.about.warnings.append("its JPEG compression is lossy, which changes H")
+        if len(self._keyframes) > 1:
+            self.about.taken.append(f"in {len(self._keyframes):,} files")
+        if ome and ome.absent:
+            self.about.warnings.append(
+                f"its series in {words.some(ome.absent)} are missing, and are not counted"
+            )
+        held = {axes[axis]: at for axis, at in self._fixed.items()}
+        with formats.reading(path, formats.TIFF):
+            if loss := tiff_loss.warning(chosen):
+                self.about.attrs["lossy"] = True
+                self.about.warnings.append(loss)
+            if time is not None and (
+                times := tiff_clock.frame_times(self._file, ome, chosen, axes[time], frames, held)
+            ):
+                self.about.set_clock(times)
 
     def __del__(self) -> None:
         if hasattr(self, "_file"):  # a TiffFile refers to itself, and would stay open
@@ -86,23 +102,36 @@ class Tiff(Stack):
         return block[None] if self._time is None else block
 
     def direct(self) -> Stack:
-        is_native = self._stored_type.newbyteorder(self._file.byteorder).isnative
+        is_native = self._type_in_file.isnative
         is_whole_frames = self._time == 0 and not self._fixed and not self._missing
         offsets = self._frame_offsets() if is_native and is_whole_frames else None
         if offsets is None:
             return self
-        file = self.sources[0].open("rb")
+        (path,) = self._keyframes
+        file = path.open("rb")
         return RawFrames(self.name, self.sources, file, offsets, self.shape[1:], self.dtype)
 
+    @property
+    def _type_in_file(self) -> np.dtype:
+        """The type of the samples with its byte order, if all lie in one file."""
+        return self._stored_type.newbyteorder(self._series[0].keyframe.parent.byteorder)
+
+    @functools.cached_property
+    def _offset(self) -> int | None:
+        """Where the samples begin, if they lie uncompressed in one piece of one file."""
+        if self._is_joined or len(self._keyframes) > 1:
+            return None
+        return self._series[0].dataoffset
+
     def _frame_offsets(self) -> Sequence[int] | None:
-        """Return where each frame begins, if all lie in this file, uncompressed and unbroken."""
+        """Return where each frame begins, if all lie in one file, uncompressed and unbroken."""
         first = self._series[0]
         frame_size = math.prod(self.shape[1:])
-        if first.is_multifile:
+        if len(self._keyframes) > 1:
             return None
-        if first.dataoffset and not self._is_joined:
+        if self._offset:
             step = frame_size * self.dtype.itemsize
-            return range(first.dataoffset, first.dataoffset + first.nbytes, step)
+            return range(self._offset, self._offset + first.nbytes, step)
         if first.keyframe.size != frame_size or len(self._pages) != self.shape[0]:
             return None
         offsets = []
@@ -118,9 +147,9 @@ class Tiff(Stack):
         """Read a box whose axes are in the file's order."""
         first = self._series[0]
         # ImageJ writes a stack of over 4 GB with one page header for all its frames.
-        if first.dataoffset and not self._is_joined:
-            dtype = self._stored_type.newbyteorder(self._file.byteorder)
-            mapped = np.memmap(self.name, dtype, "r", first.dataoffset, self._stored_shape)
+        if self._offset:
+            (path,) = self._keyframes
+            mapped = np.memmap(path, self._type_in_file, "r", self._offset, self._stored_shape)
             return mapped[box].astype(self._stored_type)
         outer = next(
             count
@@ -144,26 +173,30 @@ class Tiff(Stack):
         """Decode a page. The last one is cached, since it may hold many frames."""
         if getattr(self, "_last", (None,))[0] != number:
             series, key = self._pages[number]
-            if series[key] is None:
+            if (page := series[key]) is None or not any(page.dataoffsets):
                 raise ValueError(f"plane {number + 1} is missing; restore the file that holds it")
-            self._last: tuple[int, np.ndarray] = number, self._file.asarray(key, series=series)
+            with tiff_files.handle_of(page):
+                self._last: tuple[int, np.ndarray] = number, page.asarray()
         return self._last[1]
 
-    def _check_whole(self) -> None:
-        """Check that the file is not cut short. tifffile accepts a broken chain of pages."""
-        file, count = self._file, len(self._file.pages)
-        handle, last = file.filehandle, file.pages[count - 1]
-        handle.seek(file.pages.next_page_offset or 0)
-        ended = handle.read(file.tiff.offsetsize) == bytes(file.tiff.offsetsize)
-        end = max(map(sum, zip(last.dataoffsets, last.databytecounts, strict=True)))
-        if count == 1:  # the pages that a header promises may follow its own
-            series, declared_count = file.series[0], (file.imagej_metadata or {}).get("images", 1)
-            end += (declared_count // series.keyframe.samplesperpixel - 1) * sum(
-                last.databytecounts
+
+def _distinct(paths: list[Path]) -> list[Path]:
+    """Return the paths, leaving out any that leads to the same file as an earlier one."""
+    by_file: dict[Path, Path] = {}
+    for path in paths:
+        by_file.setdefault(path.resolve(), path)
+    return list(by_file.values())
+
+
+def _check_alike(path: Path, keyframes: dict[Path, Any]) -> None:
+    """Check that the planes in all the files have one size and one type."""
+    (first, model), *others = keyframes.items()
+    for other, page in others:
+        if (page.shape, page.dtype) != (model.shape, model.dtype):
+            raise ValueError(
+                f"{path} has planes of {limits.shown(page.shape)} {page.dtype} in {other.name}, "
+                f"but of {limits.shown(model.shape)} {model.dtype} in {first.name}; export it again"
             )
-            end = max(end, series.dataoffset + series.nbytes if series.dataoffset else 0)
-        if not ended or end > handle.size:
-            raise ValueError("it is cut short; copy or export it again")
 
 
 def _is_in_one_piece(page: Any) -> bool:
