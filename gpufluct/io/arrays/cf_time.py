@@ -18,8 +18,15 @@ _MIXED = "gregorian"
 """The calendar that CF calls standard, which is Julian before the reform of October 1582."""
 _REFORM = -141427 * DAY
 """The start of 1582-10-15, in seconds since 1970."""
-_SYNONYMS = {"standard": _MIXED, "": _MIXED, "360": "360_day", "365": "noleap"}
-_SYNONYMS |= {"365_day": "noleap", "no_leap": "noleap", "366_day": "all_leap"}
+_SPELLINGS = {
+    _MIXED: r"(standard|gregorian)?",
+    "proleptic_gregorian": r"prolepticgregorian",
+    "noleap": r"noleap|365(days?)?",
+    "all_leap": r"allleap|366(days?)?",
+    "360_day": r"360(days?)?",
+    "julian": r"julian",
+}
+"""A pattern for all the names of each calendar, in lower case and without any punctuation."""
 _MONTHS_IN = {"month": 1, "year": 12, "yr": 12, "common_year": 12, "calendar_month": 1}
 _MONTH_TOLERANCE = 0.01  # twelfths of a year are often written with three or four decimals
 _MAX_YEARS = 250_000  # cftime counts microseconds in 64 bits
@@ -54,8 +61,7 @@ def times(name: str, coordinate: Coordinate) -> Times | None:
 def from_cftime(name: str, dates: np.ndarray) -> Times:
     """Return an array of cftime's dates as times. Any other object in it is a missing time."""
     is_known = np.array([hasattr(date, "calendar") for date in dates], bool)
-    calendar = dates[is_known][0].calendar
-    calendar = _SYNONYMS.get(calendar, calendar)
+    calendar = _usual_name(dates[is_known][0].calendar)
     seconds = np.full(len(dates), np.nan)
     with warnings.catch_warnings(action="ignore"):
         seconds[is_known] = _in_seconds(dates[is_known], calendar)
@@ -69,8 +75,14 @@ def share_calendar(one: Coordinate, other: Coordinate) -> bool:
 
 
 def _calendar(coordinate: Coordinate) -> str:
-    stated = str(coordinate.attrs.get("calendar", "")).strip().lower()
-    return _SYNONYMS.get(stated, stated)
+    return _usual_name(coordinate.attrs.get("calendar", ""))
+
+
+def _usual_name(calendar: Any) -> str:
+    """Return the one name that is used here for a calendar, however an attribute spells it."""
+    text = "".join(np.ravel(calendar).astype(str))  # HDF5 may hold bytes, or a list of one text
+    bare = re.sub(r"[\W_]", "", text.lower())
+    return next((name for name, names in _SPELLINGS.items() if re.fullmatch(names, bare)), bare)
 
 
 def _dated(name: str, seconds: np.ndarray, calendar: str) -> Times:
