@@ -6,6 +6,7 @@ import io
 import os
 import secrets
 import shutil
+import tempfile
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -13,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from gpufluct.messages import in_bytes
+from gpufluct.messages import explain, in_bytes
 
 _SUFFIXES_BY_OUTPUT = {
     "HDF5": ".h5 .hdf5 .hdf .he5 .nc .nc4",
@@ -38,6 +39,18 @@ _ADVICE_BY_SUFFIX = {
     "`gf.report` turns a result into that format",
 )
 """Advice for a user whose suffix asks for something that is made in another way."""
+_NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
+_SIZE_LIMIT_ADVICE = (
+    "raise the limit on the size of a file (ulimit -f), or use a disk that takes larger files, and "
+    "try again. A study or a map then resumes"
+)
+
+
+class NoRoomError(OSError):
+    """A full disk, a quota or a limit on the size of a file has stopped a write."""
+
+    def __str__(self) -> str:
+        return explain(OSError(self.errno, self.strerror, self.filename))
 
 
 def check_output(path: Path, force: bool, inputs: Iterable[Path] = ()) -> None:
@@ -77,10 +90,41 @@ def check_space(folder: Path, needed: int) -> None:
     """Check that a folder's disk has ``needed`` bytes free."""
     free = shutil.disk_usage(folder).free
     if needed > free:
-        raise OSError(
+        raise NoRoomError(
             errno.ENOSPC,
             f"{in_bytes(needed)} are needed in {folder}, and {in_bytes(free)} are free",
         )
+
+
+@contextlib.contextmanager
+def writing_to(path: Path, is_temporary: bool = False) -> Iterator[None]:
+    """Turn a lack of room in this block into a `NoRoomError`, which names the place and the fix.
+
+    Args:
+        path: The file or the folder that is written. An error that names another keeps that name.
+        is_temporary: Whether it is in the system's temporary folder, which the user can move.
+    """
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        if not isinstance(error, NoRoomError):
+            advice = f"; {_SIZE_LIMIT_ADVICE}" if error.errno == errno.EFBIG else ""
+            error = NoRoomError(error.errno, os.strerror(error.errno) + advice, str(path))
+        if is_temporary and Path(error.filename or path).is_relative_to(path):
+            error.filename = f"the temporary folder {tempfile.gettempdir()} (TMPDIR chooses it)"
+        raise error from None
+
+
+@contextlib.contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """Yield a new folder within the system's temporary one, and delete it afterwards."""
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
+        writing_to(Path(folder), is_temporary=True),
+    ):
+        yield Path(folder)
 
 
 @contextlib.contextmanager
@@ -94,15 +138,17 @@ def atomic_write(path: Path, force: bool = True, via: Path | None = None) -> Ite
     """
     temporary = (via or path.parent) / f".{path.name[:100]}.{secrets.token_hex(6)}.tmp"
     try:
-        yield temporary
-        with temporary.open("rb+") as written:
-            os.fsync(written.fileno())
+        with writing_to(path):
+            yield temporary
+            with temporary.open("rb+") as written:
+                os.fsync(written.fileno())
         if not force:
             with contextlib.suppress(OSError):  # unlike a rename, a link never replaces a file
                 return os.link(temporary, path)
             if path.exists():
                 raise _exists_error(path)
-        temporary.replace(path)
+        with writing_to(path):
+            temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
 

@@ -6,13 +6,13 @@ import math
 from os import PathLike
 from pathlib import Path
 
-import h5py
 import numpy as np
 
 from gpufluct import messages
 from gpufluct.engine import devices
 from gpufluct.engine.threads import in_threads
 from gpufluct.io import files
+from gpufluct.io.arrays import hdf5_output
 from gpufluct.io.arrays.axes import Coordinate
 from gpufluct.io.arrays.hdf5 import METADATA_ATTRIBUTE
 from gpufluct.io.arrays.stack import ALL, Stack
@@ -128,9 +128,10 @@ def _write(stack: Stack, output: Path, force: bool, progress: Progress) -> None:
     block_shape = spans[0].stop, *stack.shape[1:]
     everything = (ALL,) * len(stack.shape)
     with (
+        files.writing_to(output),
         stack.laid_out_for(block_shape, everything, output.parent, progress) as source,
         files.atomic_write(output, force) as temporary,
-        h5py.File(temporary, "w", locking=False) as file,
+        hdf5_output.create(temporary) as file,
     ):
         frames = file.create_dataset("frames", stack.shape, stack.dtype)
         frames.attrs[METADATA_ATTRIBUTE] = json.dumps(stack.about.attrs)

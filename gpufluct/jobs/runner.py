@@ -8,7 +8,6 @@ import contextlib
 import dataclasses
 import pkgutil
 import re
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -84,8 +83,8 @@ def run_or_load(
 
 def run_without_output(job: Job, progress: Progress) -> Labelled:
     """Run a job in a temporary folder, and return its result."""
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        path = Path(folder, f"{job.kind}.h5")
+    with files.scratch_folder() as folder:
+        path = folder / f"{job.kind}.h5"
         # The job cannot be resumed, so its input need not be hashed for a fingerprint.
         store = Store(path, job.kind, job.config, job.parts, fingerprint="once", force=False)
         _finish(job, store, None, progress)
@@ -170,6 +169,7 @@ def compute(job: Job, store: Store, shard: Shard, progress: Progress = quiet) ->
     with (
         # Between its small products, BLAS's idle threads would spin on the kernels' cores.
         threadpool_limits(1, "blas") if len(missing) > 1 else contextlib.nullcontext(),
+        files.writing_to(store.root),  # a job may make a scratch copy of its input there
         job.opened(store.folder, progress),
         contextlib.closing(in_threads(compute_part, missing, threads)) as computed,
     ):

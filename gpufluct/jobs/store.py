@@ -95,7 +95,8 @@ class Store:
 
     def create(self) -> None:
         """Create the folders, and save the plan."""
-        self.folder.mkdir(parents=True, exist_ok=True)
+        with files.writing_to(self.root):
+            self.folder.mkdir(parents=True, exist_ok=True)
         plan = {key: value for key, value in vars(self).items() if key != "output"}
         with files.atomic_write(self.root / "plan.json", via=self.folder) as temporary:
             temporary.write_text(json.dumps(plan, indent=1))

@@ -5,12 +5,9 @@ root attributes hold the kind, the configuration as JSON, and the result's other
 """
 
 import contextlib
-import errno
 import importlib.metadata
 import json
 import math
-import os
-import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -19,6 +16,7 @@ import h5py
 import numpy as np
 
 from gpufluct.io import files
+from gpufluct.io.arrays import hdf5_output
 from gpufluct.results import encoding
 from gpufluct.results.store import Store
 from gpufluct.results.variable import Variable
@@ -26,7 +24,7 @@ from gpufluct.version import __version__
 
 FORMAT_VERSION = 1
 OVERHEAD = 2**17
-"""The bytes to allow for a file besides its arrays. HDF5 does not fail cleanly on a full disk."""
+"""The bytes to allow for a file besides its arrays."""
 
 
 def save(result: Store, path: Path, force: bool) -> None:
@@ -46,18 +44,11 @@ def creating(path: Path, force: bool, via: Path | None = None) -> Iterator[h5py.
 
     The temporary file is in the folder ``via``, or by default beside ``path``.
     """
-    try:
-        with (
-            files.atomic_write(path, force, via) as temporary,
-            h5py.File(temporary, "w", locking=False, track_order=True) as file,
-        ):
-            yield file
-    except (OSError, RuntimeError) as error:  # HDF5 buries the system's error in a long message
-        match = re.search(r"errno = (\d+)", str(error))
-        code = int(match[1]) if match else 0
-        if code not in (errno.ENOSPC, errno.EDQUOT):
-            raise
-        raise OSError(code, os.strerror(code), str(path)) from error
+    with (
+        files.atomic_write(path, force, via) as temporary,
+        hdf5_output.create(temporary, track_order=True) as file,
+    ):
+        yield file
 
 
 def write(file: h5py.File, result: Store) -> None:

@@ -8,15 +8,14 @@ the result has the union of those, with blanks for what a recording lacks.
 import contextlib
 import itertools
 import json
-import tempfile
 import warnings
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gpufluct import messages
+from gpufluct.io import files
 from gpufluct.jobs.base import Allocate, Part
 from gpufluct.jobs.maps import merging
 from gpufluct.results import file, records, writing
@@ -36,35 +35,33 @@ def assemble(config: Mapping[str, Any], parts: Iterator[Part], allocate: Allocat
     """Return the result of all the recordings, from all their parts in order."""
     notes = {label: each.get("problem", "") for label, each in config["records"].items()}
     maps: dict[str, Labelled] = {}
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        for number, (label, count) in enumerate(config["parts"].items()):
-            own_parts = itertools.islice(parts, count)
-            path = Path(folder, f"{number}.h5")
-            try:
-                maps[label] = _assemble_one(label, config["records"][label], own_parts, path)
-            except _UnreadableError as error:
-                notes[label] = str(error)
-                messages.warn(f"{label} is left out: {error}")
-                for _ in own_parts:
-                    pass
-        next(parts, None)  # lets the reader of the parts finish
-        if not maps:
-            raise ValueError(f"no recording could be read: {next(filter(None, notes.values()))}")
-        return _stack(config, maps, notes, allocate)
+    for label, count in config["parts"].items():
+        own_parts = itertools.islice(parts, count)
+        try:
+            maps[label] = _assemble_one(label, config["records"][label], own_parts)
+        except _UnreadableError as error:
+            notes[label] = str(error)
+            messages.warn(f"{label} is left out: {error}")
+            for _ in own_parts:
+                pass
+    next(parts, None)  # lets the reader of the parts finish
+    if not maps:
+        raise ValueError(f"no recording could be read: {next(filter(None, notes.values()))}")
+    return _stack(config, maps, notes, allocate)
 
 
-def _assemble_one(
-    label: str, config: Mapping[str, Any], parts: Iterator[Part], path: Path
-) -> Labelled:
+def _assemble_one(label: str, config: Mapping[str, Any], parts: Iterator[Part]) -> Labelled:
     def readable() -> Iterator[Part]:
         for part in parts:
             if "problem" in part:
                 raise _UnreadableError(str(part["problem"]))
             yield part
 
-    with _naming_warnings(label), writing.creating(path, force=False) as scratch:
-        writing.write(scratch, merging.assemble(config, readable(), scratch.create_dataset))
-    return file.load(path)
+    with files.scratch_folder() as folder:
+        path = folder / "map.h5"
+        with _naming_warnings(label), writing.creating(path, force=False) as scratch:
+            writing.write(scratch, merging.assemble(config, readable(), scratch.create_dataset))
+        return file.load(path)  # it holds the file open, so large arrays survive the deletion
 
 
 @contextlib.contextmanager
