@@ -71,6 +71,10 @@ def decoded(x: Any) -> Any:
         return cf.decoded(_NetcdfVariable(x, is_raw=True), attrs_of(x), is_netcdf=True)
     if is_instance(x, "xarray", "DataArray", "Variable"):
         return _decoded_xarray(x)
+    if is_instance(dataset := getattr(x, "_h5ds", x), "h5py", "Dataset"):  # or h5netcdf's own
+        from gpufluct.io.arrays import hdf5_filters
+
+        hdf5_filters.require(dataset)
     is_netcdf = is_instance(x, "h5netcdf", "Variable") or (
         is_instance(x, "h5py", "Dataset") and "_NCProperties" in x.file.attrs
     )

@@ -4,6 +4,7 @@ A *box* is a tuple with one slice for each axis. A *chunk* is the piece that the
 decompresses or computes as a whole. A *block* is the amount that is read at once.
 """
 
+import bisect
 import contextlib
 import dataclasses
 import hashlib
@@ -13,13 +14,13 @@ import mmap
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import IO, Any, Self
 
 import numpy as np
 
 from gpufluct.io import files
 from gpufluct.io.arrays import attributes
-from gpufluct.io.arrays.lazy import chunks_of, is_instance
+from gpufluct.io.arrays.lazy import LazyArray, chunks_of
 from gpufluct.io.arrays.numeric import numeric
 from gpufluct.io.arrays.raw import RawFrames
 from gpufluct.io.arrays.stack import Box, Stack, time_first
@@ -130,19 +131,18 @@ class Blocks:
         if self.suits(sides, region):
             yield self
             return
-        import h5py
-
         boxes = [box for box in self.boxes(self.box_shape()) if self._overlaps(box, region)]
         samples = sum(math.prod(map(len, self._spans(box))) for box in boxes)
+        is_temporary_folder = scratch is None
         scratch = scratch or Path(tempfile.gettempdir())
-        files.check_space(scratch, samples * self.dtype.itemsize)
-        with tempfile.NamedTemporaryFile(dir=scratch, suffix=".tmp") as temporary:
-            file = h5py.File(temporary.name, "w", locking=False)  # stays open once unlinked
-        with file:
-            copy = file.create_dataset("copy", self.shape, self.dtype)
+        with files.writing_to(scratch, is_temporary_folder):
+            files.check_space(scratch, samples * self.dtype.itemsize)
+        with tempfile.TemporaryFile(dir=scratch, buffering=0) as file:
+            copy = _ScratchCopy(file, self.shape, self.dtype)
             for box, block in self._read_each(boxes, "Rearranging the input", progress):
-                copy[box] = block
-            yield Blocks.from_array(copy)
+                with files.writing_to(scratch, is_temporary_folder):
+                    copy.append(box, block)
+            yield Blocks(copy, self.dtype, (1,) * len(self.shape))
 
     def _spans(self, box: Box) -> list[range]:
         """Return the range that a box covers along each axis, ignoring steps. ``()`` covers all."""
@@ -163,6 +163,50 @@ class Blocks:
         progress(stage, len(boxes), len(boxes))
 
 
+class _ScratchCopy(LazyArray):
+    """Boxes of an array, one after another in a file. Anything outside them reads as zero."""
+
+    def __init__(self, file: IO[bytes], shape: tuple[int, ...], dtype: np.dtype) -> None:
+        self._file = file
+        self._offsets: list[tuple[Box, int]] = []
+        self.shape = shape
+        self.dtype = dtype
+
+    def append(self, box: Box, block: np.ndarray) -> None:
+        """Write the samples of a box, whose slices have both ends and no step."""
+        self._offsets.append((box, self._file.tell()))
+        remaining = np.ascontiguousarray(block, self.dtype).reshape(-1).view(np.uint8).data
+        while remaining:
+            remaining = remaining[self._file.write(remaining) :]
+
+    def _read(self, box: Box) -> np.ndarray:
+        wanted = [range(size)[side] for size, side in zip(self.shape, box, strict=True)]
+        out = np.zeros(list(map(len, wanted)), self.dtype)
+        for stored_box, offset in self._offsets:
+            in_out, in_stored = zip(*map(_overlap, wanted, stored_box), strict=True)
+            if out[in_out].size:
+                out[in_out] = self._mapped(stored_box, offset)[in_stored]
+        return out
+
+    def _mapped(self, box: Box, offset: int) -> np.ndarray:
+        """Map one box into memory. Its pages are released when the array is dropped."""
+        shape = [side.stop - side.start for side in box]
+        margin = offset % mmap.ALLOCATIONGRANULARITY
+        size = margin + math.prod(shape) * self.dtype.itemsize
+        mapped = mmap.mmap(
+            self._file.fileno(), size, access=mmap.ACCESS_READ, offset=offset - margin
+        )
+        return np.ndarray(shape, self.dtype, mapped, margin)
+
+
+def _overlap(wanted: range, stored: slice) -> tuple[slice, slice]:
+    """Return where the positions that both have lie within ``wanted``, and within ``stored``."""
+    first, stop = (bisect.bisect_left(wanted, end) for end in (stored.start, stored.stop))
+    shared = wanted[first:stop]
+    within_stored = slice(shared.start - stored.start, shared.stop - stored.start, shared.step)
+    return slice(first, stop), within_stored
+
+
 class BlockStack(Stack):
     """An array as a recording, with ``time_axis`` moved to the front."""
 
@@ -178,14 +222,14 @@ class BlockStack(Stack):
         return self._blocks.read(self._as_stored(box)).transpose(self._axes)
 
     def direct(self) -> Stack:
-        dataset = self._blocks.array
-        # A user's own dataset has no sources, and may hold changes that its file still lacks.
-        if not self.sources or self._axes[0] or not is_instance(dataset, "h5py", "Dataset"):
+        samples = self._blocks.array
+        # Only an HDF5 file that gpufluct opened can say where its frames lie. Asking also flushes
+        # any changes that the user's own handle to that file holds.
+        if self._axes[0] or not hasattr(samples, "frame_offsets") or samples.dtype != self.dtype:
             return self
-        offsets = _frame_offsets(dataset)
-        if offsets is None or dataset.dtype != self.dtype:
+        if (offsets := samples.frame_offsets()) is None:
             return self
-        file = Path(dataset.file.filename).open("rb")  # noqa: SIM115 (the stack closes it)
+        file = samples.path.open("rb")
         return RawFrames(self.name, self.sources, file, offsets, self.shape[1:], self.dtype)
 
     def suits(self, sides: Sequence[int], region: Box) -> bool:
@@ -205,29 +249,6 @@ class BlockStack(Stack):
     def _as_stored(self, by_axis: Sequence[Any]) -> tuple[Any, ...]:
         """Reorder one item per axis from the stack's order to the array's."""
         return tuple(by_axis[k] for k in np.argsort(self._axes))
-
-
-def _frame_offsets(dataset: Any) -> list[int] | None:
-    """Return where each frame of an HDF5 dataset begins, if all lie plainly in its own file."""
-    import h5py
-
-    count, *frame_shape = dataset.shape
-    frame_bytes = math.prod(frame_shape) * dataset.dtype.itemsize
-    is_plain_type = dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype)
-    is_filtered = dataset.id.get_create_plist().get_nfilters() > 0
-    is_elsewhere = dataset.is_virtual or dataset.external or dataset.file.userblock_size
-    if not is_plain_type or is_filtered or is_elsewhere:
-        return None
-    starts = {}  # the position of each run of frames, by its first frame
-    frames_per_run, *run_shape = dataset.chunks or dataset.shape
-    if dataset.chunks and run_shape == frame_shape:
-        dataset.id.chunk_iter(lambda run: starts.update({run.chunk_offset[0]: run.byte_offset}))
-    elif not dataset.chunks and (start := dataset.id.get_offset()) is not None:
-        starts[0] = start
-    if any(frame not in starts for frame in range(0, count, frames_per_run)):
-        return None  # frames that were never written have no place in the file
-    runs = (divmod(frame, frames_per_run) for frame in range(count))
-    return [starts[run * frames_per_run] + place * frame_bytes for run, place in runs]
 
 
 def _shared_map(array: Any) -> mmap.mmap | None:

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from gpufluct.io import formats
-from gpufluct.io.arrays import cf_time, hdf5, matlab, netcdf, npy
+from gpufluct.io.arrays import cf_time, hdf5, hdf5_access, matlab, netcdf, npy
 from gpufluct.io.arrays.raw import Mapped, RawFrames
 from gpufluct.io.arrays.stack import ALL, Stack, time_first
 from gpufluct.io.arrays.stored import Container, Stored
@@ -31,12 +31,15 @@ def container(path: Path) -> Container:
 
 def hdf5_container(path: Path) -> Container:
     """Open an HDF5 file, as NetCDF-4 if a NetCDF library wrote it."""
-    return netcdf.container(path) if hdf5.is_netcdf(path) else hdf5.container(path)
+    hdf5_access.flush(path)
+    return netcdf.netcdf4_container(path) if hdf5.is_netcdf(path) else hdf5.container(path)
 
 
 def netcdf_container(path: Path) -> Container:
     """Open a NetCDF file, which is HDF5 from version 4 on."""
-    return hdf5_container(path) if h5py.is_hdf5(path) else netcdf.container(path)
+    with path.open("rb") as file:
+        is_classic = file.read(3) == b"CDF"
+    return netcdf.container(path) if is_classic else hdf5_container(path)
 
 
 def matlab_container(path: Path) -> Container:

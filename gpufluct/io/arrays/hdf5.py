@@ -10,53 +10,67 @@ import h5py
 import numpy as np
 
 from gpufluct.io import formats, words
-from gpufluct.io.arrays import cf
+from gpufluct.io.arrays import cf, hdf5_access, hdf5_filters
 from gpufluct.io.arrays.axes import Coordinate
+from gpufluct.io.arrays.hdf5_samples import Hdf5Samples
 from gpufluct.io.arrays.stored import Container, Stored
 from gpufluct.io.arrays.views import Transposed
 
 METADATA_ATTRIBUTE = "gpufluct"
 """The attribute in which a converted recording keeps its source's `About.attrs`, as JSON."""
 
-_MAX_VIRTUAL_DEPTH = 8  # the sources of a virtual dataset may be virtual too
-
 
 def container(path: Path) -> Container:
     """List the numeric datasets of a file, in all its groups."""
-    shapes, aliases, broken = {}, {}, []
-    first_names: dict[Any, str] = {}
     with formats.reading(path, formats.HDF5):
-        file = h5py.File(path, "r", locking=False)
-        for name, item in _members(file, "", set()):
-            if item is None:
-                broken.append(name)
-                aliases[name] = name
-            elif not _holds_numbers(item):
-                continue
-            elif item.is_scale or first_names.setdefault(item.id, name) != name:
-                aliases[name] = first_names.get(item.id, name)
-            else:
-                is_reversed = "MATLAB_class" in item.attrs
-                shapes[name] = item.shape[::-1] if is_reversed else item.shape
-        is_matlab = any("MATLAB_class" in file[name].attrs for name in shapes)
-    warnings = [f"the links {words.some(broken)} lead nowhere"] if broken else []
-
-    def open_array(name: str) -> Stored:
-        if name in broken:
-            link = file.get(name, getlink=True)
-            target = f"{link.path} in {link.filename}" if hasattr(link, "filename") else link.path
-            raise ValueError(f"{path}: {name} is a link to {target}, which is missing; restore it")
-        return _open_dataset(path, file[name])
-
-    return Container(path, shapes, open_array, aliases, -1 if is_matlab else 0, warnings)
+        return hdf5_access.read(path, lambda file: _listed(path, file))
 
 
 def is_netcdf(path: Path) -> bool:
     """Return whether a NetCDF library wrote this HDF5 file, judging by its attributes."""
-    with formats.reading(path, formats.HDF5), h5py.File(path, "r", locking=False) as file:
-        members = (item for _, item in _members(file, "", set()) if item is not None)
-        marks = ("_Netcdf4Dimid" in item.attrs for item in members)
+
+    def is_marked(file: h5py.File) -> bool:
+        marks = ("_Netcdf4Dimid" in dataset.attrs for dataset in datasets(file))
         return "_NCProperties" in file.attrs or any(marks)
+
+    with formats.reading(path, formats.HDF5):
+        return hdf5_access.read(path, is_marked)
+
+
+def datasets(file: h5py.File) -> Iterator[h5py.Dataset]:
+    """Yield the datasets in all the groups of an open file."""
+    return (item for _, item in _members(file, "", set()) if isinstance(item, h5py.Dataset))
+
+
+def _listed(path: Path, file: h5py.File) -> Container:
+    shapes, aliases = {}, {}
+    broken: dict[str, str] = {}  # the target of each link that leads nowhere
+    first_names: dict[Any, str] = {}
+    for name, item in _members(file, "", set()):
+        if item is None:
+            link = file.get(name, getlink=True)
+            target = getattr(link, "path", "an object")
+            broken[name] = f"{target} in {link.filename}" if hasattr(link, "filename") else target
+            aliases[name] = name
+        elif not _holds_numbers(item):
+            continue
+        elif item.is_scale or first_names.setdefault(item.id, name) != name:
+            aliases[name] = first_names.get(item.id, name)
+        else:
+            is_reversed = "MATLAB_class" in item.attrs
+            shapes[name] = item.shape[::-1] if is_reversed else item.shape
+    is_matlab = any("MATLAB_class" in file[name].attrs for name in shapes)
+    warnings = [f"the links {words.some(list(broken))} lead nowhere"] if broken else []
+
+    def open_array(name: str) -> Stored:
+        if name in broken:
+            raise ValueError(
+                f"{path}: {name} is a link to {broken[name]}, which is missing; restore it"
+            )
+        with formats.reading(path, formats.HDF5):
+            return hdf5_access.read(path, lambda file: _open_dataset(path, file[name]))
+
+    return Container(path, shapes, open_array, aliases, -1 if is_matlab else 0, warnings)
 
 
 def _members(group: h5py.Group, prefix: str, seen: set[Any]) -> Iterator[tuple[str, Any]]:
@@ -64,8 +78,10 @@ def _members(group: h5py.Group, prefix: str, seen: set[Any]) -> Iterator[tuple[s
     seen.add(group.id)
     for key in group:
         try:
-            item = group.get(key)
-        except RuntimeError:  # links in a circle
+            item = group[key]
+        except (KeyError, RuntimeError) as error:  # the second is for links in a circle
+            if hdf5_access.is_locking_conflict(error):
+                raise
             item = None
         if not isinstance(item, h5py.Group):
             yield prefix + key, item
@@ -91,9 +107,10 @@ def _attrs(dataset: h5py.Dataset) -> dict[str, Any]:
 def _open_dataset(path: Path, dataset: h5py.Dataset) -> Stored:
     """Open a dataset, with its dimension scales as coordinates."""
     attrs = _attrs(dataset)
-    sources = sorted({*_source_files(dataset, _MAX_VIRTUAL_DEPTH)} - {path})
+    samples = Hdf5Samples(dataset)
+    sources = [file for file in samples.files if file != path]
     if "MATLAB_class" in attrs:  # MATLAB stores its axes in reverse
-        return Stored(Transposed(dataset), sources=sources)
+        return Stored(Transposed(samples), sources=sources)
     names, coords = [], {}
     for axis, dimension in enumerate(dataset.dims):
         scale: Any = next(iter(dimension.values()), None)
@@ -102,11 +119,12 @@ def _open_dataset(path: Path, dataset: h5py.Dataset) -> Stored:
         names.append(name if name and name not in names else f"dim_{axis}")
         has_no_values = scale is None or "not a netCDF variable" in str(scale.attrs.get("NAME"))
         if not has_no_values and scale.shape == (dataset.shape[axis],):
+            hdf5_filters.require(scale)
             values = scale.asstr()[()] if h5py.check_string_dtype(scale.dtype) else scale[()]
             coords[names[-1]] = Coordinate((names[-1],), values, _attrs(scale))
     is_named = names != [f"dim_{axis}" for axis in range(len(names))]
     return Stored(
-        cf.decoded(dataset, attrs, is_netcdf=formats.detect(path) is formats.NETCDF),
+        cf.decoded(samples, attrs, is_netcdf=formats.detect(path) is formats.NETCDF),
         tuple(names) if is_named else (),
         coords,
         json.loads(attrs.get(METADATA_ATTRIBUTE, "{}")),
@@ -114,45 +132,6 @@ def _open_dataset(path: Path, dataset: h5py.Dataset) -> Stored:
         sources=sources,
         warnings=_unwritten_warnings(dataset, attrs),
     )
-
-
-def _source_files(dataset: h5py.Dataset, depth: int) -> Iterator[Path]:
-    """Yield the files that hold a dataset's samples, and check that every source is complete.
-
-    HDF5 would silently read the fill value in place of a missing source.
-    """
-    path = Path(dataset.file.filename)
-    yield path
-    if not dataset.is_virtual:
-        return
-    for source in dataset.virtual_sources():
-        if "%b" in source.file_name + source.dset_name:  # a pattern for any number of sources
-            continue
-        stated_path = Path(source.file_name)
-        places = [path.parent / stated_path, stated_path, path.parent / stated_path.name]
-        source_path = path if source.file_name == "." else next(filter(Path.is_file, places), None)
-        error = ValueError(
-            f"{path}: {dataset.name} is a virtual dataset, and its source {source.dset_name} in "
-            f"{source_path or source.file_name} is missing or too small; restore it"
-        )
-        if source_path is None or not depth or not h5py.is_hdf5(source_path):
-            raise error
-        with h5py.File(source_path, "r", locking=False) as file:
-            inner = file.get(source.dset_name)
-            if not isinstance(inner, h5py.Dataset) or _overruns(source, inner):
-                raise error
-            yield from _source_files(inner, depth - 1)
-
-
-def _overruns(source: Any, inner: h5py.Dataset) -> bool:
-    """Return whether a virtual dataset asks for more of its source ``inner`` than exists."""
-    try:
-        if source.src_space.get_select_type() == h5py.h5s.SEL_ALL:
-            return bool(inner.size < source.vspace.get_select_npoints())
-        last = source.src_space.get_select_bounds()[1]
-    except (RuntimeError, ValueError):  # a selection with no end
-        return False
-    return len(last) != inner.ndim or bool(np.any(np.array(last) >= inner.shape))
 
 
 def _unwritten_warnings(dataset: h5py.Dataset, attrs: dict[str, Any]) -> list[str]:

@@ -3,15 +3,17 @@
 import contextlib
 import dataclasses
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
 from gpufluct.io import extras, formats
-from gpufluct.io.arrays import attributes, axes, cf
+from gpufluct.io.arrays import attributes, axes, cf, hdf5, hdf5_access, hdf5_filters
 from gpufluct.io.arrays.axes import Coordinate
+from gpufluct.io.arrays.hdf5_samples import Hdf5Samples
 from gpufluct.io.arrays.lazy import chunks_of
 from gpufluct.io.arrays.stack import ALL, Box
 from gpufluct.io.arrays.stored import Container, Stored
@@ -26,17 +28,62 @@ _UNDECODED: dict[str, Any] = {
     "cache": False,
 }
 _LINK_ATTRS = "bounds", "climatology", "grid_mapping"  # these name variables that are not data
+_RENAMED = "_nc4_non_coord_"  # NetCDF-4's prefix for a variable that has an unrelated axis's name
 
 
 def container(path: Path) -> Container:
-    """List the numeric variables of a NetCDF file, in all its groups."""
-    return _open_with_xarray(path, formats.NETCDF, _netcdf_options(path))
+    """List the numeric variables of a classic NetCDF file."""
+    return _open_with_xarray(path, formats.NETCDF, _classic_options(path))
+
+
+def netcdf4_container(path: Path) -> Container:
+    """List the numeric variables of a NetCDF-4 file, in all its groups.
+
+    xarray reads only the metadata and the coordinates, so that the file need not stay open.
+    """
+
+    def samples(name: str, variable: Any) -> Hdf5Samples:
+        group, _, key = name.rpartition("/")
+
+        def find(file: h5py.File) -> Hdf5Samples:
+            renamed = f"{group}/{_RENAMED}{key}"
+            return Hdf5Samples(file[renamed if renamed in file else name], variable.shape)
+
+        return hdf5_access.read(path, find)
+
+    with formats.reading(path, formats.NETCDF):
+        groups = hdf5_access.read(path, _netcdf4_groups)
+    return _listed(path, formats.NETCDF, groups, samples)
 
 
 def zarr_container(path: Path) -> Container:
     """List the numeric arrays of a Zarr store, in all its groups."""
     options = _zarr_options(path)
     return _bare_zarr(path) if options is None else _open_with_xarray(path, formats.ZARR, options)
+
+
+def _netcdf4_groups(file: h5py.File) -> dict[str, Any]:
+    """Return each group by its path, as a Dataset of which only the coordinates are loaded."""
+    import h5netcdf
+    import xarray
+
+    for dataset in hdf5.datasets(file):
+        if dataset.is_scale:
+            hdf5_filters.require(dataset)
+        else:  # an unknown filter matters only if this variable is chosen
+            hdf5_filters.load(dataset)
+    groups = {}
+    with h5netcdf.File(file, "r", phony_dims="sort", decode_vlen_strings=True) as root:
+        pending = [root]
+        for group in pending:
+            pending += group.groups.values()
+            store = xarray.backends.H5NetCDFStore(group, mode="r")
+            groups[group.name] = opened = xarray.open_dataset(store, **_UNDECODED)
+            for name in opened.coords:
+                if isinstance(stored := file[group.name].get(name), h5py.Dataset):
+                    hdf5_filters.require(stored)
+                opened.variables[name].load()
+    return groups
 
 
 def _open_with_xarray(path: Path, entry: Format, options: Mapping[str, Any]) -> Container:
@@ -49,6 +96,16 @@ def _open_with_xarray(path: Path, entry: Format, options: Mapping[str, Any]) -> 
             groups = {"/": xarray.open_dataset(mapped, **_UNDECODED)}
         else:
             groups = xarray.open_groups(path, **options, **_UNDECODED)
+    return _listed(path, entry, groups, lambda _, each: _Variable(path, entry, each, mapped))
+
+
+def _listed(
+    path: Path, entry: Format, groups: Mapping[str, Any], samples: Callable[[str, Any], Any]
+) -> Container:
+    """List the numeric variables of xarray's Datasets.
+
+    ``samples`` returns a variable's undecoded samples, given its full name and xarray's variable.
+    """
     shapes = {}
     locations: dict[str, tuple[Any, Any]] = {}
     for prefix, group in groups.items():
@@ -63,8 +120,8 @@ def _open_with_xarray(path: Path, entry: Format, options: Mapping[str, Any]) -> 
     def open_array(name: str) -> Stored:
         group, key = locations[name]
         inherited = groups["/"].coords
-        variable = _Variable(path, entry, group.variables[key], mapped)
         with formats.reading(path, entry):
+            variable = samples(name, group.variables[key])
             dims = group[key].dims
             from_root = {dim: inherited[dim] for dim in dims if dim in inherited}
             from_root = {
@@ -130,16 +187,14 @@ def _coordinate(array: Any) -> Coordinate:
     return Coordinate(array.dims, values.astype(values.dtype.newbyteorder("=")), array.attrs)
 
 
-def _netcdf_options(path: Path) -> Mapping[str, Any]:
-    """Return the options with which xarray opens this variant of NetCDF."""
+def _classic_options(path: Path) -> Mapping[str, Any]:
+    """Return the options with which xarray opens this variant of classic NetCDF."""
     with path.open("rb") as file:
         first_bytes = file.read(4)
     if first_bytes == b"CDF\x05":
         extras.library("netCDF4", "NetCDF in the CDF-5 variant")
         return {"engine": "netcdf4"}
-    if first_bytes.startswith(b"CDF"):
-        return {"engine": "scipy"}
-    return {"engine": "h5netcdf", "phony_dims": "sort", "driver_kwds": {"locking": False}}
+    return {"engine": "scipy"}
 
 
 def _zarr_options(path: Path) -> Mapping[str, Any] | None:
