@@ -40,6 +40,17 @@ def seconds_in(unit: str) -> float | None:
     )
 
 
+def seconds_between(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """Return the seconds from some of NumPy's dates or durations to others, in any units.
+
+    Their plain difference would overflow, if it is in nanoseconds and exceeds 292 years.
+    """
+    second = np.timedelta64(1, "s")
+    whole_start, whole_end = (each.astype(f"{each.dtype.kind}8[s]") for each in (start, end))
+    fractions = (end - whole_end) / second - (start - whole_start) / second
+    return (whole_end - whole_start) / second + fractions
+
+
 def days_since_1970(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
     """Return the days from 1970-01-01 to each date, or NaN for a date that does not exist."""
     exists = (year >= 1) & (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1)

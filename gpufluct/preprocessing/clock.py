@@ -13,7 +13,7 @@ import numpy as np
 
 from gpufluct.io.arrays import cf_time
 from gpufluct.io.arrays.axes import Coordinate
-from gpufluct.io.timing import SECONDS, Times, seconds_in
+from gpufluct.io.timing import SECONDS, Times, seconds_between, seconds_in
 
 _DURATION = re.compile(rf"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*({'|'.join(SECONDS)})\s*")
 _STEP_TOLERANCE = 0.15  # a share of the mean step, wide enough that months count as even
@@ -165,8 +165,7 @@ def as_seconds(times: Any) -> np.ndarray:
                 f"{origin!r} is not a time; convert the labels to dates or seconds, or give `rate`"
             ) from None
     if times.dtype.kind == "M":
-        times = _with_fixed_unit(times)
-        times = times - times.ravel()[:1]
+        return seconds_between(times.ravel()[:1], times)
     return times / np.timedelta64(1, "s") if times.dtype.kind == "m" else times.astype(float)
 
 
@@ -211,11 +210,6 @@ def in_samples(sizes: Any, rate: float) -> Any:
             )
         samples.append(number)
     return ":".join(map(str, samples + items[2:])) if is_range else samples
-
-
-def _with_fixed_unit(dates: np.ndarray) -> np.ndarray:
-    """Return dates in seconds or a finer unit, since months and years have no fixed length."""
-    return dates.astype(np.result_type(dates.dtype, "M8[s]"))
 
 
 def _items(sizes: Any) -> list[Any]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpufluct.io.series.record import Record
-from gpufluct.io.timing import Times
+from gpufluct.io.timing import Times, seconds_between
 
 
 def attached(records: list[Record], container: Any) -> list[Record]:
@@ -34,6 +34,5 @@ def _clock(part: Any, length: int) -> Times | None:
         if values.dtype.kind in "iuf":
             return Times(name, values.astype(float), in_seconds=False)
         if values.dtype.kind in "Mm":
-            seconds = (values - values[:1]) / np.timedelta64(1, "s")
-            return Times(name, seconds)
+            return Times(name, seconds_between(values[:1], values))
     return None

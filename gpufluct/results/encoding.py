@@ -1,7 +1,8 @@
 """How the values that HDF5 has no type for are stored in a result file, and restored.
 
-Booleans are stored as bytes, times as nanoseconds, and Python objects as text. Attributes of the
-dataset record what they were, so other programs see plain data and gpufluct sees the original.
+Booleans are stored as bytes, times as integers with CF units, and Python objects as text.
+Attributes of the dataset record what they were, so other programs see plain data and gpufluct sees
+the original.
 """
 
 import datetime
@@ -11,7 +12,13 @@ from typing import Any
 import h5py
 import numpy as np
 
-_TIME_UNITS = {"M": "nanoseconds since 1970-01-01", "m": "nanoseconds"}
+TIME_ATTRS = {"units", "calendar", "time_type", "_FillValue"}
+"""The attributes that say how times are stored, and that mean nothing once they are decoded."""
+
+_UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+_NANOSECONDS_IN = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+_INT64 = np.iinfo(np.int64)
+_NOT_A_TIME = _INT64.min
 
 
 def encode(values: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
@@ -26,8 +33,7 @@ def encode(values: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
             return stored, {}
         return stored, {"python_labels": json.dumps(list(map(_label_to_json, items)))}
     if kind in "Mm":
-        attrs = {"numpy_type": values.dtype.str, "units": _TIME_UNITS[kind]}
-        return values.astype(f"{kind}8[ns]").view(np.int64), attrs
+        return _encode_times(values)
     if kind == "b":
         return values.astype(np.uint8), {"numpy_type": "bool"}
     return values, {}
@@ -42,8 +48,52 @@ def decode_objects(dataset: h5py.Dataset, python_labels: str | None) -> np.ndarr
 
 
 def decode_times(dataset: h5py.Dataset, dtype: np.dtype) -> np.ndarray:
-    """Read a dataset of nanoseconds as dates or durations."""
-    return dataset[...].view(f"{dtype.kind}8[ns]").astype(dtype)
+    """Read a dataset of integers as dates or durations."""
+    counts, unit = dataset[...], _counting_unit(dtype)
+    if "time_type" not in dataset.attrs:
+        counts = _from_nanoseconds(counts, _NANOSECONDS_IN[unit])
+    return counts.view(f"{dtype.kind}8[{unit}]").astype(dtype)
+
+
+def _encode_times(values: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
+    """Count times in nanoseconds if 64 bits can hold that, and otherwise in a longer unit.
+
+    Releases up to 0.3 take any times that have a ``numpy_type`` for nanoseconds. A longer unit is
+    therefore marked by ``time_type``, and those releases show its plain counts.
+    """
+    kind, unit = values.dtype.kind, _counting_unit(values.dtype)
+    since = " since 1970-01-01" if kind == "M" else ""
+    counts = values.astype(f"{kind}8[{unit}]").view(np.int64)
+    is_missing = counts == _NOT_A_TIME
+    if np.all(is_missing | (np.abs(counts) <= _INT64.max // _NANOSECONDS_IN[unit])):
+        nanoseconds = values.astype(f"{kind}8[ns]").view(np.int64)
+        return nanoseconds, {"numpy_type": values.dtype.str, "units": f"nanoseconds{since}"}
+    attrs: dict[str, Any] = {"time_type": values.dtype.str, "units": _UNIT_NAMES[unit] + since}
+    if kind == "M":
+        attrs["calendar"] = "proleptic_gregorian"  # CF's default is Julian before 1582
+    if is_missing.any():
+        attrs["_FillValue"] = np.int64(_NOT_A_TIME)
+    return counts, attrs
+
+
+def _counting_unit(dtype: np.dtype) -> str:
+    """Return the unit, from seconds to nanoseconds, that is nearest to the unit of a type."""
+    unit, _ = np.datetime_data(dtype)
+    if unit in _UNIT_NAMES:
+        return unit
+    return "s" if unit in ("Y", "M", "W", "D", "h", "m") else "ns"
+
+
+def _from_nanoseconds(nanoseconds: np.ndarray, per_unit: int) -> np.ndarray:
+    """Convert to a longer unit, of which each time is a whole number, even after an overflow.
+
+    Releases up to 0.3 stored dates before 1678 and after 2262 modulo 2⁶⁴ nanoseconds. Division
+    modulo 2⁶⁴ undoes that: multiply by the inverse of the odd factor, and shift out the power of 2.
+    """
+    twos = (per_unit & -per_unit).bit_length() - 1
+    inverse = np.uint64(pow(per_unit >> twos, -1, 2**64))
+    counts = np.multiply(nanoseconds.view(np.uint64), inverse).view(np.int64) >> twos
+    return np.where(nanoseconds == _NOT_A_TIME, _NOT_A_TIME, counts)
 
 
 def _label_to_json(label: Any) -> Any:

@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 from gpufluct import flags
+from gpufluct.io.arrays import hdf5_access, hdf5_filters
 from gpufluct.results import derived, encoding
 from gpufluct.results.labelled import Labelled
 from gpufluct.results.store import holds_flags
@@ -45,6 +46,7 @@ def load(path: str | PathLike[str]) -> Labelled:
         (8,)
     """
     path = Path(path).expanduser()
+    hdf5_access.flush(path)
     opened = OpenFile(path)
     not_a_result = ValueError(
         f"{path} is not a gpufluct result; give a file that an analysis wrote to its `output`"
@@ -97,14 +99,15 @@ def load_finished(path: Path, fingerprint: str) -> Labelled | None:
 
 def _read_variable(name: str, dataset: h5py.Dataset, opened: OpenFile | None) -> Variable:
     """Read a dataset, or leave it on disk if it is large. Coordinates pass no ``opened`` file."""
+    hdf5_filters.require(dataset)  # another program may have compressed the file
     dims = (name,) if dataset.is_scale else tuple(next(iter(dim.keys())) for dim in dataset.dims)
     attrs = {key: dataset.attrs[key] for key in dataset.attrs if key not in _AXIS_ATTRS}
-    dtype = np.dtype(attrs.pop("numpy_type", dataset.dtype))
+    dtype = np.dtype(attrs.pop("numpy_type", attrs.get("time_type", dataset.dtype)))
     if h5py.check_string_dtype(dataset.dtype):
         values = encoding.decode_objects(dataset, attrs.pop("python_labels", None))
         return Variable(dims, values, attrs)
     if dtype.kind in "Mm":
-        del attrs["units"]
+        attrs = {key: value for key, value in attrs.items() if key not in encoding.TIME_ATTRS}
         return Variable(dims, encoding.decode_times(dataset, dtype), attrs)
     if opened is not None and holds_flags(name):
         dtype = np.dtype(flags.DTYPE)  # files of 0.3.0 and earlier have 16 bits

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpufluct.io.timing import seconds_between
 from gpufluct.io.words import counted
 from gpufluct.reporting import glossary, inference, paragraph, sentences
 from gpufluct.reporting.kind import Findings, Kind
@@ -86,7 +87,8 @@ def _set_up_x_axis(
         axes.set_xticks(ticks, [drawing.as_label(name, 16) for name in result.window])
         return np.broadcast_to(ticks, start.shape)
     cumulative = result.config.get("cumulative")
-    if (dated := _dates(result, "time_end" if cumulative else "time_centre")) is not None:
+    dated = _dates(result, "time_end" if cumulative else "time_centre")
+    if dated is not None and _are_drawable(dated):
         from matplotlib import dates
 
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(dates.AutoDateLocator()))
@@ -95,6 +97,14 @@ def _set_up_x_axis(
     unit, unit_size = drawing.time_unit(result.config.get("unit", "samples"), stop.max())
     axes.set_xlabel(f"{'end' if cumulative else 'middle'} of the window, {unit}")
     return (stop if cumulative else (start + stop) / 2) / unit_size
+
+
+def _are_drawable(dates: np.ndarray) -> bool:
+    """Return whether these dates, with an axis's margins, lie in Matplotlib's years 1–9999."""
+    days = dates[~np.isnat(dates)].astype("M8[D]")
+    first, last = days.min(), days.max()
+    margin = (last - first) // 10 if last > first else np.timedelta64(3 * 366, "D")
+    return bool(first - margin > np.datetime64("0001") and last + margin < np.datetime64("9999-12"))
 
 
 def _dates(result: Labelled, name: str) -> np.ndarray | None:
@@ -116,7 +126,7 @@ def _dates(result: Labelled, name: str) -> np.ndarray | None:
     if result.config.get("unit") != "s":
         if start[-1] == start[0]:
             return None
-        elapsed = (first[-1].astype("M8[us]") - first[0]) / np.timedelta64(1, "s")
+        elapsed = seconds_between(first[0], first[-1])
         seconds_per_unit = elapsed / (start[-1] - start[0])
     return first + np.round(1e6 * seconds_per_unit * (stop - start) / 2).astype("m8[us]")
 
