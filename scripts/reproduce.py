@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.integrate import solve_ivp
 from scipy.ndimage import uniform_filter1d
 
 import gpufluct as gf
@@ -31,19 +30,41 @@ def intervals(folder: str, clean: bool = False) -> list[Record]:
 
 
 def tables() -> Rows:
-    yield ["study", "method", "fit", "mean α", "variance"]
-    for name in "rdfa-table-1", "cdfa-table-2", "cdfa-table-3":
-        found = gf.study(name, progress=False)
+    studies = [
+        ("rdfa-table-1", "white"),
+        ("cdfa-table-2", "white"),
+        ("cdfa-table-3", "weierstrass(hurst=0.9)"),
+        ("cdfa-table-3", "weierstrass(hurst=0.9, ratio=2)"),  # FracLab's default ratio
+        ("cdfa-table-3", "weierstrass(hurst=0.999, ratio=2)"),  # fits, but is not the paper's H
+    ]
+    yield ["study", "process", "method", "fit", "mean α", "variance"]
+    for name, process in studies:
+        found = gf.study(name, processes=[process], progress=False)
         for m, f in np.ndindex(found.shape[2:]):
             cell = found[0, 0, m, f]
-            yield [name, cell.method, cell.fit, cell.alpha.mean(), f"{cell.alpha.var():.2e}"]
+            alpha = cell.alpha
+            yield [name, process, cell.method, cell.fit, alpha.mean(), f"{alpha.var():.2e}"]
+
+
+def distances() -> Rows:
+    pairs = ("dfa", "dma"), ("dfa", "cdfa"), ("dma", "cdfa")
+    names = [f"{one} and {other}" for one, other in pairs]
+    yield ["N", *(f"{name}, {unit}" for unit in ("10·log₁₀", "10·ln") for name in names)]
+    for scale in 3, 9, 11, 35, 101:
+        decibels = np.array([gf.theory.log_spectral_distance(*pair, scale, 2048) for pair in pairs])
+        yield [scale, *decibels, *(decibels * np.log(10))]
 
 
 def sunspots() -> Rows:
     x = column("sunspots/monthssn.dat", "3")[:3140]
     yield ["analysis", "scales", "H"]
-    for order, scales in (2, [5, 9, 17, 33]), (2, [5, 9, 17, 33, 61]), (1, [5, 9, 17]):
-        yield [f"AFA, order {order}", scales, gf.estimate(x, gf.AFA(order), scales).hurst]
+    scales_by_order = {
+        2: ["5,9,17,33", "5,9,17,33,61"],
+        1: ["3,5,9,17", "3,5,9", "5,9,17", "3,5,9,17,33"],
+    }
+    for order, choices in scales_by_order.items():
+        for scales in choices:
+            yield [f"AFA, order {order}", scales, gf.estimate(x, gf.AFA(order), scales).hurst]
     residual = x - gf.trend(x, "afa(order=2)", scale=61)
     for method in "dfa", "dfa(order=2)":
         for scales in "4:16:7", "4:32:10", "4:60:12":
@@ -62,15 +83,20 @@ def eeg() -> Rows:
     yield ["DFA's α alone", compare.accuracy(gf.estimate(x).alpha[:, None], member)]
 
 
-def arrhythmia() -> Rows:
+def hearts() -> tuple[list[Record], np.ndarray]:
+    """Return half an hour of each healthy and each arrhythmic heart, and which are arrhythmic."""
     healthy = []
     for record in intervals("nsr2db"):  # the first line is the time to the first beat
         name, values, times = record.name, record.values, record.times
         kept = (times >= times[1]) & (times < times[1] + 1800 + values[1] / 1000)
         healthy.append(Record(name, values[kept], times[kept]))
     records = healthy + intervals("mitdb")
+    return records, np.arange(len(records)) >= len(healthy)
+
+
+def arrhythmia() -> Rows:
+    records, ill = hearts()
     x, times = [r.values for r in records], [r.times for r in records]
-    ill = np.arange(len(records)) >= len(healthy)
     pairs = {
         "aggvar": (7, 1),
         "absval": (7, 1),
@@ -101,6 +127,27 @@ def arrhythmia() -> Rows:
         ]
 
 
+def split() -> Rows:
+    records, ill = hearts()
+    yield ["scales", "mean H", "AUC", "best threshold", "healthy above", "ill below", "largest H"]
+    for scales in None, "1:30:12":
+        hurst = gf.estimate([r.values for r in records], "dea", scales).hurst
+        ordered = np.sort(hurst)
+        thresholds = (ordered[1:] + ordered[:-1]) / 2
+        above = (hurst[~ill, None] > thresholds).mean(0)
+        below = (hurst[ill, None] < thresholds).mean(0)
+        best = np.argmax(above + below)
+        yield [
+            scales or "default",
+            f"{hurst[~ill].mean():.2f}, {hurst[ill].mean():.2f}",
+            compare.separation([hurst[~ill], hurst[ill]]).auc,
+            thresholds[best],
+            f"{above[best]:.0%}",
+            f"{below[best]:.0%}",
+            hurst.max(),
+        ]
+
+
 def drive() -> Rows:
     sections = {"drive": (0, "-15min"), "last rest": ("-15min", None)}
     yield ["intervals", "count", "H: whole", *sections, "sliding, 6 min by 4 min"]
@@ -112,11 +159,29 @@ def drive() -> Rows:
         yield [label, len(x), *by_section, ", ".join(f"{h:.2f}" for h in sliding)]
 
 
-def lorenz() -> Rows:
-    def flow(t: float, v: np.ndarray) -> list[float]:
-        return [10 * (v[1] - v[0]), v[0] * (28 - v[2]) - v[1], v[0] * v[1] - 8 / 3 * v[2]]
+def lorenz_x(count: int, step: float = 0.01) -> np.ndarray:
+    """Return the Lorenz system's x, by the classical Runge–Kutta method.
 
-    clean = solve_ivp(flow, (0, 110), [1, 1, 1], t_eval=np.arange(10, 110, 0.01), rtol=1e-9).y[0]
+    Chaos magnifies rounding errors, so this uses only elementwise arithmetic. An adaptive solver's
+    matrix products may round differently on another machine, and then give another orbit.
+    """
+
+    def flow(v: np.ndarray) -> np.ndarray:
+        return np.array([10 * (v[1] - v[0]), v[0] * (28 - v[2]) - v[1], v[0] * v[1] - 8 / 3 * v[2]])
+
+    state, x = np.ones(3), np.empty(count)
+    for i in range(count):
+        x[i] = state[0]
+        k1 = flow(state)
+        k2 = flow(state + step / 2 * k1)
+        k3 = flow(state + step / 2 * k2)
+        k4 = flow(state + step * k3)
+        state = state + step / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
+    return x
+
+
+def lorenz() -> Rows:
+    clean = lorenz_x(11_000)[1000:]  # the start is not yet on the attractor
     noise = gf.simulate("white", len(clean), dtype=float)[0]
     yield ["SNR, dB", "noise", "best moving average", "adaptive filter", "its window"]
     for ratio in 0, 10, 20:
@@ -164,7 +229,18 @@ def gaze() -> Rows:
 
 ANALYSES = {
     each.__name__: each
-    for each in (tables, sunspots, eeg, arrhythmia, drive, lorenz, divergence, gaze)
+    for each in (
+        tables,
+        distances,
+        sunspots,
+        eeg,
+        lorenz,
+        arrhythmia,
+        split,
+        drive,
+        divergence,
+        gaze,
+    )
 }
 
 if __name__ == "__main__":
@@ -173,6 +249,7 @@ if __name__ == "__main__":
             f"error: set GPUFLUCT_DATA to the recordings, and choose from {', '.join(ANALYSES)}"
         )
     warnings.filterwarnings("ignore", "the KL increment")
+    warnings.filterwarnings("ignore", ".* intervals are implausible")  # as arrhythmic ones are
     for title in sys.argv[1:] or ANALYSES:
         with cache.keeping_kernels():
             header, *rows = ANALYSES[title]()
