@@ -6,13 +6,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 import gpufluct as gf
 from gpufluct.io import files
-from gpufluct.io.arrays import blocks
+from gpufluct.io.arrays import blocks, hdf5_output
 from gpufluct.progress import quiet
 from gpufluct.results.labelled import Labelled
 
@@ -117,3 +118,13 @@ def test_saving_more_text_than_hdf5_caches_fails_cleanly(tmp_path):
     result.add("record", note=np.full(60_000, "note " * 20, object), value=np.zeros(60_000))
     result.save(whole := tmp_path / "whole.h5")
     assert_fails_cleanly(lambda: result.save(tmp_path / "a.h5"), whole.stat().st_size, tmp_path)
+
+
+def test_scalars_and_empty_arrays_are_written(tmp_path):
+    arrays = {"scalar": np.array(2.5), "empty": np.zeros((0, 3)), "frames": FRAMES}
+    with hdf5_output.create(tmp_path / "a.h5") as file:
+        for name, values in arrays.items():
+            file.create_dataset(name, data=values)
+    with h5py.File(tmp_path / "a.h5") as file:
+        for name, values in arrays.items():
+            assert_array_equal(file[name][...], values, strict=True)

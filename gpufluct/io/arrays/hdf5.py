@@ -1,5 +1,6 @@
 """Read HDF5 files, including their links, virtual datasets and dimension scales."""
 
+import functools
 import json
 import math
 from collections.abc import Iterator
@@ -68,21 +69,21 @@ def _listed(path: Path, file: h5py.File) -> Container:
                 f"{path}: {name} is a link to {broken[name]}, which is missing; restore it"
             )
         with formats.reading(path, formats.HDF5):
-            return hdf5_access.read(path, lambda file: _open_dataset(path, file[name]))
+            return hdf5_access.read(path, lambda file: _open_dataset(path, _find(file, name)))
 
     return Container(path, shapes, open_array, aliases, -1 if is_matlab else 0, warnings)
+
+
+def _find(file: h5py.File, name: str) -> h5py.Dataset:
+    """Return a dataset, following the links on the way to it one at a time."""
+    return functools.reduce(hdf5_access.member, name.split("/"), file)
 
 
 def _members(group: h5py.Group, prefix: str, seen: set[Any]) -> Iterator[tuple[str, Any]]:
     """Yield each dataset with every name that leads to it, and ``None`` for a broken link."""
     seen.add(group.id)
     for key in group:
-        try:
-            item = group[key]
-        except (KeyError, RuntimeError) as error:  # the second is for links in a circle
-            if hdf5_access.is_locking_conflict(error):
-                raise
-            item = None
+        item = hdf5_access.member(group, key)
         if not isinstance(item, h5py.Group):
             yield prefix + key, item
         elif item.id not in seen and key != "#refs#":  # where MATLAB keeps the contents of cells

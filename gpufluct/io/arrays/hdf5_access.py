@@ -7,9 +7,10 @@ closed again after every read.
 
 import contextlib
 import gc
+import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import h5py
 
@@ -39,12 +40,33 @@ def read(path: Path, function: Callable[[h5py.File], T], sources: Sequence[Path]
                 _flush_writers(file)
                 return function(file)
         except (OSError, KeyError, RuntimeError) as error:
-            if not is_locking_conflict(error):
+            if not _is_locking_conflict(error):
                 raise
     raise ValueError(
         f"{path} and the files that it links to are open with different settings of `locking`; "
         "close them first"
     )
+
+
+def member(group: h5py.Group, name: str) -> Any:
+    """Return an item of a group, or ``None`` for a link that leads nowhere.
+
+    A link to a file that is open with other locking raises the error on which `read` tries again.
+    """
+    try:
+        return group[name]
+    except (KeyError, RuntimeError) as error:  # the second is for links in a circle
+        if _is_locking_conflict(error):
+            raise
+    link = group.get(name, getlink=True)
+    if isinstance(link, h5py.ExternalLink):  # before version 2, HDF5 does not say why it failed
+        target = os.fsencode(Path(group.file.filename).parent / link.filename)
+        try:
+            h5py.h5f.open(target, h5py.h5f.ACC_RDONLY, group.file.id.get_access_plist()).close()
+        except OSError as error:
+            if _is_locking_conflict(error):
+                raise
+    return None
 
 
 def flush(path: Path) -> None:
@@ -54,7 +76,7 @@ def flush(path: Path) -> None:
         read(path, lambda file: None)
 
 
-def is_locking_conflict(error: Exception) -> bool:
+def _is_locking_conflict(error: Exception) -> bool:
     """Return whether HDF5 refused a file because it is already open with other locking."""
     return "file locking" in str(error) and "values don't match" in str(error)
 

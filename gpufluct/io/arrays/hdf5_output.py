@@ -113,11 +113,10 @@ class _File(h5py.File):
             if np.dtype(dtype).hasobject:  # text is stored among the metadata
                 return super().create_dataset(name, shape, dtype, data)
             dataset = super().create_dataset(name, shape, dtype, dcpl=properties)
-        if dataset.size:
-            start = dataset.id.get_offset()
+        if (start := dataset.id.get_offset()) is not None:  # a scalar or an empty array has none
             self._stream.sample_ranges.append(range(start, start + dataset.nbytes))
-            if data is not None:
-                dataset[...] = data
+        if data is not None and data.size:
+            dataset[...] = data
         return dataset
 
 
