@@ -37,9 +37,8 @@ def assert_fails_cleanly(write, size, folder):
     """Check a write under limits from nothing to one byte less than its file's size."""
     before = set(folder.rglob("*"))
     for limit in [*range(0, size, size // 6), size - 1]:
-        with pytest.raises(OSError, match=ADVICE) as caught, size_limit(limit):
+        with pytest.raises(OSError, match=rf"^.*{ADVICE}.*\Z"), size_limit(limit):
             write()
-        assert "\n" not in str(caught.value)
         assert set(folder.rglob("*")) == before
 
 

@@ -70,6 +70,8 @@ def test_unflushed_writes_are_read_from_the_bytes(chunks, libver, tmp_path):
 @pytest.mark.parametrize("mode", ["r", "r+"])
 @pytest.mark.parametrize("link", ["external", "virtual", "numbered"])
 def test_a_file_behind_a_link_may_be_open(link, mode, tmp_path):
+    if link == "numbered" and h5py.version.hdf5_version_tuple < (2,):
+        pytest.skip("older HDF5 raises an error of its own for such a source that is open")
     source, path = write_hdf5(tmp_path / "source0.h5"), tmp_path / "a.h5"
     with h5py.File(path, "w") as file:
         if link == "external":
