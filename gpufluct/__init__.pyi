@@ -1,10 +1,6 @@
 from . import progress as progress
 from . import theory as theory
 from .analysis.calibrated import calibrated as calibrated
-from .analysis.check_devices import DeviceCheck as DeviceCheck
-from .analysis.check_devices import DeviceReport as DeviceReport
-from .analysis.check_devices import DeviceSpeed as DeviceSpeed
-from .analysis.check_devices import check_devices as check_devices
 from .analysis.crossover import crossover as crossover
 from .analysis.dcca import dcca as dcca
 from .analysis.estimate import estimate as estimate
@@ -28,6 +24,10 @@ from .engine.devices import on_device as on_device
 from .flags import Flag as Flag
 from .jobs.cancel import Cancellation as Cancellation
 from .jobs.cancel import cancel as cancel
+from .jobs.check_devices import DeviceCheck as DeviceCheck
+from .jobs.check_devices import DeviceReport as DeviceReport
+from .jobs.check_devices import DeviceSpeed as DeviceSpeed
+from .jobs.check_devices import check_devices as check_devices
 from .jobs.convert import Conversion as Conversion
 from .jobs.convert import convert as convert
 from .jobs.forecast import Forecast as Forecast

@@ -37,8 +37,8 @@ class Flag(enum.IntFlag):
     AT_LIMIT = (
         1 << 0,
         "The estimate is at the limit of what its method can measure, and the true value may lie "
-        "beyond it. Use `gf.infer` or a higher order, or for a random walk use `kind='walk'` or "
-        "the model fbm.",
+        "beyond it. Use `gf.infer`, or a higher order if the slope is at its upper limit. For a "
+        "random walk, use `kind='walk'` or the model fbm.",
     )
     LOOKS_LIKE_WALK = (
         1 << 1,

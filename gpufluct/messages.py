@@ -6,14 +6,26 @@ as ``--missing -9999``, ``--nan-policy`` and ``gpufluct map`` just before the me
 Saved results therefore hold the same text wherever they were made.
 """
 
+import codecs
 import contextlib
 import contextvars
 import difflib
 import errno
+import io
 import sys
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
+
+_SPELL_OUT = "gpufluct-spell-out"
+_PLAIN_SYMBOLS = {
+    **dict.fromkeys("−–—─━", "-"),
+    **dict.fromkeys("‘’′", "'"),
+    **dict.fromkeys("“”", '"'),
+    **{"×": "x", "·": "*", "±": "+/-", "≤": "<=", "≥": ">=", "≈": "~", "≠": "!=", "→": "->"},
+    **{"√": "sqrt", "∞": "inf", "µ": "u", "°": "deg", "²": "^2", "λ": "lambda"},
+}
 
 _translator: contextvars.ContextVar[Callable[[str], str]] = contextvars.ContextVar(
     "translator", default=str
@@ -68,6 +80,41 @@ def printable(text: str) -> str:
     Labels come from users' files, and could otherwise steer a terminal or break an SVG.
     """
     return "".join(character if character.isprintable() else "?" for character in text)
+
+
+def spell_out_symbols() -> None:
+    """Make the standard streams write "lambda" for λ, and so on, if their encoding lacks it.
+
+    Redirected output on Windows is in cp1252, and a batch job's may be in ASCII.
+    """
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=_SPELL_OUT)
+
+
+def for_stdout(text: str) -> str:
+    """Return text in which any symbol that standard output cannot encode is spelled out."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, _SPELL_OUT).decode(encoding)
+
+
+def _spelled_out(character: str) -> str:
+    if character in _PLAIN_SYMBOLS:
+        return _PLAIN_SYMBOLS[character]
+    name = unicodedata.name(character, "")
+    if name.startswith("GREEK") and len(name.split()) == 4:
+        letter = name.split()[-1]
+        return letter.title() if character.isupper() else letter.lower()
+    # This turns ₁ into 1 and é into e. Anything else becomes an escape, so labels stay distinct.
+    plain = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
+    return plain or character.encode("ascii", "backslashreplace").decode()
+
+
+def _spell_out(error: Any) -> tuple[str, int]:
+    return "".join(map(_spelled_out, error.object[error.start : error.end])), error.end
+
+
+codecs.register_error(_SPELL_OUT, _spell_out)
 
 
 def in_bytes(size: float) -> str:

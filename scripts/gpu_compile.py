@@ -23,7 +23,7 @@ from gpufluct.engine import compiler, generated, run, tiling
 from gpufluct.engine.batches import Batch
 from gpufluct.engine.tiling import Tiling
 from gpufluct.jobs.studies import study_file
-from gpufluct.jobs.studies.sums import summarise
+from gpufluct.jobs.studies.sums import Known, count_turns, summarise
 from gpufluct.kernels.primitives.base import cast
 from gpufluct.methods import METHODS
 from gpufluct.preprocessing.inputs import gather
@@ -190,13 +190,16 @@ def kernel_cells(spelling: str, count: int, length: int, scales: str) -> tuple[l
 
 def study_cells(name: str) -> tuple[list[str], bool]:
     study, compile_once = study_file.load(name), Compiler()
-    for _, process, length, asked in study.cells:
+    for _, process, length, asked, _ in study.cells:
         part = study.part_size(length)
         batch = generated.Generated(process, length, 0, range(part), SINGLE)
         prepared = asked.prepared(batch)
         tiles = tiling.choose(part, 4 * length, [EMPTY_GPU], prepared.work.demands, part)
         compile_once.draw(process, length, tiles.series)
-        compile_once.estimate(prepared, batch, tiles, summarise, np.array(1), np.array(0.5))
+        theory = np.zeros(prepared.plan.rules.scale.value.shape)
+        turns = count_turns(prepared.plan, tiles.series, 4 * length)
+        known = Known(np.array(0), np.array(1), np.array(0.5), theory, theory, True, turns)
+        compile_once.estimate(prepared, batch, tiles, summarise, known)
     programs = compile_once.done.values()
     temporary = max(program.temporary for program in programs)
     seconds = sum(program.seconds for program in programs)

@@ -14,21 +14,26 @@ from typing import Any, NamedTuple, Unpack
 import jax.numpy as jnp
 import numpy as np
 
+from gpufluct import progress
 from gpufluct.analysis.estimate import estimate
 from gpufluct.arguments import as_list
 from gpufluct.engine import run
 from gpufluct.kernels import scales as scaling
 from gpufluct.kernels.fitting import fit
+from gpufluct.kernels.measure import Demands
 from gpufluct.kernels.primitives import polynomials
 from gpufluct.kernels.primitives.base import ScaleGrid, with_length
 from gpufluct.kernels.primitives.series import Series
 from gpufluct.methods import AFA, Detrender, MethodLike, detrender
 from gpufluct.preprocessing.containers import Axis
-from gpufluct.preprocessing.inputs import Inputs, already_checked, gather
+from gpufluct.preprocessing.inputs import Inputs, Rows, already_checked, gather
 from gpufluct.preprocessing.preparation import AllOptions
 from gpufluct.preprocessing.prepare import gather_prepared
 from gpufluct.theory import operators
 
+# The memory of a trend's kernel and plan in copies of the series, as measured on long series.
+_WORKING_COPIES = 16
+_COPIES_BY_WINDOW = 160  # to be divided by the scale
 _EEG_SCALES = 2 ** np.arange(2, 10) + 1  # 5, 9, 17, 33, 65, 129, 257 and 513
 
 
@@ -72,7 +77,7 @@ def trend(
     """
     chosen = detrender(method, "a trend")
     first_axis, *other_axes = as_list(axis)
-    first = gather_prepared(x, first_axis, preparation)
+    first = gather_prepared(x, first_axis, preparation, copies=min(1 + len(other_axes), 3))
     others = [gather(x, along) for along in other_axes]
     filtered = _trends(first, chosen, scale)
     for other in others:
@@ -119,14 +124,18 @@ def bands(
         nonlinear adaptive filtering. PLoS ONE 6(9), e24331.
     """
     chosen = detrender(method, "a trend")
-    inputs = gather_prepared(x, axis, preparation, same_length=True)
+    inputs = gather_prepared(x, axis, preparation, same_length=True, copies=3)
     if inputs.is_ragged:
         raise ValueError("`gf.bands` needs series of one length; pass them one at a time")
     sizes = scaling.resolve(scales, chosen, inputs.longest)
+    inputs.check_room(copies=len(sizes) + 2)
     unfiltered = np.moveaxis(inputs.array, -1, inputs.axis)
-    trends = [_trends(inputs, chosen, scale) for scale in sizes]
-    levels = np.array([unfiltered, *trends], inputs.dtype)
-    return -np.diff(levels, axis=0, append=inputs.dtype.type(0))
+    split = np.empty((len(sizes) + 1, *unfiltered.shape), inputs.dtype)
+    split[0] = unfiltered
+    for band, scale in enumerate(sizes):
+        split[band + 1] = _trends(inputs, chosen, scale)
+        split[band] -= split[band + 1]
+    return split
 
 
 class Denoised(NamedTuple):
@@ -175,7 +184,7 @@ def denoise(
         nonlinear adaptive filtering. PLoS ONE 6(9), e24331.
     """
     method = AFA(order)
-    inputs = gather_prepared(x, axis, preparation, same_length=True)
+    inputs = gather_prepared(x, axis, preparation, same_length=True, copies=4)
     if inputs.is_ragged:
         raise ValueError("`gf.denoise` needs series of one length; pass them one at a time")
     series = inputs.array
@@ -289,18 +298,30 @@ def _residual_kernel(method: Detrender) -> Any:
 def _trends(inputs: Inputs, method: Detrender, scale: int) -> Any:
     """Return the trend of every series, in the input's shape, or as a list if lengths differ."""
     (scale,) = scaling.resolve([scale], method, inputs.longest)
-    series = inputs.series
     basis = polynomials.values(method.degree, scale, np.arange(scale))
-    trends = [np.full(len(x), np.nan, inputs.dtype) for x in series]
-    for rows, batch in inputs.batches(scale, [method]):
-        residuals = run.run(_Residuals(method, scale), batch).T
-        for row, residual in zip(np.arange(len(trends))[rows], residuals, strict=True):
-            x = series[row]
-            if np.isfinite(x).all():
-                _fill_trend(trends[row], x, residual[: len(x)], basis)
+    work = _Residuals(method, scale)
+    demands = Demands(memory=_WORKING_COPIES + _COPIES_BY_WINDOW / scale)
+    trends: Any
+    if inputs.is_ragged:
+        trends = [np.full(length, np.nan, inputs.dtype) for length in inputs.lengths]
+    else:
+        trends = np.full((len(inputs.lengths), inputs.longest), np.nan, inputs.dtype)
+
+    def fill(series: Any, rows: Rows, positions: Rows, call: run.Call) -> None:
+        residuals = call.fetch(call.run(work)).T
+        for row, residual in zip(rows[call.rows], residuals, strict=True):
+            if np.isfinite(x := series[row]).all():
+                _fill_trend(trends[positions[row]], x, residual[: len(x)], basis)
+
+    with progress.if_slow("Filtering", int(inputs.lengths.sum())) as advance:
+        for positions, block in inputs.blocks():
+            series = block.series
+            for rows, batch in block.batches(scale, [method]):
+                fill_call = functools.partial(fill, series, rows, positions)
+                run.each_call(batch, fill_call, demands, advance=advance)
     if inputs.is_ragged:
         return trends
-    return np.moveaxis(np.reshape(trends, (*inputs.shape, inputs.longest)), -1, inputs.axis)
+    return np.moveaxis(trends.reshape(*inputs.shape, inputs.longest), -1, inputs.axis)
 
 
 def _fill_trend(out: np.ndarray, x: np.ndarray, residual: np.ndarray, basis: np.ndarray) -> None:

@@ -67,7 +67,11 @@ def fluctuation(
 @jax.jit
 def _curve(plan: program.Program, x: jax.Array) -> tuple[jax.Array, jax.Array]:
     """Return F of the rescaled series, and the factor that restores each series' units."""
-    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+    with (
+        jax.numpy_dtype_promotion("standard"),
+        jax.numpy_rank_promotion("allow"),
+        jax.default_matmul_precision("highest"),
+    ):
         series = Series(x, jnp.array([len(x)], np.int32))
         (curve,) = program.run(plan, series)
         if isinstance(curve, Direct):

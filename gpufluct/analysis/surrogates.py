@@ -72,7 +72,7 @@ def surrogates(
     check_choice("kind", kind, Surrogate)
     check_whole("count", count, 1)
     seed = whole_seed(seed)
-    inputs = gather_prepared(x, axis, preparation)
+    inputs = gather_prepared(x, axis, preparation, copies=1)
     if inputs.is_ragged:
         return [
             _draw(kind, series[None], [position], count, seed, inputs.dtype)[:, 0]

@@ -63,6 +63,7 @@ def _start(
 
 def invoke(arguments: Sequence[str]) -> int:
     """Run a command and return its exit status. An ordinary mistake prints a one-line error."""
+    messages.spell_out_symbols()
     is_study = list(arguments[:1]) == ["study"] or list(arguments[:2]) == ["submit", "study"]
     with messages.translated_by(functools.partial(_to_shell, is_study)):
         return _run(arguments)

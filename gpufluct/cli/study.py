@@ -97,7 +97,7 @@ def command(
     finished study again, add --extend.
     """
     if print_config:
-        print(gpufluct.study_config(study or "lambda"), end="")
+        terminal.print_file(gpufluct.study_config(study or "lambda"))
         return
     overrides: dict[str, Any] = {"realizations": realizations, "tolerance": tolerance, "seed": seed}
     keys = {name: value for name, value in overrides.items() if value is not None}

@@ -1,6 +1,7 @@
 """What commands print. Tables go to standard output, and progress and remarks to standard error."""
 
 import contextlib
+import io
 import logging
 import sys
 import time
@@ -28,6 +29,13 @@ def print_text(text: str) -> None:
     """Print lines to standard output, with options in place of any Python arguments they name."""
     for line in text.splitlines():
         print(printable(for_display(line)))
+
+
+def print_file(text: str) -> None:
+    """Print the text of a file. Unless it goes to a terminal it is in UTF-8, as TOML must be."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")
+    print(text, end="")
 
 
 def print_result(result: "gpufluct.Labelled") -> None:

@@ -43,6 +43,10 @@ class Batch(Protocol):
     def time_first(self) -> bool:
         """Whether `block` returns (time, series) rather than (series, time)."""
 
+    @property
+    def is_copied(self) -> bool:
+        """Whether `block` may copy the samples on the host."""
+
     def block(self, start: int, count: int, device: Device) -> Any:
         """Return exactly ``count`` series from index ``start`` on, as an array for the device.
 
@@ -63,6 +67,7 @@ class Dense:
     """
 
     padded = False
+    is_copied = True
 
     def __init__(self, x: np.ndarray) -> None:
         self.size = x.shape[-1]
@@ -141,6 +146,7 @@ class Padded:
     padded: bool = True
     """Whether a series may be shorter than `size`."""
     time_first = False
+    is_copied = True
 
     def block(self, start: int, count: int, device: Device) -> np.ndarray:
         selected = self.series[start : start + count]

@@ -147,20 +147,26 @@ def _using_jax_cache() -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):  # a read-only home only costs compilation time
             kernel_folder.mkdir(parents=True, exist_ok=True)
-            previous_folder = jax.config.values["jax_compilation_cache_dir"]
-            previous_seconds = jax.config.values["jax_persistent_cache_min_compile_time_secs"]
-            stack.callback(_configure_jax, previous_folder, previous_seconds)
-            _configure_jax(str(kernel_folder), 0)
+            settings = {
+                "jax_compilation_cache_dir": str(kernel_folder),
+                "jax_persistent_cache_min_compile_time_secs": 0,
+                # XLA would keep its autotuning results there too, and does not recover from one
+                # that another node has left half written.
+                "jax_persistent_cache_enable_xla_caches": "none",
+            }
+            stack.callback(_configure_jax, {name: jax.config.values[name] for name in settings})
+            _configure_jax(settings)
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("always", _CACHE_WARNING)
         warnings.showwarning = repair_or_show
         yield
 
 
-def _configure_jax(kernel_folder: str | None, min_compile_seconds: float) -> None:
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", min_compile_seconds)
-    if kernel_folder != jax.config.values["jax_compilation_cache_dir"]:
-        jax.config.update("jax_compilation_cache_dir", kernel_folder)
+def _configure_jax(settings: dict[str, Any]) -> None:
+    previous_folder = jax.config.values["jax_compilation_cache_dir"]
+    for name, value in settings.items():
+        jax.config.update(name, value)
+    if jax.config.values["jax_compilation_cache_dir"] != previous_folder:
         compilation_cache.reset_cache()  # or JAX would keep using the first folder that it opened
 
 

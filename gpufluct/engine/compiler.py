@@ -29,12 +29,14 @@ TileFunction = Callable[[Any, Series], Any]
 """A function of a plan and a tile. It returns arrays whose last axis runs over the series."""
 
 _ARRAY_TYPES = np.ndarray, np.generic, jax.Array
+_DISABLED_PASSES = "xla_disable_hlo_passes"
+_FUSION_EMITTERS = "xla_cpu_use_fusion_emitters"  # JAX 0.12 has no such option
 _CPU_OPTIONS: dict[str, Any] = {
     # The first pass would drop the barriers of `ops.keep` before loops are fused, so each loop
     # would repeat work. The second would split loops among cores that are busy with other tiles.
-    "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
+    _DISABLED_PASSES: "cse_barrier_expander,cpu-parallel-task-assigner",
     # These two halve the compilation time. The loops are still vectorised, and run as fast.
-    "xla_cpu_use_fusion_emitters": False,
+    _FUSION_EMITTERS: False,
     "xla_backend_optimization_level": 1,
     "xla_cpu_prefer_vector_width": 512,
 }
@@ -235,4 +237,9 @@ def _probe_cpu(device: Device) -> _CpuProbe:
         for name, value in _CPU_OPTIONS.items()
         if try_compile({name: value}) is not None
     }
-    return _CpuProbe(accepted, try_compile(accepted) or "")
+    text = try_compile(accepted) or ""
+    if _FUSION_EMITTERS not in accepted and _DISABLED_PASSES in accepted:
+        # These versions would also compile the whole loop over tiles as one function, which takes
+        # longer and runs RDFA at two thirds of the speed. The probe itself relies on that pass.
+        accepted[_DISABLED_PASSES] += ",small-while-loop-hoisting"
+    return _CpuProbe(accepted, text)

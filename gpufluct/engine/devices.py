@@ -9,12 +9,15 @@ from typing import Any
 
 import jax
 
-from gpufluct import forks
+from gpufluct import forks, messages
 from gpufluct.engine import backend, cache, nvidia
+from gpufluct.engine.threads import once
 
 Device = Any  # jax.Device cannot be used in annotations
 
 _DEVICE_NAMES = "auto", "cpu", "gpu"
+_FAST_DOUBLE_CAPABILITIES = "6.0", "7.0", "8.0", "9.0", "10.0"
+"""The NVIDIA cards, from the P100 to the B200, that do float64 at half the rate of float32."""
 _PREALLOCATE = "XLA_PYTHON_CLIENT_PREALLOCATE"
 
 _calls_in_flight: collections.Counter[Device] = collections.Counter()
@@ -126,6 +129,18 @@ def describe() -> str:
 
 def is_cpu(device: Device) -> bool:
     return device.platform == "cpu"
+
+
+@once()
+def warn_if_slow_in_double(device: Device) -> None:
+    """Warn, once for each card, if it has only a token number of units for float64."""
+    capability = str(getattr(device, "compute_capability", ""))
+    if "." in capability and capability not in _FAST_DOUBLE_CAPABILITIES:
+        messages.warn(
+            f"the samples are float64, in which the {device.device_kind} computes at a small "
+            "fraction of its speed; convert them to float32 if seven digits hold their "
+            "fluctuations, or else try `device='cpu'`"
+        )
 
 
 @contextlib.contextmanager

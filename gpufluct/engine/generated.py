@@ -44,6 +44,7 @@ class Generated:
     """A name that selects the random numbers. The default is the process's specification."""
     padded = False
     time_first = False
+    is_copied = False
 
     def __post_init__(self) -> None:
         self.lengths = np.broadcast_to(self.size, len(self.rows))

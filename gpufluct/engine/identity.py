@@ -94,6 +94,12 @@ def platform_hash() -> str:
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 
 
+def cpu_model() -> str:
+    """Return the name of the CPU, as far as the system tells it."""
+    names = (line.partition(": ")[2] for line in _cpu() if line.startswith("model name"))
+    return next(names, platform.processor() or platform.machine())
+
+
 def _cpu() -> list[str]:
     try:
         first_core = Path("/proc/cpuinfo").read_text().partition("\n\n")[0]

@@ -63,6 +63,8 @@ def lending(batch: Batch) -> Batch:
 class _EndToEnd(Dense):
     """A contiguous array of (series, time), of which each call borrows an aligned stretch."""
 
+    is_copied = False
+
     def block(self, start: int, count: int, device: Device) -> Any:
         samples = self.series.reshape(-1)
         size = count * self.size + ALIGNMENT_BYTES // samples.itemsize
@@ -123,6 +125,8 @@ class Shelf:
 
 class _Shelved(Dense):
     """The last rows of the first columns of a shelf's memory."""
+
+    is_copied = False
 
     def __init__(self, memory: np.ndarray, samples: np.ndarray) -> None:
         super().__init__(samples.T)

@@ -28,7 +28,7 @@ _CGROUP_NAMES = {
 
 _TRIAL_SIZE = 4096
 _MAX_TRIAL_TASKS = 8
-_PLAN_PEAK_FACTOR = 1.5  # the memory needed to make a plan, over the plan's final size
+_PLAN_PEAK_FACTOR = 2.5  # the memory needed to make a plan, over the plan's final size
 # The copies of its samples that a call needs, as measured on long series.
 _COPIES_PER_CALL = 16
 _COPIES_WITH_DETAILS = 128

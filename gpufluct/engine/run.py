@@ -31,10 +31,16 @@ R = TypeVar("R")
 Advance = Callable[[int], None]
 """A progress callback, which receives the number of samples that have just been processed."""
 
-# cuFFT and cuBLAS allocate for themselves, and XLA reports their failures as INTERNAL errors.
+# Only XLA's own allocator reports RESOURCE_EXHAUSTED. The driver, cuFFT, cuBLAS and the autotuner
+# report INTERNAL errors, of which some do not mention memory at all.
 _OUT_OF_MEMORY = re.compile(
-    r"RESOURCE_EXHAUSTED|OUT_OF_MEMORY|ALLOC_FAILED|Failed to (create|make) cuFFT (batched )?plan"
+    r"resource.exhausted|out.of.(\w+.)?memory|alloc.failed|bad_alloc|not enough memory"
+    r"|(failed to|unable to|cannot|can't|could not) allocate|memory.allocation"
+    r"|failed to (create|make|initialize) (batched )?cufft|failed to initialize blas"
+    r"|no blas support|cublas_status_not_initialized|all configs failed during profiling",
+    re.IGNORECASE,
 )
+_MIN_SLOW_DOUBLE_SAMPLES = 2**24
 _MEMORY_ADVICE = "use shorter series, float32 or fewer methods at once"
 
 
@@ -140,14 +146,16 @@ def each_call(
     """
     active_devices = devices.active()
     series_bytes = batch.size * batch.dtype.itemsize
+    if batch.dtype == np.float64 and len(batch.lengths) * batch.size >= _MIN_SLOW_DOUBLE_SAMPLES:
+        devices.warn_if_slow_in_double(active_devices[0])
 
     def attempt(tiles: Tiling) -> list[R]:
-        call_bytes = tiles.series * series_bytes
-        threads = _count_threads(call_bytes, demands.has_details, batch.size, active_devices)
+        threads = _count_threads(tiles, series_bytes, demands, batch.size, active_devices)
         return _run_calls(batch, action, tiles, active_devices, threads, advance)
 
-    first_tiling = tiling.choose(len(batch.lengths), series_bytes, active_devices, demands, part)
-    return shrinking(attempt, first_tiling, batch.size)
+    count = len(batch.lengths)
+    tiles = tiling.choose(count, series_bytes, active_devices, demands, part, batch.is_copied)
+    return shrinking(attempt, tiles, batch.size)
 
 
 def shrinking(attempt: Callable[[Tiling], R], tiles: Tiling, length: int) -> R:
@@ -164,7 +172,8 @@ def shrinking(attempt: Callable[[Tiling], R], tiles: Tiling, length: int) -> R:
             if tiles.series == 1:
                 raise MemoryError(
                     f"one series of {length} samples does not fit in the device's memory; use "
-                    "fewer methods at once, float32, a GPU that is not shared, or the CPU"
+                    "fewer methods at once, float32, a GPU that is not shared, or the CPU. JAX "
+                    f"says: {str(error).splitlines()[0]}"
                 ) from error
             tiles = tiles.halved()
 
@@ -191,6 +200,7 @@ def settings(device: Device, x64: bool = True) -> Iterator[None]:
         jax.enable_x64(x64),
         jax.numpy_dtype_promotion("standard"),
         jax.numpy_rank_promotion("allow"),
+        jax.default_matmul_precision("highest"),  # or a user's own products would be in TF32
         jax.debug_nans(False),
         jax.debug_infs(False),
     ):
@@ -198,11 +208,12 @@ def settings(device: Device, x64: bool = True) -> Iterator[None]:
 
 
 def _count_threads(
-    call_bytes: int, has_details: bool, length: int, active_devices: list[Device]
+    tiles: Tiling, series_bytes: int, demands: Demands, length: int, active_devices: list[Device]
 ) -> int:
     """Return how many calls to run at once. On a CPU they may fill half of the free memory."""
     threads = devices.threads(active_devices)
-    needed = memory.call_bytes(call_bytes, has_details)
+    needed = memory.call_bytes(tiles.series * series_bytes, demands.has_details)
+    needed += int(tiles.lanes * series_bytes * demands.memory)
     if not devices.is_cpu(active_devices[0]) or needed <= 4 * memory.NEGLIGIBLE_BYTES:
         return threads
     memory.check(needed, f"series of {length:,} samples", _MEMORY_ADVICE)

@@ -20,6 +20,7 @@ from gpufluct.kernels.primitives.base import ceil_div
 
 _CPU_TILE_BYTES = 2**19  # about a core's L2 cache
 _MAX_CPU_TILE_BYTES = 2**25
+_MAX_CPU_WORKING_BYTES = 2**29  # for one tile, if its methods need much memory
 _MAX_CPU_LANES = 128  # more are no faster
 MAX_CPU_CALL_SERIES = 1024
 _MAX_CPU_CALL_SERIES_WITH_DETAILS = 128
@@ -36,7 +37,7 @@ _MIN_PADDED_SIZE = 256
 _CHEAP_PADDING_SAMPLES = 2**20  # these take far less time than a compilation
 _COUNT_BASE = 8  # counts of series are rounded up to its powers
 MAX_SMALL_BATCH = 8  # series
-_MIN_LARGE_BATCH_CALLS = 4
+_MIN_LARGE_BATCH_CALLS = 8  # if the host copies them, and else half as many
 
 
 class Tiling(NamedTuple):
@@ -68,6 +69,7 @@ def choose(
     active: Sequence[Device],
     demands: Demands = PLAIN,
     part: int | None = None,
+    is_copied: bool = True,
 ) -> Tiling:
     """Return a tiling that fits the cache of a CPU or the free memory of a GPU.
 
@@ -78,9 +80,10 @@ def choose(
         demands: What the kernels require, such as extra working memory.
         part: The number of series in a full part, if the batch is one of a job's many parts. A GPU
             then divides a part evenly into calls, so that little of each is filler.
+        is_copied: Whether the host copies each call's samples, so that large calls cost memory.
     """
     if devices.is_cpu(active[0]):
-        return _choose_for_cpu(count, series_bytes, demands)
+        return _choose_for_cpu(count, series_bytes, demands, is_copied)
     assumed_free = _MAX_GPU_CALL_BYTES * _GPU_HEADROOM
     free_bytes = min(devices.free_memory(device) or assumed_free for device in active)
     call_bytes = min(free_bytes // _GPU_HEADROOM, _MAX_GPU_CALL_BYTES)
@@ -97,12 +100,15 @@ def choose(
     return Tiling(series, lanes, math.ceil(series_per_turn / lanes))
 
 
-def _choose_for_cpu(count: int, series_bytes: int, demands: Demands) -> Tiling:
+def _choose_for_cpu(count: int, series_bytes: int, demands: Demands, is_copied: bool) -> Tiling:
     # Rounding the count lets similar batches share a compilation.
     rounded_count = next_power(count, base=_COUNT_BASE)
     lanes = min(max(_CPU_TILE_BYTES // series_bytes, demands.lanes), _MAX_CPU_LANES)
-    lanes = power_of_two(min(rounded_count, lanes, _MAX_CPU_TILE_BYTES // series_bytes))
-    is_large_batch = count * series_bytes >= _MIN_LARGE_BATCH_CALLS * _LARGE_CPU_CALL_BYTES
+    lanes = min(lanes, _MAX_CPU_TILE_BYTES // series_bytes)
+    lanes = min(lanes, int(_MAX_CPU_WORKING_BYTES / (series_bytes * (1 + demands.memory))))
+    lanes = power_of_two(min(rounded_count, lanes))
+    min_calls = _MIN_LARGE_BATCH_CALLS if is_copied else _MIN_LARGE_BATCH_CALLS // 2
+    is_large_batch = count * series_bytes >= min_calls * _LARGE_CPU_CALL_BYTES
     call_bytes = _LARGE_CPU_CALL_BYTES if is_large_batch else _CPU_CALL_BYTES
     max_series = _MAX_CPU_CALL_SERIES_WITH_DETAILS if demands.has_details else MAX_CPU_CALL_SERIES
     series = power_of_two(min(rounded_count, max_series, call_bytes // series_bytes))

@@ -62,7 +62,7 @@ class Workload(NamedTuple):
         tiles = tiling.choose(self.series, series_bytes, [device], work.demands)
         calls = min(calls, math.ceil(self.series / tiles.series))
         call_bytes = memory.call_bytes(tiles.lanes * series_bytes, work.demands.has_details)
-        return plan_bytes + calls * call_bytes
+        return plan_bytes + calls * (call_bytes + tiles.lanes * series_bytes * work.memory)
 
 
 class Sizes(NamedTuple):

@@ -1,9 +1,9 @@
 """The result of a study so far, from the parts that are finished."""
 
 import logging
-import tempfile
 from pathlib import Path
 
+from gpufluct.io import files
 from gpufluct.jobs.store import Store
 from gpufluct.jobs.studies.job import Study
 from gpufluct.results import file, writing
@@ -28,7 +28,7 @@ def load_or_partial(output: Path) -> Labelled:
             "done; wait for it, or start it again to resume it"
         )
 
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+    with files.scratch_folder() as folder:
         path = Path(folder, output.name)
         with writing.creating(path, force=False) as result_file:
             parts = map(store.read, range(store.parts))

@@ -16,7 +16,7 @@ import numpy as np
 
 from gpufluct import progress
 from gpufluct.arguments import check_choice
-from gpufluct.engine import tiling
+from gpufluct.engine import memory, tiling
 from gpufluct.engine.batches import Batch, Dense, Padded, Slices, precision
 from gpufluct.engine.threads import in_threads
 from gpufluct.flags import Flag
@@ -134,6 +134,12 @@ class Inputs:
             single = labelled.take(dict(zip(dims, indices, strict=True)))
             names.append(series_names(single, dims)[0])
         return names
+
+    def check_room(self, copies: int) -> None:
+        """Raise a MemoryError unless so many copies of all the samples fit in memory."""
+        samples = int(self.lengths.sum())
+        needed = copies * samples * self.dtype.itemsize
+        memory.check(needed, f"the results for {samples:,} samples", "pass fewer series at a time")
 
     def with_failures_filled(self) -> "Inputs":
         """Fill each unreadable record with NaN, for analyses that need series of one length."""

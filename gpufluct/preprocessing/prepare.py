@@ -78,7 +78,7 @@ def prepare(
     options = {"by": by, "missing": missing, "censor": censor, "log": log, "season": season}
     options |= {"confounds": confounds, "confound_columns": confound_columns}
     options |= {"envelope": envelope, "rate": rate}
-    inputs = gather_prepared(x, axis, options, nan_policy)
+    inputs = gather_prepared(x, axis, options, nan_policy, copies=1)
     if isinstance(inputs.data, Blocks):
         inputs = dataclasses.replace(inputs, data=inputs.array, preparer=None)
     treated, _ = inputs.ready(range(len(inputs.lengths)))
@@ -94,13 +94,17 @@ def gather_prepared(
     options: Mapping[str, Any],
     nan_policy: NanPolicy = "propagate",
     same_length: bool = False,
+    copies: int = 0,
 ) -> Inputs:
     """Return any input as a checked and prepared batch, given keywords of `AllOptions`.
 
     With ``same_length``, a record that could not be read is NaN, and as long as the others.
+    ``copies`` is the number of arrays of the input's size that the caller will make. If they would
+    not fit in memory, the input is refused before any of it is read.
     """
     preparation = Preparation.from_options(options)
     inputs = gather(x, axis, nan_policy, options.get("missing"), options.get("by"))
+    inputs.check_room(copies)
     if same_length:
         inputs = inputs.with_failures_filled()
     if not preparation:

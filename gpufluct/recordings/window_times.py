@@ -14,7 +14,7 @@ from gpufluct.recordings.timeline import Timeline
 NAMES = "time", "time_centre", "time_end"
 """The coordinates for the start, the centre and the end of a window."""
 
-_MAX_SECONDS = 9.2e9  # before or after 1970, for a date that a result's file can hold
+_MAX_SECONDS = 9.2e12  # before or after 1970, which 64 bits of microseconds can hold
 
 
 def coordinates(timeline: Timeline, bounds: np.ndarray, times: Any = None) -> dict[str, np.ndarray]:

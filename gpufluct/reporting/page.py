@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gpufluct.io import files
-from gpufluct.messages import printable
+from gpufluct.messages import for_stdout, printable
 from gpufluct.reporting import notebook
 from gpufluct.reporting.formatting import as_json_value
 from gpufluct.reporting.plotting import drawing, style
@@ -60,7 +60,7 @@ class Page:
         return self.export() if self.export else self.main()
 
     def to_text(self) -> str:
-        """Return the tables and the notes as plain text. Several tables get titles."""
+        """Return the tables and the notes as printable text. Several tables get titles."""
         lines = []
         for number, table in enumerate(self.tables):
             if number:
@@ -68,7 +68,7 @@ class Page:
             if len(self.tables) > 1:
                 lines.append(printable(table.title))
             lines += table.to_text().splitlines()
-        return "\n".join([*lines, *map(printable, self.notes)])
+        return for_stdout("\n".join([*lines, *map(printable, self.notes)]))
 
     def to_json(self) -> str:
         """Return a JSON list of objects, with null in place of NaN."""

@@ -226,8 +226,8 @@ class Labelled(Store):
             name: The array, such as ``"hurst"`` or ``"variance"``.
 
         Returns:
-            A ``nibabel.Nifti1Image`` that lines up with the input. Several methods lie along its
-            fourth axis.
+            An image of nibabel that lines up with the input, and is NIfTI-2 if that was. Several
+            methods lie along its fourth axis.
 
         Examples:
             >>> import gpufluct as gf

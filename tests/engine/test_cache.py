@@ -46,6 +46,7 @@ def as_a_new_process(function, *arguments, static=()):
 
 
 @pytest.mark.slow
+@pytest.mark.every_jax
 def test_a_warm_study_neither_traces_nor_works_out_its_theory_again(folder):
     def run():
         done = subprocess.run([sys.executable, "-c", STUDY], capture_output=True, check=True)

@@ -6,13 +6,18 @@ import subprocess
 import sys
 from pathlib import Path
 from types import SimpleNamespace
+from unittest import mock
 
 import jax
+import numpy as np
 import pytest
 
+import gpufluct as gf
 from gpufluct.analysis import self_check
 from gpufluct.analysis.estimators.settings import ESTIMATORS
-from gpufluct.engine import devices, nvidia
+from gpufluct.engine import devices, nvidia, run
+from gpufluct.engine.batches import Dense
+from gpufluct.jobs import trial_jobs
 from gpufluct.processes import PROCESSES
 
 from support import start
@@ -127,12 +132,59 @@ def test_devices_checks_everything_and_names_what_is_wrong(cli, monkeypatch):
 
     some = [check for check in checks if check.name.startswith(("dfa", "fgn"))]
     monkeypatch.setattr(self_check, "checks", lambda: some)
+    monkeypatch.setattr(trial_jobs, "jobs", list)
     out = cli("devices")
     assert out.split().count("ok") == len(some) + 1
-    assert re.search(r"jax \d.*\n.*dfa [\d.]+ µs", out)
+    assert re.search(r"jax \d.*\nCPU: .*\n(.*\n)*.*dfa [\d.]+ µs", out)
     some += [self_check.Check("off", 1e-3, lambda device: 0.1), self_check.Check("bad", 1, broken)]
     out = cli("devices", fails="off on cpu:0, bad on cpu:0 did not pass")
     assert re.search("WRONG\n.*FAILED: INTERNAL: ptxas exited\n", out)
+
+
+@pytest.mark.slow
+def test_devices_runs_and_times_a_job_of_each_kind(monkeypatch):
+    monkeypatch.setattr(self_check, "checks", list)
+    monkeypatch.setattr(self_check, "timings", lambda device: {})
+    monkeypatch.setattr(trial_jobs, "SERIES", 1024)
+    report = gf.check_devices(progress=False)
+    assert report.passed, report
+    assert {"study", "map", "infer", "dcca", "compare", "hrv"} < {job.name for job in report.checks}
+    assert all(job.first_seconds > 0 and job.cpu_seconds > 0 for job in report.checks)
+    assert re.search(r"map +8 × 128 × 1,800 +\d", str(report))
+
+
+@pytest.mark.parametrize(
+    ("numbers", "verdict"),
+    [([1, np.nan], "ok"), ([1.01, np.nan], "WRONG"), ([np.nan] * 2, "WRONG"), ([1] * 3, "FAILED")],
+)
+def test_a_job_that_differs_from_the_cpu_fails_the_check(monkeypatch, numbers, verdict):
+    def run(dtype):
+        return np.array([1, np.nan] if dtype is np.float64 else numbers)
+
+    monkeypatch.setattr(self_check, "checks", list)
+    monkeypatch.setattr(self_check, "timings", lambda device: {})
+    monkeypatch.setattr(trial_jobs, "jobs", lambda: [trial_jobs.TrialJob("toy", "2 × 1", run)])
+    report = gf.check_devices(progress=False)
+    assert report.passed == (verdict == "ok")
+    assert re.search(f"toy +2 × 1 .* {verdict}", str(report))
+
+
+@pytest.mark.parametrize(
+    ("capability", "is_slow"), [("7.5", True), ("8.9", True), ("12.0", True), ("8.0", False)]
+)
+def test_a_large_float64_batch_gets_a_warning_on_a_card_that_is_slow_at_it(
+    monkeypatch, recwarn, capability, is_slow
+):
+    card = mock.Mock(device_kind="card", compute_capability=capability)
+    monkeypatch.setattr(devices, "active", lambda: [card])
+    monkeypatch.setattr(devices, "free_memory", lambda device: None)
+    monkeypatch.setattr(run, "_run_calls", lambda *arguments: [])
+    for dtype, count in ("f4", 10**5), ("f8", 10):
+        run.each_call(Dense(np.broadcast_to(np.ones((), dtype), (count, 1800))), print)
+    assert not recwarn
+    for _ in range(2):
+        run.each_call(Dense(np.broadcast_to(1.0, (10**5, 1800))), print)
+    assert ["convert them to float32" in str(each.message) for each in recwarn] == [True] * is_slow
 
 
 FORKING = """

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 import pytest
 
+import gpufluct as gf
 from gpufluct.analysis.estimators import estimation
 from gpufluct.analysis.estimators.settings import Settings
 from gpufluct.engine import compiler, generated, run
@@ -101,3 +102,20 @@ def test_processes():
     for process in processes:
         arrays = cast(process.plan(300), SINGLE), np.zeros(2, "u4"), np.zeros(2, "u4")
         check_lowering(generated.jitted_draw(jax.devices()[0]), type(process), shape, *arrays)
+
+
+def test_a_users_own_matrix_products_are_not_left_to_tf32(monkeypatch):
+    def mixed(key, length):
+        return np.eye(length, dtype="f4") @ jax.random.normal(key, (length,))
+
+    programs = []
+    call = compiler.Jitted.__call__
+
+    def noting_the_program(jitted, *arguments):
+        programs.append(jitted.function.lower(*arguments).as_text())
+        return call(jitted, *arguments)
+
+    monkeypatch.setattr(compiler.Jitted, "__call__", noting_the_program)
+    gf.simulate(mixed, 16)
+    products = [line for line in "".join(programs).splitlines() if "dot_general" in line]
+    assert products and all("HIGHEST" in line for line in products)

@@ -106,6 +106,18 @@ def test_scales_in_rounds_match_scales_at_once(rng, monkeypatch):
     [
         jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: out of memory"),
         jax.errors.JaxRuntimeError("INTERNAL: Failed to create cuFFT batched plan with scratch"),
+        *(
+            jax.errors.JaxRuntimeError(f"INTERNAL: {text}")
+            for text in [
+                "Failed to allocate 1024 bytes for new constant",
+                "Failed to allocate request for 2.00GiB (2147483648B) on device ordinal 0",
+                "Failed to allocate work area.",
+                "Out of memory allocating 8 bytes.",
+                "Underlying backend ran out of memory trying to instantiate command buffer",
+                "Autotuning failed for HLO: %dot with error: All configs failed during profiling.",
+                "No BLAS support in stream.",
+            ]
+        ),
         ValueError("RESOURCE_EXHAUSTED: Out of memory while trying to allocate 8 bytes"),
     ],
 )
@@ -214,3 +226,15 @@ def test_a_failure_stops_nested_thread_pools():
     with pytest.raises(OSError, match="first part"):
         all_in_threads(part, range(2), 2)
     assert len(done) < 5000
+
+
+def test_an_error_that_is_not_about_memory_is_not_retried():
+    tried = []
+
+    def attempt(tiles):
+        tried.append(tiles)
+        raise jax.errors.JaxRuntimeError("INTERNAL: an illegal memory access was encountered")
+
+    with pytest.raises(jax.errors.JaxRuntimeError):
+        run.shrinking(attempt, Tiling(16, 8, 2), 100)
+    assert len(tried) == 1

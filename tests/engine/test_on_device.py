@@ -69,3 +69,9 @@ def test_an_unknown_device_is_refused(device):
     expected = f"`device={device!r}` is not a known device; choose auto, cpu or gpu"
     with pytest.raises(ValueError, match=expected), gf.on_device(device):
         pass
+
+
+def test_xlas_own_caches_stay_off_although_jaxs_is_on():
+    with gf.on_device():
+        assert jax.config.values["jax_compilation_cache_dir"]
+        assert jax.config.values["jax_persistent_cache_enable_xla_caches"] == "none"

@@ -9,6 +9,7 @@ import pytest
 
 import gpufluct as gf
 from gpufluct.analysis import self_check
+from gpufluct.jobs import trial_jobs
 from gpufluct.jobs.maps import job as map_job
 from gpufluct.jobs.maps.planning import plan_map
 from gpufluct.jobs.store import Store
@@ -127,6 +128,7 @@ def test_convert(cli):
 def test_devices(cli, monkeypatch):
     checks = self_check.checks()[:1]
     monkeypatch.setattr(self_check, "checks", lambda: checks)
+    monkeypatch.setattr(trial_jobs, "jobs", list)
     monkeypatch.setattr(self_check, "timings", lambda device: {"dfa": 1.5})
     report = gf.check_devices()
     assert report.passed

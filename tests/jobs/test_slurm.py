@@ -72,6 +72,28 @@ def test_cards_are_asked_for_once(options, expected):
     assert Resources(**options).has_gpus
 
 
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"cpus": 6}, ["--cpus-per-task=6"]),
+        ({"sbatch": ["cpus-per-task=12"]}, ["--cpus-per-task=12"]),
+        ({"gpus": "1", "sbatch": ["cpus-per-gpu=3"]}, []),
+    ],
+)
+def test_srun_is_told_the_cores_that_sbatch_is(options, expected):
+    store = Store(Path("out.h5").absolute(), "study", {}, 2, "", False)
+    script = job_array.plan(store, Resources(**options)).script()
+    for start in "#SBATCH", "srun":
+        lines = [line for line in script.splitlines() if line.startswith(start)]
+        assert re.findall(r"--cpus-per-task\S*", " ".join(lines)) == expected
+
+
+@pytest.mark.parametrize("absent", ["sbatch", "srun", "squeue", "scancel"])
+def test_the_command_that_is_missing_is_named(cli, monkeypatch, absent):
+    monkeypatch.setattr(shutil, "which", lambda name: None if name == absent else name)
+    cli("submit", "study", fails=f"Slurm's {absent} is not on the PATH")
+
+
 def test_a_profiles_defaults_give_way_to_options(monkeypatch):
     monkeypatch.setenv("SBATCH_ACCOUNT", "lab")
     monkeypatch.setenv("SBATCH_PARTITION", "short")

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import gpufluct as gf
 from gpufluct.jobs import runner
-from gpufluct.jobs.studies import study_file
+from gpufluct.jobs.studies import study_file, sums
 from gpufluct.jobs.studies.job import Study
 
 from support import arrays
@@ -105,3 +105,13 @@ def test_a_mistake_is_refused_before_any_work(old, new, message, cli):
     Path("study.toml").write_text(STUDY.replace(old, new))
     cli("study", "study.toml", fails=f"study.toml: .*{message}")
     assert len(list(Path().iterdir())) == 1
+
+
+def test_a_fit_in_turns_gives_the_same_study(monkeypatch):
+    keys = {"lengths": 64, "processes": "fgn(0.7)", "methods": ["dfa", "dma"], "realizations": 37}
+    monkeypatch.setattr(sums, "count_turns", lambda *sizes: 1)
+    at_once = gf.study(keys, progress=False)
+    monkeypatch.setattr(sums, "count_turns", lambda *sizes: 8)
+    in_turns = gf.study(keys, progress=False)
+    for name in at_once.arrays:
+        np.testing.assert_allclose(in_turns.read(name), at_once.read(name), 1e-9, 1e-12)

@@ -106,7 +106,15 @@ def test_the_normal_numbers_are_those_of_jax(dtype):
         key = jax.random.key(7, impl="threefry2x32")
         ours = jax.jit(normal, static_argnums=(1, 2))(key, (2, 500_001), np.dtype(dtype))
         assert ours.dtype == dtype
-        assert_allclose(ours, jax.random.normal(key, (2, 500_001), dtype), 4 * np.finfo(dtype).eps)
+        theirs = np.asarray(jax.random.normal(key, (2, 500_001), dtype))
+    ours, theirs = np.ravel(ours), theirs.ravel()
+    is_compared = np.full(len(ours), True)
+    if dtype == "f4":
+        # JAX 0.12 rounds the tails of float32 otherwise, but a seed's numbers must not change.
+        released = {401891: -3.756636, 35127: -3.7569828, 11040: -3.7549512, 527547: -5.419983}
+        assert_allclose(ours[list(released)], list(released.values()), 4 * np.finfo(dtype).eps)
+        is_compared = (np.abs(theirs) < 1.5) | (jax.__version_info__ < (0, 11))
+    assert_allclose(ours[is_compared], theirs[is_compared], 4 * np.finfo(dtype).eps)
 
 
 @pytest.mark.parametrize(

@@ -37,6 +37,7 @@ class Stream:
 
     padded = False
     time_first = True
+    is_copied = True
 
     def __init__(self, pixels: Pixels, preparer: Preparer) -> None:
         count = pixels.shape[1]

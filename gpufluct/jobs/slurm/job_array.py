@@ -73,9 +73,9 @@ def plan(store: Store, resources: Resources) -> SubmissionPlan:
 
 def submit(planned: SubmissionPlan, device: str) -> list[str]:
     """Queue the plan's new shards, and return the IDs of their Slurm jobs."""
-    if not scheduler.is_available():
+    if missing := scheduler.missing_commands():
         raise ValueError(
-            "Slurm's sbatch is not on the PATH; submit from a login node, or with another "
+            f"Slurm's {missing[0]} is not on the PATH; submit from a login node, or with another "
             "scheduler run `gf.study` or `gf.map` with `shard`"
         )
     if not planned.new_shards:
@@ -154,6 +154,7 @@ class _Task:
     device: str
 
     def __call__(self) -> None:
+        messages.spell_out_symbols()
         try:
             with devices.on_device(self.device) as description, progress.shown() as report:
                 print(f"Shard {self.shard.number}/{self.shard.total} on {description}", flush=True)

@@ -60,9 +60,9 @@ class SubmissionRecord:
     def states(self) -> dict[str, str]:
         """Return the state of each job that is still in the queue, by its ID.
 
-        If Slurm's commands are not available, every job is returned as "unknown".
+        If squeue is not available, every job is returned as "unknown".
         """
-        if not scheduler.is_available():
+        if "squeue" in scheduler.missing_commands():
             return dict.fromkeys(self.tasks.values(), "unknown")
         job_ids = set(self.tasks.values())
         queue = scheduler.queue(self.cluster)

@@ -85,10 +85,13 @@ class Resources:
         """
         options = self.sbatch_options()
         use_gpus_field = _gpu_count(self.gpus) > 0 and not self._gpu_request_in_sbatch()
+        cpus = None if "cpus-per-gpu" in options else options.get("cpus-per-task", self.cpus)
         return {
             "job_name": "gpufluct",
             "gpus_per_node": self.gpus if use_gpus_field else None,
-            "cpus_per_task": None if "cpus-per-gpu" in options else self.cpus,
+            "cpus_per_task": cpus,
+            # Since Slurm 22.05, srun may otherwise bind its task to one of the job's cores.
+            "srun_args": [f"--cpus-per-task={cpus}"] if cpus else [],
             "mem": self.memory,
             "time": self.minutes,
             "signal_delay_s": min(90, self.minutes * 10),

@@ -55,9 +55,9 @@ def clean_environment() -> Iterator[None]:
         yield
 
 
-def is_available() -> bool:
-    """Return whether all the Slurm commands that gpufluct needs are on the PATH."""
-    return all(map(shutil.which, ["sbatch", "srun", "squeue", "scancel"]))
+def missing_commands() -> list[str]:
+    """Return those of the Slurm commands that gpufluct needs which are not on the PATH."""
+    return [name for name in ("sbatch", "srun", "squeue", "scancel") if not shutil.which(name)]
 
 
 def queue(cluster: str | None) -> list[QueuedJob]:

@@ -269,10 +269,13 @@ class Study(Job):
             plan = prepared.plan_on(call.device)
             first = np.array(realizations[call.rows.start])
             count = np.array(call.count)
+            turns = sums.count_turns(plan, call.tiles.series, batch.size * batch.dtype.itemsize)
 
             def summarise(measured: Measured) -> Any:
                 log_f, variance = theory.result()
-                known = sums.Known(first, count, true_alpha, log_f, variance, self._keeps_curves)
+                known = sums.Known(
+                    first, count, true_alpha, log_f, variance, self._keeps_curves, turns
+                )
                 return call.apply(sums.summarise, plan, measured, call.length, known)
 
             alpha, call_sums = call.measure(prepared.work, summarise)

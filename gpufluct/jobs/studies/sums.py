@@ -8,14 +8,18 @@ The even and the odd realizations are two *halves*. Some sums are kept for each 
 setting can be chosen on one half and judged on the other.
 """
 
+import dataclasses
+import math
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from gpufluct.analysis.estimators import estimation
+from gpufluct.engine.tiling import next_power
 from gpufluct.kernels.fitting import fit
 from gpufluct.kernels.fitting.exponents import FitRules
 from gpufluct.kernels.measure import Measured
@@ -69,6 +73,16 @@ class Known:
     """The field of `exact.Exact`."""
     keeps_curves: bool = static()
     """Whether to return the sums whose names begin with ``curve``."""
+    turns: int = static(default=1)
+    """The number of slices in which the batch is fitted, from `count_turns`."""
+
+
+def count_turns(plan: estimation.FitPlan, series: int, series_bytes: int) -> int:
+    """Return in how many equal slices to fit a batch, to keep the fit's memory in bounds.
+
+    The curves of many methods, in float64, can be several times larger than a short series.
+    """
+    return math.gcd(series, next_power(math.ceil(plan.rules.scale.value.nbytes / series_bytes)))
 
 
 def summarise(
@@ -91,6 +105,23 @@ def summarise(
     - ``curve`` and ``curve_products``: those curves' ln F less the true power law, and the products
       of two such values. They give the bias and the RMSE of a fit over any range of scales.
     """
+    if known.turns == 1:
+        return _summarise_slice(plan, measured, length, known)
+    size = measured.curves.shape[-1] // known.turns
+
+    def take_turn(start: Array) -> tuple[Array, Sums]:
+        sliced = jax.tree.map(lambda a: lax.dynamic_slice_in_dim(a, start, size, -1), measured)
+        count = jnp.clip(known.count - start, 0, size)
+        own = dataclasses.replace(known, first=known.first + start, count=count)
+        return _summarise_slice(plan, sliced, length, own)
+
+    alpha, sums = lax.map(take_turn, size * np.arange(known.turns))
+    return jnp.concatenate(alpha, -1), {name: by_turn.sum(0) for name, by_turn in sums.items()}
+
+
+def _summarise_slice(
+    plan: estimation.FitPlan, measured: Measured, length: Lengths, known: Known
+) -> tuple[Float[Array, "method fit batch"], Sums]:
     fitted = estimation.finish(plan, measured, length)
     rules = plan.rules
     estimates = {name: values.swapaxes(0, 1) for name, values in fitted.estimates.items()}

@@ -35,9 +35,9 @@ Lengths = Int[Array, " #batch"]
 """The length of each series of a tile, or one length for all."""
 
 
-def static() -> Any:
+def static(default: Any = dataclasses.MISSING) -> Any:
     """Declare a field of a `pytree` that is fixed at compile time. A new value compiles anew."""
-    return dataclasses.field(metadata={"static": True})
+    return dataclasses.field(default=default, metadata={"static": True})
 
 
 @dataclass_transform(frozen_default=True)

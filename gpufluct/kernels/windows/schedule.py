@@ -27,6 +27,7 @@ from gpufluct.kernels.windows.pyramid import Leaves, Merges, Pyramid, merge_weig
 
 _BLOCK = 8
 _LEAF_WIDTHS = (4, 8)  # windows up to these sizes are fitted straight from their samples
+_RADIX = 2**31
 _MIN_CHUNK = 32
 _MAX_FULL_CHUNKS = 128  # with the partly filled chunks, the loop stays under 256 steps
 
@@ -43,6 +44,18 @@ class _Round(NamedTuple):
     start: np.ndarray
     middle: np.ndarray
     stop: np.ndarray
+
+
+class _Steps(NamedTuple):
+    """A round as steps of one chunk each. It is compact, since overlapping windows are many."""
+
+    targets: np.ndarray
+    sources: np.ndarray
+    """The field of `Merges`."""
+    size_codes: np.ndarray
+    """The distinct pairs of sizes that are merged, as left × `_RADIX` + right."""
+    entry: np.ndarray
+    """Each merge's index into `size_codes`."""
 
 
 def plan(start: np.ndarray, stop: np.ndarray, width: np.ndarray, order: int) -> Pyramid:
@@ -62,7 +75,7 @@ def plan(start: np.ndarray, stop: np.ndarray, width: np.ndarray, order: int) -> 
 
 
 def _plan_leaves(start: np.ndarray, stop: np.ndarray, width: int) -> Leaves:
-    return Leaves(np.add.outer(np.arange(width), start), stop - start)
+    return Leaves(np.add.outer(np.arange(width), start, dtype=np.int32), stop - start)
 
 
 def _plan_merges(start: np.ndarray, stop: np.ndarray, order: int) -> Merges:
@@ -93,6 +106,9 @@ def _plan_merges(start: np.ndarray, stop: np.ndarray, order: int) -> Merges:
     result_rows = np.full(segment_count, empty_row)
     result_rows[used] = np.arange(len(used))
 
+    def in_chunks(merges: _Round) -> _Steps:
+        return _cut_into_chunks(merges, chunk, empty_row, start, stop)
+
     # Build the pyramid, level by level.
     rounds = []
     level_rows = [first_tail_row + len(used), len(leaf_start)]  # the first row of each level
@@ -102,29 +118,29 @@ def _plan_merges(start: np.ndarray, stop: np.ndarray, order: int) -> Merges:
         left = level_rows[-2] + 2 * node
         begin = node * width
         target = level_rows[-1]
-        rounds.append(_Round(target, left, left + 1, begin, begin + width // 2, begin + width))
+        merges = _Round(target, left, left + 1, begin, begin + width // 2, begin + width)
+        rounds.append(in_chunks(merges))
         level_rows.append(target + len(node))
 
     # Let each head absorb its pieces.
     for active, middle, levels, end in _pieces(head_stop, stop):
         node_row = np.take(level_rows, levels) + ((middle // _BLOCK) >> np.maximum(levels, 0))
         right = np.where(levels < 0, first_tail_row + active, node_row)
-        rounds.append(_Round(0, active, right, start[active], middle, end))
+        rounds.append(in_chunks(_Round(0, active, right, start[active], middle, end)))
 
-    steps = [_cut_into_chunks(merges, chunk, empty_row, start, stop) for merges in rounds]
-    targets, left, right, begin, middle, end = (
-        np.concatenate(column) for column in zip(*steps, strict=True)
-    )
+    targets = np.concatenate([steps.targets for steps in rounds])
+    sources = np.concatenate([steps.sources for steps in rounds])
 
-    # Merges of the same two sizes share their weights. Each pair of sizes is coded as one integer.
-    radix = stop.max() + 1
-    size_codes = (middle - begin) * radix + (end - middle)
-    distinct_codes, entry = np.unique(size_codes, return_inverse=True)
-    weights = merge_weights(order, *np.divmod(distinct_codes, radix))
+    # Merges of the same two sizes share their weights.
+    size_codes = np.unique(np.concatenate([steps.size_codes for steps in rounds]))
+    entries = (size_codes.searchsorted(steps.size_codes)[steps.entry] for steps in rounds)
+    entry = np.concatenate([indices.astype(np.int32) for indices in entries])
+    weights = merge_weights(order, *np.divmod(size_codes, _RADIX))
+    rounds.clear()
 
     pyramid_rows = 0, level_rows[-1] + chunk - len(leaf_start)  # these start as empty leaves
     leaves = _plan_leaves(np.pad(leaf_start, pyramid_rows), np.pad(leaf_stop, pyramid_rows), _BLOCK)
-    return Merges(leaves, targets, np.stack([left, right], 1), entry, weights, result_rows)
+    return Merges(leaves, targets, sources, entry, weights, result_rows)
 
 
 def _pieces(start: np.ndarray, stop: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
@@ -151,8 +167,8 @@ def _pieces(start: np.ndarray, stop: np.ndarray) -> Iterator[tuple[np.ndarray, .
 
 def _cut_into_chunks(
     merges: _Round, chunk: int, empty_row: int, start: np.ndarray, stop: np.ndarray
-) -> tuple[np.ndarray, ...]:
-    """Return the fields of a round with one row for each step, and ``chunk`` merges in a row.
+) -> _Steps:
+    """Return a round with one row for each step, and ``chunk`` merges in a row.
 
     The last chunk is filled up with rows that are merged with an empty segment, and so do not
     change. ``start`` and ``stop`` are the bounds of the finished segments that such rows may hold.
@@ -162,5 +178,8 @@ def _cut_into_chunks(
     extra_stop = stop.take(extra_rows, mode="clip")
     filler = extra_rows, np.full_like(extra_rows, empty_row), extra_start, extra_stop, extra_stop
     columns = [np.append(*pair).reshape(-1, chunk) for pair in zip(merges[1:], filler, strict=True)]
-    targets = merges.target + chunk * np.arange(len(columns[0]))
-    return targets, *columns
+    left, right, begin, middle, end = columns
+    targets = merges.target + chunk * np.arange(len(left))
+    size_codes, entry = np.unique((middle - begin) * _RADIX + (end - middle), return_inverse=True)
+    sources = np.stack([left, right], 1, dtype=np.int32)
+    return _Steps(targets, sources, size_codes, entry.astype(np.int32))
