@@ -1,13 +1,11 @@
 """The steps that `gf.study` and `gf.map` share once their job is planned."""
 
-import importlib
 import logging
 import shlex
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
-from gpufluct.engine.threads import in_background
 from gpufluct.io import files
 from gpufluct.jobs import runner
 from gpufluct.jobs.base import Job
@@ -53,9 +51,7 @@ def launch(
         files.check_name(path)
         # An existing file is allowed here, because it may be this job's finished result.
         files.check_output(path, True, inputs)
-    # Matplotlib is imported while the device computes, and not once the user is waiting for it.
-    drawing = ["gpufluct.reporting.plotting.figure"] if figure and not share else []
-    with shown(progress) as report, in_background(list, map(importlib.import_module, drawing)):
+    with shown(progress) as report:
         result = runner.run_or_load(job, path, force, share, report)
     if result is None:
         logging.getLogger("gpufluct").info(

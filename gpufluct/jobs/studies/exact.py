@@ -6,6 +6,7 @@ It is imported only when it is needed, because it loads SciPy.
 """
 
 import contextlib
+import importlib
 import time
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -44,16 +45,30 @@ class Exact(NamedTuple):
 
 
 @once(16)
-@cache.on_disk
 def solve(cases: tuple[Case, ...]) -> dict[Case, Exact]:
     """Return the theory of each case. Threads that ask for the same cases share the work."""
+    stored = cache.entry(Case, cases)
+    if stored and (known := stored.read()) is not None:
+        return known
     solved: dict[Case, Exact] = {}
     with progress.if_slow("Adding the theory", sum(case.length for case in cases)) as advance:
         # Consecutive cases with the same length and task share most of their work.
         for case in sorted(cases, key=lambda case: (case.length, str(case.task))):
             solved[case] = _solve_one(case)
             advance(case.length)
+    if stored:
+        stored.write(solved)
     return solved
+
+
+def import_unless_stored(cases: tuple[Case, ...]) -> None:
+    """Import the theory if `solve` will need it. Call this before any worker thread starts.
+
+    Two threads that import different parts of SciPy at the same time can deadlock.
+    """
+    stored = cache.entry(Case, cases)
+    if stored is None or stored.read() is None:
+        importlib.import_module("gpufluct.theory.variance")
 
 
 def estimate_seconds(cases: Sequence[Case]) -> float:

@@ -15,6 +15,7 @@ import json
 import math
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import jax
@@ -254,6 +255,12 @@ class Study(Job):
 
     def preparing_seconds(self) -> float:
         return exact.estimate_seconds(list(itertools.chain(*self._cases_by_length.values())))
+
+    @contextlib.contextmanager
+    def opened(self, scratch: Path, progress: Progress) -> Iterator[None]:
+        for cases in self._cases_by_length.values():
+            exact.import_unless_stored(cases)
+        yield
 
     def load(self, part: int) -> tuple[Cell, range]:
         return self._part_contents[part]

@@ -138,7 +138,9 @@ print([float(numpy.asarray(gpufluct.read(name)).sum()) for name in glob.glob("*.
 
 @pytest.mark.parametrize("name", ["Zstd", "BZip2", "Blosc", "LZ4", "Bitshuffle"])
 def test_a_plugin_decompresses_frames(name, tmp_path):
-    compression = getattr(pytest.importorskip("hdf5plugin"), name)()
+    plugins = pytest.importorskip("hdf5plugin")
+    plugins.register(force=True)  # in place of netCDF4's Blosc, with which h5py cannot write
+    compression = getattr(plugins, name)()
     assert_array_equal(gf.read(write_hdf5(tmp_path / "a.h5", compression=compression)), FRAMES)
 
 
