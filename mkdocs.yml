@@ -69,6 +69,7 @@ nav:
       - reports.md
       - clusters.md
       - own-methods.md
+      - upgrading.md
   - Background:
       - methods.md
       - theory.md
