@@ -19,7 +19,7 @@ def main() -> None:
     few = x[:SAMPLE].astype(float), y[:SAMPLE].astype(float)
     ours = {
         "pair by pair": lambda: gf.dcca(x, y, SCALES, test=False),
-        "with the test, once simulated": lambda: gf.dcca(x, y, SCALES),
+        "with the test": lambda: gf.dcca(x, y, SCALES),
         "one reference": lambda: gf.dcca(x, y[0], SCALES, test=False),
         f"all pairs of {CHANNELS}": lambda: gf.dcca(x[:CHANNELS], None, SCALES, test=False),
     }

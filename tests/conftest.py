@@ -87,7 +87,9 @@ def compilations():
 
     jax.monitoring.register_event_duration_secs_listener(listen)
     yield seen
-    jax.monitoring.clear_event_listeners()
+    # JAX 0.8 has only a private way to remove one listener, and the cache needs its own to stay.
+    if hasattr(jax.monitoring, "unregister_event_duration_listener"):
+        jax.monitoring.unregister_event_duration_listener(listen)
 
 
 @pytest.fixture

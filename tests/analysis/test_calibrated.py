@@ -29,6 +29,7 @@ def test_fresh_fgn_is_unbiased_covered_and_seldom_rejected(hurst, length):
         )
 
 
+@pytest.mark.slow
 def test_short_memory_is_rejected():
     assert np.mean(gf.calibrated(gf.simulate("arfima(ar=0.8)", 1024, 1000)).misfit_p < 0.05) > 0.8
 

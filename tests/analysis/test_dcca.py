@@ -57,6 +57,7 @@ def test_the_gpus_path_and_any_layout_give_the_same(rng, request):
     assert_allclose(dcca(np.asfortranarray(x), y).rho, expected, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_arguments_broadcast_by_place_and_by_name(x):
     matrix = dcca(x)
     assert_allclose(dcca(x[:, None], x[None]).rho, matrix.rho, atol=1e-9)

@@ -111,6 +111,7 @@ def test_the_curve_is_the_power_of_scipys_cosines(rng, kernel):
     assert_allclose(found.fluctuation[used], np.sqrt(found.scales[used] * power), rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_series_gets_the_same_alone_in_a_batch_and_in_other_units(rng):
     x = np.float32(fgn(rng, 0.7))
     whole = gf.infer(x)[:3]
@@ -136,6 +137,7 @@ def test_noises_and_walks_are_drawn_by_alpha(rng):
     assert infer(x).plot().axes[1].get_xlabel() == "α"
 
 
+@pytest.mark.slow
 def test_it_is_a_method_of_every_command(cli, rng):
     rr = 800 + 20 * fgn(rng, 0.8, count=4)
     for k, record in enumerate(rr):

@@ -52,6 +52,7 @@ SHORT_MEMORY = {
 
 
 @pytest.mark.parametrize("name", SHORT_MEMORY)
+@pytest.mark.slow
 def test_short_memory_is_not_taken_for_long(name, rng):
     found = infer(SHORT_MEMORY[name](rng))
     is_unflagged = found.flags == 0

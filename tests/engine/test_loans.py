@@ -58,6 +58,18 @@ def test_integers_are_sent_as_they_are(rng, dtype):
     assert Dense(x).block(0, 4, None).dtype == dtype
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("dtype", ["i1", "u4"])
+def test_integers_are_converted_before_any_arithmetic(rng, dtype):
+    limits = np.iinfo(dtype)
+    x, y = rng.integers(limits.min, limits.max, (2, 9, 120_000), dtype)
+    for analyse in (
+        lambda x, y: gf.dcca(x, y, SCALES, test=False).rho,
+        lambda x, y: gf.estimate(x, "dfa", SCALES, confounds=np.arange(120_000.0)).alpha,
+    ):
+        assert_allclose(analyse(x, y), analyse(x.astype(float), y.astype(float)), atol=1e-5)
+
+
 @pytest.mark.parametrize("device", ["cpu", pytest.param("as_gpu", marks=pytest.mark.slow)])
 def test_a_map_borrows_whole_and_short_parts_and_skips_frames(
     lent, rng, tmp_path, monkeypatch, request, device

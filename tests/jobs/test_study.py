@@ -107,6 +107,7 @@ def test_a_mistake_is_refused_before_any_work(old, new, message, cli):
     assert len(list(Path().iterdir())) == 1
 
 
+@pytest.mark.slow
 def test_a_fit_in_turns_gives_the_same_study(monkeypatch):
     keys = {"lengths": 64, "processes": "fgn(0.7)", "methods": ["dfa", "dma"], "realizations": 37}
     monkeypatch.setattr(sums, "count_turns", lambda *sizes: 1)

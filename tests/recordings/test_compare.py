@@ -71,6 +71,7 @@ def test_welchs_test_and_holms_correction(rng):
     )
 
 
+@pytest.mark.slow
 def test_length_alone_makes_no_difference(rng):
     short, long = (np.float32(fgn(rng, 0.3, length, 2000)) for length in (256, 2048))
     found = gf.compare({"short": short, "long": [*long, long[0, :50]]})

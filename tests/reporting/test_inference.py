@@ -36,6 +36,7 @@ def points(axes):
 
 
 @covers("estimate", "Fluctuation")
+@pytest.mark.slow
 def test_bands_that_were_left_out_are_hollow_and_have_no_say_in_the_model(draw):
     result = with_gaps()
     is_fitted = result.fitted[0, 0]

@@ -97,14 +97,14 @@ class PixelReader:
             self._stack = self.direct
             self._region_in_stack = self.region
 
-    def read(self, box: Box) -> Pixels:
+    def read(self, box: Box, is_part: bool = True) -> Pixels:
         """Return the pixels in a box of the region that are inside the mask, as (time, pixel).
 
-        The array may be overwritten by this thread's next read.
+        If the box is one of `boxes`, the array may be overwritten by this thread's next read.
         """
         in_stack = slice(0, self.length), *self._region_in_stack.box(box)
         inside = self.inside[box]
-        if self._stack.reads_in_place and inside.size <= self.part_size:
+        if self._stack.reads_in_place and is_part:
             block = self._shelf().room_for(inside.shape)
             self._stack.read_into(in_stack, block)
         else:
@@ -132,7 +132,8 @@ class PixelReader:
         excess = math.prod(shape) * self.length / _SPARSE_SAMPLES
         axes_to_thin = max(sum(size > 1 for size in shape), 1)
         spacing = int(excess ** (1 / axes_to_thin)) + 1
-        return self.read(tuple(slice(min(spacing, size) // 2, None, spacing) for size in shape))
+        box = tuple(slice(min(spacing, size) // 2, None, spacing) for size in shape)
+        return self.read(box, is_part=False)
 
     def common_mode(self, is_kept: FrameMask, progress: Progress) -> ByFrame:
         """Return the region's common mode, with 0 at censored frames. This takes one pass."""
