@@ -1,6 +1,7 @@
 """Whole jobs, each timed in turn with a yardstick, and then at ten times their usual size."""
 
 import functools
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -9,7 +10,7 @@ import antropy
 import numpy as np
 
 import gpufluct as gf
-from benchmarks.camera import FRAMES, HEIGHT, PEER_ROWS, record
+from benchmarks.camera import FRAMES, HEIGHT, PEER_ROWS, WIDTH, record
 from benchmarks.study import KEYS, STUDY
 from benchmarks.timing import (
     GPUFLUCT,
@@ -75,6 +76,18 @@ def map_rows(folder: Path) -> list[list[object]]:
     ]
 
 
+def record_counts(path: Path, rows: int) -> Path:
+    """Write 16-bit samples, so that the system can cache even ten times the usual recording."""
+    rng = np.random.default_rng(0)
+    with path.open("wb") as file:
+        header = {"descr": "<u2", "fortran_order": False, "shape": (FRAMES, rows, WIDTH)}
+        np.lib.format.write_array_header_1_0(file, header)
+        for _ in range(FRAMES):
+            rng.integers(2000, 2128, (rows, WIDTH), np.uint16).tofile(file)
+        os.fsync(file.fileno())
+    return path
+
+
 def growth_rows(folder: Path) -> list[list[object]]:
     """Time each job at a tiny size (its fixed costs), at its usual size, and at ten times that."""
     (study := folder / "study.toml").write_text(STUDY)
@@ -84,10 +97,13 @@ def growth_rows(folder: Path) -> list[list[object]]:
 
     def map_of(size: float) -> list[object]:
         rows = round(size * HEIGHT)
-        return ["map", record(folder / "stack.npy", FRAMES, rows), "--scales", SCALES]
+        return ["map", record_counts(folder / "stack.npy", rows), "--scales", SCALES]
 
     rows = []
-    for name, job in ("A study of 10⁵ realizations", study_of), ("A map of 480 rows", map_of):
+    for name, job in (
+        ("A study of 10⁵ realizations", study_of),
+        ("A map of 480 rows of uint16", map_of),
+    ):
         timed = []
         for size in 0.01, 1, 10:
             timed += race({size: functools.partial(run, folder, *job(size))}, 1).values()

@@ -89,7 +89,8 @@ def test_a_cut_kernel_is_repaired_in_silence(tmp_path):
         return start("estimate", series, GPUFLUCT_CACHE=str(tmp_path)).communicate(timeout=120)
 
     out, _ = estimate()
-    sizes = {entry: entry.stat().st_size for entry in tmp_path.glob("kernels/*")}
+    entries = [*tmp_path.glob("kernels/*"), *tmp_path.glob("compiled/**/*")]
+    sizes = {entry: entry.stat().st_size for entry in entries if entry.is_file()}
     for entry, size in sizes.items():
         os.truncate(entry, size // 2)
     again, err = estimate()

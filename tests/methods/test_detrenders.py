@@ -5,7 +5,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gpufluct as gf
+from gpufluct.engine import run
+from gpufluct.engine.batches import Dense
+from gpufluct.kernels.measure import Measure
+from gpufluct.kernels.program import Task
 from gpufluct.methods import METHODS
+from gpufluct.theory import operators
 
 import dense
 
@@ -114,3 +119,23 @@ def test_physionet_reference_output(data):
     result = gf.estimate(x, "dfa", np.round(10**log_n))
     assert_allclose(np.log10(result.fluctuation), log_f, atol=1e-5, rtol=0)
     assert result.alpha == pytest.approx(1.1222, abs=1e-4)
+
+
+@pytest.mark.parametrize("method", ["rdfa(lam=3)", "cdfa"])
+def test_windows_that_fill_the_last_cell_of_the_tensor_match_the_dense_form(kernel, rng, method):
+    """The largest scale has 8 windows, and the series are not padded, so no cell is spare."""
+    x, scales = rng.normal(size=(8, 128)), (5, 16)
+    work = Measure((Task(METHODS.one(method), scales),))
+    (measured,) = run.each_call(Dense(x), lambda call: call.run(work, kernel))
+    for row, scale in enumerate(scales):
+        expected = np.einsum("bi,ij,bj->b", x, gf.theory.gamma(method, scale, 128), x) ** 0.5
+        curve = np.asarray(measured.curves)[0, row] * np.asarray(measured.extent)[2]
+        assert_allclose(curve, expected, 1e-10)
+
+
+@pytest.mark.slow
+def test_a_tied_trend_is_right_in_its_last_window(rng):
+    x = rng.normal(size=(8, 256))
+    for method in gf.RDFA(3), gf.CDFA():
+        expected = x - x @ operators.dense(method, 32, 256).T
+        assert_allclose(gf.trend(x, method, 32), expected, atol=1e-10)

@@ -84,10 +84,14 @@ class Sweep:
     entry: Int[Planned, " cell"]
 
     @classmethod
-    def plan(cls, pivots: Pivots, in_double: bool) -> Self:
-        """Plan the sweep. A state that decays slowly magnifies rounding, and needs float64."""
+    def plan(cls, pivots: Pivots, long_memory: bool) -> Self:
+        """Plan the sweep.
+
+        Rounding the matrices to float32 biases every window alike. A state with long memory
+        magnifies that, so it gets float64. So does a single tie, for which it costs little.
+        """
         forward, step = np.concatenate(pivots.forward), np.concatenate(_steps(pivots))
-        if in_double:
+        if long_memory or forward.shape[-1] == 1:
             return cls(Double(forward), Double(step), pivots.entry)
         return cls(forward, step, pivots.entry)
 

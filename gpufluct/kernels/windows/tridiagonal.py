@@ -121,7 +121,7 @@ class TiedLines(Piecewise):
 
     def plan(self, grid: ScaleGrid) -> Factors | Sweep:
         if is_serial():
-            return Sweep.plan(self._factor(grid), in_double=self.long_memory)
+            return Sweep.plan(self._factor(grid), self.long_memory)
         return Factors.plan(self._factor(grid))
 
     def _factor(self, grid: ScaleGrid) -> Pivots:
@@ -209,7 +209,9 @@ def _solve_multipliers(viewed: WindowsWithGaps, plan: Factors) -> Vector:
 
 def _corrections(cells: Cells, ties: TieWeights, multipliers: Vector) -> Vector:
     """Return Gᵀu: the coefficients of each window's separate line minus those of its tied line."""
-    at_end = tuple(cells.take(values, 1) for values in multipliers)
+    # After a scale's last window comes a cell whose multipliers are 0, or else no cell at all.
+    has_next = (cells.cell + 1 < len(multipliers[0]))[..., None]
+    at_end = tuple(jnp.where(has_next, cells.take(values, 1), 0) for values in multipliers)
     earlier = matrix_at(ties.earlier, cells.scale)
     later = matrix_at(ties.later, cells.scale)
     at_start = _take_vector(cells, multipliers)
