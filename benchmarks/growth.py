@@ -37,7 +37,7 @@ def main() -> None:
         ]
     figure.suptitle(hardware(), fontsize=9)
     figure.savefig(
-        manual.PAGE.with_name("growth.png") if "--write" in sys.argv else "benchmark.png"
+        manual.DOCS / "growth.png" if "--write" in sys.argv else "benchmark.png"
     )
     table(["growing", "to", "ms", "of the time before"], rows)
 

@@ -12,6 +12,7 @@ from benchmarks.camera import FRAMES, HEIGHT, record
 from benchmarks.jobs import run
 from benchmarks.timing import SCALES, race, table
 from gpufluct.analysis.estimators.settings import Settings
+from gpufluct.engine.batches import aligned_empty
 from gpufluct.io.recording import Recording
 from gpufluct.jobs.maps.job import Map
 from gpufluct.progress import quiet
@@ -48,7 +49,8 @@ FORMATS = {
 
 
 def plain_read(path: Path) -> None:
-    buffer = bytearray(2**26)
+    """Read a file as fast as we know how: in aligned pieces that stay in the CPU's cache."""
+    buffer = aligned_empty((2**18,), np.dtype(np.uint8))
     with path.open("rb", buffering=0) as file:
         while file.readinto(buffer):
             pass

@@ -10,6 +10,7 @@ import numpy as np
 
 import gpufluct as gf
 from benchmarks.timing import at_least, at_most, loop, race, table
+from gpufluct.engine import compiler, devices
 from gpufluct.preprocessing.read import as_records
 
 SIZES = 60 * np.arange(1, 11)
@@ -30,6 +31,7 @@ def main() -> None:
     distinct = [each for each in distinct if len(each) >= 50]  # antropy needs two scales
 
     events: list[str] = []
+    compiler.kernel_on(devices.active()[0])  # its trial compilations are not the search's
     jax.monitoring.register_event_duration_secs_listener(
         lambda event, *_, **__: events.append(event)
     )
