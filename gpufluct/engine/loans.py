@@ -21,6 +21,7 @@ from gpufluct.engine.devices import Device
 from gpufluct.kernels.primitives.base import pytree, round_up, static
 
 _MIN_LENT_BYTES = 2**25  # a smaller batch is cheap to copy, and then shares its compilation
+_MAX_LENT_LENGTH = 2**16  # longer series are measured faster from a copy
 _MIN_SHELF_SERIES = 4 * tiling.MAX_CPU_CALL_SERIES
 
 
@@ -54,7 +55,7 @@ def lending(batch: Batch) -> Batch:
         return batch
     series = batch.series
     is_end_to_end = series.ndim == 2 and series.flags.c_contiguous and series.flags.aligned
-    is_worth_lending = series.nbytes >= _MIN_LENT_BYTES and len(series) > tiling.MAX_SMALL_BATCH
+    is_worth_lending = series.nbytes >= _MIN_LENT_BYTES and batch.size <= _MAX_LENT_LENGTH
     if is_end_to_end and is_worth_lending and series.dtype == batch.transfer_dtype:
         return _EndToEnd(series)
     return batch

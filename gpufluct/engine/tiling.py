@@ -36,7 +36,7 @@ _MAX_PADDED_SIZES = 4
 _MIN_PADDED_SIZE = 256
 _CHEAP_PADDING_SAMPLES = 2**20  # these take far less time than a compilation
 _COUNT_BASE = 8  # counts of series are rounded up to its powers
-MAX_SMALL_BATCH = 8  # series
+_MAX_SMALL_BATCH = 8  # series
 _MIN_LARGE_BATCH_CALLS = 8  # if the host copies them, and else half as many
 
 
@@ -132,7 +132,7 @@ def size_for_few(count: int, longest: int) -> int | None:
     size = next_power(max(longest, _MIN_PADDED_SIZE), base=4)
     if next_power(count, base=_COUNT_BASE) * size <= _CHEAP_PADDING_SAMPLES:
         return size
-    return next_power(longest) if count <= MAX_SMALL_BATCH else None
+    return next_power(longest) if count <= _MAX_SMALL_BATCH else None
 
 
 def padded_sizes(lengths: np.ndarray) -> np.ndarray:
