@@ -36,9 +36,7 @@ def main() -> None:
             for size, now, earlier in zip(sizes, seconds, [None, *seconds], strict=False)
         ]
     figure.suptitle(hardware(), fontsize=9)
-    figure.savefig(
-        manual.DOCS / "growth.png" if "--write" in sys.argv else "benchmark.png"
-    )
+    figure.savefig(manual.DOCS / "growth.png" if "--write" in sys.argv else "benchmark.png")
     table(["growing", "to", "ms", "of the time before"], rows)
 
     double = data[10**6][0].astype(float)
