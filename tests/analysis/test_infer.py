@@ -124,6 +124,7 @@ def test_a_series_gets_the_same_alone_in_a_batch_and_in_other_units(rng):
     assert not ragged.flags[3:].any()
 
 
+@pytest.mark.slow
 def test_the_nile_is_within_the_published_estimates(data):
     found = gf.infer(np.loadtxt(data / "nile/minima.txt"))
     assert found.low < 0.84 < 0.90 < found.high

@@ -69,6 +69,7 @@ SAME = {
 
 
 @pytest.mark.parametrize("line", SAME)
+@pytest.mark.slow
 def test_the_saved_results_are_the_same(line, x, cli, monkeypatch):
     monkeypatch.setattr("gpufluct.reporting.page.Page.save_picture", lambda page, path: None)
     cli(*line.split(), "-o", "command.h5")

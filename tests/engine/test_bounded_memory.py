@@ -51,6 +51,7 @@ def test_what_cannot_fit_is_refused_at_once(monkeypatch, analyse):
         analyse(np.broadcast_to(np.float32(1), (10**4, 10**6)))
 
 
+@pytest.mark.slow
 def test_the_trend_of_an_array_on_disk_is_computed_block_by_block(tmp_path, monkeypatch, rng):
     x = rng.normal(size=(200, 3, 5))
     np.save(tmp_path / "x.npy", x)

@@ -45,6 +45,7 @@ def test_every_call_borrows_its_own_series_from_aligned_memory(lent, rng, dtype,
     assert all(loan.memory.ctypes.data % ALIGNMENT_BYTES == 0 for loan in lent[1:3])
 
 
+@pytest.mark.slow
 def test_lent_series_give_the_estimates_of_copied_ones(lent, rng):
     x = rng.normal(size=2500 * 270 + 1).astype("f4")[1:].reshape(2500, 270)
     in_place = gf.estimate(x, "dfa", SCALES)
